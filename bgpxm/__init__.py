@@ -1,0 +1,1 @@
+"""BGP attributes, tables, policy and multipath selection."""

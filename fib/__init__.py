@@ -1,0 +1,1 @@
+"""Kernel state: links, routes, label tables and the eBPF program."""

@@ -1,0 +1,1 @@
+"""Ready containerlab topologies, shipped as data."""

@@ -1,0 +1,1 @@
+"""LSAs, the link-state database, origination and route calculation."""

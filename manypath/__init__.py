@@ -1,0 +1,1 @@
+"""Multipath routing for Linux."""

@@ -1,0 +1,3 @@
+from manypath.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `manypath` command. It prints, and decides nothing."""

@@ -1,0 +1,1 @@
+"""The config model and its error messages."""

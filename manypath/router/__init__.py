@@ -1,0 +1,1 @@
+"""The daemon: wires the parts, merges routes, steers, answers the control socket."""

@@ -1,0 +1,1 @@
+"""Topology readers and offline evaluation."""

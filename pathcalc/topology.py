@@ -1,0 +1,60 @@
+"""The graph that every algorithm works on: one OSPF area, or one topology file."""
+
+import enum
+from dataclasses import dataclass
+from typing import TypeAlias
+
+RouterId: TypeAlias = int
+
+
+class Algorithm(enum.IntEnum):
+    """Which paths a router keeps. The values are on the wire."""
+
+    SHORTEST = 0
+    BEST = 1
+    DISJOINT = 2
+    HOPS = 3
+    ALL = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Router:
+    id: RouterId
+    upgraded: bool = False  # it sets the MPC bit
+    k: int = 0
+    algorithm: int = Algorithm.BEST  # as advertised, so possibly none that this release knows
+    transit: bool = True  # False in stub-router mode
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One direction of a two-way link. A LAN is a link from each of its routers to each other."""
+
+    source: RouterId
+    target: RouterId
+    cost: int
+    key: int = 0  # tells parallel links apart: the Link Data of the source's router-LSA
+    capacity: float | None = None  # bits per second
+
+
+@dataclass(frozen=True, slots=True)
+class Topology:
+    routers: tuple[Router, ...]  # by rising router ID
+    links: tuple[Link, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Destination:
+    """A sink: all the prefixes that the same routers advertise at the same costs.
+
+    Shortest paths head for the exit with the least distance plus cost. A path ends at the first
+    exit or stop on it.
+    """
+
+    exits: tuple[tuple[RouterId, int], ...]  # (router, its cost to the prefix), by router ID
+    stops: frozenset[RouterId] = frozenset()  # attract nothing, but deliver or leave the area
+    internal: bool = True  # False for summaries, externals and BGP routes
+
+    @classmethod
+    def of(cls, router: RouterId) -> "Destination":
+        return cls(((router, 0),))

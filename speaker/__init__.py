@@ -1,0 +1,1 @@
+"""Protocols that talk to neighbours."""

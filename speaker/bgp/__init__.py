@@ -1,0 +1,1 @@
+"""BGP sessions: one interface and its engines."""

@@ -1,0 +1,30 @@
+"""Rules for the whole suite: seeded properties, and lab tests that cannot skip in CI."""
+
+import os
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("lab") and (sys.platform != "linux" or os.geteuid() != 0):
+        pytest.skip("lab tests need root on Linux")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("lab") and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"a lab test may not skip when CI=true: {report.longrepr}"
+    return report
