@@ -1,0 +1,90 @@
+"""AS paths, as flat tuples: a number is one AS of a sequence, and a frozenset is an AS_SET.
+
+So `len(path)` is the length that route selection compares (RFC 4271 9.1.2.2), and two paths are
+equal however their senders cut them into segments.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import TypeAlias
+
+AsPath: TypeAlias = tuple[int | frozenset[int], ...]
+
+AS_SET = 1
+AS_SEQUENCE = 2
+SEGMENT_LIMIT = 255
+
+
+def from_segments(segments: Iterable[tuple[int, Iterable[int]]]) -> AsPath:
+    """Join (AS_SET or AS_SEQUENCE, AS numbers) pairs."""
+    path: list[int | frozenset[int]] = []
+    for kind, numbers in segments:
+        if kind == AS_SET:
+            path.append(frozenset(numbers))
+        else:
+            path.extend(numbers)
+    return tuple(path)
+
+
+def to_segments(path: AsPath) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """The segments of the wire format. Sets come sorted, and long sequences split."""
+    for _, group in groupby(path, type):
+        run = tuple(group)
+        numbers = tuple(hop for hop in run if isinstance(hop, int))
+        for start in range(0, len(numbers), SEGMENT_LIMIT):
+            yield AS_SEQUENCE, numbers[start : start + SEGMENT_LIMIT]
+        for hop in run:
+            if not isinstance(hop, int):
+                yield AS_SET, tuple(sorted(hop))
+
+
+def members(path: AsPath) -> list[int]:
+    """Every AS that the path names, once, in order of first appearance."""
+    numbers: list[int] = []
+    for hop in path:
+        if isinstance(hop, int):
+            numbers.append(hop)
+        else:
+            numbers.extend(sorted(hop))
+    return list(dict.fromkeys(numbers))
+
+
+def has_set(path: AsPath) -> bool:
+    return frozenset in map(type, path)
+
+
+def names(path: AsPath, asn: int) -> bool:
+    if asn in path:
+        return True
+    return has_set(path) and any(asn in hop for hop in path if not isinstance(hop, int))
+
+
+def first_as(path: AsPath) -> int | None:
+    """The neighbouring AS; None if the path is empty or opens with a set."""
+    return path[0] if path and isinstance(path[0], int) else None
+
+
+def origin_as(path: AsPath) -> int | None:
+    """The originating AS; None if the path is empty or ends in a set (RFC 6811 2)."""
+    return path[-1] if path and isinstance(path[-1], int) else None
+
+
+def format_path(path: AsPath) -> str:
+    """As in `1 4 {3 5 6}`."""
+    return " ".join(
+        str(hop) if isinstance(hop, int) else "{" + " ".join(map(str, sorted(hop))) + "}"
+        for hop in path
+    )
+
+
+def parse_path(text: str) -> AsPath:
+    """The inverse of `format_path`. Commas may stand for spaces, as FRR prints sets."""
+    sequence, *rest = text.replace(",", " ").split("{")
+    path: list[int | frozenset[int]] = [*map(int, sequence.split())]
+    for part in rest:
+        inside, closed, sequence = part.partition("}")
+        if not closed or not inside.split():
+            raise ValueError(f"an AS_SET is empty or not closed in {text!r}")
+        path.append(frozenset(map(int, inside.split())))
+        path.extend(map(int, sequence.split()))
+    return tuple(path)
