@@ -1,0 +1,153 @@
+"""What follows the header in LSAs of types 1 to 5 (RFC 2328 A.4).
+
+Decoding skips TOS metrics. Nothing is lost by that, as an `Lsa` is flooded as the bytes that came.
+"""
+
+import enum
+import struct
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from fib.entries import Address, Prefix
+from pathcalc.topology import RouterId
+
+INFINITY = 0xFFFFFF
+"""LSInfinity: the metric of a summary or external that cannot be reached."""
+
+MAX_LINK_METRIC = 0xFFFF
+"""The cost of every transit link of a router in stub-router mode (RFC 6987)."""
+
+_LINK = struct.Struct("!IIBBH")
+_SUMMARY = struct.Struct("!II")
+_EXTERNAL = struct.Struct("!IIII")
+_BORDER, _BOUNDARY = 0x01, 0x02
+
+
+class MalformedLsa(ValueError):
+    """The bytes are not an LSA of the type that they claim."""
+
+
+class LinkType(enum.IntEnum):
+    POINT_TO_POINT = 1
+    TRANSIT = 2
+    STUB = 3
+    VIRTUAL = 4
+
+
+class RouterLink(NamedTuple):
+    """A tuple, since a large area has tens of thousands.
+
+    ==============  ======================  =================================
+    type            id                      data
+    ==============  ======================  =================================
+    POINT_TO_POINT  the neighbour's ID      own address, or ifIndex
+    TRANSIT         the DR's address        own address
+    STUB            the network's address   its mask
+    ==============  ======================  =================================
+    """
+
+    type: int
+    id: int
+    data: int
+    metric: int
+
+
+@dataclass(frozen=True, slots=True)
+class RouterLsa:
+    links: tuple[RouterLink, ...]
+    border: bool = False  # bit B: an area border router
+    boundary: bool = False  # bit E: an AS boundary router
+    k: int = 0  # this and the algorithm count only beside the MPC option
+    algorithm: int = 0
+
+    @classmethod
+    def decode(cls, body: bytes) -> "RouterLsa":
+        if len(body) < 4:
+            raise MalformedLsa("router-LSA without a link count")
+        flags, paths, count = struct.unpack_from("!BBH", body)
+        links = []
+        offset = 4
+        for _ in range(count):
+            if offset + _LINK.size > len(body):
+                raise MalformedLsa("router-LSA with fewer links than it counts")
+            link_id, data, kind, tos_count, metric = _LINK.unpack_from(body, offset)
+            links.append(RouterLink(kind, link_id, data, metric))
+            offset += _LINK.size + 4 * tos_count
+        if offset != len(body):
+            raise MalformedLsa("router-LSA whose length does not fit its links")
+        border, boundary = bool(flags & _BORDER), bool(flags & _BOUNDARY)
+        return cls(tuple(links), border, boundary, paths & 0x1F, paths >> 5)
+
+    def encode(self) -> bytes:
+        flags = self.border * _BORDER | self.boundary * _BOUNDARY
+        head = struct.pack("!BBH", flags, self.algorithm << 5 | self.k, len(self.links))
+        return head + b"".join(_LINK.pack(x.id, x.data, x.type, 0, x.metric) for x in self.links)
+
+
+@dataclass(frozen=True, slots=True)
+class NetworkLsa:
+    mask: int
+    routers: tuple[RouterId, ...]
+
+    @classmethod
+    def decode(cls, body: bytes) -> "NetworkLsa":
+        if len(body) < 8 or len(body) % 4:
+            raise MalformedLsa("network-LSA without a whole list of routers")
+        mask, *routers = struct.unpack(f"!{len(body) // 4}I", body)
+        return cls(mask, tuple(routers))
+
+    def encode(self) -> bytes:
+        return struct.pack(f"!{1 + len(self.routers)}I", self.mask, *self.routers)
+
+
+@dataclass(frozen=True, slots=True)
+class SummaryLsa:
+    """Type 3, for a network; or type 4, for an AS boundary router, with a mask of 0."""
+
+    mask: int
+    metric: int
+
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def decode(body: bytes) -> "SummaryLsa":
+        if len(body) < _SUMMARY.size or len(body) % 4:
+            raise MalformedLsa("summary-LSA without a whole metric")
+        mask, metric = _SUMMARY.unpack_from(body)
+        return SummaryLsa(mask, metric & INFINITY)
+
+    def encode(self) -> bytes:
+        return _SUMMARY.pack(self.mask, self.metric)
+
+
+@dataclass(frozen=True, slots=True)
+class ExternalLsa:
+    """The network's address is in the header, so most externals share one of a few bodies."""
+
+    mask: int
+    metric: int
+    metric_type: int = 2
+    forwarding: Address = 0
+    tag: int = 0
+
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def decode(body: bytes) -> "ExternalLsa":
+        if len(body) < _EXTERNAL.size or len(body) % 12 != 4:
+            raise MalformedLsa("AS-external-LSA without a whole metric")
+        mask, metric, forwarding, tag = _EXTERNAL.unpack_from(body)
+        return ExternalLsa(mask, metric & INFINITY, 1 + (metric >> 31), forwarding, tag)
+
+    def encode(self) -> bytes:
+        metric = (self.metric_type - 1) << 31 | self.metric
+        return _EXTERNAL.pack(self.mask, metric, self.forwarding, self.tag)
+
+
+def mask_of(length: int) -> int:
+    return 0xFFFFFFFF << (32 - length) & 0xFFFFFFFF
+
+
+def masked_prefix(address: Address, mask: int) -> Prefix:
+    """The prefix that an LSA names. A mask with holes counts up to its first zero."""
+    host_bits = (mask ^ 0xFFFFFFFF).bit_length()
+    return address >> host_bits << (host_bits + 8) | 32 - host_bits

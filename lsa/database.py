@@ -1,0 +1,95 @@
+"""The link-state database: one `Scope` for each area, and one for the whole AS.
+
+A scope keeps live LSAs apart from those being flushed, so that route calculation never sees an
+LSA at MaxAge. It also notes which LSAs have changed in substance, for incremental calculation.
+"""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from lsa.instance import Lsa, LsaKey, LsaType, make_key
+from lsa.opaque import OpaqueType, RouterInformation, TeLink, opaque_id
+from pathcalc.topology import RouterId
+
+AreaId: TypeAlias = int
+BACKBONE: AreaId = 0
+
+
+class Scope:
+    """The LSAs that are flooded throughout one link, one area or the AS."""
+
+    def __init__(self) -> None:
+        self.live: dict[int, dict[LsaKey, Lsa]] = {int(kind): {} for kind in LsaType}
+        """By type, then key."""
+        self.flushing: dict[LsaKey, Lsa] = {}
+        self._changes: dict[LsaKey, Lsa | None] = {}
+
+    def __len__(self) -> int:
+        return sum(map(len, self.live.values())) + len(self.flushing)
+
+    def __iter__(self) -> Iterator[Lsa]:
+        for lsas in self.live.values():
+            yield from lsas.values()
+        yield from self.flushing.values()
+
+    def get(self, key: LsaKey) -> Lsa | None:
+        """The current instance, even at MaxAge. The key's type must be one of `LsaType`."""
+        return self.live[key >> 64].get(key) or self.flushing.get(key)
+
+    def router(self, router: RouterId) -> Lsa | None:
+        return self.live[LsaType.ROUTER].get(make_key(LsaType.ROUTER, router, router))
+
+    def install(self, lsa: Lsa) -> bool:
+        """Replace any earlier instance, and tell whether that changed more than its numbering."""
+        key = lsa.key
+        live = self.live[key >> 64]
+        old = live.get(key)
+        if lsa.flushed:
+            self.flushing[key] = lsa
+            if old is None:
+                return False
+            del live[key]
+        else:
+            live[key] = lsa
+            if old is None:
+                self.flushing.pop(key, None)
+            elif old.says_the_same(lsa):
+                return False
+        self._changes.setdefault(key, old)
+        return True
+
+    @property
+    def changed(self) -> bool:
+        return bool(self._changes)
+
+    def take_changes(self) -> dict[LsaKey, Lsa | None]:
+        """The LSAs that came, went or changed since the last call, each as it was live then."""
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def router_information(self) -> dict[RouterId, RouterInformation]:
+        """The settings of every manypath router whose LSA is here, reachable or not."""
+        wanted = opaque_id(OpaqueType.ROUTER_INFORMATION)
+        return {
+            lsa.advertiser: settings
+            for lsa in self.live[LsaType.OPAQUE_AREA].values()
+            if lsa.id == wanted and (settings := RouterInformation.decode(lsa.body))
+        }
+
+    def te_links(self) -> Iterator[tuple[RouterId, TeLink]]:
+        for lsa in self.live[LsaType.OPAQUE_AREA].values():
+            if lsa.id >> 24 == OpaqueType.TRAFFIC_ENGINEERING and (link := TeLink.decode(lsa.body)):
+                yield lsa.advertiser, link
+
+
+class Database:
+    def __init__(self) -> None:
+        self.areas: dict[AreaId, Scope] = {}
+        self.external = Scope()
+
+    def __len__(self) -> int:
+        return len(self.external) + sum(map(len, self.areas.values()))
+
+    @property
+    def changed(self) -> bool:
+        return self.external.changed or any(area.changed for area in self.areas.values())

@@ -1,0 +1,148 @@
+"""Opaque LSAs (RFC 5250), and the three kinds that manypath reads and writes.
+
+Every opaque LSA is flooded whatever it holds, so nothing here raises on bad input: a body that
+makes no sense decodes to None.
+"""
+
+import enum
+import math
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fib.entries import Address
+
+
+class OpaqueType(enum.IntEnum):
+    TRAFFIC_ENGINEERING = 1
+    GRACE = 3
+    ROUTER_INFORMATION = 4
+
+
+def opaque_id(kind: OpaqueType, instance: int = 0) -> int:
+    """The Link State ID of an opaque LSA."""
+    return kind << 24 | instance
+
+
+def encode_tlv(kind: int, value: bytes) -> bytes:
+    return struct.pack("!HH", kind, len(value)) + value + bytes(-len(value) % 4)
+
+
+def decode_tlvs(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each (type, value), up to the first that is cut short. A length excludes the padding."""
+    offset = 0
+    while offset + 4 <= len(data):
+        kind, length = struct.unpack_from("!HH", data, offset)
+        offset += 4
+        if offset + length > len(data):
+            return
+        yield kind, data[offset : offset + length]
+        offset += length + -length % 4
+
+
+_CAPABILITIES_TLV = 1
+_SETTINGS_TLV = 32768
+_SETTINGS = struct.Struct("!4sBBB")
+_SIGNATURE = b"mnyp"  # anybody may use an experimental TLV type for something else
+_NODE_VARIANT, _IP_ID = 0x01, 0x02
+_MODES = ("ecmp", "downhill", "mara-spe", "mara-mc", "mara-mmmf")
+
+
+@dataclass(frozen=True, slots=True)
+class RouterInformation:
+    """The settings that an area's routers must agree on, in a TLV of an RFC 7770 LSA."""
+
+    multipath: str = "ecmp"  # "unknown" for a mode of a later release
+    deflection_rule: int = 0  # 0: off
+    node_variant: bool = False  # of Rule 3; otherwise its link variant
+    ip_id: bool = False
+
+    @classmethod
+    def decode(cls, body: bytes) -> "RouterInformation | None":
+        for kind, value in decode_tlvs(body):
+            if kind == _SETTINGS_TLV and len(value) >= _SETTINGS.size:
+                signature, mode, rule, flags = _SETTINGS.unpack_from(value)
+                if signature == _SIGNATURE:
+                    multipath = _MODES[mode] if mode < len(_MODES) else "unknown"
+                    return cls(multipath, rule, bool(flags & _NODE_VARIANT), bool(flags & _IP_ID))
+        return None
+
+    def encode(self) -> bytes:
+        flags = self.node_variant * _NODE_VARIANT | self.ip_id * _IP_ID
+        mode = _MODES.index(self.multipath)
+        settings = _SETTINGS.pack(_SIGNATURE, mode, self.deflection_rule, flags)
+        return encode_tlv(_CAPABILITIES_TLV, bytes(4)) + encode_tlv(_SETTINGS_TLV, settings)
+
+
+_ROUTER_ADDRESS_TLV, _LINK_TLV = 1, 2
+_LINK_TYPE, _LINK_ID, _LOCAL_ADDRESS, _MAX_BANDWIDTH, _LINK_IDENTIFIERS = 1, 2, 3, 6, 11
+
+
+def encode_router_address(address: Address) -> bytes:
+    """The body of the one TE LSA that names the router (RFC 3630 2.4.1)."""
+    return encode_tlv(_ROUTER_ADDRESS_TLV, address.to_bytes(4))
+
+
+@dataclass(frozen=True, slots=True)
+class TeLink:
+    """A link's capacity (RFC 3630). `type`, `id` and `data` are those of its `RouterLink`."""
+
+    type: int
+    id: int
+    data: int  # 0 if the LSA does not say
+    bandwidth: float  # bits per second
+
+    @classmethod
+    def decode(cls, body: bytes) -> "TeLink | None":
+        fields = dict(decode_tlvs(dict(decode_tlvs(body)).get(_LINK_TLV, b"")))
+        kind, link_id, bandwidth = (
+            fields.get(field, b"") for field in (_LINK_TYPE, _LINK_ID, _MAX_BANDWIDTH)
+        )
+        if (len(kind), len(link_id), len(bandwidth)) != (1, 4, 4):
+            return None
+        (octets,) = struct.unpack("!f", bandwidth)
+        if not 0 < octets < math.inf:
+            return None
+        data = fields.get(_LOCAL_ADDRESS) or fields.get(_LINK_IDENTIFIERS, b"")
+        return cls(kind[0], int.from_bytes(link_id), int.from_bytes(data[:4]), octets * 8)
+
+    def encode(self) -> bytes:
+        if self.data >> 24:
+            local = encode_tlv(_LOCAL_ADDRESS, self.data.to_bytes(4))
+        else:  # an ifIndex, RFC 4203 1.1
+            local = encode_tlv(_LINK_IDENTIFIERS, struct.pack("!II", self.data, 0))
+        return encode_tlv(
+            _LINK_TLV,
+            encode_tlv(_LINK_TYPE, bytes([self.type]))
+            + encode_tlv(_LINK_ID, self.id.to_bytes(4))
+            + local
+            + encode_tlv(_MAX_BANDWIDTH, struct.pack("!f", self.bandwidth / 8)),
+        )
+
+
+_PERIOD_TLV, _REASON_TLV, _ADDRESS_TLV = 1, 2, 3
+
+
+@dataclass(frozen=True, slots=True)
+class Grace:
+    """A router's request to stay in the topology while it restarts (RFC 3623 A)."""
+
+    period: int  # seconds, counted by the LSA's age
+    reason: int = 1  # a software restart
+    address: Address = 0  # of its interface on the link
+
+    @classmethod
+    def decode(cls, body: bytes) -> "Grace | None":
+        fields = dict(decode_tlvs(body))
+        period, reason = fields.get(_PERIOD_TLV, b""), fields.get(_REASON_TLV, b"")
+        if len(period) != 4 or len(reason) != 1:
+            return None
+        address = int.from_bytes(fields.get(_ADDRESS_TLV, b"")[:4])
+        return cls(int.from_bytes(period), reason[0], address)
+
+    def encode(self) -> bytes:
+        return (
+            encode_tlv(_PERIOD_TLV, self.period.to_bytes(4))
+            + encode_tlv(_REASON_TLV, bytes([self.reason]))
+            + encode_tlv(_ADDRESS_TLV, self.address.to_bytes(4))
+        )
