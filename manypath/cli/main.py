@@ -1,0 +1,68 @@
+"""The entry point. A command's module is imported only when the command runs."""
+
+import importlib
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from manypath.errors import UserError
+
+
+class LazyGroup(click.Group):
+    """A group whose commands are named as `module:attribute`, within `manypath.cli`."""
+
+    def __init__(self, name: str, help: str, sources: dict[str, str]) -> None:
+        super().__init__(name, help=help, context_settings={"help_option_names": ["-h", "--help"]})
+        self._sources = sources
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._sources)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self._sources:
+            return None
+        module, attribute = self._sources[cmd_name].split(":")
+        command: click.Command = getattr(
+            importlib.import_module(f"manypath.cli.{module}"), attribute
+        )
+        return command
+
+
+cli = LazyGroup(
+    "manypath",
+    "Multipath routing for Linux, beside unmodified FRR and BIRD.\n\n"
+    "New here? `sudo manypath demo` shows it at work.",
+    {
+        "demo": "demo:demo",
+        "run": "run:run",
+        "check": "run:check",
+        "reload": "run:reload",
+        "restart": "run:restart",
+        "show": "show:show",
+        "explain": "explain:explain",
+        "trace": "trace:trace",
+        "lab": "lab:lab",
+        "paths": "offline:paths",
+    },
+)
+click.version_option(package_name="manypath", message="%(package)s %(version)s")(cli)
+
+
+def main() -> NoReturn:
+    try:
+        status = cli.main(prog_name="manypath", standalone_mode=False)
+        sys.stdout.flush()
+    except UserError as error:
+        click.echo(f"manypath: {error}", err=True)
+        status = 2
+    except click.ClickException as error:
+        error.show()
+        status = 2
+    except click.Abort:
+        status = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    sys.exit(status if isinstance(status, int) else 0)

@@ -1,0 +1,16 @@
+"""`manypath show`."""
+
+from manypath.cli.main import LazyGroup
+
+show = LazyGroup(
+    "show",
+    "Report on the running router.",
+    {
+        "status": "show_router:status",
+        "interfaces": "show_ospf:interfaces",
+        "neighbors": "show_router:neighbors",
+        "database": "show_ospf:database",
+        "routes": "show_router:routes",
+        "paths": "show_router:paths",
+    },
+)

@@ -1,0 +1,39 @@
+"""The whole config file. Each protocol's section has a module of its own."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from manypath.config.document import Location
+from manypath.config.section import InterfaceName, Invalid, RouterId, Section, one_or_more
+from manypath.config.steer import SteerRule
+
+Interfaces = Annotated[tuple[InterfaceName, ...], BeforeValidator(one_or_more)]
+
+
+class Paths(Section):
+    k: int = Field(5, ge=0, le=31)
+    algorithm: Literal["shortest", "best", "disjoint", "hops", "all"] = "best"
+    encoding: Literal["hash", "index"] = "hash"
+    mtu: int | None = Field(None, ge=576, le=65535)
+
+
+class Config(Section):
+    router_id: RouterId
+    trust_labels: Interfaces = ()
+    distrust_labels: Interfaces = ()
+    paths: Paths = Paths()
+    steer: Annotated[tuple[SteerRule, ...], BeforeValidator(one_or_more)] = ()
+
+    @model_validator(mode="after")
+    def _trust_is_clear(self) -> Self:
+        for name in self.distrust_labels:
+            if name in self.trust_labels:
+                raise Invalid(f"{name} is in trust-labels too", "distrust-labels")
+        return self
+
+    def warnings(self) -> Iterator[tuple[Location, str]]:
+        """What is valid, but probably not what was meant."""
+        if self.steer and not self.paths.k:
+            yield ("steer",), "with paths.k 0 this router has no paths to steer onto"

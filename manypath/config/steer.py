@@ -1,0 +1,114 @@
+"""`steer` rules: which traffic, and what it should use."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from manypath.config.section import Invalid, Ipv4Prefix, RouterId, Section, one_or_more
+from manypath.errors import nearest
+
+PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "sctp": 132}
+_WITH_PORTS = {PROTOCOLS["tcp"], PROTOCOLS["udp"], PROTOCOLS["sctp"]}
+_DSCP_NAMES = {
+    "ef": 46,
+    **{f"cs{n}": 8 * n for n in range(8)},
+    **{f"af{c}{d}": 8 * c + 2 * d for c in range(1, 5) for d in range(1, 4)},
+}
+_WORDS = ("spread", "healthiest")
+
+
+def _named_number(value: Any, names: dict[str, int], low: int, high: int, example: str) -> int:
+    if isinstance(value, str) and value.lower() in names:
+        return names[value.lower()]
+    if isinstance(value, int) and not isinstance(value, bool) and low <= value <= high:
+        return int(value)
+    raise ValueError(f"expected a number from {low} to {high}, or a name: {example}")
+
+
+def _protocol(value: Any) -> int:
+    return _named_number(value, PROTOCOLS, 1, 255, ", ".join(PROTOCOLS))
+
+
+def _dscp(value: Any) -> int:
+    return _named_number(value, _DSCP_NAMES, 0, 63, "ef, cs0 to cs7, af11 to af43")
+
+
+def _ports(value: Any) -> tuple[int, int]:
+    if found := re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", str(value)):
+        first, last = int(found[1]), int(found[2] or found[1])
+        if 1 <= first <= last <= 65535:
+            return first, last
+    raise ValueError("expected a port from 1 to 65535, or a range such as 5000-5010")
+
+
+def _as_numbers(value: Any) -> Any:
+    return value.split() if isinstance(value, str) else one_or_more(value)
+
+
+Routers = Annotated[tuple[RouterId, ...], BeforeValidator(one_or_more)]
+Weights = tuple[Annotated[int, Field(ge=0, le=1000)], ...]
+AsPath = Annotated[
+    tuple[Annotated[int, Field(ge=1, lt=1 << 32)], ...], BeforeValidator(_as_numbers)
+]
+
+
+class Match(Section):
+    to: Ipv4Prefix | None = None
+    from_: Ipv4Prefix | None = None
+    protocol: Annotated[int, PlainValidator(_protocol)] | None = None
+    port: Annotated[tuple[int, int], PlainValidator(_ports)] | None = None
+    dscp: Annotated[int, PlainValidator(_dscp)] | None = None
+
+    @model_validator(mode="after")
+    def _port_needs_ports(self) -> Self:
+        if self.port and self.protocol is not None and self.protocol not in _WITH_PORTS:
+            raise Invalid("only tcp, udp and sctp have ports", "port")
+        return self
+
+
+class Use(Section):
+    via: Routers = ()
+    avoid: Routers = ()
+    spread: Weights | None = None  # empty: equally over all paths
+    healthiest: bool = False
+    tag: Annotated[int, Field(ge=1, le=1023)] | None = None
+    exit: RouterId | None = None
+    as_path: AsPath = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            if value not in _WORDS:
+                close = nearest(value, _WORDS)
+                hint = f"did you mean {close[0]}?" if close else "or keys such as via and avoid"
+                raise Invalid(f"expected spread or healthiest; {hint}")
+            value = {value: True}
+        if isinstance(value, dict) and isinstance(value.get("spread"), bool):
+            return value | {"spread": () if value["spread"] else None}
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        chosen = [
+            name.replace("_", "-")
+            for name, value in self
+            if value or (name, value) == ("spread", ())
+        ]
+        if not chosen:
+            raise Invalid("say what to use, such as via, avoid or spread")
+        if set(self.via) & set(self.avoid):
+            raise Invalid("a router is in both via and avoid", "avoid")
+        if self.spread and not any(self.spread):
+            raise Invalid("at least one weight must be above 0", "spread")
+        choosers = [name for name in chosen if name not in ("via", "avoid")]
+        clash = chosen if self.tag else choosers
+        if len(clash) > 1 and clash != ["exit", "as-path"]:
+            raise Invalid(f"cannot be combined with {clash[0]}", clash[1])
+        return self
+
+
+class SteerRule(Section):
+    match: Match = Match()
+    use: Use

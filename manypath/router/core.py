@@ -1,0 +1,44 @@
+"""What all parts of the daemon share."""
+
+import asyncio
+from collections.abc import Coroutine, Mapping
+from pathlib import Path
+from typing import Any
+
+from fib.entries import Interface, Prefix, Route
+from manypath.config.model import Config
+from manypath.router.signals import Signal
+
+
+class Core:
+    def __init__(self, config: Config, run_dir: Path, state_dir: Path, restarting: bool) -> None:
+        self.config = config
+        self.run_dir = run_dir  # private to this router, and gone after a reboot
+        self.state_dir = state_dir  # private to this router, and kept
+        self.restarting = restarting  # the previous process stopped for a graceful restart
+
+        self.interfaces: Mapping[str, Interface] = {}
+        self.interfaces_changed = Signal[[]]()
+        self.static_routes: Mapping[Prefix, Route] = {}  # other programs', but not connected ones
+        self.static_routes_changed = Signal[[]]()
+
+        self._tasks: set[asyncio.Task[Any]] = set()
+
+    def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        """Run a background task. An exception in it is logged, and it ends with the daemon."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._finished)
+        return task
+
+    async def cancel_tasks(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _finished(self, task: asyncio.Task[Any]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            task.get_loop().call_exception_handler(
+                {"message": f"{task.get_coro()} failed", "exception": error}
+            )
