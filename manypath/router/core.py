@@ -16,6 +16,7 @@ class Core:
         self.run_dir = run_dir  # private to this router, and gone after a reboot
         self.state_dir = state_dir  # private to this router, and kept
         self.restarting = restarting  # the previous process stopped for a graceful restart
+        self.upgraded = False  # the eBPF program is loaded
 
         self.interfaces: Mapping[str, Interface] = {}
         self.interfaces_changed = Signal[[]]()
