@@ -1,0 +1,66 @@
+"""What a session is configured with, and what its two ends agreed on."""
+
+import enum
+from dataclasses import dataclass, field
+
+from fib.entries import Address
+
+
+class Family(enum.IntEnum):
+    """A unicast address family; the value is its AFI."""
+
+    IPV4 = 1
+    IPV6 = 2
+
+    def __str__(self) -> str:
+        return self.name.lower()
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbor:
+    """One session's settings. A change to any of them resets that session, and no other."""
+
+    address: Address
+    remote_as: int
+    local_as: int
+    router_id: Address  # ours
+    families: frozenset[Family]
+    local_address: Address | None = None  # None: the kernel chooses
+    password: str | None = field(default=None, repr=False)  # TCP MD5: 1 to 80 bytes of UTF-8
+    passive: bool = False
+    hold_time: int = 90  # 0, or 3 to 65535
+    ttl: int | None = None  # None: 1 toward an external neighbour, 255 toward an internal one
+    add_path: bool = False  # offer to send and to receive several paths (RFC 7911)
+    restart_time: int | None = None  # offer graceful restart (RFC 4724): 0 to 4095 seconds
+    port: int = 179  # the neighbour's
+
+    @property
+    def internal(self) -> bool:
+        return self.remote_as == self.local_as
+
+    @property
+    def hop_limit(self) -> int:
+        return self.ttl or (255 if self.internal else 1)
+
+
+@dataclass(frozen=True, slots=True)
+class GracefulRestart:
+    """A graceful restart capability (RFC 4724, section 3)."""
+
+    time: int
+    restarted: bool = False  # its sender has just restarted: do not wait for its End-of-RIB
+    families: frozenset[Family] = frozenset()  # keep their routes while its sender is away
+    forwarding: frozenset[Family] = frozenset()  # it went on forwarding these while it was away
+
+
+@dataclass(frozen=True, slots=True)
+class Negotiated:
+    router_id: Address  # the neighbour's
+    local_address: Address
+    families: frozenset[Family]
+    hold_time: int
+    four_byte_as: bool = True
+    route_refresh: bool = True
+    send_paths: frozenset[Family] = frozenset()  # where we may send path IDs other than 0
+    receive_paths: frozenset[Family] = frozenset()
+    restart: GracefulRestart | None = None  # the neighbour's, if both ends offered it
