@@ -1,0 +1,160 @@
+"""The wanted state of the label data plane, as plain data. IPv4 only.
+
+A packet's address is looked up to a *destination*, and the tables are keyed by that, so they grow
+with prefixes plus paths and not with their product. Whatever finds no entry takes the usual route.
+"""
+
+import enum
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from fib.entries import Address, NextHop, Prefix
+from fib.label import Label
+
+Destination: TypeAlias = Hashable
+"""Any key but None that names a set of prefixes with the same entries."""
+
+Hops: TypeAlias = tuple[NextHop, ...]
+"""Next hops that share flows, such as the parallel links to one neighbour."""
+
+MAX_RULES = 64
+
+ENTERING = 0
+"""As a previous router: the packet enters the area here, or is this router's own."""
+UNKNOWN = 0xFFFFFFFF
+"""As a previous router: any that has no entry of its own."""
+INSIDE = 0
+"""As the sender of an e-PathID: this router's own sockets, or a trusted host link."""
+
+
+class Role(enum.IntEnum):
+    """What a link leads to. A label leaves only toward routers that can read it."""
+
+    OTHER = 0
+    CORE = 1  # routers of this AS
+    HOST = 2
+    EXTERNAL = 3  # routers of other ASes
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    role: Role = Role.OTHER
+    trusted: bool = False  # labels that arrive here count
+    area: int | None = None
+    routers: Mapping[Address, int] = field(default_factory=dict)  # neighbour's address: router ID
+    peers: frozenset[Address] = frozenset()  # external neighbours whose e-PathID and tag count
+    point_to_point: bool = False  # one neighbour sent everything; otherwise its MAC address tells
+
+
+@dataclass(frozen=True, slots=True)
+class Forward:
+    """Send by `hops`, with `label` as the packet leaves. An empty label means no option.
+
+    With `exit`, the packet's destination is stacked and the packet is addressed to that router;
+    `hops` then lead to it. For a tag, leave `hops` empty: the deflection sets choose.
+    """
+
+    hops: Hops = ()
+    label: Label = field(default_factory=Label)
+    exit: Address = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    forward: Forward
+    weight: int = 1  # its share of flows
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """None matches anything."""
+
+    to: Prefix | None = None
+    source: Prefix | None = None
+    protocol: int | None = None
+    ports: tuple[int, int] | None = None  # lowest and highest TCP, UDP or SCTP destination port
+    dscp: int | None = None
+    local_only: bool = False  # only this router's own traffic and that from HOST links
+
+
+@dataclass(frozen=True, slots=True)
+class SteerRule:
+    """The first rule that matches decides: with no choice for the destination, the usual route."""
+
+    match: Match
+    choices: Mapping[Destination, tuple[Choice, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Deflection:
+    """A tag picks `members[tag % prime % len(members)]`."""
+
+    members: tuple[Hops, ...]
+    prime: int
+    last: frozenset[int] = frozenset()  # members with no upgraded router ahead: the label goes
+
+
+@dataclass(frozen=True, slots=True)
+class Tables:
+    links: Mapping[int, Link] = field(default_factory=dict)
+    """By ifindex. A link that is not listed is `Link()`: labels are removed there."""
+
+    areas: Mapping[Destination, int] = field(default_factory=dict)
+    """The area that the route lies in. A path label from a CORE link of another area has ended:
+    it is cleared, and the packet may be steered again."""
+
+    paths: Mapping[tuple[Destination, int], tuple[Hops, int]] = field(default_factory=dict)
+    """(destination, hashed PathID): (next hops, next PathID)."""
+
+    indexes: Mapping[int, tuple[Hops, ...]] = field(default_factory=dict)
+    """Area: the hops to neighbour 1, 2, ...; () for one that cannot be reached."""
+
+    core: bool = False
+    """k = 0: pass hashed PathIDs on unchanged, along shortest paths."""
+
+    shortest: Mapping[Destination, Hops] = field(default_factory=dict)
+    """Needed only where the usual route holds more than shortest paths. It serves a core router's
+    hashed PathIDs, and tagged packets that find no deflection set."""
+
+    rules: tuple[SteerRule, ...] = ()
+
+    deflections: Mapping[tuple[Destination, int], Deflection] = field(default_factory=dict)
+    """(destination, previous router's ID or ENTERING or UNKNOWN)."""
+
+    ip_id: bool = False
+    """Also read tags from the IP ID."""
+
+    entries: Mapping[tuple[Destination, Address, int], Forward] = field(default_factory=dict)
+    """(destination, external neighbour or INSIDE, e-PathID). Toward another exit, set `exit` and
+    keep the e-PathID in the label; where this router is the exit, give the next e-PathID."""
+
+    exits: Mapping[tuple[Destination, int], tuple[Hops, int]] = field(default_factory=dict)
+    """(destination of the stacked address, e-PathID): (external next hops, next e-PathID).
+    E-PathID 0 also serves unknown ones. With no entry, the packet is dropped."""
+
+    mtu: int | None = None
+    """The largest labelled packet that every path carries, if less than this router's links do."""
+
+
+@dataclass(frozen=True, slots=True)
+class RuleCounters:
+    steered: int = 0
+    unsteered: int = 0  # matched, and took the usual route for want of a choice
+
+
+@dataclass(frozen=True, slots=True)
+class Counters:
+    """Packets. An offloaded burst of segments counts once."""
+
+    events: Mapping[str, int] = field(default_factory=dict)  # names: docs/wire-format.md
+    rules: tuple[RuleCounters, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class InstalledTables:
+    """What the kernel holds. Destinations are numbers; None marks a more specific plain route."""
+
+    prefixes: Mapping[Prefix, int | None]
+    tables: Tables
+    counters: Counters
