@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 RouterId: TypeAlias = int
 
+MAX_K = 31  # five bits of the router-LSA
+
 
 class Algorithm(enum.IntEnum):
     """Which paths a router keeps. The values are on the wire."""

@@ -1,0 +1,162 @@
+"""A network as a file describes it: named routers, and cables with exact costs."""
+
+import difflib
+import ipaddress
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from pathcalc.topology import MAX_K, Algorithm, Link, Router, RouterId, Topology
+
+FIRST_ID = int(ipaddress.IPv4Address("10.255.0.1"))
+MAX_ROUTERS = 10_000
+# Distances are computed in floating point, which is exact up to 2**53.
+MAX_COST = 10**11
+
+
+class NetworkError(ValueError):
+    """A mistake in a topology file, or in a name that refers to one."""
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    """What a reader found: a link that holds both ways, unless its reverse is listed too."""
+
+    source: str
+    target: str
+    cost: Fraction
+    capacity: float | None = None  # bits per second
+
+
+@dataclass(frozen=True, slots=True)
+class Cable:
+    """Both directions of one link. The costs are whole numbers of the network's unit."""
+
+    a: str
+    b: str
+    cost: int  # from a to b
+    reverse_cost: int
+    capacity: float | None = None
+    reverse_capacity: float | None = None
+
+
+@dataclass(frozen=True)
+class Network:
+    ids: Mapping[str, RouterId]  # in order of first appearance
+    cables: tuple[Cable, ...]
+    unit: Fraction = Fraction(1)  # what a cost of 1 is in the file's own units
+    notices: tuple[str, ...] = ()  # what the reader had to assume
+
+    @classmethod
+    def build(
+        cls, edges: Sequence[Edge], names: Iterable[str] = (), notices: Iterable[str] = ()
+    ) -> "Network":
+        """Make a network of what a reader found. `names` come first, and may have no link."""
+        ends = (name for edge in edges for name in (edge.source, edge.target))
+        ordered = list(dict.fromkeys(itertools.chain(names, ends)))
+        if len(ordered) > MAX_ROUTERS:
+            raise NetworkError(f"{len(ordered):,} routers are more than the limit, {MAX_ROUTERS:,}")
+        scale = 1
+        for edge in edges:
+            scale = math.lcm(scale, edge.cost.denominator)
+        if edges and max(edge.cost for edge in edges) * scale > MAX_COST:
+            raise NetworkError("the costs span more than 11 digits; round them")
+        return cls(_assign_ids(ordered), _pair(edges, scale), Fraction(1, scale), tuple(notices))
+
+    @cached_property
+    def names(self) -> Mapping[RouterId, str]:
+        return {router: name for name, router in self.ids.items()}
+
+    def id_of(self, name: str) -> RouterId:
+        if name in self.ids:
+            return self.ids[name]
+        folded = {known.casefold(): known for known in self.ids}
+        wanted = name.casefold()
+        close = difflib.get_close_matches(wanted, folded, 3)
+        close += [known for known in folded if wanted in known and known not in close]
+        if close:
+            hint = "did you mean " + ", ".join(folded[known] for known in close[:3]) + "?"
+        else:
+            more = ", ..." if len(self.ids) > 5 else ""
+            hint = "the routers are " + ", ".join(itertools.islice(self.ids, 5)) + more
+        raise NetworkError(f"no router is named {name!r}; {hint}")
+
+    def in_file_units(self, cost: int) -> int | float:
+        exact = cost * self.unit
+        return int(exact) if exact.denominator == 1 else float(exact)
+
+    def upgrades(self, specs: Iterable[str], k: int = 5) -> dict[str, int]:
+        """Read `--upgrade` values: NAME, NAME=K, all or all=K. Gives each upgraded router's k."""
+        everyone: dict[str, int] = {}
+        named: dict[str, int] = {}
+        for spec in specs:
+            name, own_k = (spec, k) if spec in self.ids or "=" not in spec else _split_k(spec)
+            if name == "all" and name not in self.ids:
+                everyone = dict.fromkeys(self.ids, own_k)
+            else:
+                self.id_of(name)
+                named[name] = own_k
+        return everyone | named
+
+    def topology(
+        self, upgrades: Mapping[str, int] | None = None, algorithm: int = Algorithm.BEST
+    ) -> Topology:
+        """The graph, with those routers upgraded. A link's key is its cable's position."""
+        upgrades = upgrades or {}
+        routers = tuple(
+            Router(router, name in upgrades, upgrades.get(name, 0), algorithm)
+            for router, name in sorted(self.names.items())
+        )
+        links = []
+        for key, cable in enumerate(self.cables):
+            a, b = self.ids[cable.a], self.ids[cable.b]
+            links.append(Link(a, b, cable.cost, key, cable.capacity))
+            links.append(Link(b, a, cable.reverse_cost, key, cable.reverse_capacity))
+        return Topology(routers, tuple(links))
+
+
+def _split_k(spec: str) -> tuple[str, int]:
+    name, _, k = spec.rpartition("=")
+    if not (k.isdecimal() and len(k) < 4 and int(k) <= MAX_K):
+        raise NetworkError(f"--upgrade {spec}: k must be a whole number from 0 to {MAX_K}")
+    return name, int(k)
+
+
+def _assign_ids(names: Sequence[str]) -> dict[str, RouterId]:
+    own = {name: router for name in names if (router := _dotted_quad(name)) is not None}
+    taken = set(own.values())
+    free = (router for router in itertools.count(FIRST_ID) if router not in taken)
+    return {name: own[name] if name in own else next(free) for name in names}
+
+
+def _dotted_quad(name: str) -> RouterId | None:
+    try:
+        return int(ipaddress.IPv4Address(name))
+    except ValueError:
+        return None
+
+
+def _pair(edges: Sequence[Edge], scale: int) -> tuple[Cable, ...]:
+    """Match the n-th edge from a to b with the n-th from b to a."""
+    pairs: list[list[Edge]] = []
+    unmatched: dict[tuple[str, str], list[list[Edge]]] = {}
+    for edge in edges:
+        if waiting := unmatched.get((edge.target, edge.source)):
+            waiting.pop(0)[1] = edge
+        else:
+            pairs.append([edge, edge])
+            unmatched.setdefault((edge.source, edge.target), []).append(pairs[-1])
+    return tuple(
+        Cable(
+            out.source,
+            out.target,
+            int(out.cost * scale),
+            int(back.cost * scale),
+            out.capacity,
+            back.capacity,
+        )
+        for out, back in pairs
+    )
