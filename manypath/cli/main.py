@@ -39,7 +39,7 @@ cli = LazyGroup(
         "run": "run:run",
         "check": "run:check",
         "reload": "run:reload",
-        "restart": "run:restart",
+        "stop": "run:stop",
         "show": "show:show",
         "explain": "explain:explain",
         "trace": "trace:trace",

@@ -1,12 +1,20 @@
 """The whole config file. Each protocol's section has a module of its own."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from fib.entries import parse_address
 from manypath.config.document import Location
-from manypath.config.section import InterfaceName, Invalid, RouterId, Section, one_or_more
+from manypath.config.section import (
+    InterfaceName,
+    Invalid,
+    IpAddress,
+    RouterId,
+    Section,
+    one_or_more,
+)
 from manypath.config.steer import SteerRule
 
 Interfaces = Annotated[tuple[InterfaceName, ...], BeforeValidator(one_or_more)]
@@ -19,12 +27,23 @@ class Paths(Section):
     mtu: int | None = Field(None, ge=576, le=65535)
 
 
+class Metrics(Section):
+    address: IpAddress = parse_address("127.0.0.1")
+    port: int = Field(9658, ge=1, le=65535)
+
+
+def _switch(value: Any) -> Any:
+    """Lets `true` stand for a section with its defaults, and `false` for none."""
+    return {} if value is True or value is None else None if value is False else value
+
+
 class Config(Section):
     router_id: RouterId
     trust_labels: Interfaces = ()
     distrust_labels: Interfaces = ()
     paths: Paths = Paths()
     steer: Annotated[tuple[SteerRule, ...], BeforeValidator(one_or_more)] = ()
+    metrics: Annotated[Metrics | None, BeforeValidator(_switch)] = None
 
     @model_validator(mode="after")
     def _trust_is_clear(self) -> Self:

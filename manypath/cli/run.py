@@ -1,0 +1,77 @@
+"""Commands that start, check, reload and stop the router."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from manypath.cli.client import ask, socket_path
+from manypath.cli.output import json_option, notice, print_json
+from manypath.errors import UserError
+
+DEFAULT_CONFIG = "/etc/manypath/manypath.yaml"
+
+
+@click.command()
+@click.option("-c", "--config", "file", default=DEFAULT_CONFIG, show_default=True, metavar="FILE")
+@click.option(
+    "--log-level",
+    type=click.Choice(["debug", "info", "warning", "error"]),
+    default="info",
+    show_default=True,
+)
+def run(file: str, log_level: str) -> None:
+    """Run the router in the foreground.
+
+    SIGHUP reloads the config. SIGTERM and Ctrl-C withdraw all routes and stop. SIGUSR1 stops for a
+    graceful restart.
+    """
+    if sys.platform != "linux":
+        raise UserError("the router runs only on Linux")
+    import signal
+
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # an early reload must not kill the process
+    from manypath.router.daemon import serve
+
+    serve(Path(file).absolute(), Path(socket_path()).absolute(), log_level)
+
+
+@click.command()
+@click.argument("file", default=DEFAULT_CONFIG)
+@json_option
+def check(file: str, as_json: bool) -> None:
+    """Validate a config file. Needs no root."""
+    from manypath.config.load import load_config
+
+    warnings = load_config(Path(file)).warnings
+    if as_json:
+        print_json({"file": file, "valid": True, "warnings": warnings})
+        return
+    for warning in warnings:
+        notice(f"warning: {warning}")
+    click.echo(f"{file} is valid")
+
+
+@click.command()
+@json_option
+def reload(as_json: bool) -> None:
+    """Apply what changed in the config file, all or nothing."""
+    result = ask("reload")
+    if as_json:
+        print_json(result)
+        return
+    for warning in result["warnings"]:
+        notice(f"warning: {warning}")
+    changed = ", ".join(result["changed"])
+    click.echo(f"reloaded; changed: {changed}" if changed else "nothing changed")
+
+
+@click.command()
+@click.option(
+    "--graceful",
+    is_flag=True,
+    help="Keep forwarding, and ask the neighbours to wait for the next `manypath run`.",
+)
+def stop(graceful: bool) -> None:
+    """Stop the router, and wait until it has stopped."""
+    ask("stop", graceful=graceful)
