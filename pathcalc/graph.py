@@ -1,0 +1,87 @@
+"""A Topology in the form that the algorithms need: numbered routers, arrays and distances."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from pathcalc.topology import Destination, Link, RouterId, Topology
+
+Node: TypeAlias = int
+"""A router's position in the Topology. Nodes sort as router IDs do, so they break ties alike."""
+
+Floats: TypeAlias = NDArray[np.float64]
+Nodes: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+class Graph:
+    """Parallel links become one *arc* at their least cost. Arcs sort by tail, then head."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.routers = topology.routers
+        self.ids = [router.id for router in topology.routers]
+        self.size = len(self.ids)
+        self.nodes = nodes = {router: node for node, router in enumerate(self.ids)}
+        parallel: dict[tuple[Node, Node], list[Link]] = {}
+        for link in topology.links:
+            if link.source != link.target:
+                parallel.setdefault((nodes[link.source], nodes[link.target]), []).append(link)
+        self.links = {ends: parallel[ends] for ends in sorted(parallel)}
+        self.neighbors: list[dict[Node, int]] = [{} for _ in self.ids]  # and the cost to each
+        for (tail, head), links in self.links.items():
+            # OSPF forbids a cost of 0 (RFC 2328 C.3), and every algorithm here relies on that.
+            self.neighbors[tail][head] = min([link.cost for link in links]) or 1
+        self.tails: Nodes = np.array([tail for tail, _ in self.links], np.intp)
+        self.heads: Nodes = np.array([head for _, head in self.links], np.intp)
+        self.costs: Floats = np.array([c for out in self.neighbors for c in out.values()], float)
+        self.transit: Flags = np.array([router.transit for router in self.routers], bool)
+        self._toward: dict[Node, Floats] = {}
+
+    def cheapest_links(self, tail: Node, head: Node) -> tuple[Link, ...]:
+        cost = self.neighbors[tail][head]
+        return tuple(link for link in self.links[tail, head] if link.cost <= cost)
+
+    def named(self, nodes: Iterable[Node]) -> tuple[RouterId, ...]:
+        return tuple([self.ids[node] for node in nodes])
+
+    def exits(self, destination: Destination) -> list[tuple[Node, int]]:
+        nodes = self.nodes
+        return [(nodes[router], cost) for router, cost in destination.exits if router in nodes]
+
+    def ends(self, destination: Destination) -> list[Node]:
+        """The routers at which a path to the destination ends."""
+        routers = destination.stops.union(router for router, _ in destination.exits)
+        return sorted(self.nodes[router] for router in routers if router in self.nodes)
+
+    def end_flags(self, destinations: Sequence[Destination]) -> Flags:
+        flags = np.zeros((len(destinations), self.size), bool)
+        for row, destination in enumerate(destinations):
+            flags[row, self.ends(destination)] = True
+        return flags
+
+    def distances(self, destinations: Sequence[Destination]) -> Floats:
+        """Every router's least cost to each destination, a row each; infinite if there is none."""
+        exits = [self.exits(destination) for destination in destinations]
+        if missing := list({node for some in exits for node, _ in some} - self._toward.keys()):
+            self._toward.update(zip(missing, dijkstra(self._reverse, indices=missing), strict=True))
+        table = np.full((len(destinations), self.size), np.inf)
+        for row, some in zip(table, exits, strict=True):
+            for node, cost in some:
+                np.minimum(row, self._toward[node] + cost, out=row)
+        return table
+
+    def distances_from(self, sources: Sequence[Node], arcs: Flags | None = None) -> Floats:
+        """The least cost from each source to every router, over all arcs or the flagged ones."""
+        keep = slice(None) if arcs is None else arcs
+        entries = (self.costs[keep], (self.tails[keep], self.heads[keep]))
+        table: Floats = dijkstra(csr_array(entries, (self.size, self.size)), indices=list(sources))
+        return table
+
+    @cached_property
+    def _reverse(self) -> csr_array:
+        return csr_array((self.costs, (self.heads, self.tails)), (self.size, self.size))

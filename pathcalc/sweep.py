@@ -1,0 +1,122 @@
+"""The paths that every upgraded router keeps to one destination, for hashed PathIDs.
+
+A candidate is a link, the neighbour's stretch, and then a path that the landing keeps. That suffix
+is cheaper than the whole, so one sweep in path order settles all routers.
+
+A candidate is one integer: from the top its cost, its number of routers, its first arc and the
+serial number of its suffix. Among the candidates of one router that is path order, and extending a
+path is an addition.
+"""
+
+import math
+from dataclasses import dataclass
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+from pathcalc.graph import Flags, Floats, Graph, Node
+from pathcalc.policies import MAX_PATHS, Policy, capacity, policy
+from pathcalc.ranking import Rank, Route
+from pathcalc.stretches import SINK, UNUSABLE, Stretches
+from pathcalc.topology import Algorithm, Destination
+
+
+@dataclass(frozen=True, slots=True)
+class Kept:
+    stretches: Stretches
+    paths: list[list[Rank]]  # of each node, in path order
+    # For each node, the cost above which no candidate could change what it keeps.
+    horizon: list[float]
+
+
+class Sweep:
+    """Holds what does not depend on the destination."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        # A core router passes a hashed label on as a legacy router does.
+        self.upgraded: Flags = np.array([r.upgraded and r.k > 0 for r in graph.routers], bool)
+        self._room = [capacity(router) for router in graph.routers]
+        self._choosy = [
+            bool(room) and router.algorithm not in (Algorithm.BEST, Algorithm.ALL)
+            for room, router in zip(self._room, graph.routers, strict=True)
+        ]
+        self._arc_shift = (graph.size * MAX_PATHS).bit_length()
+        self._length_shift = self._arc_shift + len(graph.links).bit_length()
+        self._cost_shift = self._length_shift + graph.size.bit_length()
+        self._arcs = list(graph.links)
+        self._incoming: list[list[tuple[Node, int]]] = [[] for _ in graph.ids]
+        for arc, (tail, head) in enumerate(self._arcs):
+            if self._room[tail]:
+                step = self._key(graph.neighbors[tail][head], 1) | arc << self._arc_shift
+                self._incoming[head].append((tail, step))
+
+    def _key(self, cost: int, length: int) -> int:
+        return cost << self._cost_shift | length << self._length_shift
+
+    def _feeders(self, stretches: Stretches) -> list[list[tuple[Node, int]]]:
+        """For each landing, the routers that reach it in one step, and what the step adds.
+
+        The last entry is for the destination, which is where SINK points.
+        """
+        feeders = [*self._incoming, []]
+        for node in stretches.ends.union(stretches.branches):
+            landing = stretches.landing[node]
+            if landing != UNUSABLE and self._incoming[node]:
+                length = stretches.length[node] + (landing == SINK)
+                offset = self._key(stretches.cost(node), length)
+                added = [(tail, step + offset) for tail, step in self._incoming[node]]
+                feeders[landing] = feeders[landing] + added
+        for node in np.flatnonzero(~self.graph.transit).tolist():
+            feeders[node] = []
+        return feeders
+
+    def run(self, destination: Destination, dist: Floats) -> Kept:
+        """`dist` is the destination's row of `Graph.distances`."""
+        stretches = Stretches(self.graph, self.upgraded, self.graph.ends(destination), dist)
+        kept = Kept(stretches, [[] for _ in self._room], [math.inf] * len(self._room))
+        room = self._room.copy()
+        for end in stretches.ends:
+            room[end] = 0
+        self._settle(kept, room, self._feeders(stretches))
+        return kept
+
+    def _settle(self, kept: Kept, room: list[int], feeders: list[list[tuple[Node, int]]]) -> None:
+        """The inner loop of the whole calculation, which is why it makes so few calls."""
+        stretches, paths, horizon = kept.stretches, kept.paths, kept.horizon
+        arcs, choosy, legacy = self._arcs, self._choosy, stretches.branches
+        arc_shift, cost_shift, length_shift = self._arc_shift, self._cost_shift, self._length_shift
+        serial_mask = (1 << arc_shift) - 1
+        arc_mask = (1 << length_shift - arc_shift) - 1
+        rank_mask = -1 << length_shift
+        policies: dict[Node, Policy | None] = {}
+        suffixes: list[Route] = [()]
+        heap = [step for tail, step in feeders[SINK] if room[tail]]
+        heapify(heap)
+        while heap:
+            key = heappop(heap)
+            node, head = arcs[key >> arc_shift & arc_mask]
+            if not room[node]:
+                continue
+            suffix = suffixes[key & serial_mask]
+            if head in legacy or not suffix:
+                route = (node, *stretches.named_branch(head), *suffix[1:])
+            else:
+                route = (node,) + suffix  # noqa: RUF005 - twice as fast as unpacking
+            rank = (key >> cost_shift, len(route), route)
+            if choosy[node]:
+                keeps = policies.get(node) or policies.setdefault(node, policy(stretches, node))
+                if keeps and not (verdict := keeps(rank)):
+                    if verdict is None:
+                        room[node], horizon[node] = 0, rank[0]
+                    continue
+            paths[node].append(rank)
+            room[node] -= 1
+            if not room[node]:
+                horizon[node] = rank[0]
+            base = key & rank_mask | len(suffixes)
+            suffixes.append(route)
+            # A legacy router has one landing, so it can only repeat if an upgraded one does.
+            for tail, step in feeders[node]:
+                if room[tail] and tail not in route:
+                    heappush(heap, base + step)
