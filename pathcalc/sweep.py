@@ -77,7 +77,7 @@ class Sweep:
         kept = Kept(stretches, [[] for _ in self._room], [math.inf] * len(self._room))
         room = self._room.copy()
         for end in stretches.ends:
-            room[end] = 0
+            room[end], kept.horizon[end] = 0, -math.inf
         self._settle(kept, room, self._feeders(stretches))
         return kept
 

@@ -1,6 +1,5 @@
 """A network as a file describes it: named routers, and cables with exact costs."""
 
-import difflib
 import ipaddress
 import itertools
 import math
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from manypath.errors import UserError, nearest
 from pathcalc.topology import MAX_K, Algorithm, Link, Router, RouterId, Topology
 
 FIRST_ID = int(ipaddress.IPv4Address("10.255.0.1"))
@@ -17,7 +17,7 @@ MAX_ROUTERS = 10_000
 MAX_COST = 10**11
 
 
-class NetworkError(ValueError):
+class NetworkError(UserError, ValueError):
     """A mistake in a topology file, or in a name that refers to one."""
 
 
@@ -73,12 +73,10 @@ class Network:
     def id_of(self, name: str) -> RouterId:
         if name in self.ids:
             return self.ids[name]
-        folded = {known.casefold(): known for known in self.ids}
-        wanted = name.casefold()
-        close = difflib.get_close_matches(wanted, folded, 3)
-        close += [known for known in folded if wanted in known and known not in close]
+        holding = (known for known in self.ids if name.casefold() in known.casefold())
+        close = list(dict.fromkeys([*nearest(name, self.ids, 3), *holding]))
         if close:
-            hint = "did you mean " + ", ".join(folded[known] for known in close[:3]) + "?"
+            hint = "did you mean " + ", ".join(close[:3]) + "?"
         else:
             more = ", ..." if len(self.ids) > 5 else ""
             hint = "the routers are " + ", ".join(itertools.islice(self.ids, 5)) + more
@@ -102,12 +100,15 @@ class Network:
         return everyone | named
 
     def topology(
-        self, upgrades: Mapping[str, int] | None = None, algorithm: int = Algorithm.BEST
+        self,
+        upgrades: Mapping[str, int] | None = None,
+        algorithm: int = Algorithm.BEST,
+        own_algorithms: Mapping[str, int] | None = None,
     ) -> Topology:
         """The graph, with those routers upgraded. A link's key is its cable's position."""
-        upgrades = upgrades or {}
+        upgrades, own = upgrades or {}, own_algorithms or {}
         routers = tuple(
-            Router(router, name in upgrades, upgrades.get(name, 0), algorithm)
+            Router(router, name in upgrades, upgrades.get(name, 0), own.get(name, algorithm))
             for router, name in sorted(self.names.items())
         )
         links = []

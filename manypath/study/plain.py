@@ -12,7 +12,7 @@ _COMMENT = re.compile(r"(^|\s)#.*")
 def read_plain(text: str) -> Network:
     edges = []
     without_cost = with_more = 0
-    for number, line in enumerate(text.splitlines(), 1):
+    for number, line in enumerate(text.split("\n"), 1):
         fields = _COMMENT.sub("", line).split()
         if not fields:
             continue

@@ -1,0 +1,151 @@
+"""Commands that compute from a topology file what routers would do. They need no root."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from manypath.cli.output import json_option, notice, print_json, print_table
+from manypath.errors import UserError
+from pathcalc.pathid import Encoding
+from pathcalc.topology import MAX_K, Algorithm, Destination
+
+if TYPE_CHECKING:
+    from manypath.study.network import Network
+    from pathcalc.path import Path
+
+_ALGORITHMS = {algorithm.name.lower(): algorithm for algorithm in Algorithm}
+
+topology_argument = click.argument("file", metavar="TOPOLOGY")
+upgrade_option = click.option(
+    "--upgrade",
+    multiple=True,
+    metavar="NAME[=K]",
+    help="A router that runs manypath; the others are legacy. Repeat it.  [default: all]",
+)
+
+
+def open_network(file: str) -> "Network":
+    from manypath.study.readers import load
+
+    network = load(file)
+    for remark in network.notices:
+        notice(f"{file}: {remark}")
+    return network
+
+
+@click.command()
+@topology_argument
+@click.option("--from", "source", required=True, metavar="NAME", help="Always upgraded.")
+@click.option("--to", "target", required=True, metavar="NAME", help="The destination router.")
+@upgrade_option
+@click.option(
+    "-k",
+    type=click.IntRange(0, MAX_K),
+    default=5,
+    show_default=True,
+    help="The k of routers that are given none of their own.",
+)
+@click.option(
+    "--algorithm",
+    multiple=True,
+    metavar="[NAME=]ALGORITHM",
+    help=f"{', '.join(_ALGORITHMS)}; for all routers, or for one.  [default: best]",
+)
+@click.option(
+    "--encoding",
+    type=click.Choice([encoding.value for encoding in Encoding]),
+    default=Encoding.HASH.value,
+    show_default=True,
+    help="The kind of PathID.",
+)
+@click.option("--via", multiple=True, metavar="NAME", help="Only paths that always pass it.")
+@click.option("--avoid", multiple=True, metavar="NAME", help="Only paths that never pass it.")
+@click.option("--why", is_flag=True, help="Also list the shortest paths that are not offered.")
+@json_option
+def paths(
+    file: str,
+    source: str,
+    target: str,
+    upgrade: tuple[str, ...],
+    k: int,
+    algorithm: tuple[str, ...],
+    encoding: str,
+    via: tuple[str, ...],
+    avoid: tuple[str, ...],
+    why: bool,
+    as_json: bool,
+) -> None:
+    """List the explicit paths that one router would offer to another."""
+    from pathcalc.explicit import ExplicitPaths
+    from pathcalc.nearmiss import near_misses
+
+    network = open_network(file)
+    start, destination = network.id_of(source), Destination.of(network.id_of(target))
+    if source == target:
+        raise UserError(f"--from and --to are both {source}")
+    upgrades = {source: k} | network.upgrades(upgrade or ["all"], k)
+    topology = network.topology(upgrades, *_algorithms(network, algorithm))
+    wanted = [network.id_of(name) for name in via], [network.id_of(name) for name in avoid]
+    offered = ExplicitPaths(topology).offered(start, destination, Encoding(encoding))
+    document = {"paths": [_describe(network, path) for path in offered if path.satisfies(*wanted)]}
+    if why or not offered:
+        document["not_offered"] = [
+            {
+                "routers": [network.names[router] for router in miss.routers],
+                "cost": network.in_file_units(miss.cost),
+                "reason": f"{network.names[miss.router]} {miss.reason}",
+            }
+            for miss in near_misses(topology, start, destination, Encoding(encoding))
+        ]
+    if as_json:
+        print_json(document)
+    elif offered or document["not_offered"]:
+        _print_paths(document, "satisfies --via and --avoid" if offered else "is offered")
+    else:
+        click.echo(f"{source} cannot reach {target}.")
+
+
+def _algorithms(network: "Network", specs: Iterable[str]) -> tuple[Algorithm, dict[str, int]]:
+    common = Algorithm.BEST
+    own: dict[str, int] = {}
+    for spec in specs:
+        name, _, word = spec.rpartition("=")
+        if word not in _ALGORITHMS:
+            raise UserError(f"--algorithm {spec}: choose from {', '.join(_ALGORITHMS)}")
+        if name:
+            network.id_of(name)
+            own[name] = _ALGORITHMS[word]
+        else:
+            common = _ALGORITHMS[word]
+    return common, own
+
+
+def _describe(network: "Network", path: "Path") -> dict[str, Any]:
+    return {
+        "routers": [network.names[router] for router in path.routers],
+        "cost": network.in_file_units(path.cost),
+        "path_id": path.path_id,
+        "next_path_id": path.next_path_id,
+        "loose": path.loose,
+        "on_some_branches": [network.names[router] for router in sorted(path.optional)],
+    }
+
+
+def _print_paths(document: dict[str, list[dict[str, Any]]], lack: str) -> None:
+    rows = [
+        (number, row["cost"], row["path_id"], row["next_path_id"], _routers(row))
+        for number, row in enumerate(document["paths"], 1)
+    ]
+    print_table(("Path", "Cost", "PathID", "Next PathID", "Routers"), rows, f"No path {lack}.")
+    if misses := document.get("not_offered"):
+        click.echo()
+        table = [(row["cost"], _routers(row), row["reason"]) for row in misses]
+        print_table(("Cost", "Not offered", "Because"), table)
+
+
+def _routers(row: dict[str, Any]) -> str:
+    text = " > ".join(row["routers"])
+    if row.get("loose"):
+        text += f" (loose: only some flows pass {', '.join(row['on_some_branches'])})"
+    return text

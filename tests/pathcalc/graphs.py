@@ -1,0 +1,59 @@
+"""Small topologies for tests: written out, or random with ties, asymmetry and parallel links."""
+
+import random
+from dataclasses import replace
+
+from pathcalc.topology import Algorithm, Destination, Link, Router, Topology
+
+
+def parse(text, **upgraded):
+    """Read `0-1:2 1-2:1/5` (a cost each way). `r1=Router(...)` replaces legacy router 1."""
+    links = []
+    for key, word in enumerate(text.split()):
+        ends, costs = word.split(":")
+        a, b = map(int, ends.split("-"))
+        there, _, back = costs.partition("/")
+        links += [Link(a, b, int(there), key), Link(b, a, int(back or there), key)]
+    ids = sorted({link.source for link in links})
+    return Topology(tuple(upgraded.get(f"r{i}", Router(i)) for i in ids), tuple(links))
+
+
+def upgrade_all(topology, k=5, algorithm=Algorithm.BEST):
+    routers = (replace(r, upgraded=True, k=k, algorithm=algorithm) for r in topology.routers)
+    return replace(topology, routers=tuple(routers))
+
+
+def random_topology(seed, sizes=(3, 8), algorithms=tuple(Algorithm), stubs=0.08):
+    rng = random.Random(seed)
+    ids = rng.sample(range(0x0A000001, 0x0A000300), rng.randint(*sizes))
+    pairs = [(ids[i], rng.choice(ids[:i])) for i in range(1, len(ids)) if rng.random() < 0.98]
+    pairs += [rng.sample(ids, 2) for _ in range(rng.randint(1, len(ids) + 2))]
+    share, top = rng.choice([0.3, 0.6, 1]), rng.choice([1, 2, 3, 9])
+    if seed % 3 == 0:  # a ladder of nearly equal costs, where legacy routers split traffic
+        pairs = [(ids[i], ids[i + 2]) for i in range(len(ids) - 2)]
+        pairs += [(ids[i], ids[i + 1]) for i in range(0, len(ids) - 1, 2)]
+        share, top = 0.3, rng.choice([1, 1, 2])
+    routers = [
+        Router(i, True, rng.choice([0, 1, 2, 2, 3, 3, 5, 31]), rng.choice(algorithms))
+        if rng.random() < share
+        else Router(i)
+        for i in sorted(ids)
+    ]
+    closed = {i for i in ids if rng.random() < stubs}
+    links = []
+    for key, (a, b) in enumerate(pairs):
+        there = rng.randint(1, top)
+        back = rng.randint(1, top) if rng.random() < 0.3 else there
+        capacity = rng.choice([1e6, 2e6, 5e6])
+        links.append(Link(a, b, 0xFFFF if a in closed else there, key, capacity))
+        links.append(Link(b, a, 0xFFFF if b in closed else back, key, capacity))
+    routers = [replace(router, transit=router.id not in closed) for router in routers]
+    return Topology(tuple(routers), tuple(links))
+
+
+def random_destinations(topology, seed):
+    """One router, a prefix with two advertisers, and one that a third router also delivers."""
+    rng = random.Random(seed)
+    a, b, c = rng.sample([router.id for router in topology.routers], 3)
+    exits = tuple(sorted([(a, rng.randint(0, 3)), (b, rng.randint(0, 3))]))
+    return [Destination.of(c), Destination(exits), Destination(exits, frozenset({c}), False)]
