@@ -1,0 +1,5 @@
+"""OSPF route calculation (RFC 2328 section 16), and what it tells of other routers' routes.
+
+`calculator.Calculator` is the entry point. It reads the database from a `seat.Seat`, keeps a
+`table.RoutingTable` current, and offers a `view.AreaView` of each area to the multipath algorithms.
+"""

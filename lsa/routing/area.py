@@ -1,0 +1,122 @@
+"""The routes that one area offers: intra-area (RFC 2328 16.1) and inter-area (16.2)."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from fib.entries import NextHop, Prefix
+from lsa.bodies import INFINITY
+from lsa.database import AreaId, Scope
+from lsa.instance import LsaKey
+from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
+from lsa.routing.seat import AreaSettings, Attachment
+from lsa.routing.spf import Tree
+from lsa.routing.table import OspfRoute, RouteType, nearer
+from lsa.routing.topology import build_topology
+from pathcalc.topology import RouterId, Topology
+
+_INTRA_AREA = RouteType.INTRA_AREA
+
+
+class Area:
+    def __init__(self, area_id: AreaId, scope: Scope, root: RouterId) -> None:
+        self.id = area_id
+        self.root = root
+        self.settings = AreaSettings()
+        self.graph = AreaGraph(scope)
+        self.tree = Tree(self.graph, root, ())
+        self._loaded = False
+
+    def update(self, attachments: tuple[Attachment, ...]) -> set[Prefix] | None:
+        """Catch up. Return the prefixes whose routes may differ, or None if nothing happened."""
+        scope = self.graph.scope
+        keys = list(scope.take_changes())
+        if not self._loaded:
+            keys = [key for lsas in scope.live.values() for key in lsas]
+            self._loaded = True
+        reseated = attachments != self.tree.attachments
+        if not keys and not reseated:
+            return None
+        changes = GraphChanges()
+        for key in keys:
+            self.graph.apply(key, changes)
+        moved: list[Vertex] = []
+        if reseated:
+            moved = list(self.tree.distance)
+            self.tree = Tree(self.graph, self.root, attachments)
+        if reseated or changes.edges:
+            moved += self.tree.grow()
+        for vertex in moved:
+            changes.prefixes.update(self.graph.stubs.get(vertex, ()))
+            if vertex in self.graph.summarized_by:
+                changes.prefixes.update(self.graph.summarized_by[vertex].values())
+        if reseated or changes.topology:
+            self.__dict__.pop("topology", None)
+        return changes.prefixes
+
+    @cached_property
+    def topology(self) -> Topology:
+        return build_topology(self.graph, self.tree.distance)
+
+    @property
+    def border(self) -> bool:
+        """Whether we call ourselves a border router here."""
+        own = self.graph.routers.get(self.root)
+        return own is not None and own.border
+
+    def prefixes(self) -> set[Prefix]:
+        return self.graph.advertisers.keys() | self.graph.network_summaries.keys()
+
+    def intra_area_route(self, prefix: Prefix) -> OspfRoute | None:
+        best = None
+        tree = self.tree
+        for vertex, cost in self.graph.advertisers.get(prefix, {}).items():
+            distance = tree.distance.get(vertex)
+            if distance is None or (best and best.cost < distance + cost):
+                continue
+            hops = self._own_hops(prefix) if vertex == self.root else tree.hops(vertex)
+            if hops:
+                router = vertex if vertex >= 0 else self.graph.designated[vertex]
+                best = nearer(
+                    best, OspfRoute(_INTRA_AREA, self.id, distance + cost, hops, (router,))
+                )
+        return best
+
+    def inter_area_route(self, prefix: Prefix) -> OspfRoute | None:
+        return self._through_borders(self.graph.network_summaries.get(prefix, {}))
+
+    def boundary_route(self, router: RouterId, summaries: bool) -> OspfRoute | None:
+        """This area's route to an AS boundary router."""
+        if self.settings.stub:
+            return None
+        if self.is_boundary(router):
+            distance, hops = self.tree.distance[router], self.tree.hops(router)
+            return OspfRoute(_INTRA_AREA, self.id, distance, hops, (router,))
+        if summaries:
+            return self._through_borders(self.graph.router_summaries.get(router, {}))
+        return None
+
+    def is_boundary(self, router: RouterId) -> bool:
+        return router in self.tree.distance and self.graph.routers[router].boundary
+
+    def boundary_routers(self) -> set[RouterId]:
+        return set(filter(self.is_boundary, self.graph.routers)) | set(self.graph.router_summaries)
+
+    def borders(self, summaries: Mapping[LsaKey, int]) -> Iterator[tuple[RouterId, int]]:
+        """The router and metric of each summary that comes from a reachable border router."""
+        for key, metric in summaries.items():
+            router = key & 0xFFFFFFFF
+            if router in self.tree.distance and self.graph.routers[router].border:
+                yield router, metric
+
+    def _through_borders(self, summaries: Mapping[LsaKey, int]) -> OspfRoute | None:
+        best = None
+        for router, metric in self.borders(summaries):
+            cost = self.tree.distance[router] + metric
+            if router != self.root and cost < INFINITY:
+                hops = self.tree.hops(router)
+                best = nearer(best, OspfRoute(RouteType.INTER_AREA, self.id, cost, hops, (router,)))
+        return best
+
+    def _own_hops(self, prefix: Prefix) -> tuple[NextHop, ...]:
+        indexes = {x.ifindex for x in self.tree.attachments if prefix in x.networks}
+        return tuple(NextHop(index) for index in sorted(indexes))

@@ -1,0 +1,214 @@
+"""Keeps the routing table in step with the database, redoing only what a change can reach.
+
+A changed LSA marks prefixes as stale: its own, and those of every vertex that moved in the
+shortest-path tree. Externals are redone by group, and only behind a gateway whose route changed.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from fib.entries import Address, Prefix
+from lsa.database import BACKBONE, AreaId, Database
+from lsa.routing.area import Area
+from lsa.routing.externals import Externals, is_preferred, through
+from lsa.routing.seat import Seat
+from lsa.routing.summaries import ActiveRanges, Summaries, active_ranges, summarize
+from lsa.routing.table import (
+    Change,
+    ExternalGroup,
+    OspfRoute,
+    RouteType,
+    RoutingTable,
+    nearer,
+    prefixes_holding,
+)
+from lsa.routing.view import AreaView
+from pathcalc.topology import RouterId
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """What one calculation changed."""
+
+    routes: list[Change]
+    areas: frozenset[AreaId]  # those whose view is new, or gone
+    summaries: bool
+
+
+class Calculator:
+    """Follows one database for the life of one router ID. It consumes the database's changes."""
+
+    def __init__(self) -> None:
+        self.table = RoutingTable()
+        self.views: dict[AreaId, AreaView] = {}
+        self.summaries: dict[AreaId, Summaries] = {}
+        """What to originate, a stub area's default route included. Empty on an inner router."""
+        self._seat = Seat(0, {}, ())
+        self._areas: dict[AreaId, Area] = {}
+        self._summary_areas: list[Area] = []
+        self._border = False
+        self._intra_area: dict[Prefix, OspfRoute] = {}
+        self._ranges: ActiveRanges = {}
+        self._externals = Externals(self.table.external)
+
+    def calculate(self, database: Database, seat: Seat) -> Update:
+        reconfigured = (seat.areas, seat.stub_router) != (self._seat.areas, self._seat.stub_router)
+        self._seat = seat
+        touched, stale = self._update_areas(database)
+        if self._update_role() or reconfigured:
+            touched.update(self._areas)
+            stale.update(self.table.internal, *(area.prefixes() for area in self._areas.values()))
+        old_internal = self._update_internal(stale) if touched else {}
+        regrouped = self._externals.apply(database.external, database.external.take_changes())
+        rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched))
+        summaries_changed = bool(touched) and self._update_summaries()
+        if regrouped:
+            touched.update(x.id for x in self._areas.values() if not x.settings.stub)
+        self.views = {
+            x.id: AreaView(x, self._externals, self.table) if x.id in touched else self.views[x.id]
+            for x in self._areas.values()
+        }
+        routes = self._report(old_internal, regrouped, rerouted)
+        return Update(routes, frozenset(touched), summaries_changed)
+
+    def boundary_route(self, router: RouterId) -> OspfRoute | None:
+        """The preferred route to an AS boundary router (RFC 2328 16.4, step 3)."""
+        if router == self._seat.router_id:
+            return None
+        routes = (x.boundary_route(router, x in self._summary_areas) for x in self._areas.values())
+        return min(
+            filter(None, routes),
+            key=lambda route: (not is_preferred(route), route.cost, -route.area),
+            default=None,
+        )
+
+    def _update_areas(self, database: Database) -> tuple[set[AreaId], set[Prefix]]:
+        seat = self._seat
+        touched: set[AreaId] = set()
+        stale: set[Prefix] = set()
+        previous, self._areas = self._areas, {}
+        for area_id, scope in sorted(database.areas.items()):
+            if area_id not in seat.areas:
+                scope.take_changes()
+                continue
+            if area_id in previous and previous[area_id].graph.scope is scope:
+                area = previous.pop(area_id)
+            else:
+                area = Area(area_id, scope, seat.router_id)
+                touched.add(area_id)
+            self._areas[area_id] = area
+            area.settings = seat.areas[area_id]
+            prefixes = area.update(tuple(x for x in seat.attachments if x.area == area_id))
+            if prefixes is not None:
+                touched.add(area_id)
+                stale |= prefixes
+        for area in previous.values():
+            touched.add(area.id)
+            stale |= area.prefixes()
+        return touched, stale
+
+    def _update_role(self) -> bool:
+        """Decide whose summaries count, and tell whether that changed.
+
+        A border router reads only the backbone's, unless it has no neighbour there (RFC 3509).
+        """
+        before = self._border, self._summary_areas
+        self._border = any(area.border for area in self._areas.values())
+        self._summary_areas = list(self._areas.values())
+        backbone = self._areas.get(BACKBONE)
+        if self._border and backbone and any(x.neighbors for x in backbone.tree.attachments):
+            self._summary_areas = [backbone]
+        return before != (self._border, self._summary_areas)
+
+    def _update_internal(self, stale: set[Prefix]) -> dict[Prefix, OspfRoute | None]:
+        """Redo these prefixes. Return the old route of each that differs."""
+        for prefix in stale:
+            route = None
+            for area in self._areas.values():
+                route = nearer(route, area.intra_area_route(prefix))
+            if route:
+                self._intra_area[prefix] = route
+            else:
+                self._intra_area.pop(prefix, None)
+        ranges = active_ranges(self._seat, self._intra_area) if self._border else {}
+        stale.update(held.prefix for _, held in (*ranges, *self._ranges))
+        self._ranges = ranges
+        # RFC 2328 11.1: without these, packets for a range's unused parts could circle.
+        discards = {
+            held.prefix: OspfRoute(RouteType.DISCARD, area, cost, (), (self._seat.router_id,))
+            for (area, held), cost in ranges.items()
+            if held.advertise
+        }
+        hidden = {held.prefix for _, held in ranges}
+        internal, before = self.table.internal, {}
+        for prefix in stale:
+            route = self._intra_area.get(prefix) or discards.get(prefix)
+            if route is None and prefix not in hidden:
+                for area in self._summary_areas:
+                    route = nearer(route, area.inter_area_route(prefix))
+            if route != (old := internal.get(prefix)):
+                before[prefix] = old
+                if route:
+                    internal[prefix] = route
+                else:
+                    del internal[prefix]
+        return before
+
+    def _gateway_route(self, router: RouterId, forwarding: Address) -> OspfRoute | None:
+        route = self.boundary_route(router)
+        if route is None or not forwarding:
+            return route
+        if any(forwarding == attachment.key for attachment in self._seat.attachments):
+            return None  # it would send us to ourselves
+        for prefix in prefixes_holding(forwarding):
+            if network := self.table.internal.get(prefix):
+                own = network.connected and prefix & 0xFF == 32
+                if network.hops and not (own and self._is_local(network)):
+                    return through(network, forwarding)
+                break
+        return None
+
+    def _is_local(self, host_route: OspfRoute) -> bool:
+        """Whether a connected host route is an address of ours, and not a link's far end."""
+        linked = {x.ifindex for x in self._seat.attachments if x.neighbors}
+        return not any(hop.ifindex in linked for hop in host_route.hops)
+
+    def _update_summaries(self) -> bool:
+        before, self.summaries = self.summaries, {}
+        if self._border:
+            candidates = {x for area in self._areas.values() for x in area.boundary_routers()}
+            routers = {x: route for x in candidates if (route := self.boundary_route(x))}
+            self.summaries = {
+                area.id: summarize(self._seat, area.id, self.table.internal, routers, self._ranges)
+                for area in self._areas.values()
+                if area.tree.attachments
+            }
+        return self.summaries != before
+
+    def _report(
+        self,
+        old_internal: dict[Prefix, OspfRoute | None],
+        regrouped: dict[Prefix, OspfRoute | None],
+        rerouted: dict[ExternalGroup, OspfRoute | None],
+    ) -> list[Change]:
+        internal, external = self.table.internal, self.table.external
+        changes = []
+        for prefix, old in old_internal.items():
+            if prefix in regrouped:
+                old = old or regrouped[prefix]
+            elif old is None and (group := external.get(prefix)):
+                old = rerouted.get(group, group.route)
+            changes.append(Change((prefix,), old, self.table.find(prefix)))
+        # Grouped by identity, since hashing a route for each of 50,000 prefixes is slow.
+        alike: defaultdict[tuple[int, ExternalGroup | None], list[Prefix]] = defaultdict(list)
+        for prefix, old in regrouped.items():
+            if prefix not in internal and prefix not in old_internal:
+                alike[id(old), external.get(prefix)].append(prefix)
+        for (_, group), prefixes in alike.items():
+            changes.append(Change(prefixes, regrouped[prefixes[0]], group.route if group else None))
+        for group, old in rerouted.items():
+            rest = (
+                group.prefixes.difference(regrouped).difference(internal).difference(old_internal)
+            )
+            changes.append(Change(rest, old, group.route))
+        return [change for change in changes if change.prefixes and change.old != change.new]

@@ -1,0 +1,212 @@
+"""Where the routers of an area take each prefix, judged from that area's LSAs alone.
+
+An inner router heads for the nearest exit of the most preferred route type. A border router may
+know better, from its other areas, and its summaries give that away: it advertises into an area
+just what it reaches through another. Where they leave its choice open, the prefix gets no
+explicit paths, since a path is a promise of what legacy routers will do.
+"""
+
+import enum
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from heapq import heappop, heappush
+from typing import NamedTuple, TypeAlias
+
+from fib.entries import Prefix, holds
+from lsa.bodies import INFINITY, LinkType
+from lsa.database import BACKBONE
+from lsa.routing.area import Area
+from lsa.routing.table import Offer, prefixes_holding
+from pathcalc.topology import Destination, RouterId
+
+Exits: TypeAlias = dict[RouterId, int]
+
+
+class NoPaths(enum.Enum):
+    UNREACHABLE = "the area has no route to it"
+    LINK_SUBNET = "it is the subnet of a link between two routers"
+    BORDER_UNKNOWN = "the area's database does not tell which way a border router sends it"
+    FORWARDING_TIE = "a router beside its forwarding address has another route that is as good"
+    STUB_ROUTER = "some routers reach it through a border router that is in stub-router mode"
+    IRREGULAR_AREA = "the area has a virtual link, or a link of cost 0"
+
+
+class _Way(NamedTuple):
+    """How the area reaches a network or a boundary router."""
+
+    exits: Exits
+    inside: bool  # by an intra-area route
+    leavers: frozenset[RouterId]  # the border routers that reach it through another area
+    certain: bool = True
+
+
+class Destinations:
+    def __init__(self, area: Area) -> None:
+        self._area = area
+        self._graph = area.graph
+        self._backbone = area.id == BACKBONE
+        routers = area.topology.routers
+        self._borders = frozenset(x.id for x in routers if self._graph.routers[x.id].border)
+        self._stub_routers = frozenset(x.id for x in routers if not x.transit)
+        self._irregular = any(
+            link.type == LinkType.VIRTUAL or (link.metric == 0 and link.type != LinkType.STUB)
+            for router in routers
+            for link in self._graph.routers[router.id].links
+        )
+        self._costs: dict[frozenset[tuple[RouterId, int]], dict[RouterId, int]] = {}
+
+    def internal(self, prefix: Prefix) -> Destination | NoPaths:
+        way = self._to_network(prefix)
+        if way is None:
+            return NoPaths.UNREACHABLE
+        if way.inside and self._is_link_subnet(prefix):
+            return NoPaths.LINK_SUBNET
+        if not way.certain or not (way.inside or self._backbone or way.leavers >= self._borders):
+            return NoPaths.BORDER_UNKNOWN
+        return self._finish(way.exits, way.leavers, way.inside, way.exits if way.inside else ())
+
+    def external(self, offers: Sequence[Offer]) -> Destination | NoPaths:
+        usable = [(offer, way) for offer in offers if (way := self._to_gateway(offer))]
+        if not usable:
+            return NoPaths.UNREACHABLE
+        top = min(_rank(offer) for offer, _ in usable)
+        rivals = [(offer, way) for offer, way in usable if _rank(offer) == top]
+        owners = {offer.router for offer, _ in usable if self._area.is_boundary(offer.router)}
+        leavers = frozenset().union(*(way.leavers for _, way in rivals))
+        certain = all(way.certain for _, way in rivals)
+        if not self._backbone:
+            # RFC 2328 16.4.1: paths inside this area win. A border router that also has one
+            # through another area may like that as well, or less.
+            if inside := [(offer, way) for offer, way in rivals if way.inside]:
+                rivals, certain = inside, certain and leavers <= owners
+            else:
+                certain = certain and leavers | owners >= self._borders
+        if not certain:
+            return NoPaths.BORDER_UNKNOWN
+        exits = _least(
+            (router, cost + (offer.metric if offer.metric_type == 1 else 0))
+            for offer, way in rivals
+            for router, cost in way.exits.items()
+        )
+        # A router on a forwarding address's network delivers only if that is its best route.
+        for router in sorted(exits.keys() - owners - leavers):
+            others = {x: cost for x, cost in exits.items() if x != router}
+            elsewhere = self._costs_to(others).get(router, INFINITY) if others else INFINITY
+            if elsewhere == exits[router]:
+                return NoPaths.FORWARDING_TIE
+            if elsewhere < exits[router]:
+                exits = others
+        return self._finish(exits, leavers | owners, False, (exits.keys() - leavers) | owners)
+
+    def _finish(
+        self,
+        exits: Exits,
+        stops: frozenset[RouterId],
+        internal: bool,
+        delivering: Iterable[RouterId],
+    ) -> Destination | NoPaths:
+        if self._irregular:
+            return NoPaths.IRREGULAR_AREA
+        if self._stub_routers:
+            # To leave the area through a stub router is to use it for transit.
+            draining = self._stub_routers.intersection(exits).difference(delivering)
+            rest = {x: cost for x, cost in exits.items() if x not in draining}
+            if not rest or any(self._attracts(x, exits[x], rest) for x in draining):
+                return NoPaths.STUB_ROUTER
+            exits, stops = rest, stops - self._stub_routers
+        # Only the differences between exits shape paths, so this lets many prefixes share them.
+        base = 0 if internal else min(exits.values())
+        costs = tuple(sorted((router, cost - base) for router, cost in exits.items()))
+        return Destination(costs, stops.difference(exits), internal)
+
+    def _to_network(self, prefix: Prefix) -> _Way | None:
+        graph, reachable = self._graph, self._area.tree.distance
+        summaries = self._summaries(prefix)
+        inside: list[tuple[RouterId, int]] = []
+        for vertex, cost in graph.advertisers.get(prefix, {}).items():
+            if vertex in reachable and vertex >= 0:
+                inside.append((vertex, cost))
+            elif vertex in reachable:
+                members = (x for x in graph.edges[vertex] if graph.two_way(vertex, x))
+                inside.extend((x, graph.edges[x][vertex]) for x in members if x in reachable)
+        if inside:
+            return _Way(_least(inside), True, frozenset(summaries))
+        if not summaries:
+            return None
+        # A border router whose range covers the prefix may reach it directly, or not.
+        silent = self._borders.difference(summaries)
+        wider = prefixes_holding(prefix >> 8, (prefix & 0xFF) - 1) if silent else ()
+        ranged = any(
+            x in graph.network_summaries and silent & self._summaries(x).keys() for x in wider
+        )
+        return _Way(summaries, False, frozenset(summaries), not (self._backbone and ranged))
+
+    def _to_gateway(self, offer: Offer) -> _Way | None:
+        if self._area.settings.stub or offer.metric >= INFINITY:
+            return None
+        summaries = _least(self._area.borders(self._graph.router_summaries.get(offer.router, {})))
+        inside = self._area.is_boundary(offer.router)
+        if not (inside or summaries):
+            return None
+        if offer.forwarding:
+            return next(
+                filter(None, map(self._to_network, prefixes_holding(offer.forwarding))), None
+            )
+        return _Way({offer.router: 0} if inside else summaries, inside, frozenset(summaries))
+
+    def _summaries(self, prefix: Prefix) -> Exits:
+        summaries = self._graph.network_summaries.get(prefix)
+        return _least(self._area.borders(summaries)) if summaries else {}
+
+    def _is_link_subnet(self, prefix: Prefix) -> bool:
+        """Whether each advertiser has a point-to-point link from an address in the prefix."""
+        return prefix & 0xFF < 32 and all(
+            vertex >= 0
+            and any(
+                link.type == 1 and holds(prefix, link.data)
+                for link in self._graph.routers[vertex].links
+            )
+            for vertex in self._graph.advertisers[prefix]
+            if vertex in self._area.tree.distance
+        )
+
+    def _attracts(self, router: RouterId, cost: int, rivals: Exits) -> bool:
+        """Whether any neighbour finds this exit as good as the others."""
+        elsewhere = self._costs_to(rivals)
+        return any(
+            link_cost + cost <= elsewhere[source] and source not in self._stub_routers
+            for source, link_cost in self._links_into.get(router, ())
+        )
+
+    def _costs_to(self, exits: Mapping[RouterId, int]) -> dict[RouterId, int]:
+        """Every router's cost through the best of these exits."""
+        key = frozenset(exits.items())
+        if key not in self._costs:
+            costs = self._costs[key] = {}
+            heap = sorted((cost, router) for router, cost in key)
+            while heap:
+                cost, router = heappop(heap)
+                if router not in costs:
+                    costs[router] = cost
+                    for source, link_cost in self._links_into.get(router, ()):
+                        heappush(heap, (cost + link_cost, source))
+        return self._costs[key]
+
+    @cached_property
+    def _links_into(self) -> dict[RouterId, list[tuple[RouterId, int]]]:
+        into: dict[RouterId, list[tuple[RouterId, int]]] = {}
+        for link in self._area.topology.links:
+            into.setdefault(link.target, []).append((link.source, link.cost))
+        return into
+
+
+def _rank(offer: Offer) -> tuple[int, int]:
+    """What every router puts before distance: the metric's type, and a type 2 metric."""
+    return offer.metric_type, offer.metric if offer.metric_type == 2 else 0
+
+
+def _least(costs: Iterable[tuple[RouterId, int]]) -> Exits:
+    least: Exits = {}
+    for router, cost in costs:
+        least[router] = min(cost, least.get(router, cost))
+    return least

@@ -1,0 +1,139 @@
+"""AS-external routes (RFC 2328 16.4), worked out once for all prefixes with the same offers.
+
+Preferences are those of 16.4.1, with RFC1583Compatibility off, as FRR and BIRD have it by default.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias
+
+from fib.entries import Address, NextHop, Prefix
+from lsa.bodies import INFINITY, masked_prefix
+from lsa.database import BACKBONE, Scope
+from lsa.instance import HEADER_SIZE, Lsa, LsaKey, LsaType
+from lsa.routing.table import ExternalGroup, Offer, OspfRoute, RouteType
+from pathcalc.topology import RouterId
+
+Gateway: TypeAlias = tuple[RouterId, Address]
+"""A boundary router, and the forwarding address that it names or 0."""
+
+Resolver: TypeAlias = Callable[[RouterId, Address], OspfRoute | None]
+
+
+def is_preferred(route: OspfRoute) -> bool:
+    """16.4.1: a path inside an area other than the backbone beats any other, at any cost."""
+    return route.type == RouteType.INTRA_AREA and route.area != BACKBONE
+
+
+def through(route: OspfRoute, forwarding: Address) -> OspfRoute:
+    """The route to a forwarding address, given that to its network."""
+    hops = {hop if hop.gateway else NextHop(hop.ifindex, forwarding) for hop in route.hops}
+    return route._replace(hops=tuple(sorted(hops)))
+
+
+class Externals:
+    def __init__(self, group_of: dict[Prefix, ExternalGroup]) -> None:
+        self.groups: dict[tuple[Offer, ...], ExternalGroup] = {}
+        self._group_of = group_of
+        self._users: dict[Gateway, set[ExternalGroup]] = {}
+        self._routes: dict[Gateway, OspfRoute | None] = {}
+        self._fresh: set[ExternalGroup] = set()
+
+    def apply(
+        self, scope: Scope, changes: Mapping[LsaKey, Lsa | None]
+    ) -> dict[Prefix, OspfRoute | None]:
+        """Regroup the prefixes of changed LSAs. Return the external route that each had."""
+        live, group_of = scope.live[LsaType.EXTERNAL], self._group_of
+        before: dict[Prefix, OspfRoute | None] = {}
+        left: set[ExternalGroup] = set()
+        parsed: dict[tuple[RouterId, bytes], tuple[int, tuple[Offer]]] = {}
+        for key, old in changes.items():
+            if key >> 64 != 5:  # an opaque LSA
+                continue
+            for lsa in (old, live.get(key)):
+                if lsa is None:
+                    continue
+                content = (key & 0xFFFFFFFF, lsa.data[HEADER_SIZE:])
+                if content not in parsed:
+                    body = lsa.as_external()
+                    parsed[content] = body.mask, (Offer.of(lsa.advertiser, body),)
+                mask, offers = parsed[content]
+                prefix = masked_prefix(key >> 32 & 0xFFFFFFFF, mask)
+                group = group_of.pop(prefix, None)
+                if prefix not in before:
+                    before[prefix] = group.route if group else None
+                if group:
+                    group.prefixes.remove(prefix)
+                    left.add(group)
+                    offers_now = _amend(group.offers, offers[0], add=lsa is not old)
+                else:
+                    offers_now = offers
+                if offers_now:
+                    group = self.groups.get(offers_now) or self._create(offers_now)
+                    group.prefixes.add(prefix)
+                    group_of[prefix] = group
+        for group in left:
+            if not group.prefixes:
+                self._delete(group)
+        return before
+
+    def reroute(self, resolve: Resolver, moved: bool) -> dict[ExternalGroup, OspfRoute | None]:
+        """Bring the groups' routes up to date. Return the old route of each that differs.
+
+        `moved` tells whether the routes inside the AS may have changed.
+        """
+        stale, self._fresh = self._fresh, set()
+        for gateway in self._users if moved else self._users.keys() - self._routes.keys():
+            route = resolve(*gateway)
+            if route != self._routes.get(gateway):
+                stale |= self._users[gateway]
+            self._routes[gateway] = route
+        before = {}
+        for group in stale:
+            route = self._select(group.offers)
+            if route != group.route:
+                before[group], group.route = group.route, route
+        return before
+
+    def _select(self, offers: Iterable[Offer]) -> OspfRoute | None:
+        best, best_rank = None, None
+        for offer in offers:
+            way = self._routes[offer.router, offer.forwarding]
+            if way is None or offer.metric >= INFINITY:
+                continue
+            if offer.metric_type == 1:
+                kind, cost, type2_cost = RouteType.EXTERNAL_1, way.cost + offer.metric, 0
+            else:
+                kind, cost, type2_cost = RouteType.EXTERNAL_2, way.cost, offer.metric
+            rank = (kind, type2_cost, not is_preferred(way), cost)
+            route = OspfRoute(
+                kind, way.area, cost, way.hops, (offer.router,), type2_cost, offer.tag
+            )
+            if best_rank is None or rank < best_rank:
+                best, best_rank = route, rank
+            elif best and rank == best_rank:
+                best = best.merge(route)
+        return best
+
+    def _create(self, offers: tuple[Offer, ...]) -> ExternalGroup:
+        group = self.groups[offers] = ExternalGroup(offers)
+        self._fresh.add(group)
+        for offer in offers:
+            self._users.setdefault((offer.router, offer.forwarding), set()).add(group)
+        return group
+
+    def _delete(self, group: ExternalGroup) -> None:
+        del self.groups[group.offers]
+        self._fresh.discard(group)
+        for gateway in {(offer.router, offer.forwarding) for offer in group.offers}:
+            self._users[gateway].remove(group)
+            if not self._users[gateway]:
+                del self._users[gateway]
+                self._routes.pop(gateway, None)
+
+
+def _amend(offers: tuple[Offer, ...], offer: Offer, add: bool) -> tuple[Offer, ...]:
+    """Equal offers are kept apart: two Link State IDs can name one prefix (RFC 2328 E)."""
+    if add:
+        return tuple(sorted((*offers, offer)))
+    place = offers.index(offer)
+    return offers[:place] + offers[place + 1 :]

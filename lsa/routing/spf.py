@@ -1,0 +1,101 @@
+"""The shortest-path tree of one area, with its next hops (RFC 2328 16.1 and 16.1.1).
+
+A set of next hops is a bit mask while the tree grows, so that joining equal paths is one `or`.
+"""
+
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+
+from fib.entries import NextHop
+from lsa.bodies import LinkType, RouterLink
+from lsa.routing.graph import AreaGraph, Vertex
+from lsa.routing.seat import Attachment
+from pathcalc.topology import RouterId
+
+
+class Tree:
+    def __init__(self, graph: AreaGraph, root: RouterId, attachments: Sequence[Attachment]) -> None:
+        self.root = root
+        self.attachments = attachments
+        self.distance: dict[Vertex, int] = {}
+        self._graph = graph
+        self._masks: dict[Vertex, int] = {}
+        self._bits: dict[NextHop, int] = {}
+        self._hops: dict[int, tuple[NextHop, ...]] = {}
+
+    def hops(self, vertex: Vertex) -> tuple[NextHop, ...]:
+        mask = self._masks[vertex]
+        hops = self._hops.get(mask)
+        if hops is None:
+            hops = tuple(sorted(hop for hop, bit in self._bits.items() if mask & bit))
+            self._hops[mask] = hops
+        return hops
+
+    def grow(self) -> list[Vertex]:
+        """Calculate the tree anew, and return the vertices whose distance or next hops differ."""
+        old_distance, old_masks = self.distance, self._masks
+        self._hops.clear()
+        distance, masks = self.distance, self._masks = self._search()
+        moved = [
+            v for v, d in distance.items() if old_distance.get(v) != d or old_masks[v] != masks[v]
+        ]
+        return moved + [vertex for vertex in old_distance if vertex not in distance]
+
+    def first_hops(self, link: RouterLink) -> Iterator[tuple[Vertex, NextHop]]:
+        """Whom one of our own links reaches, and how: a neighbour, or a LAN and its routers.
+
+        A link that our router-LSA still lists but whose neighbour is gone yields nothing, so
+        routes move at once, and do not wait for MinLSInterval.
+        """
+        graph = self._graph
+        for attachment in self.attachments:
+            if attachment.key != link.data:
+                continue
+            if link.type == LinkType.POINT_TO_POINT:
+                if link.id in attachment.neighbors and graph.two_way(self.root, link.id):
+                    yield link.id, attachment.next_hop(attachment.neighbors[link.id])
+            elif link.type == LinkType.TRANSIT and graph.two_way(self.root, lan := ~link.id):
+                yield lan, NextHop(attachment.ifindex)
+                for router in graph.edges[lan]:
+                    if router != self.root and graph.two_way(lan, router):
+                        for address in graph.addresses(router, lan):
+                            yield router, attachment.next_hop(address)
+
+    def _search(self) -> tuple[dict[Vertex, int], dict[Vertex, int]]:
+        if self.root not in self._graph.routers:
+            return {}, {}
+        distance, masks, on_link = self._leave_root()
+        edges = self._graph.edges
+        heap = sorted((cost, vertex) for vertex, cost in distance.items() if vertex != self.root)
+        while heap:
+            here, vertex = heappop(heap)
+            if here > distance[vertex]:
+                continue
+            # The routers on our own LANs have their gateways already.
+            mask = masks[vertex] & ~on_link
+            for target, cost in edges[vertex].items():
+                there = here + cost
+                known = distance.get(target)
+                if (known is None or there <= known) and vertex in edges.get(target, ()):
+                    if there == known:
+                        masks[target] |= mask
+                    else:
+                        distance[target], masks[target] = there, mask
+                        heappush(heap, (there, target))
+        return distance, masks
+
+    def _leave_root(self) -> tuple[dict[Vertex, int], dict[Vertex, int], int]:
+        """The first step: distances, masks, and the bits of the next hops without a gateway."""
+        distance, masks = {self.root: 0}, {self.root: 0}
+        on_link = 0
+        for link in self._graph.routers[self.root].links:
+            for vertex, hop in self.first_hops(link):
+                bit = self._bits.setdefault(hop, 1 << len(self._bits))
+                if vertex < 0:
+                    on_link |= bit
+                known = distance.get(vertex)
+                if known is None or link.metric < known:
+                    distance[vertex], masks[vertex] = link.metric, bit
+                elif link.metric == known:
+                    masks[vertex] |= bit
+        return distance, masks, on_link
