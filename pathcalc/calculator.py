@@ -71,7 +71,6 @@ class _Views:
         )
         self._keeps = np.array([router.upgraded and router.k > 0 for router in graph.routers])
         self._shortest = self._keeps & (self._settings >> 10 == Algorithm.SHORTEST)
-        self._starts = np.searchsorted(graph.tails, np.arange(graph.size + 1))
         # What a Path holds beyond routers and costs: the source's links, and indexes.
         self._marks = np.array(
             [
@@ -80,7 +79,7 @@ class _Views:
             ]
         )
         self._arc_marks = np.zeros(len(graph.links), np.int64)
-        for arc, head in enumerate(graph.neighbors[source], self._starts[source]):
+        for arc, head in enumerate(graph.neighbors[source], graph.starts[source]):
             self._arc_marks[arc] = hash(graph.cheapest_links(source, head))
         self._reach: dict[Node, Floats] = {}
 
@@ -121,7 +120,7 @@ class _Views:
         matters = (onward <= horizon[graph.tails]) & (onward < np.inf)
         # An arc that does not matter is bent back to the source, which keeps the matrix's shape.
         heads = np.where(matters, graph.heads, self._source)
-        matrix = csr_array((graph.costs, heads, self._starts), (graph.size, graph.size))
+        matrix = csr_array((graph.costs, heads, graph.starts), (graph.size, graph.size))
         nodes = np.sort(breadth_first_order(matrix, self._source, return_predecessors=False))
         seen = np.zeros(graph.size, bool)
         seen[nodes] = True

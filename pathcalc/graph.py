@@ -39,6 +39,7 @@ class Graph:
         self.tails: Nodes = np.array([tail for tail, _ in self.links], np.intp)
         self.heads: Nodes = np.array([head for _, head in self.links], np.intp)
         self.costs: Floats = np.array([c for out in self.neighbors for c in out.values()], float)
+        self.starts: Nodes = np.searchsorted(self.tails, np.arange(self.size + 1))  # of their arcs
         self.transit: Flags = np.array([router.transit for router in self.routers], bool)
         self._toward: dict[Node, Floats] = {}
 
@@ -75,12 +76,16 @@ class Graph:
                 np.minimum(row, self._toward[node] + cost, out=row)
         return table
 
-    def distances_from(self, sources: Sequence[Node], arcs: Flags | None = None) -> Floats:
-        """The least cost from each source to every router, over all arcs or the flagged ones."""
-        keep = slice(None) if arcs is None else arcs
-        entries = (self.costs[keep], (self.tails[keep], self.heads[keep]))
-        table: Floats = dijkstra(csr_array(entries, (self.size, self.size)), indices=list(sources))
+    def distances_from(self, sources: Sequence[Node], costs: Floats | None = None) -> Floats:
+        """The least cost from each source to every router. `costs` replaces those of the arcs."""
+        self._forward.data = self.costs if costs is None else costs
+        table: Floats = dijkstra(self._forward, indices=np.array(sources, np.int32))
         return table
+
+    @cached_property
+    def _forward(self) -> csr_array:
+        arrays = (self.costs, self.heads.astype(np.int32), self.starts.astype(np.int32))
+        return csr_array(arrays, (self.size, self.size))
 
     @cached_property
     def _reverse(self) -> csr_array:

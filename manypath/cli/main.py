@@ -45,6 +45,7 @@ cli = LazyGroup(
         "trace": "trace:trace",
         "lab": "lab:lab",
         "paths": "offline:paths",
+        "next-hops": "offline:next_hops",
     },
 )
 click.version_option(package_name="manypath", message="%(package)s %(version)s")(cli)

@@ -8,6 +8,7 @@ import click
 from manypath.cli.output import json_option, notice, print_json, print_table
 from manypath.errors import UserError
 from pathcalc.pathid import Encoding
+from pathcalc.schemes import Mode, Rule
 from pathcalc.topology import MAX_K, Algorithm, Destination
 
 if TYPE_CHECKING:
@@ -149,3 +150,35 @@ def _routers(row: dict[str, Any]) -> str:
     if row.get("loose"):
         text += f" (loose: only some flows pass {', '.join(row['on_some_branches'])})"
     return text
+
+
+@click.command("next-hops")
+@topology_argument
+@click.option("--to", "target", required=True, metavar="NAME", help="The destination router.")
+@click.option(
+    "--scheme",
+    type=click.Choice([scheme.value for scheme in (*Mode, *Rule) if scheme != Rule.OFF]),
+    default=Mode.ECMP.value,
+    show_default=True,
+    help="A multipath mode or a deflection rule, which every router runs.",
+)
+@click.option("--tag", type=click.IntRange(1, 0xFFFF), help="With a rule: show what it picks.")
+@json_option
+def next_hops(file: str, target: str, scheme: str, tag: int | None, as_json: bool) -> None:
+    """List every router's next hops toward one router."""
+    from manypath.study.next_hops import mode_rows, rule_rows
+
+    network = open_network(file)
+    columns = {"Router": "router", "Next hops": "via"}
+    if scheme in tuple(Rule):
+        rows = list(rule_rows(network, target, Rule(scheme), tag))
+        columns = {"Router": "router", "From": "from", "Next hops, in tag order": "members"}
+        columns |= {f"Tag {tag}": "chosen"} if tag else {}
+    elif tag:
+        raise UserError(f"--tag needs a deflection rule, and {scheme} is a multipath mode")
+    else:
+        rows = list(mode_rows(network, target, Mode(scheme)))
+    if as_json:
+        print_json({"next_hops": rows})
+    else:
+        print_table(list(columns), ([row[key] for key in columns.values()] for row in rows))

@@ -29,10 +29,10 @@ def random_topology(seed, sizes=(3, 8), algorithms=tuple(Algorithm), stubs=0.08)
     pairs = [(ids[i], rng.choice(ids[:i])) for i in range(1, len(ids)) if rng.random() < 0.98]
     pairs += [rng.sample(ids, 2) for _ in range(rng.randint(1, len(ids) + 2))]
     share, top = rng.choice([0.3, 0.6, 1]), rng.choice([1, 2, 3, 9])
-    if seed % 3 == 0:  # a ladder of nearly equal costs, where legacy routers split traffic
-        pairs = [(ids[i], ids[i + 2]) for i in range(len(ids) - 2)]
-        pairs += [(ids[i], ids[i + 1]) for i in range(0, len(ids) - 1, 2)]
-        share, top = 0.3, rng.choice([1, 1, 2])
+    if seed % 3 == 0:  # a grid of equal costs, where legacy routers split traffic
+        pairs = [(ids[i], ids[i + 3]) for i in range(len(ids) - 3)]
+        pairs += [(ids[i], ids[i + 1]) for i in range(len(ids) - 1) if i % 3 != 2]
+        share, top = 0.3, 1
     routers = [
         Router(i, True, rng.choice([0, 1, 2, 2, 3, 3, 5, 31]), rng.choice(algorithms))
         if rng.random() < share

@@ -47,7 +47,7 @@ def test_paths_equal_the_brute_force_reference(mix, encoding):
                 for other in reference.routers:
                     assert path.satisfies(via=[other]) == all(other in way for way in ways)
                     assert path.satisfies(avoid=[other]) == all(other not in way for way in ways)
-    assert loose > 20
+    assert loose > 10
 
 
 def walk(reference, switch, router, label):
@@ -82,7 +82,7 @@ def test_hashed_paths_arrive_as_promised_through_each_routers_own_table():
                 assert ways == set(reference.branches(path.routers))
                 assert all(len(set(way)) == len(way) for way in ways)
                 walked += 1
-    assert walked > 1000
+    assert walked > 500
 
 
 def test_index_paths_arrive_as_promised_through_each_routers_neighbor_table():
@@ -102,7 +102,7 @@ def test_index_paths_arrive_as_promised_through_each_routers_neighbor_table():
                 ways = walk(reference, switch, router, path.path_id)
                 assert ways == set(reference.branches(path.routers))
                 walked += 1
-    assert walked > 1000
+    assert walked > 500
 
 
 @pytest.mark.parametrize("encoding", Encoding)

@@ -80,3 +80,25 @@ def test_the_table_says_why_nothing_is_offered(tmp_path):
 def test_mistakes_are_named(arguments, words):
     with pytest.raises(UserError, match=words):
         run("paths", "abilene.txt", arguments)
+
+
+def next_hops(arguments):
+    rows = json.loads(run("next-hops", "abilene.txt", arguments + " --json"))["next_hops"]
+    return {(row["router"], row["from"]): row for row in rows}
+
+
+def test_next_hops_of_a_mode_have_a_row_for_each_other_router():
+    ecmp, downhill = (next_hops(f"--to kansas-city --scheme {s}") for s in ("ecmp", "downhill"))
+    assert len(ecmp) == len(downhill) == 10
+    assert ecmp["seattle", None]["via"] == ["denver"]
+    assert downhill["seattle", None]["via"] == ["denver", "sunnyvale"]
+
+
+def test_next_hops_of_a_rule_depend_on_where_the_packet_came_from():
+    rows = next_hops("--to kansas-city --scheme rule2 --tag 1")
+    assert len(rows) == 10 + 2 * 14 - 3
+    assert rows["sunnyvale", "seattle"]["members"] == ["denver", "los-angeles"]
+    assert rows["sunnyvale", "seattle"]["chosen"] == "los-angeles"
+    assert rows["sunnyvale", "los-angeles"]["via"] == ["denver"]
+    with pytest.raises(UserError, match="needs a deflection rule"):
+        next_hops("--to denver --tag 1")

@@ -1,0 +1,74 @@
+"""What one router and its neighbours pay to reach each destination.
+
+Downhill routing, deflections and alternates need no more than this, which takes one shortest-path
+run for each neighbour and not one for each destination.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pathcalc.graph import Flags, Floats, Graph, Node, Nodes
+from pathcalc.topology import Destination
+
+
+class Sinks:
+    """Destinations as arrays."""
+
+    def __init__(self, graph: Graph, destinations: Sequence[Destination]) -> None:
+        self.destinations = destinations
+        # One with no exit in this graph gets one at infinite cost, as reduceat needs.
+        nowhere: Sequence[tuple[Node, float]] = [(0, np.inf)]
+        exits = [graph.exits(destination) or nowhere for destination in destinations]
+        counts = np.array([len(some) for some in exits], np.intp)
+        self._starts = counts.cumsum() - counts
+        self._nodes = np.array([node for some in exits for node, _ in some], np.intp)
+        self._costs = np.array([cost for some in exits for _, cost in some], float)
+        self._ending: dict[Node, list[int]] = {}
+        for row, destination in enumerate(destinations):
+            for node in graph.ends(destination):
+                self._ending.setdefault(node, []).append(row)
+
+    def costs(self, table: Floats, scale: int = 1) -> Floats:
+        """From rows of costs to every router, the costs to each destination: a column each."""
+        via_exits: Floats = table.T[self._nodes] + self._costs[:, None] * scale
+        if len(self._nodes) == len(self._starts):
+            return via_exits
+        return np.minimum.reduceat(via_exits, self._starts)
+
+    def end_at(self, nodes: Sequence[Node]) -> Flags:
+        flags = np.zeros((len(self.destinations), len(nodes)), bool)
+        for column, node in enumerate(nodes):
+            flags[self._ending.get(node, []), column] = True
+        return flags
+
+
+class Vicinity:
+    """Tables have a row for each destination, and a column for each neighbour or just one."""
+
+    def __init__(self, graph: Graph, source: Node, sinks: Sinks) -> None:
+        self.graph, self.source, self.sinks = graph, source, sinks
+        self.neighbors: list[Node] = list(graph.neighbors[source])
+        self.arcs: Nodes = np.arange(graph.starts[source], graph.starts[source + 1])
+        self.reach = graph.distances_from([*self.neighbors, source])  # to routers, a row each
+        costs = sinks.costs(self.reach)
+        self.theirs, self.own = costs[:, :-1], costs[:, -1:]
+        self.through: Floats = graph.costs[self.arcs] + self.theirs
+        self.ends = sinks.end_at(self.neighbors)
+        forwards = (self.theirs < np.inf) & ~sinks.end_at([source])
+        self.shortest: Flags = forwards & (self.through == self.own)
+        # A stub router gets only the traffic that legacy routers would send it too.
+        self.usable: Flags = self.shortest | forwards & (graph.transit[self.neighbors] | self.ends)
+
+    @cached_property
+    def nearer(self) -> Flags:
+        return self.usable & (self.theirs < self.own)
+
+    def meets(self, flagged: Flags) -> Flags:
+        """Whether a shortest path from the neighbour has a flagged router before its exit."""
+        graph = self.graph
+        # With a small discount for leaving a flagged router, the best of equal paths has the most.
+        scale = graph.size + 1
+        table = graph.distances_from(self.neighbors, graph.costs * scale - flagged[graph.tails])
+        return (self.sinks.costs(table, scale) < self.theirs * scale) & ~self.ends

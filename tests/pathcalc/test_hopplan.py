@@ -1,0 +1,194 @@
+"""Whole networks, in which each router makes its own plan, run through the loop checker."""
+
+import random
+from dataclasses import replace
+
+import pytest
+
+from pathcalc import hopplan
+from pathcalc.forwarding import ENTERING
+from pathcalc.hopplan import FULL_WEIGHT, plan_hops
+from pathcalc.loops import Fault, find_faults
+from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
+from pathcalc.topology import Destination, Link, Router, Topology
+from tests.pathcalc.graphs import parse, random_destinations, random_topology, upgrade_all
+from tests.pathcalc.hop_reference import HopReference
+
+ZERO = Destination.of(0)
+
+
+def plans_of(topology, destinations, named):
+    return {
+        router.id: plan_hops(topology, router.id, destinations, {router.id: Settings(), **named})
+        for router in topology.routers
+    }
+
+
+def usual(entry):
+    return [link for link, _ in entry.spread] or entry.shortest
+
+
+def faults(topology, destination, plans, reads_tag=lambda router: False, dead=None):
+    """Follows every choice. The router `dead` has lost the links of its usual route."""
+    reference = HopReference(topology, destination)
+
+    def forward(state):
+        previous, router = state
+        if router in reference.ends:
+            return None
+        plan = plans[router]
+        entry = plan.forwarding[destination]
+        if not reads_tag(router):
+            hops = [link.target for link in (entry.backup if router == dead else usual(entry))]
+        elif entry.sets:
+            hops = entry.sets[plan.previous.index(previous)]
+        else:
+            hops = [link.target for link in entry.shortest]
+        return [(router, hop) for hop in hops]
+
+    return list(find_faults([(ENTERING, router) for router in reference.senders], forward))
+
+
+def random_network(seed):
+    """Routers ask for anything, but mostly for the same, so that agreement is often reached."""
+    rng = random.Random(seed)
+    topology = random_topology(seed, (4, 8))
+    if rng.random() < 0.5:
+        topology = upgrade_all(topology)
+    modes = [rng.choice(list(Mode))] * 12 + rng.choice([[], [Mode.ECMP] * 8, list(Mode)])
+    rules = [rng.choice(list(Rule))] * 12 + rng.choice([[Rule.OFF, Rule.ONE] * 3, list(Rule)])
+    upgraded = [router.id for router in topology.routers if router.upgraded]
+    named = {
+        r: Settings(rng.choice(modes), rng.choice(rules), rng.random() < 0.04) for r in upgraded
+    }
+    destinations = random_destinations(topology, seed)
+    return topology, destinations, named, plans_of(topology, destinations, named)
+
+
+def test_no_mixture_that_routers_agree_to_loops_or_dead_ends():
+    in_effect, backups = set(), 0
+    for seed in range(150):
+        topology, destinations, named, plans = random_network(seed)
+        in_effect |= {x for p in plans.values() for x in (p.agreement.mode, p.agreement.rule)}
+        by_ip_id = {router for router, settings in named.items() if settings.ip_id}
+        for destination in destinations:
+            assert not faults(topology, destination, plans), seed
+            assert not faults(topology, destination, plans, lambda router: True), seed
+            assert not faults(topology, destination, plans, by_ip_id.__contains__), seed
+            for router, plan in plans.items():
+                if (entry := plan.forwarding.get(destination)) and entry.backup:
+                    assert not faults(topology, destination, plans, dead=router), seed
+                    assert not {link.key for link in entry.backup} & {x.key for x in usual(entry)}
+                    backups += 1
+    assert in_effect == {*Mode, *Rule}
+    assert backups > 300
+
+
+def test_a_label_goes_only_where_no_upgraded_router_lies_ahead():
+    for seed in range(40):
+        topology, destinations, named, plans = random_network(seed)
+        reference = HopReference(topology, destinations[0])
+
+        def ahead(router, reference=reference, named=named):
+            onward = () if router in reference.ends else reference.ecmp(router)
+            return bool(onward) and (router in named or any(map(ahead, onward)))
+
+        for router in reference.senders:
+            expected = {hop for hop in reference.graph[router] if not ahead(hop)}
+            assert plans[router].forwarding[destinations[0]].last == expected
+
+
+SPE, MC, DOWNHILL = Settings(Mode.MARA_SPE), Settings(Mode.MARA_MC), Settings(Mode.DOWNHILL)
+RULE_2, RULE_3 = Settings(rule=Rule.TWO), Settings(rule=Rule.THREE)
+BY_IP_ID = Settings(rule=Rule.TWO, ip_id=True)
+
+# Links; what most routers ask for; the odd one out and its wish; who reads the tag; the loop.
+MIXTURES = {
+    "spe with rule 1": ("0-1:2 0-2:1 1-2:2", DOWNHILL, 2, SPE, (), {1, 2}),
+    "spe with rule 2": ("0-2:1 0-3:3 1-2:1 1-3:2 2-3:2", BY_IP_ID, 1, SPE, (2, 3), {1, 2, 3}),
+    "rule 2 with rule 3": ("0-3:1 1-2:1 1-3:1 2-3:2", RULE_3, 3, RULE_2, (1, 2, 3), {1, 2, 3}),
+    "mc with ecmp": ("0-1:2 0-2:1 1-2:1", Settings(), 2, MC, (), {1, 2}),
+}
+
+
+@pytest.mark.parametrize("mixture", MIXTURES)
+def test_a_looping_mixture_cannot_arise_and_is_found_when_forced(mixture, monkeypatch):
+    links, common, odd, wish, readers, loop = MIXTURES[mixture]
+    topology = upgrade_all(parse(links))
+    named = {router.id: common for router in topology.routers} | {odd: wish}
+    plans = plans_of(topology, [ZERO], named)
+    assert any(plan.agreement.obstacles for plan in plans.values())
+    assert not faults(topology, ZERO, plans, readers.__contains__)
+
+    def grant(topology, router, named):
+        return Agreement(named[router].mode, named[router].rule)
+
+    monkeypatch.setattr(hopplan, "agree", grant)
+    found = faults(topology, ZERO, plans_of(topology, [ZERO], named), readers.__contains__)
+    assert loop in [{router for _, router in f.states} for f in found if f.kind == "loop"]
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "words"),
+    [
+        (SPE, None, "no Router Information LSA"),
+        (SPE, Settings(None), "does not know"),
+        (SPE, replace(SPE, ip_id=True), "ip-id on"),
+        (MC, Settings(Mode.MARA_MMMF), "set to mara-mmmf"),
+        (RULE_3, None, "no Router Information LSA"),
+        (RULE_3, Settings(rule=Rule.THREE_NODE), "set to rule3-node"),
+    ],
+)
+def test_the_router_in_the_way_is_named(own, other, words):
+    named = {0: own} | ({1: other} if other else {})
+    agreement = agree(upgrade_all(parse("0-1:1")), 0, named)
+    (obstacle,) = agreement.obstacles
+    assert (obstacle.router, words in obstacle.reason) == (1, True)
+    assert agreement.mode == Mode.ECMP
+    assert agreement.rule == (Rule.TWO if own == RULE_3 else Rule.OFF)
+
+
+def test_legacy_routers_bar_mc_but_not_spe():
+    topology = parse("0-1:1", r0=Router(0, True))
+    assert agree(topology, 0, {0: SPE}) == Agreement(Mode.MARA_SPE, Rule.OFF)
+    assert "legacy" in agree(topology, 0, {0: MC}).obstacles[0].reason
+
+
+def entry_of(topology, router, named=None):
+    return plan_hops(topology, router, [ZERO], {router: Settings(), **(named or {})}).forwarding[
+        ZERO
+    ]
+
+
+def test_cheaper_hops_weigh_more_and_parallel_links_all_count():
+    entry = entry_of(upgrade_all(parse("1-0:4 1-0:8 1-2:13 2-0:3")), 1, {1: DOWNHILL})
+    weights = {link.key: weight for link, weight in entry.spread}
+    assert weights == {0: FULL_WEIGHT, 1: FULL_WEIGHT // 2, 2: FULL_WEIGHT // 4}
+
+
+@pytest.mark.parametrize(
+    ("upgraded", "named", "backup"),
+    [(False, {}, [2]), (True, {2: Settings()}, [2]), (True, {2: DOWNHILL}, []), (True, {}, [])],
+)
+def test_an_alternate_that_is_no_nearer_must_be_known_to_run_ecmp(upgraded, named, backup):
+    topology = parse("0-1:1 0-2:2 1-2:2", r1=Router(1, True), r2=Router(2, upgraded))
+    assert [link.target for link in entry_of(topology, 1, named).backup] == backup
+
+
+def test_an_alternate_that_avoids_the_next_router_beats_a_cheaper_one():
+    entry = entry_of(parse("1-2:1 2-0:1 1-3:1 3-2:1 1-4:5 4-0:5"), 1)
+    assert [link.target for link in entry.backup] == [4]
+
+
+def test_a_neighbor_on_the_same_lan_is_no_alternate():
+    lan = [Link(a, b, 1, key=a) for a in (1, 2, 3) for b in (1, 2, 3) if a != b]
+    uplinks = [Link(2, 0, 1, 7), Link(0, 2, 1, 7), Link(3, 0, 2, 8), Link(0, 3, 2, 8)]
+    assert entry_of(Topology(tuple(map(Router, range(4))), (*lan, *uplinks)), 1).backup == ()
+
+
+def test_the_checker_reports_the_way_into_a_black_hole_and_the_loop_alone():
+    table = {"a": "bc", "b": None, "c": "de", "d": "", "e": "f", "f": "e"}
+    assert list(find_faults("ac", table.get)) == [
+        Fault("black hole", ("a", "c", "d")),
+        Fault("loop", ("e", "f", "e")),
+    ]

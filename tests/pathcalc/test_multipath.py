@@ -1,0 +1,68 @@
+import itertools
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+
+from pathcalc.graph import Graph
+from pathcalc.multipath import next_hop_arcs
+from pathcalc.schemes import Mode
+from pathcalc.topology import Destination
+from tests.pathcalc.graphs import random_destinations, random_topology
+from tests.pathcalc.hop_reference import HopReference
+
+
+def next_hops(topology, destinations, mode):
+    graph = Graph(topology)
+    for flags in next_hop_arcs(graph, destinations, mode):
+        hops = {}
+        for tail, head in itertools.compress(graph.links, flags):
+            hops.setdefault(graph.ids[tail], set()).add(graph.ids[head])
+        yield hops
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_next_hops_equal_the_reference(mode):
+    for seed in range(100):
+        topology = random_topology(seed, (3, 12))
+        if seed % 4 == 0:  # one link of unknown capacity makes all be counted
+            links = (replace(topology.links[0], capacity=None), *topology.links[1:])
+            topology = replace(topology, links=links)
+        destinations = random_destinations(topology, seed)
+        expected = [HopReference(topology, d).next_hops(mode) for d in destinations]
+        assert list(next_hops(topology, destinations, mode)) == expected, seed
+
+
+def least_flow(reference, hops, mode):
+    """The papers' objective: the least, over all routers, of the maximum flow to the sink."""
+    graph = nx.DiGraph()
+    for router, targets in hops.items():
+        for target in targets:
+            graph.add_edge(router, target, capacity=reference.weight(router, {target}, mode))
+    (sink,) = reference.ends
+    return min(nx.maximum_flow_value(graph, router, sink) for router in hops)
+
+
+def every_orientation(reference, mode):
+    for order in itertools.permutations(reference.senders):
+        hops = {
+            router: set(reference.graph[router]) & {*reference.ends, *order[:place]}
+            for place, router in enumerate(order)
+        }
+        keeps_shortest = all(reference.ecmp(router) <= hops[router] for router in order)
+        if all(hops.values()) and (keeps_shortest or mode != Mode.MARA_SPE):
+            yield hops
+
+
+@pytest.mark.parametrize("mode", [Mode.MARA_SPE, Mode.MARA_MC, Mode.MARA_MMMF])
+def test_mara_reaches_the_brute_force_optimum(mode):
+    above_ecmp = 0
+    for seed in (seed for seed in range(60) if seed % 3):
+        topology = random_topology(seed, (4, 5), stubs=0)
+        destination = Destination.of(topology.links[0].source)
+        reference = HopReference(topology, destination)
+        (hops,) = next_hops(topology, [destination], mode)
+        best = max(least_flow(reference, h, mode) for h in every_orientation(reference, mode))
+        assert least_flow(reference, hops, mode) == best
+        above_ecmp += best > least_flow(reference, reference.next_hops("ecmp"), mode)
+    assert above_ecmp >= 3
