@@ -40,13 +40,13 @@ def to_segments(path: AsPath) -> Iterator[tuple[int, tuple[int, ...]]]:
 
 def members(path: AsPath) -> list[int]:
     """Every AS that the path names, once, in order of first appearance."""
-    numbers: list[int] = []
+    numbers: dict[int, None] = {}
     for hop in path:
         if isinstance(hop, int):
-            numbers.append(hop)
+            numbers[hop] = None
         else:
-            numbers.extend(sorted(hop))
-    return list(dict.fromkeys(numbers))
+            numbers.update(dict.fromkeys(sorted(hop)))
+    return list(numbers)
 
 
 def has_set(path: AsPath) -> bool:

@@ -1,0 +1,167 @@
+"""What one neighbour holds of ours, and the updates that bring it up to date."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
+from bgpxm.aspath import format_path, has_set, names
+from bgpxm.attributes import Attributes
+from bgpxm.backlog import Backlog
+from bgpxm.entries import Entry
+from bgpxm.explicit import explicit_paths, followable
+from bgpxm.export import NextHopSelf, export
+from bgpxm.prefixes import FIRST_IPV6
+from bgpxm.routes import Route
+from bgpxm.settings import Peer
+from bgpxm.table import Table
+from fib.entries import Prefix
+
+Update: TypeAlias = tuple[Attributes | None, list[Prefix], int]
+"""Attributes, or None to withdraw; prefixes of one family; the ADD-PATH identifier."""
+
+NextHops: TypeAlias = Mapping[int, NextHopSelf]
+"""Our next hop for each IP version that the neighbour takes."""
+
+_NO_EXTRAS: dict[int, Attributes] = {}
+
+
+class Output:
+    def __init__(self, table: Table, peer: Peer, next_hops: NextHops, add_path: bool) -> None:
+        self.peer = peer
+        self.next_hops = next_hops
+        self.add_path = add_path
+        self.sent: dict[Prefix, Attributes] = {}
+        self.extras: dict[Prefix, dict[int, Attributes]] = {}  # label-only routes, by identifier
+        self.extras_changed: list[Prefix] = []  # for the owner to take
+        self.backlog = Backlog()
+        self._table = table
+        self._unreviewed: list[Prefix] = []  # last first
+        self._unrepeated: list[Prefix] = []
+        self.review()
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._unreviewed or self._unrepeated or self.backlog)
+
+    @property
+    def reviewing(self) -> bool:
+        """Whether it has yet to go through the whole table, so that End-of-RIB must wait."""
+        return bool(self._unreviewed)
+
+    def review(self) -> None:
+        """Go through the whole table, and send what differs from what the neighbour holds."""
+        if self.peer.exports or self.sent or self.extras:
+            self._unreviewed = list(reversed(self._table.entries))
+
+    def repeat(self) -> None:
+        """Send everything again (RFC 2918)."""
+        self._unrepeated = list(reversed(self.sent | dict.fromkeys(self.extras)))
+
+    def take(self, limit: int) -> list[Update]:
+        """The updates for up to `limit` prefixes, which count as sent from now on."""
+        if self._unreviewed:
+            return self._differences(_pop(self._unreviewed, limit))
+        if self.backlog:
+            return self._differences(self.backlog.take(limit))
+        return list(self._repetitions(_pop(self._unrepeated, limit)))
+
+    def advertisement(self, entry: Entry, version: int) -> Attributes | str:
+        """What unlabelled traffic is offered, or why nothing is."""
+        if version not in self.next_hops:
+            return f"the session does not carry IPv{version}, or we have no such next hop for it"
+        if not entry.selected:
+            return "no route is selected"
+        profile = entry.profile
+        return export(
+            self._table.settings.asn,
+            self.peer,
+            self.next_hops[version],
+            entry.selected,
+            profile.lists,
+            profile.multipath.equal_communities,
+        )
+
+    def _differences(self, prefixes: list[Prefix]) -> list[Update]:
+        if self._table.sweeping:
+            # Or a route that only the old import rules admit could pass the new export rules.
+            self._table.refresh(prefixes)
+        updates: list[Update] = []
+        sent = self.sent
+        for version, family in _by_version(prefixes):
+            grouped: dict[Attributes | None, list[Prefix]] = {}
+            for entry, members in self._table.group(family).items():
+                offer = self.advertisement(entry, version) if entry else ""
+                if isinstance(offer, str):
+                    differing = [prefix for prefix in members if sent.pop(prefix, None)]
+                    if differing:
+                        grouped.setdefault(None, []).extend(differing)
+                elif differing := [prefix for prefix in members if sent.get(prefix) != offer]:
+                    for prefix in differing:
+                        sent[prefix] = offer
+                    grouped.setdefault(offer, []).extend(differing)
+                if self.add_path and version == 4:
+                    updates += self._extra_differences(entry, members)
+            updates += [(offer, members, 0) for offer, members in grouped.items()]
+        return updates
+
+    def _extra_differences(self, entry: Entry | None, prefixes: list[Prefix]) -> list[Update]:
+        wanted = self._label_only(entry) if entry and 4 in self.next_hops else _NO_EXTRAS
+        grouped: dict[tuple[int, Attributes | None], list[Prefix]] = {}
+        for prefix in prefixes:
+            held = self.extras.get(prefix, _NO_EXTRAS)
+            if held == wanted:
+                continue
+            for path_id in wanted | held:
+                if held.get(path_id) != wanted.get(path_id):
+                    grouped.setdefault((path_id, wanted.get(path_id)), []).append(prefix)
+            if wanted:
+                self.extras[prefix] = wanted
+            else:
+                del self.extras[prefix]
+            self.extras_changed.append(prefix)
+        return [(offer, members, path_id) for (path_id, offer), members in grouped.items()]
+
+    def _label_only(self, entry: Entry) -> dict[int, Attributes]:
+        asn, peer = self._table.settings.asn, self.peer
+        routes: list[Route] = [path.route for path in explicit_paths(asn, entry)]
+        if peer.internal:
+            # A path with a set has no e-PathID, but still shows that this router is an exit.
+            routes += [r for r in followable(entry.routes) if has_set(r.attributes.as_path)]
+            routes = [route for route in routes if not route.own]
+        offers: dict[int, Attributes] = {}
+        for route in routes:
+            path = route.attributes.as_path
+            if len(offers) == peer.explicit_paths or names(path, peer.asn):
+                continue
+            offer = export(
+                asn, peer, self.next_hops[4], [route], entry.profile.lists, label_only=True
+            )
+            if not isinstance(offer, str):
+                # An identifier that follows the path spares the others when one comes or goes.
+                offers.setdefault(zlib.crc32(format_path(path).encode()) or 1, offer)
+        return offers
+
+    def _repetitions(self, prefixes: list[Prefix]) -> Iterator[Update]:
+        for _, family in _by_version(prefixes):
+            grouped: dict[tuple[int, Attributes], list[Prefix]] = {}
+            for prefix in family:
+                if prefix in self.sent:
+                    grouped.setdefault((0, self.sent[prefix]), []).append(prefix)
+                for extra in self.extras.get(prefix, _NO_EXTRAS).items():
+                    grouped.setdefault(extra, []).append(prefix)
+            yield from ((offer, members, path_id) for (path_id, offer), members in grouped.items())
+
+
+def _pop(prefixes: list[Prefix], limit: int) -> list[Prefix]:
+    taken = prefixes[: -limit - 1 : -1]
+    del prefixes[-limit:]
+    return taken
+
+
+def _by_version(prefixes: list[Prefix]) -> list[tuple[int, list[Prefix]]]:
+    if max(prefixes, default=0) < FIRST_IPV6:
+        return [(4, prefixes)]
+    return [
+        (4, [prefix for prefix in prefixes if prefix < FIRST_IPV6]),
+        (6, [prefix for prefix in prefixes if prefix >= FIRST_IPV6]),
+    ]

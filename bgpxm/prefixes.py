@@ -1,0 +1,41 @@
+"""Prefix lists, and an index that finds all the lists that hold a prefix."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from fib.entries import IPV6, Prefix, is_ipv6
+
+FIRST_IPV6: Prefix = IPV6 << 8
+
+
+class PrefixRange(NamedTuple):
+    """The prefixes within `prefix` whose length is from `shortest` to `longest`."""
+
+    prefix: Prefix
+    shortest: int
+    longest: int
+
+
+PrefixList: TypeAlias = frozenset[PrefixRange]
+
+
+class PrefixIndex:
+    """Takes one look-up for each distinct length in the lists, however long they are."""
+
+    def __init__(self, lists: Iterable[PrefixList]) -> None:
+        self.lists = frozenset(lists)
+        self._levels: tuple[dict[int, dict[int, list[tuple[int, int, PrefixList]]]], ...] = ({}, {})
+        for ranges in self.lists:
+            for prefix, shortest, longest in ranges:
+                shift = (136 if is_ipv6(prefix) else 40) - (prefix & 0xFF)
+                level = self._levels[is_ipv6(prefix)].setdefault(shift, {})
+                level.setdefault(prefix >> shift, []).append((shortest, longest, ranges))
+
+    def holding(self, prefix: Prefix) -> frozenset[PrefixList]:
+        length = prefix & 0xFF
+        found = []
+        for shift, level in self._levels[prefix >= FIRST_IPV6].items():
+            for shortest, longest, ranges in level.get(prefix >> shift, ()):
+                if shortest <= length <= longest:
+                    found.append(ranges)
+        return frozenset(found)

@@ -1,0 +1,56 @@
+"""What the operator decides: the local AS, its multipath policy and its neighbours."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from bgpxm.communities import LIMIT_EXPORT, Communities
+from bgpxm.policy import ACCEPT_ALL, Policy, Relation
+from bgpxm.prefixes import PrefixList
+from fib.entries import Address, Prefix
+
+Encoding: TypeAlias = Literal["sequence", "set", "set-origin-last"]
+
+
+@dataclass(frozen=True, slots=True)
+class Multipath:
+    k: int = 1
+    ulmp: int = 0
+    zero_med_is_none: bool = False
+    equal_communities: Communities = LIMIT_EXPORT  # those that limit export
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    address: Address
+    asn: int
+    internal: bool = False
+    relation: Relation | None = None
+    cost: int = 0  # the distance of an external neighbour's routes
+    imports: Policy = ACCEPT_ALL
+    exports: Policy = ACCEPT_ALL
+    encoding: Encoding = "sequence"
+    explicit_paths: int = 0  # how many label-only routes a prefix may have; 0 turns them off
+    max_prefixes: int | None = None
+    check_first_as: bool = False
+
+    def imports_like(self, other: "Peer") -> bool:
+        """Whether routes that were admitted from `other` can stay as they are."""
+        names = "asn", "internal", "relation", "cost", "imports", "explicit_paths", "check_first_as"
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    asn: int
+    router_id: int
+    peers: Mapping[Address, Peer] = field(default_factory=dict)
+    announce: frozenset[Prefix] = frozenset()
+    multipath: Multipath = field(default_factory=Multipath)
+    per_prefix: tuple[tuple[PrefixList, Multipath], ...] = ()  # the first match wins
+    guard: bool = True
+
+    def prefix_lists(self) -> Iterator[PrefixList]:
+        yield from (prefixes for prefixes, _ in self.per_prefix)
+        for peer in self.peers.values():
+            yield from (rule.prefixes for rule in peer.imports + peer.exports if rule.prefixes)

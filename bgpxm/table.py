@@ -1,0 +1,262 @@
+"""Every route received, rejected ones too, and the selection for each prefix.
+
+A prefix costs one slot of a dict, which points at a shared `Entry`. Whatever concerns many
+prefixes at once (a session ends, the IGP moves, policy changes) only marks gateways or profiles
+and starts a new generation; `sweep` then brings the prefixes up to date a slice at a time.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+from bgpxm.admission import admit
+from bgpxm.attributes import Attributes
+from bgpxm.entries import Entry, Profile, Profiles
+from bgpxm.guard import Guard
+from bgpxm.prefixes import PrefixList
+from bgpxm.routes import Gateway, Learnt, Reach, Source
+from bgpxm.selection import select
+from bgpxm.settings import Peer, Settings
+from fib.entries import Prefix
+
+Resolver = Callable[[Gateway], Reach | None]
+
+
+class Table:
+    def __init__(self, settings: Settings, resolve: Resolver) -> None:
+        self.settings = settings
+        self.entries: dict[Prefix, Entry] = {}
+        self.gateways: set[Gateway] = set()
+        self.guard = Guard()
+        self.changed: list[Prefix] = []  # for the owner to take
+        self.report_all = False  # list a change of candidates even if the selection stays
+        self._resolve = resolve
+        self._profiles = Profiles(settings, self.guard.held)
+        self._generation = 0
+        self._swept = 0  # the generation that the running sweep, or the last, began in
+        self._unswept: list[Prefix] = []
+
+    @property
+    def sweeping(self) -> bool:
+        return bool(self._unswept) or self._swept != self._generation
+
+    def update(
+        self,
+        source: Source,
+        attributes: Attributes | None,
+        prefixes: Sequence[Prefix],
+        path_id: int,
+        now: float,
+    ) -> None:
+        """Announce a route or, with None, withdraw it."""
+        if self._unswept or self._swept != self._generation:
+            self.refresh(prefixes)
+        entries, changed = self.entries, self.changed
+        last = None
+        for prefix in prefixes:
+            old = entries.get(prefix) or self._profiles.of(prefix).empty
+            if old is not last:
+                last = old
+                new, gone, route = self._replace(old, source, attributes, path_id)
+                moved = self.report_all or new.selected != old.selected
+                shrunk = moved and len(old.selected) > 1 and self._is_loss(old, new)
+            if new is old:
+                continue
+            if gone:
+                gone.source.received -= 1
+                gone.source.accepted -= not gone.refusal
+            if route:
+                source.received += 1
+                source.accepted += not route.refusal
+            self._move(prefix, old, new)
+            if moved:
+                changed.append(prefix)
+            if shrunk and self.guard.lost_route(prefix, now):
+                self.reclassify(prefix)
+                last = None
+
+    def group(self, prefixes: Iterable[Prefix]) -> dict[Entry | None, list[Prefix]]:
+        """The prefixes by their entry; under None, those that have no route."""
+        groups: defaultdict[Entry | None, list[Prefix]] = defaultdict(list)
+        find = self.entries.get
+        for prefix in prefixes:
+            groups[find(prefix)].append(prefix)
+        return groups
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        if not self._profiles.suit(settings):
+            self._profiles.retire()
+            self._profiles = Profiles(settings, self.guard.held)
+            self._generation += 1
+
+    def reimport(self, source: Source, peer: Peer) -> None:
+        """Put the source's routes through import again, under these settings."""
+        source.peer = peer
+        source.routes = {}
+        for gateway in source.gateways.values():
+            gateway.peer = peer
+        self._touch(source.gateways.values())
+
+    def drop(self, source: Source) -> None:
+        """Its gateways are dead at once, and its routes go with the sweep."""
+        source.alive = False
+        for gateway in source.gateways.values():
+            gateway.alive = False
+        self._touch(source.gateways.values())
+
+    def resolve_again(self) -> None:
+        """The IGP or the links have changed."""
+        moved = []
+        for gateway in self.gateways:
+            reach = self._resolve(gateway)
+            if gateway.alive and reach != gateway.reach:
+                gateway.reach = reach
+                moved.append(gateway)
+        self._touch(moved)
+
+    def sweep(self, limit: int) -> None:
+        if not self._unswept and self._swept != self._generation:
+            self._swept = self._generation
+            self._unswept = list(reversed(self.entries))
+        self.refresh(self._unswept[: -limit - 1 : -1])
+        del self._unswept[-limit:]
+
+    def refresh(self, prefixes: Iterable[Prefix]) -> None:
+        """Bring these prefixes up to date ahead of the sweep."""
+        last = last_profile = None
+        for prefix in prefixes:
+            old = self.entries.get(prefix)
+            if old is None or old.checked == self._generation:
+                continue
+            profile = self._profiles.of(prefix) if old.profile.retired else old.profile
+            if old is not last or profile is not last_profile:
+                last, last_profile = old, profile
+                new = old if self._is_current(old) else self._renew(old, profile)
+            if new is not old:
+                self._exchange(prefix, old, new)
+
+    def reclassify(self, prefix: Prefix) -> None:
+        """The guard has begun or ended its hold on the prefix."""
+        if old := self.entries.get(prefix):
+            new = self._renew(old, self._profiles.of(prefix))
+            if new is not old:
+                self._exchange(prefix, old, new)
+
+    def _touch(self, gateways: Iterable[Gateway]) -> None:
+        generation = self._generation + 1
+        for gateway in gateways:
+            gateway.changed = self._generation = generation
+
+    def _is_loss(self, old: Entry, new: Entry) -> bool:
+        """Whether a selected route went or changed; one that a restart brings back has not."""
+        kept = [(route.peer.address, route.attributes) for route in new.selected]
+        return self.settings.guard and any(
+            (route.peer.address, route.attributes) not in kept for route in old.selected
+        )
+
+    def _is_current(self, entry: Entry) -> bool:
+        if entry.profile.retired:
+            return False
+        for route in entry.routes:
+            if route.gateway.changed > entry.checked:
+                return False
+        entry.checked = self._generation
+        return True
+
+    def _replace(
+        self, old: Entry, source: Source, attributes: Attributes | None, path_id: int
+    ) -> tuple[Entry, Learnt | None, Learnt | None]:
+        """The entry that follows an update, the route that left it and the route that came."""
+        routes, place = old.routes, (source.peer.address, path_id)
+        index, gone = 0, None
+        for each in routes:
+            if (other := each.rank[4:]) >= place:
+                gone = each if other == place else None
+                break
+            index += 1
+        route = self._route(source, attributes, path_id, old.profile.lists) if attributes else None
+        if route is gone:
+            return old, None, None
+        after = routes[index + 1 :] if gone else routes[index:]
+        routes = (*routes[:index], route, *after) if route else routes[:index] + after
+        return self._entry(old.profile, routes), gone, route
+
+    def _renew(self, old: Entry, profile: Profile) -> Entry:
+        routes = [
+            route
+            if route.peer is route.source.peer and route.key[2] == profile.lists
+            else self._route(route.source, route.key[0], route.key[1], profile.lists)
+            for route in old.routes
+            if route.source.alive
+        ]
+        return self._entry(profile, tuple(routes))
+
+    def _route(
+        self, source: Source, attributes: Attributes, path_id: int, lists: frozenset[PrefixList]
+    ) -> Learnt:
+        key = attributes, path_id, lists
+        route = source.routes.get(key)
+        if route is None:
+            next_hop = attributes.next_hop, attributes.link_local
+            gateway = source.gateways.get(next_hop)
+            if gateway is None:
+                gateway = source.gateways[next_hop] = Gateway(source.peer, *next_hop)
+                gateway.reach = self._resolve(gateway)
+                self.gateways.add(gateway)
+            gateway.uses += 1
+            route = admit(self.settings, gateway, source.router_id, attributes, path_id, lists)
+            route.key, route.source, route.uses = key, source, 0
+            source.routes[key] = route
+        return route
+
+    def _entry(self, profile: Profile, routes: tuple[Learnt, ...]) -> Entry:
+        if not routes:
+            return profile.empty
+        entry = profile.entries.get(routes)
+        if entry is None or not self._is_current(entry):
+            selected = select(routes, profile.multipath)
+            entry = Entry(
+                profile, routes, routes if selected == routes else selected, self._generation
+            )
+            profile.entries[routes] = entry
+            for route in routes:
+                route.uses += 1
+        return entry
+
+    def _exchange(self, prefix: Prefix, old: Entry, new: Entry) -> None:
+        if new.routes != old.routes:
+            for route in old.routes:
+                route.source.received -= 1
+                route.source.accepted -= not route.refusal
+            for route in new.routes:
+                route.source.received += 1
+                route.source.accepted += not route.refusal
+        if self.report_all or new.selected != old.selected or new.profile is not old.profile:
+            self.changed.append(prefix)
+        self._move(prefix, old, new)
+
+    def _move(self, prefix: Prefix, old: Entry, new: Entry) -> None:
+        if new.routes:
+            self.entries[prefix] = new
+            new.prefixes += 1
+        else:
+            del self.entries[prefix]
+        if old.routes:
+            old.prefixes -= 1
+            if not old.prefixes:
+                self._release(old)
+
+    def _release(self, entry: Entry) -> None:
+        if entry.profile.entries.get(entry.routes) is entry:
+            del entry.profile.entries[entry.routes]
+        for route in entry.routes:
+            route.uses -= 1
+            if route.uses:
+                continue
+            source, gateway = route.source, route.gateway
+            if source.routes.get(route.key) is route:
+                del source.routes[route.key]
+            gateway.uses -= 1
+            if not gateway.uses:
+                del source.gateways[gateway.address, gateway.link_local]
+                self.gateways.remove(gateway)
