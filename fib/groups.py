@@ -1,0 +1,150 @@
+"""Next-hop groups in the kernel. Routes name a group, so its hops can change without them.
+
+Losing carrier makes the kernel take a hop out of its groups, and delete a group that becomes
+empty together with its routes. That is what hands traffic to backup routes with no daemon
+involved; `audit` finds out afterwards what is gone.
+"""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from fib.entries import NextHop, format_address
+from fib.netlink import nexthops
+from fib.netlink.channel import Channel
+from fib.netlink.routes import PROTOCOL
+from fib.sysctls import briefly
+
+_FIRST_ID = 158_000_000  # far from where the kernel and other daemons start counting
+_MAX_WEIGHT = 256
+
+_Single: TypeAlias = tuple[NextHop | None, bool]
+"""A hop of weight 1, or None to discard; and whether it serves IPv6 routes."""
+
+
+class Group:
+    """One kernel object. Its `id` is 0 while it is not there, and is never used twice."""
+
+    __slots__ = ("id", "members")
+
+    def __init__(self) -> None:
+        self.id = 0
+        self.members: nexthops.Members = ()
+
+
+class Groups:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        found = nexthops.dump_nexthops(channel)
+        self._taken = set(found)
+        self._last_id = _FIRST_ID
+        self._singles: dict[_Single, int] = {}
+        self._live: dict[int, Group] = {}
+        self._retired: list[int] = []
+        self._inherited = [n for n, nexthop in found.items() if nexthop.protocol == PROTOCOL]
+        self.refused: dict[_Single, str] = {}
+
+    @property
+    def inherited(self) -> bool:
+        return bool(self._inherited)
+
+    def _new_id(self) -> int:
+        self._last_id += 1
+        while self._last_id in self._taken:
+            self._last_id += 1
+        return self._last_id
+
+    def _single(self, key: _Single) -> int:
+        """The hop's ID, or 0 if the kernel will not have it, as on a link that is down."""
+        if key not in self._singles and key not in self.refused:
+            new_id = self._new_id()
+            try:
+                self._channel.request(nexthops.encode_single(new_id, *key))
+                self._singles[key] = new_id
+            except OSError as error:
+                name = format_address(key[0].gateway) if key[0] else "for discarded traffic"
+                self.refused[key] = f"the kernel refuses the next hop {name}: {error.strerror}"
+        return self._singles.get(key, 0)
+
+    def _members(self, hops: tuple[NextHop, ...], ipv6: bool) -> nexthops.Members:
+        weights: Counter[int] = Counter()
+        for hop in hops:
+            weights[self._single((NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6))] += (
+                hop.weight
+            )
+        if not hops:
+            weights[self._single((None, ipv6))] = 1
+        return tuple((n, max(1, min(weight, _MAX_WEIGHT))) for n, weight in weights.items() if n)
+
+    def write(
+        self, group: Group, hops: tuple[NextHop, ...], ipv6: bool, busy: bool = False
+    ) -> bool:
+        """Point the group at the usable hops; with () it discards. True if it has a new ID.
+
+        `busy` says that many routes use it, and spares the kernel from announcing each again.
+        """
+        members = self._members(hops, ipv6)
+        if members == group.members:
+            return False
+        if not members:
+            self.retire(group)
+            return False
+        group_id = group.id or self._new_id()
+        with briefly("ipv4/nexthop_compat_mode", 0) if busy else contextlib.nullcontext():
+            failed = self._channel.send([nexthops.encode_group(group_id, members)])
+        if failed:  # a member has just lost its link, and the event will bring us back here
+            return False
+        created = group_id != group.id
+        group.id, group.members = group_id, members
+        self._live[group_id] = group
+        return created
+
+    def retire(self, group: Group) -> None:
+        """The object stays until `sweep`, so that routes can move off it first."""
+        if group.id:
+            self._retired.append(group.id)
+            self._forget(group)
+
+    def _forget(self, group: Group) -> None:
+        del self._live[group.id]
+        group.id, group.members = 0, ()
+
+    def retire_inherited(self) -> None:
+        self._retired += self._inherited
+        self._inherited = []
+
+    def retire_all(self) -> None:
+        self.retire_inherited()
+        for group in list(self._live.values()):
+            self.retire(group)
+
+    def sweep(self) -> Iterator[None]:
+        """Remove retired groups and unused hops, pausing after each."""
+        while self._retired:
+            self._channel.send([nexthops.encode_removal(self._retired.pop())])
+            yield
+        used = {member for group in self._live.values() for member, _ in group.members}
+        for key, single_id in list(self._singles.items()):
+            if single_id not in used:
+                self._channel.send([nexthops.encode_removal(self._singles.pop(key))])
+
+    def audit(self) -> None:
+        """Learn what the kernel really holds. Every group must then be written again."""
+        found = nexthops.dump_nexthops(self._channel)
+        self._taken = set(found)
+        self.refused.clear()
+        self._singles = {
+            key: n for key, n in self._singles.items() if n in found and _is(found[n], key[0])
+        }
+        for group in list(self._live.values()):
+            if group.id in found:
+                group.members = found[group.id].members
+            else:
+                self._forget(group)
+
+
+def _is(found: nexthops.KernelNexthop, hop: NextHop | None) -> bool:
+    if hop is None or found.hop is None:
+        return hop is found.hop
+    return (found.hop.ifindex, found.hop.gateway) == (hop.ifindex, hop.gateway)

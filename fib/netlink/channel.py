@@ -1,0 +1,201 @@
+"""Netlink sockets: batched requests, dumps and events.
+
+The kernel handles an rtnetlink request inside `send`, so nothing here waits for it.
+"""
+
+import ctypes
+import errno
+import os
+import socket
+import struct
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+REQUEST = 0x001
+REPLACE = 0x100
+EXCLUSIVE = 0x200
+CREATE = 0x400
+HEADER = struct.Struct("=IHHII")
+
+_DUMP = 0x300
+_DUMP_INTERRUPTED = 0x10
+_ERROR, _DONE = 2, 3
+_SOL_NETLINK, _ADD_MEMBERSHIP, _CAP_ACK, _EXT_ACK, _STRICT_CHECK = 270, 1, 10, 11, 12
+_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
+_ATTRIBUTE = struct.Struct("=HH")
+_BATCH = 128  # each failure takes about 1 kB of the receive buffer, and all must fit
+_READ_SIZE = 1 << 16
+_DUMP_ATTEMPTS = 5
+
+
+class Message(NamedTuple):
+    kind: int
+    flags: int
+    body: bytes
+
+
+def attribute(kind: int, value: bytes) -> bytes:
+    return _ATTRIBUTE.pack(4 + len(value), kind) + value + bytes(-len(value) % 4)
+
+
+def number_attribute(kind: int, value: int) -> bytes:
+    return struct.pack("=HHI", 8, kind, value)
+
+
+def read_attributes(data: bytes, offset: int = 0) -> dict[int, bytes]:
+    found = {}
+    while offset + 4 <= len(data):
+        length, kind = _ATTRIBUTE.unpack_from(data, offset)
+        found[kind & 0x3FFF] = data[offset + 4 : offset + length]
+        offset += max(length + 3 & ~3, 4)
+    return found
+
+
+def read_number(attributes: dict[int, bytes], kind: int) -> int:
+    """A 32-bit attribute, or 0 if it is absent."""
+    return int(struct.unpack("=I", attributes.get(kind, b"\0\0\0\0"))[0])
+
+
+def _split(data: bytes) -> Iterator[tuple[int, Message]]:
+    offset = 0
+    while offset < len(data):
+        length, kind, flags, sequence, _ = HEADER.unpack_from(data, offset)
+        yield sequence, Message(kind, flags, data[offset + HEADER.size : offset + length])
+        offset += length + 3 & ~3
+
+
+def _read_error(body: bytes) -> OSError:
+    code = -struct.unpack_from("=i", body)[0]
+    reason = read_attributes(body, 4 + HEADER.size).get(1, b"").rstrip(b"\0")
+    return OSError(code, reason.decode(errors="replace") or os.strerror(code))
+
+
+def _open(buffer_size: int) -> socket.socket:
+    opened = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+    try:
+        opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_size)
+    except PermissionError:
+        opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, buffer_size)
+    opened.bind((0, 0))
+    return opened
+
+
+class Channel:
+    def __init__(self) -> None:
+        self._socket = _open(1 << 20)
+        for option in (_CAP_ACK, _EXT_ACK, _STRICT_CHECK):
+            self._socket.setsockopt(_SOL_NETLINK, option, 1)
+        self.port: int = self._socket.getsockname()[0]
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def send(self, messages: Sequence[tuple[int, int, bytes]]) -> dict[int, OSError]:
+        """Send every message. Returns the failures, by position."""
+        failures: dict[int, OSError] = {}
+        pack = HEADER.pack
+        for start in range(0, len(messages), _BATCH):
+            batch = [
+                pack(16 + len(body), kind, flags | REQUEST, position, 0) + body
+                for position, (kind, flags, body) in enumerate(
+                    messages[start : start + _BATCH], start
+                )
+            ]
+            self._socket.send(b"".join(batch))
+            failures.update(self._failures())
+        return failures
+
+    def request(self, message: Message, tolerate: tuple[int, ...] = ()) -> bool:
+        """Send one message. A failure raises, or gives False if its errno is tolerated."""
+        for error in self.send([message]).values():
+            if error.errno not in tolerate:
+                raise error
+            return False
+        return True
+
+    def _failures(self) -> Iterator[tuple[int, OSError]]:
+        while True:
+            try:
+                data = self._socket.recv(_READ_SIZE, socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                return
+            for position, message in _split(data):
+                if message.kind == _ERROR:
+                    yield position, _read_error(message.body)
+
+    def stream(self, kind: int, body: bytes) -> Iterator[Message]:
+        """A dump, which must be read to its end before the channel is used again."""
+        self._socket.send(HEADER.pack(16 + len(body), kind, REQUEST | _DUMP, 0, 0) + body)
+        while True:
+            for _, message in _split(self._socket.recv(_READ_SIZE)):
+                if message.kind == _DONE:
+                    return
+                if message.kind == _ERROR:
+                    raise _read_error(message.body)
+                yield message
+
+    def dump(self, kind: int, body: bytes) -> list[Message]:
+        """A dump, taken again if the kernel's state changed under it."""
+        for _ in range(_DUMP_ATTEMPTS):
+            messages = list(self.stream(kind, body))
+            if not any(message.flags & _DUMP_INTERRUPTED for message in messages):
+                break
+        return messages
+
+
+class EventsLost(Exception):
+    """The receive buffer overflowed, so the kernel's state must be read afresh."""
+
+
+class Subscription:
+    """Events of some multicast groups, except the echoes of one channel's own requests."""
+
+    def __init__(self, groups: Iterable[int], ignored: Channel) -> None:
+        self._socket = _open(2 << 20)
+        self._socket.setblocking(False)
+        self._ignore(ignored.port)
+        for group in groups:
+            self._socket.setsockopt(_SOL_NETLINK, _ADD_MEMBERSHIP, group)
+
+    def _ignore(self, port: int) -> None:
+        # Classic BPF, since a million echoes would swamp the buffer: load nlmsg_pid, compare, drop.
+        steps = [
+            (0x20, 0, 0, 12),
+            (0x15, 0, 1, socket.htonl(port)),
+            (6, 0, 0, 0),
+            (6, 0, 0, 1 << 30),
+        ]
+        code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *step) for step in steps))
+        program = struct.pack("HP", len(steps), ctypes.addressof(code))
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def read(self, limit: int) -> list[Message]:
+        messages: list[Message] = []
+        try:
+            while len(messages) < limit:
+                messages.extend(message for _, message in _split(self._socket.recv(_READ_SIZE)))
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            if error.errno != errno.ENOBUFS:
+                raise
+            self._discard()
+            raise EventsLost from None
+        return messages
+
+    def _discard(self) -> None:
+        """What is still queued is older than the state that will be read."""
+        while True:
+            try:
+                self._socket.recv(1)
+            except BlockingIOError:
+                return
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise

@@ -1,0 +1,134 @@
+"""Route messages, packed directly: pyroute2 encodes 1,500 a second, too few for a full table."""
+
+import socket
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fib.entries import IPV6, NextHop, Prefix, Route, pack_address, unpack_address
+from fib.netlink.channel import (
+    CREATE,
+    REPLACE,
+    Channel,
+    Message,
+    attribute,
+    number_attribute,
+    read_attributes,
+    read_number,
+)
+
+PROTOCOL = 158
+MAIN_TABLE = 254
+NEW_ROUTE, DELETE_ROUTE, _GET_ROUTE = 24, 25, 26
+FIRST_IPV6_PREFIX = IPV6 << 8
+ONLINK = 4
+
+_DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _METRICS, _MULTIPATH = 1, 4, 5, 6, 8, 9
+_TABLE, _VIA, _NEXTHOP_ID, _MTU = 15, 18, 30, 2
+_UNICAST, _THROW = 1, 9
+_ANY_SCOPE = 255
+_CLONED = 0x200
+_KERNEL, _BOOT, _STATIC = 2, 3, 4
+_HEAD = struct.Struct("=8BI")
+_HOP = struct.Struct("=HBBi")
+
+
+@dataclass(frozen=True, slots=True)
+class KernelRoute:
+    route: Route
+    protocol: int
+    metric: int
+
+    @property
+    def static(self) -> bool:
+        """An operator added it, with `ip route add` or a network manager."""
+        return self.protocol in (_BOOT, _STATIC)
+
+    @property
+    def connected(self) -> bool:
+        return self.protocol == _KERNEL
+
+
+class RouteTemplate:
+    """The messages for any number of prefixes that share all else."""
+
+    __slots__ = ("_flags", "_ipv4", "_ipv6", "_kind")
+
+    def __init__(self, kind: int, route_type: int, table: int, metric: int, more: bytes) -> None:
+        self._kind = kind
+        self._flags = CREATE | REPLACE if kind == NEW_ROUTE else 0
+        scope = 0 if kind == NEW_ROUTE else _ANY_SCOPE
+        shared = _HEAD.pack(0, 0, 0, 0, 0, PROTOCOL, scope, route_type, 0)[2:]
+        shared += number_attribute(_TABLE, table) + number_attribute(_METRIC, metric) + more
+        self._ipv4 = shared + struct.pack("=HH", 8, _DESTINATION)
+        self._ipv6 = shared + struct.pack("=HH", 20, _DESTINATION)
+
+    def message(self, prefix: Prefix) -> tuple[int, int, bytes]:
+        if prefix < FIRST_IPV6_PREFIX:
+            body = _IPV4_HEADS[prefix & 0xFF] + self._ipv4 + (prefix >> 8).to_bytes(4)
+        else:
+            body = bytes((socket.AF_INET6, prefix & 0xFF)) + self._ipv6 + pack_address(prefix >> 8)
+        return self._kind, self._flags, body
+
+
+_IPV4_HEADS = [bytes((socket.AF_INET, length)) for length in range(33)]
+
+
+def route_by(nexthop_id: int, table: int, metric: int, mtu: int = 0) -> RouteTemplate:
+    more = number_attribute(_NEXTHOP_ID, nexthop_id)
+    if mtu:
+        more += attribute(_METRICS, number_attribute(_MTU, mtu))
+    return RouteTemplate(NEW_ROUTE, _UNICAST, table, metric, more)
+
+
+def throw(table: int, metric: int) -> RouteTemplate:
+    """Routes that end the lookup in this table, and pass it to the next rule."""
+    return RouteTemplate(NEW_ROUTE, _THROW, table, metric, b"")
+
+
+def removal(table: int, metric: int) -> RouteTemplate:
+    """The kernel matches the protocol too, so this cannot remove another program's route."""
+    return RouteTemplate(DELETE_ROUTE, 0, table, metric, b"")
+
+
+def dump_routes(channel: Channel, table: int, protocol: int = 0) -> Iterator[Message]:
+    """The routes of one table, and of one protocol unless that is 0."""
+    for family in (socket.AF_INET, socket.AF_INET6):
+        head = _HEAD.pack(family, 0, 0, 0, 0, protocol, 0, 0, 0)
+        for message in channel.stream(_GET_ROUTE, head + number_attribute(_TABLE, table)):
+            if message.body[0] == family:  # a kernel without IPv6 answers with every family
+                yield message
+
+
+def route_protocol(message: Message) -> int:
+    return message.body[5]
+
+
+def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:
+    """Table, prefix and route; None for what is no plain destination route."""
+    family, length, source_length, tos, _, protocol, _, route_type, flags = _HEAD.unpack_from(
+        message.body
+    )
+    if family not in (socket.AF_INET, socket.AF_INET6) or source_length or tos or flags & _CLONED:
+        return None
+    found = read_attributes(message.body, _HEAD.size)
+    anywhere = bytes(4 if family == socket.AF_INET else 16)
+    prefix = unpack_address(found.get(_DESTINATION, anywhere)) << 8 | length
+    hops = tuple(_decode_hops(found, flags)) if route_type == _UNICAST else ()
+    route = KernelRoute(Route(hops), protocol, read_number(found, _METRIC))
+    return read_number(found, _TABLE), prefix, route
+
+
+def _decode_hops(found: dict[int, bytes], flags: int) -> Iterator[NextHop]:
+    if _INTERFACE in found:
+        yield NextHop(read_number(found, _INTERFACE), _gateway(found), 1, bool(flags & ONLINK))
+    data = found.get(_MULTIPATH, b"")
+    while data:
+        length, flags, weight, ifindex = _HOP.unpack_from(data)
+        gateway = _gateway(read_attributes(data[:length], _HOP.size))
+        yield NextHop(ifindex, gateway, weight + 1, bool(flags & ONLINK))
+        data = data[length:]
+
+
+def _gateway(found: dict[int, bytes]) -> int:
+    return unpack_address(found.get(_GATEWAY) or found.get(_VIA, b"")[2:])
