@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from pathcalc.topology import Destination, Link, RouterId, Topology
 
@@ -60,9 +60,18 @@ class Graph:
         return sorted(self.nodes[router] for router in routers if router in self.nodes)
 
     def end_flags(self, destinations: Sequence[Destination]) -> Flags:
-        flags = np.zeros((len(destinations), self.size), bool)
-        for row, destination in enumerate(destinations):
-            flags[row, self.ends(destination)] = True
+        return self._flags([self.ends(destination) for destination in destinations])
+
+    def reaches(self, destinations: Sequence[Destination]) -> Flags:
+        """Which routers have a way to each destination."""
+        parts = connected_components(self._reverse, directed=False)[1].tolist()
+        exits = [[parts[node] for node, _ in self.exits(each)] for each in destinations]
+        flags: Flags = self._flags(exits).take(parts, axis=1)
+        return flags
+
+    def _flags(self, columns: Sequence[Sequence[int]]) -> Flags:
+        flags = np.zeros((len(columns), self.size), bool)
+        flags.put([row * self.size + at for row, some in enumerate(columns) for at in some], True)
         return flags
 
     def distances(self, destinations: Sequence[Destination]) -> Floats:
@@ -81,6 +90,14 @@ class Graph:
         self._forward.data = self.costs if costs is None else costs
         table: Floats = dijkstra(self._forward, indices=np.array(sources, np.int32))
         return table
+
+    @cached_property
+    def predecessors(self) -> list[list[tuple[Node, int]]]:
+        """For each node, the tails and costs of the arcs into it."""
+        into: list[list[tuple[Node, int]]] = [[] for _ in self.ids]
+        for tail, head in self.links:
+            into[head].append((tail, self.neighbors[tail][head]))
+        return into
 
     @cached_property
     def _forward(self) -> csr_array:

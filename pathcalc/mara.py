@@ -11,29 +11,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pathcalc.graph import Flags, Graph, Nodes
-from pathcalc.schemes import Mode
+from pathcalc.graph import Flags, Graph
 
 
-def mara_arcs(graph: Graph, mode: Mode, usable: Flags, shortest: Flags, ends: Flags) -> Flags:
-    """Those of the usable arcs that MARA keeps. Each argument has a row for each destination."""
-    weights = _weights(graph, by_capacity=mode != Mode.MARA_MC)
-    # More than any router's links add up to.
-    big = int(np.bincount(graph.tails, weights, 1).max()) + 1
-    degree = max(map(len, graph.neighbors))
-    floor = -big * (degree + 2)
-    kind = np.min_scalar_type(2 * floor)
+def mara_arcs(
+    graph: Graph, ends: Flags, usable: Flags, required: Flags | None, by_capacity: bool
+) -> Flags:
+    """The usable arcs that MARA keeps, the required among them. Rows are destinations."""
+    weights = _weights(graph, by_capacity)
+    big = int(np.bincount(graph.tails, weights).max()) + 1  # more than any router's links weigh
+    floor = -big * (1 if required is None else max(map(len, graph.neighbors)) + 1)
+    kind = np.min_scalar_type(min(floor, -big - 1))
     gains = usable * weights.astype(kind)
     scores = np.zeros(ends.shape, kind)
-    if mode == Mode.MARA_SPE:
-        # A router starts in debt for each next hop on a shortest path, and so waits for them all.
-        gains += shortest * kind.type(big)
-        rows, arcs = np.nonzero(shortest)
+    if required is not None:
+        # A router starts in debt for each required next hop, and so waits for them all.
+        gains += required * kind.type(big)
+        rows, arcs = np.divmod(np.flatnonzero(required), len(weights))
         debts = np.bincount(rows * graph.size + graph.tails[arcs], minlength=ends.size)
         scores -= (debts.reshape(ends.shape) * big).astype(kind)
     scores[ends] = big
     places = _place(graph, scores, gains, floor)
-    return usable & (places[:, graph.heads] < places[:, graph.tails])
+    return usable & (places.take(graph.heads, axis=1) < places.take(graph.tails, axis=1))
 
 
 def _weights(graph: Graph, by_capacity: bool) -> NDArray[np.int64]:
@@ -47,23 +46,24 @@ def _weights(graph: Graph, by_capacity: bool) -> NDArray[np.int64]:
     return np.array([each // unit for each in bits], np.int64)
 
 
-def _place(graph: Graph, scores: NDArray[Any], gains: NDArray[Any], floor: int) -> Nodes:
+def _place(graph: Graph, scores: NDArray[Any], gains: NDArray[Any], floor: int) -> NDArray[Any]:
     """Each router's place in each order. `argmax` gives a tie to the lowest router ID."""
     count, size = scores.shape
     by_head = np.argsort(graph.heads, kind="stable")
     degrees = np.bincount(graph.heads, minlength=size)
     stops = degrees.cumsum()
     tails, gains = graph.tails[by_head], gains.take(by_head, axis=1).ravel()
-    rows = np.arange(count)
-    starts, flat = rows * size, scores.ravel()
-    places = np.empty(scores.size, np.intp)
+    score_rows, gain_rows = np.arange(count) * size, np.arange(count) * len(tails)
+    flat = scores.ravel()
+    places = np.empty(scores.size, np.min_scalar_type(size))
     for place in range(size):
         chosen = scores.argmax(axis=1)
-        places[starts + chosen] = place
-        flat[starts + chosen] = floor
+        cells = score_rows + chosen
+        places[cells], flat[cells] = place, floor
         # The arcs into each row's chosen router, end to end.
         counts = degrees[chosen]
-        row = rows.repeat(counts)
-        arcs = np.arange(len(row)) + (stops[chosen] - counts.cumsum())[row]
-        flat[row * size + tails[arcs]] += gains[row * len(tails) + arcs]
+        arcs = (stops[chosen] - counts.cumsum()).repeat(counts)
+        arcs += np.arange(len(arcs))
+        cells = score_rows.repeat(counts) + tails.take(arcs)
+        flat[cells] = flat.take(cells) + gains.take(gain_rows.repeat(counts) + arcs)
     return places.reshape(count, size)

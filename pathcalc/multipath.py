@@ -1,6 +1,7 @@
 """Every router's next hops under each `multipath` mode."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from pathcalc.schemes import Mode
 from pathcalc.topology import Destination, Link
 
 _BATCH = 512  # destinations at a time, which bounds the memory
+_SLICE = 16  # of those, as many as keep a table of costs in the processor's cache
 
 
 def next_hop_arcs(graph: Graph, destinations: Sequence[Destination], mode: Mode) -> Flags:
     """For each destination, a row that flags the arcs of `graph.links` which carry its traffic."""
     table = np.zeros((len(destinations), len(graph.links)), bool)
     for start in range(0, len(destinations) if graph.links else 0, _BATCH):
-        table[start : start + _BATCH] = _arcs(graph, destinations[start : start + _BATCH], mode)
+        batch = _Batch(graph, destinations[start : start + _BATCH])
+        table[start : start + _BATCH] = batch.arcs(mode)
     return table
 
 
@@ -25,19 +28,45 @@ def links_used(graph: Graph, tail: Node, head: Node, mode: Mode) -> Sequence[Lin
     return graph.cheapest_links(tail, head) if mode == Mode.ECMP else graph.links[tail, head]
 
 
-def _arcs(graph: Graph, destinations: Sequence[Destination], mode: Mode) -> Flags:
-    dist, ends = graph.distances(destinations), graph.end_flags(destinations)
-    here, there = dist.take(graph.tails, axis=1), dist.take(graph.heads, axis=1)
-    forwards = (there < np.inf) & ~ends.take(graph.tails, axis=1)
-    shortest: Flags = forwards & (graph.costs + there == here)
-    if mode == Mode.ECMP:
-        return shortest
-    # A stub router gets only the traffic that legacy routers would send it too.
-    usable: Flags = shortest | forwards & (graph.transit | ends).take(graph.heads, axis=1)
-    if mode == Mode.DOWNHILL:
-        return usable & (there < here)
-    arcs = mara_arcs(graph, mode, usable, shortest, ends)
-    # Each exit has an order of its own, and a packet that met two of them could loop.
-    outside = [not destination.internal for destination in destinations]
-    arcs[outside] = shortest[outside]
-    return arcs
+class _Batch:
+    """Works out distances only if asked, as the maximum adjacency order mostly needs none."""
+
+    def __init__(self, graph: Graph, destinations: Sequence[Destination]) -> None:
+        self._graph, self._destinations = graph, destinations
+        self._ends = graph.end_flags(destinations)
+        self._forwards = (graph.reaches(destinations) & ~self._ends).take(graph.tails, axis=1)
+
+    def arcs(self, mode: Mode) -> Flags:
+        if mode == Mode.ECMP:
+            return self._shortest
+        if mode == Mode.DOWNHILL:
+            return self._usable() & self._compare(np.less, with_cost=False)
+        required = self._shortest if mode == Mode.MARA_SPE else None
+        arcs = mara_arcs(self._graph, self._ends, self._usable(), required, mode != Mode.MARA_MC)
+        # Each exit has an order of its own, and a packet that met two of them could loop.
+        if outside := [row for row, each in enumerate(self._destinations) if not each.internal]:
+            arcs[outside] = self._shortest[outside]
+        return arcs
+
+    @cached_property
+    def _shortest(self) -> Flags:
+        return self._forwards & self._compare(np.equal, with_cost=True)
+
+    def _usable(self) -> Flags:
+        """A stub router gets only the traffic that legacy routers would send it too."""
+        graph = self._graph
+        if graph.transit.all():
+            return self._forwards
+        carries = (graph.transit | self._ends).take(graph.heads, axis=1)
+        return self._shortest | self._forwards & carries
+
+    def _compare(self, test: np.ufunc, with_cost: bool) -> Flags:
+        """Test the distance from each arc's head, and perhaps its cost, against its tail's."""
+        graph, dist = self._graph, self._graph.distances(self._destinations)
+        flags = np.empty_like(self._forwards)
+        for start in range(0, len(dist), _SLICE):
+            rows = slice(start, start + _SLICE)
+            onward = dist[rows].take(graph.heads, axis=1)
+            onward += graph.costs * with_cost
+            test(onward, dist[rows].take(graph.tails, axis=1), out=flags[rows])
+        return flags

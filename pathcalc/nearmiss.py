@@ -8,7 +8,7 @@ from pathcalc.indexed import fits
 from pathcalc.path import NearMiss
 from pathcalc.pathid import INDEX_BITS, Encoding
 from pathcalc.policies import MAX_PATHS
-from pathcalc.ranking import Ranking, Route, link_steps
+from pathcalc.ranking import Route, simple_paths
 from pathcalc.stretches import UNUSABLE, Stretches
 from pathcalc.sweep import Kept
 from pathcalc.topology import Algorithm, Destination, Router, RouterId, Topology
@@ -39,9 +39,9 @@ def near_misses(
     offer = explicit.offer(source, destination, dist, encoding)
     offered = {path.routers for path in offer.paths}
     kept = explicit.sweep.run(destination, dist) if encoding == Encoding.HASH else None
-    ranking = Ranking(offer.stretches, link_steps(offer.stretches), source)
+    ranking = simple_paths(offer.stretches, source)
     misses: list[NearMiss] = []
-    while len(misses) < count and (rank := ranking.next()):
+    while len(misses) < count and (rank := next(ranking, None)):
         cost, _, route = rank
         if graph.named(route) in offered:
             continue

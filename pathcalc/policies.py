@@ -1,11 +1,13 @@
 """Which of its candidates a router keeps. A policy sees the candidates in path order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import TypeAlias
 
 from pathcalc.graph import Node
-from pathcalc.ranking import Rank, Ranking, link_steps
+from pathcalc.ranking import Rank, simple_paths
 from pathcalc.stretches import Stretches
+from pathcalc.survey import Survey
 from pathcalc.topology import Algorithm, Router
 
 MAX_PATHS = 64
@@ -24,12 +26,13 @@ def capacity(router: Router) -> int:
     return MAX_PATHS if router.algorithm in (Algorithm.HOPS, Algorithm.ALL) else router.k
 
 
-def policy(stretches: Stretches, node: Node) -> Policy | None:
+def policy(stretches: Stretches, node: Node, survey: Survey | None = None) -> Policy | None:
     """The router's policy, or None if it keeps every candidate up to its capacity."""
     router = stretches.graph.routers[node]
     match router.algorithm:
         case Algorithm.SHORTEST:
-            return _Shortest(stretches, node, router.k)
+            ranking = survey.simple_paths(node) if survey else simple_paths(stretches, node)
+            return _Shortest(islice(ranking, router.k))
         case Algorithm.DISJOINT:
             return _Disjoint(stretches, node)
         case Algorithm.HOPS:
@@ -38,17 +41,12 @@ def policy(stretches: Stretches, node: Node) -> Policy | None:
 
 
 class _Shortest:
-    def __init__(self, stretches: Stretches, node: Node, k: int) -> None:
-        self._ranking = Ranking(stretches, link_steps(stretches), node)
-        self._left = k
+    def __init__(self, first_k: Iterator[Rank]) -> None:
+        self._first_k = first_k
 
     def __call__(self, candidate: Rank) -> bool | None:
-        # Every candidate is a simple path, so the ranking comes to it.
-        while self._left:
-            self._left -= 1
-            if self._ranking.next() == candidate:
-                return True
-        return None
+        # Every candidate is a simple path, so the search stops at it, or uses up all k.
+        return candidate in self._first_k or None
 
 
 class _Disjoint:

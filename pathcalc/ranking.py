@@ -6,7 +6,7 @@ the best of a class is an A* search. All searches share one heap, so none runs f
 
 import heapq
 import math
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -21,8 +21,8 @@ Steps: TypeAlias = Callable[[Node], Iterable[tuple[int, Route]]]
 """The ways on from a router, each as its cost and the routers that it adds."""
 
 
-def link_steps(stretches: Stretches) -> Steps:
-    """Any link, as if every router could be told where to forward."""
+def simple_paths(stretches: Stretches, source: Node) -> Iterator[Rank]:
+    """Over any links, as if every router could be told where to forward."""
     graph, ends, dist = stretches.graph, stretches.ends, stretches.dist
 
     def steps(node: Node) -> list[tuple[int, Route]]:
@@ -32,7 +32,7 @@ def link_steps(stretches: Stretches) -> Steps:
             if head in ends or (graph.routers[head].transit and dist[head] < math.inf)
         ]
 
-    return steps
+    yield from iter(Ranking(stretches, steps, source).next, None)
 
 
 def stretch_steps(stretches: Stretches) -> Steps:

@@ -9,6 +9,7 @@ path is an addition.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 
@@ -18,7 +19,13 @@ from pathcalc.graph import Flags, Floats, Graph, Node
 from pathcalc.policies import MAX_PATHS, Policy, capacity, policy
 from pathcalc.ranking import Rank, Route
 from pathcalc.stretches import SINK, UNUSABLE, Stretches
-from pathcalc.topology import Algorithm, Destination
+from pathcalc.survey import Survey
+from pathcalc.topology import Algorithm, Destination, Router
+
+# A survey pays if more than one router in this many runs `shortest`. It keeps a few paths more than
+# they do, to make up for those that a neighbour cannot extend.
+_SURVEY_COST = 30
+_SURVEY_MARGIN = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,14 +39,17 @@ class Kept:
 class Sweep:
     """Holds what does not depend on the destination."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, routers: Sequence[Router] | None = None) -> None:
+        """`routers` replaces the settings of the graph's own."""
         self.graph = graph
+        routers = graph.routers if routers is None else routers
         # A core router passes a hashed label on as a legacy router does.
-        self.upgraded: Flags = np.array([r.upgraded and r.k > 0 for r in graph.routers], bool)
-        self._room = [capacity(router) for router in graph.routers]
+        self.upgraded: Flags = np.array([r.upgraded and r.k > 0 for r in routers], bool)
+        self._room = [capacity(router) for router in routers]
         self._choosy = [
-            bool(room) and router.algorithm not in (Algorithm.BEST, Algorithm.ALL)
-            for room, router in zip(self._room, graph.routers, strict=True)
+            node
+            for node, router in enumerate(routers)
+            if capacity(router) and router.algorithm not in (Algorithm.BEST, Algorithm.ALL)
         ]
         self._arc_shift = (graph.size * MAX_PATHS).bit_length()
         self._length_shift = self._arc_shift + len(graph.links).bit_length()
@@ -50,6 +60,15 @@ class Sweep:
             if self._room[tail]:
                 step = self._key(graph.neighbors[tail][head], 1) | arc << self._arc_shift
                 self._incoming[head].append((tail, step))
+        shortest = [r.k for r in routers if capacity(r) and r.algorithm == Algorithm.SHORTEST]
+        self._surveyor = None
+        if len(shortest) * _SURVEY_COST > graph.size:
+            settings = Router(0, True, max(shortest) + _SURVEY_MARGIN)
+            self._surveyor = Sweep(graph, [settings] * graph.size)
+
+    def _survey(self, destination: Destination, dist: Floats) -> Survey:
+        kept = self.run(destination, dist)
+        return Survey(kept.stretches, kept.paths, max(self._room))
 
     def _key(self, cost: int, length: int) -> int:
         return cost << self._cost_shift | length << self._length_shift
@@ -78,18 +97,19 @@ class Sweep:
         room = self._room.copy()
         for end in stretches.ends:
             room[end], kept.horizon[end] = 0, -math.inf
-        self._settle(kept, room, self._feeders(stretches))
+        survey = self._surveyor._survey(destination, dist) if self._surveyor else None
+        policies = {node: policy(stretches, node, survey) for node in self._choosy}
+        self._settle(kept, room, policies)
         return kept
 
-    def _settle(self, kept: Kept, room: list[int], feeders: list[list[tuple[Node, int]]]) -> None:
+    def _settle(self, kept: Kept, room: list[int], policies: dict[Node, Policy | None]) -> None:
         """The inner loop of the whole calculation, which is why it makes so few calls."""
         stretches, paths, horizon = kept.stretches, kept.paths, kept.horizon
-        arcs, choosy, legacy = self._arcs, self._choosy, stretches.branches
+        arcs, legacy, feeders = self._arcs, stretches.branches, self._feeders(stretches)
         arc_shift, cost_shift, length_shift = self._arc_shift, self._cost_shift, self._length_shift
         serial_mask = (1 << arc_shift) - 1
         arc_mask = (1 << length_shift - arc_shift) - 1
         rank_mask = -1 << length_shift
-        policies: dict[Node, Policy | None] = {}
         suffixes: list[Route] = [()]
         heap = [step for tail, step in feeders[SINK] if room[tail]]
         heapify(heap)
@@ -102,14 +122,12 @@ class Sweep:
             if head in legacy or not suffix:
                 route = (node, *stretches.named_branch(head), *suffix[1:])
             else:
-                route = (node,) + suffix  # noqa: RUF005 - twice as fast as unpacking
+                route = (node,) + suffix  # noqa: RUF005 - faster than unpacking
             rank = (key >> cost_shift, len(route), route)
-            if choosy[node]:
-                keeps = policies.get(node) or policies.setdefault(node, policy(stretches, node))
-                if keeps and not (verdict := keeps(rank)):
-                    if verdict is None:
-                        room[node], horizon[node] = 0, rank[0]
-                    continue
+            if (keeps := policies.get(node)) and not (verdict := keeps(rank)):
+                if verdict is None:
+                    room[node], horizon[node] = 0, rank[0]
+                continue
             paths[node].append(rank)
             room[node] -= 1
             if not room[node]:

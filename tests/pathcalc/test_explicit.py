@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from pathcalc import sweep
 from pathcalc.explicit import ExplicitPaths
 from pathcalc.nearmiss import near_misses
 from pathcalc.pathid import Encoding, hashed_path_id, index_table
@@ -180,3 +181,13 @@ def test_a_stub_router_offers_paths_but_carries_none():
     topology = replace(topology, routers=routers)
     assert [path.routers for path in offered(topology, 1, 0)] == [(1, 3, 0)]
     assert [path.routers for path in offered(topology, 2, 0)] == [(2, 0), (2, 1, 3, 0)]
+
+
+def test_shortest_gives_the_same_paths_with_and_without_a_survey(monkeypatch):
+    for seed in range(20):
+        topology = random_topology(seed, (20, 30), [Algorithm.SHORTEST])
+        for destination in random_destinations(topology, seed):
+            monkeypatch.setattr(sweep, "_SURVEY_COST", 0)
+            ranked = ExplicitPaths(topology).tables(destination)
+            monkeypatch.setattr(sweep, "_SURVEY_COST", 1000)
+            assert ExplicitPaths(topology).tables(destination) == ranked

@@ -1,0 +1,40 @@
+"""The best-connected router's whole Rule 3 table, beside all-pairs Dijkstra."""
+
+from collections.abc import Iterator
+
+from bench.maps import all_pairs, every_router, sprint, with_memory
+from bench.measure import OURS, Comparison, Target, compare
+from pathcalc.deflection import DeflectionTable, deflection_table
+from pathcalc.graph import Graph
+from pathcalc.schemes import Rule
+from pathcalc.vicinity import Sinks, Vicinity
+from tests.pathcalc.hop_reference import HopReference
+
+
+def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
+    topology = sprint(scale)
+    destinations = every_router(topology)
+    graph = Graph(topology)
+    node = max(range(graph.size), key=lambda node: len(graph.neighbors[node]))
+    neighbors = graph.named(graph.neighbors[node])
+    # The reference takes a second for each set, so it checks a sample.
+    rows = [row for row in range(0, graph.size, graph.size // 6 + 1) if row != node]
+    checked = list(zip(rows, neighbors, strict=False))
+    expected = [
+        HopReference(topology, destinations[row]).deflections(Rule.THREE, graph.ids[node], previous)
+        for row, previous in checked
+    ]
+
+    def compute() -> DeflectionTable:
+        fresh = Graph(topology)
+        return deflection_table(Vicinity(fresh, node, Sinks(fresh, destinations)), Rule.THREE)
+
+    def digest(table: DeflectionTable) -> list[set[int]]:
+        return [set(table.members(row, previous)) for row, previous in checked]
+
+    yield compare(
+        f"Rule 3 on {graph.size} routers of Sprint, at one with {len(neighbors)} neighbours",
+        {OURS: lambda: with_memory(compute, digest), "dijkstra": all_pairs(topology, expected)},
+        [Target("cpu_s", "dijkstra", at_most=5)],
+        rounds or 15,
+    )
