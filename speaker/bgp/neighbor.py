@@ -31,8 +31,7 @@ class Neighbor:
     hold_time: int = 90  # 0, or 3 to 65535
     ttl: int | None = None  # None: 1 toward an external neighbour, 255 toward an internal one
     add_path: bool = False  # offer to send and to receive several paths (RFC 7911)
-    restart_time: int | None = None  # offer graceful restart (RFC 4724): 0 to 4095 seconds
-    port: int = 179  # the neighbour's
+    restart_time: int | None = None  # offer graceful restart (RFC 4724): 1 to 4095 seconds
 
     @property
     def internal(self) -> bool:
@@ -64,3 +63,8 @@ class Negotiated:
     send_paths: frozenset[Family] = frozenset()  # where we may send path IDs other than 0
     receive_paths: frozenset[Family] = frozenset()
     restart: GracefulRestart | None = None  # the neighbour's, if both ends offered it
+
+    @property
+    def may_restart(self) -> bool:
+        """Whether a connection lost without a NOTIFICATION may mean a graceful restart."""
+        return self.restart is not None and bool(self.restart.families)

@@ -1,0 +1,74 @@
+"""ExaBGP's configuration and route commands.
+
+Only numbers, addresses and encoded bytes are written, so no text of a user's can become syntax.
+"""
+
+import base64
+from collections.abc import Sequence
+
+from fib.entries import IPV6, Prefix, format_address, format_prefix
+from speaker.bgp.events import Update
+from speaker.bgp.neighbor import Neighbor
+from speaker.bgp.wire.attributes import NEXT_HOP, fields_of
+
+PROCESS = "router"
+PREAMBLE = f"process {PROCESS} {{\nrun /bin/true;\nencoder text;\n}}\n"
+"""ExaBGP wants a program to talk to. `server` puts its own standard streams in that place."""
+
+
+def neighbor_section(neighbor: Neighbor) -> str:
+    lines = [
+        f"router-id {format_address(neighbor.router_id)}",
+        f"local-as {neighbor.local_as}",
+        f"peer-as {neighbor.remote_as}",
+        f"hold-time {neighbor.hold_time}",
+        f"outgoing-ttl {neighbor.hop_limit}",
+        f"passive {str(neighbor.passive).lower()}",
+        "adj-rib-in false",
+        "adj-rib-out false",
+        "manual-eor true",
+    ]
+    if neighbor.local_address is not None:
+        lines.append(f"local-address {format_address(neighbor.local_address)}")
+    if neighbor.password:
+        key = base64.b64encode(neighbor.password.encode()).decode()
+        lines += [f"md5-password {key}", "md5-base64 true"]
+    capabilities = ["asn4 enable", "route-refresh enable", "extended-message disable"]
+    if neighbor.add_path:
+        capabilities.append("add-path send/receive")
+    if neighbor.restart_time is not None:
+        capabilities.append(f"graceful-restart {neighbor.restart_time}")
+    # Messages come as bytes: ExaBGP's JSON drops the types of segments and of next hops.
+    receive = _section("receive", ["packets", "open", "update", "notification", "refresh"])
+    return _section(
+        f"neighbor {format_address(neighbor.address)}",
+        lines,
+        _section("family", [f"{family} unicast" for family in sorted(neighbor.families)]),
+        _section("capability", capabilities),
+        _section("api", [f"processes [ {PROCESS} ]"], receive),
+    )
+
+
+def _section(head: str, lines: Sequence[str], *inner: str) -> str:
+    return "".join([f"{head} {{\n", *(f"{line};\n" for line in lines), *inner, "}\n"])
+
+
+def route_command(address: str, update: Update, four_byte_as: bool) -> str:
+    """Attributes are given as bytes, which ExaBGP neither rewrites nor splits wrongly."""
+    route, prefixes, path_id = update
+    words = [f"neighbor {address} {'withdraw' if route is None else 'announce'} attributes"]
+    if route is not None:
+        words.append(f"next-hop {format_address(route.next_hop)}")
+        words += (
+            f"attribute [ {code:#x} {flags:#x} 0x{value.hex()} ]"
+            for flags, code, value in fields_of(route, four_byte_as)
+            if code != NEXT_HOP
+        )
+    if path_id:
+        words.append(f"path-information {path_id}")
+    return " ".join([*words, "nlri", *map(format_prefix, prefixes)])
+
+
+def is_unicast(prefix: Prefix) -> bool:
+    """ExaBGP takes a whole command for multicast routes if its last prefix is in 224.0.0.0/4."""
+    return prefix >> 8 >= IPV6 or prefix >> 36 != 0xE

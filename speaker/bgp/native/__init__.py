@@ -1,0 +1,1 @@
+"""The native engine: a session machine without I/O, and the sockets around it."""

@@ -1,0 +1,78 @@
+"""One TCP connection to a neighbour, from OpenSent on (RFC 4271 8.2.2). It does no I/O."""
+
+import math
+
+from fib.entries import Address
+from speaker.bgp.neighbor import Negotiated
+from speaker.bgp.wire.message import (
+    HOLD_EXPIRED,
+    KEEPALIVE,
+    SEND_HOLD_EXPIRED,
+    Framer,
+    Notification,
+    frame,
+)
+
+OPEN_WAIT = 60.0
+SEND_HOLD_TIME = 480.0  # RFC 9687
+
+
+class Connection:
+    """Its owner sends what `take_output` gives, and closes the socket once it is `closed`."""
+
+    def __init__(self, outgoing: bool, local_address: Address, now: float) -> None:
+        self.outgoing = outgoing
+        self.local_address = local_address
+        self.state = "opensent"
+        self.negotiated: Negotiated | None = None
+        self.framer = Framer()
+        self.blocked_since: float | None = None  # while the neighbour takes no more bytes
+        self._output: list[bytes] = []
+        self._hold_time = OPEN_WAIT
+        self._heard = now
+        self._next_keepalive = math.inf
+
+    @property
+    def closed(self) -> bool:
+        return self.state == "idle"
+
+    def write(self, *messages: bytes) -> None:
+        self._output += messages
+
+    def take_output(self) -> bytes:
+        output, self._output = self._output, []
+        return b"".join(output)
+
+    def heard(self, now: float) -> None:
+        self._heard = now
+
+    def confirm(self, negotiated: Negotiated, now: float) -> None:
+        self.state = "openconfirm"
+        self.negotiated = negotiated
+        self._hold_time = negotiated.hold_time or OPEN_WAIT
+        self._send_keepalive(now)
+
+    def establish(self, negotiated: Negotiated) -> None:
+        self.state = "established"
+        self._hold_time = negotiated.hold_time or math.inf
+
+    def deadline(self) -> float:
+        return min(self._heard + self._hold_time, self._next_keepalive, self._send_deadline())
+
+    def tick(self, now: float) -> Notification | None:
+        """Run the timers; the result is the one that has expired."""
+        if now >= self._heard + self._hold_time:
+            return Notification(HOLD_EXPIRED)
+        if now >= self._send_deadline():
+            return Notification(SEND_HOLD_EXPIRED)
+        if now >= self._next_keepalive:
+            self._send_keepalive(now)
+        return None
+
+    def _send_deadline(self) -> float:
+        return math.inf if self.blocked_since is None else self.blocked_since + SEND_HOLD_TIME
+
+    def _send_keepalive(self, now: float) -> None:
+        self.write(frame(KEEPALIVE))
+        if self.negotiated and self.negotiated.hold_time:
+            self._next_keepalive = now + self.negotiated.hold_time / 3

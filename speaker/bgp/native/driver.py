@@ -1,0 +1,184 @@
+"""Runs one session machine on asyncio: its timer, its attempts to connect, its streams."""
+
+import asyncio
+import logging
+import math
+import os
+import socket
+from collections.abc import Coroutine
+from typing import cast
+
+from fib.entries import format_address
+from speaker.bgp.dispatch import Dispatcher
+from speaker.bgp.native import sockets
+from speaker.bgp.native.connection import Connection
+from speaker.bgp.native.session import Session
+from speaker.bgp.wire.message import PORT
+
+log = logging.getLogger("manypath.bgp")
+
+CONNECT_TIMEOUT = 10.0
+LINGER = 2.0  # for a last NOTIFICATION to leave
+READ_SIZE = 16 * 1024  # a few milliseconds of work, so that hellos and BFD stay on time
+WRITE_LIMIT = 256 * 1024
+
+
+class Driver:
+    def __init__(self, session: Session, dispatcher: Dispatcher) -> None:
+        self.session = session
+        self.streams: set[Stream] = set()
+        self.loop = asyncio.get_running_loop()
+        self._dispatcher = dispatcher
+        self._timer: asyncio.TimerHandle | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._retired = False
+        self._logged_error = ""
+
+    def settle(self, *, deliver: bool = False) -> None:
+        """Carry out what the machine has decided. Only a callback of the loop may `deliver`."""
+        for stream in list(self.streams):
+            stream.flush()
+        self._set_timer()
+        events = self.session.take_events()
+        self._log_failure(quiet=bool(events))
+        (self._dispatcher.now if deliver else self._dispatcher.later)(events)
+
+    def accept(self, sock: socket.socket) -> None:
+        self._spawn(self._attach(sock, outgoing=False))
+
+    def set_reading(self, reading: bool) -> None:
+        if reading and not self.session.reading:
+            for connection in self.session.connections:
+                connection.heard(self.loop.time())
+        self.session.reading = reading
+        for stream in self.streams:
+            stream.follow_reading()
+
+    def retire(self) -> None:
+        """Open nothing more. Streams that are closing may finish."""
+        self._retired = True
+        self._set_timer()
+        for task in self._tasks:
+            task.cancel()
+
+    def _log_failure(self, quiet: bool) -> None:
+        """A session that never comes up has no event to say why."""
+        status = self.session.status(self.loop.time())
+        if status.last_error != self._logged_error and not quiet and not self._retired:
+            address = format_address(self.session.neighbor.address)
+            log.info("no session with %s: %s", address, status.last_error)
+        self._logged_error = status.last_error
+
+    def _set_timer(self) -> None:
+        deadline = math.inf if self._retired else max(self.session.deadline(), 0.0)
+        if self._timer and (self._retired or deadline < self._timer.when()):
+            self._timer.cancel()
+            self._timer = None
+        if not self._timer and deadline < math.inf:
+            self._timer = self.loop.call_at(deadline, self._tick)
+
+    def _tick(self) -> None:
+        self._timer = None
+        if self.session.tick(self.loop.time()):
+            self._spawn(self._dial())
+        self.settle(deliver=True)
+
+    def _spawn(self, work: Coroutine[None, None, None]) -> None:
+        task = self.loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _dial(self) -> None:
+        neighbor = self.session.neighbor
+        try:
+            with sockets.new_socket(sockets.domain_of(neighbor.address)) as sock:
+                sockets.prepare_to_dial(sock, neighbor)
+                async with asyncio.timeout(CONNECT_TIMEOUT):
+                    await self.loop.sock_connect(sock, (format_address(neighbor.address), PORT))
+                connected = sock.dup()
+        except OSError as error:
+            self.session.dial_failed(_describe(error), self.loop.time())
+            self.settle(deliver=True)
+        else:
+            await self._attach(connected, outgoing=True)
+
+    async def _attach(self, sock: socket.socket, outgoing: bool) -> None:
+        await self.loop.connect_accepted_socket(lambda: Stream(self, outgoing), sock)
+
+    def adopt(self, stream: "Stream", outgoing: bool, name: tuple[str, ...]) -> Connection:
+        self.streams.add(stream)
+        connection = self.session.connected(outgoing, sockets.address_of(name), self.loop.time())
+        if self._retired:
+            self.session.lost(connection, "", self.loop.time())
+        return connection
+
+
+class Stream(asyncio.BufferedProtocol):
+    transport: asyncio.Transport
+    _connection: Connection
+
+    def __init__(self, driver: Driver, outgoing: bool) -> None:
+        self._driver = driver
+        self._session = driver.session
+        self._outgoing = outgoing
+        self._buffer = memoryview(bytearray(READ_SIZE))
+        self._now = driver.loop.time
+        self.ended: asyncio.Future[None] = driver.loop.create_future()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        self.transport.set_write_buffer_limits(WRITE_LIMIT)
+        name = transport.get_extra_info("sockname")
+        self._connection = self._driver.adopt(self, self._outgoing, name)
+        self._driver.settle(deliver=True)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._session.receive(self._connection, bytes(self._buffer[:nbytes]), self._now())
+        self.follow_reading()
+        self._driver.settle(deliver=True)
+
+    def eof_received(self) -> None:
+        self._session.lost(self._connection, "it closed the connection", self._now())
+        self._driver.settle(deliver=True)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._driver.streams.discard(self)
+        self.ended.set_result(None)
+        self._session.lost(self._connection, f"connection lost: {_describe(exc)}", self._now())
+        self._driver.settle(deliver=True)
+
+    def pause_writing(self) -> None:
+        self._session.set_blocked(self._connection, True, self._now())
+
+    def resume_writing(self) -> None:
+        self._session.set_blocked(self._connection, False, self._now())
+        self._driver.settle()
+
+    def follow_reading(self) -> None:
+        if self._session.reading:
+            self.transport.resume_reading()
+        elif self._connection.state == "established":
+            self.transport.pause_reading()
+
+    def flush(self) -> None:
+        output = self._connection.take_output()
+        if self.transport.is_closing():
+            return
+        self.transport.write(output)
+        if self._connection.closed:
+            self.transport.close()
+            if self.transport.get_write_buffer_size():
+                self._driver.loop.call_later(LINGER, self._give_up)
+
+    def _give_up(self) -> None:
+        if not self.ended.done():
+            self.transport.abort()
+
+
+def _describe(error: Exception | None) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return "no answer" if isinstance(error, TimeoutError) else str(error or "closed")

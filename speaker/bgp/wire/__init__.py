@@ -1,0 +1,1 @@
+"""The messages of BGP-4, as decode and encode pairs."""
