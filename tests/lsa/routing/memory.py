@@ -1,0 +1,132 @@
+"""Runs a described network in memory: one database and calculator a router, and no flooding."""
+
+from fib.entries import split_prefix
+from lsa.bodies import (
+    ExternalLsa,
+    LinkType,
+    NetworkLsa,
+    RouterLink,
+    RouterLsa,
+    SummaryLsa,
+    mask_of,
+)
+from lsa.database import Database, Scope
+from lsa.instance import Lsa, LsaType, make_key
+from lsa.routing.calculator import Calculator
+from lsa.routing.seat import AreaRange, AreaSettings, Attachment, Seat
+
+
+def link_data(segment, port):
+    return port.ifindex if segment.kind == "unnumbered" else port.address
+
+
+def stub_of(segment, port):
+    far = [other for other in segment.ports if other is not port]
+    return far[0].address << 8 | 32 if segment.kind == "peer" else segment.prefix
+
+
+def router_lsa(network, router, area):
+    links = []
+    for segment, port in network.ports(router):
+        if segment.area != area:
+            continue
+        cost = 0xFFFF if router in network.stub_routers else port.cost
+        if segment.kind == "lan":
+            links.append(RouterLink(LinkType.TRANSIT, segment.ports[0].address, port.address, cost))
+            continue
+        for far in (other.router for other in segment.ports if other is not port):
+            links.append(RouterLink(LinkType.POINT_TO_POINT, far, link_data(segment, port), cost))
+        if stub := stub_of(segment, port):
+            links.append(RouterLink(LinkType.STUB, stub >> 8, mask_of(stub & 0xFF), port.cost))
+    boundary = network.is_boundary(router) and area not in network.stub_areas
+    return RouterLsa(tuple(links), network.is_border(router), boundary)
+
+
+def seat_of(network, router):
+    areas = {}
+    for area in network.areas(router):
+        held = network.ranges.get((router, area))
+        ranges = (AreaRange(*held),) if held else ()
+        stub = area in network.stub_areas
+        areas[area] = AreaSettings(stub, 1, network.stub_areas.get(area, True), ranges)
+    attachments = tuple(
+        Attachment(
+            segment.area,
+            port.ifindex,
+            link_data(segment, port),
+            tuple(filter(None, [stub_of(segment, port)])),
+            {other.router: other.address for other in segment.ports if other is not port},
+        )
+        for segment, port in network.ports(router)
+    )
+    return Seat(router, areas, attachments, router in network.stub_routers)
+
+
+def synchronize(scope, bodies):
+    """Make a scope hold these {key: body}, and flush the rest."""
+    for lsas in scope.live.values():
+        for key in lsas.keys() - bodies.keys():
+            scope.install(lsas[key].at_max_age(0))
+    for key, body in bodies.items():
+        old = scope.live[key >> 64].get(key)
+        if old is None or old.body != body:
+            scope.install(Lsa.build(key, body))
+
+
+class Simulation:
+    def __init__(self, network):
+        self.network = network
+        self.databases = {router: Database() for router in network.routers}
+        self.calculators = {router: Calculator() for router in network.routers}
+        self.mirrors = {router: {} for router in network.routers}
+        """Each router's table, rebuilt from nothing but the changes that it reported."""
+        self.updates = {}
+        self.converge()
+
+    def converge(self):
+        for _ in range(10):
+            areas = {area: self.area_lsas(area) for area in {s.area for s in self.network.segments}}
+            self.updates = {router: self.step(router, areas) for router in self.network.routers}
+            if not any(update.summaries for update in self.updates.values()):
+                return
+        raise AssertionError("the summaries do not settle")
+
+    def step(self, router, areas):
+        database, seat = self.databases[router], seat_of(self.network, router)
+        database.areas = {area: database.areas.get(area) or Scope() for area in seat.areas}
+        for area, scope in database.areas.items():
+            synchronize(scope, areas[area])
+        synchronize(database.external, self.external_lsas())
+        update = self.calculators[router].calculate(database, seat)
+        mirror = self.mirrors[router]
+        for prefixes, old, new in update.routes:
+            for prefix in prefixes:
+                assert mirror.pop(prefix, None) == old != new
+                if new:
+                    mirror[prefix] = new
+        return update
+
+    def area_lsas(self, area):
+        bodies = {}
+        for router in self.network.members(area):
+            bodies[LsaType.ROUTER, router, router] = router_lsa(self.network, router, area)
+            if summaries := self.calculators[router].summaries.get(area):
+                for prefix, metric in summaries.networks.items():
+                    address, length = split_prefix(prefix)
+                    bodies[LsaType.SUMMARY, address, router] = SummaryLsa(mask_of(length), metric)
+                for asbr, metric in summaries.routers.items():
+                    bodies[LsaType.ASBR_SUMMARY, asbr, router] = SummaryLsa(0, metric)
+        for segment in self.network.segments:
+            if segment.up and segment.area == area and segment.kind == "lan":
+                designated = segment.ports[0]
+                body = NetworkLsa(mask_of(24), tuple(port.router for port in segment.ports))
+                bodies[LsaType.NETWORK, designated.address, designated.router] = body
+        return {make_key(*name): body.encode() for name, body in bodies.items()}
+
+    def external_lsas(self):
+        return {
+            make_key(LsaType.EXTERNAL, x.prefix >> 8, x.router): ExternalLsa(
+                mask_of(x.prefix & 0xFF), x.metric, x.metric_type, x.forwarding, x.tag
+            ).encode()
+            for x in self.network.externals
+        }

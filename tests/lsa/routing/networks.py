@@ -1,0 +1,150 @@
+"""Seeded random multi-area networks, as plain descriptions. They are run in memory and live."""
+
+import random
+from dataclasses import dataclass, field
+
+from fib.entries import parse_address, parse_prefix
+
+LOOPBACK_INDEX = 1
+
+
+@dataclass
+class Port:
+    router: int
+    ifindex: int
+    address: int
+    cost: int
+
+
+@dataclass
+class Segment:
+    kind: str  # p2p, unnumbered, peer, lan, hosts or loopback
+    area: int
+    prefix: int | None  # None on unnumbered and peer-addressed links
+    ports: list[Port]
+    up: bool = True
+
+
+@dataclass(frozen=True)
+class External:
+    router: int
+    prefix: int
+    metric_type: int
+    metric: int
+    forwarding: int = 0
+    tag: int = 0
+
+
+@dataclass
+class Network:
+    routers: list[int] = field(default_factory=list)
+    segments: list[Segment] = field(default_factory=list)
+    externals: list[External] = field(default_factory=list)
+    stub_areas: dict[int, bool] = field(default_factory=dict)  # area -> gets summaries
+    ranges: dict[tuple[int, int], tuple] = field(default_factory=dict)
+    """(router, area) -> (prefix, advertise, cost or None)"""
+    stub_routers: set[int] = field(default_factory=set)
+
+    def ports(self, router):
+        """(segment, port) for each of a router's interfaces that is up."""
+        return [(s, p) for s in self.segments if s.up for p in s.ports if p.router == router]
+
+    def areas(self, router):
+        return sorted({segment.area for segment, _ in self.ports(router)})
+
+    def members(self, area):
+        return [router for router in self.routers if area in self.areas(router)]
+
+    def is_border(self, router):
+        return len(self.areas(router)) > 1 and 0 in self.areas(router)
+
+    def is_boundary(self, router):
+        return any(external.router == router for external in self.externals)
+
+    def add_router(self, area):
+        router = parse_address(f"10.255.0.{len(self.routers) + 1}")
+        self.routers.append(router)
+        port = Port(router, LOOPBACK_INDEX, router, 0)
+        self.segments.append(Segment("loopback", area, router << 8 | 32, [port]))
+        return router
+
+    def connect(self, kind, area, costs, prefix=None):
+        """Join the routers of {router: cost}. Area N's subnets lie in 10.N.0.0/16."""
+        prefix = prefix or parse_prefix(f"10.{area}.{len(self.segments)}.0/24")
+        ports = []
+        for place, (router, cost) in enumerate(costs.items(), 1):
+            ifindex = 1 + sum(p.router == router for s in self.segments for p in s.ports)
+            address = router if kind == "unnumbered" else (prefix >> 8) + place
+            ports.append(Port(router, ifindex, address, cost))
+        segment = Segment(kind, area, None if kind in ("unnumbered", "peer") else prefix, ports)
+        self.segments.append(segment)
+        return segment
+
+
+def random_network(seed, inner=3, areas=4, kinds=("p2p", "p2p", "unnumbered", "peer", "lan")):
+    """Small costs make many ties. Each area is connected, and the last is often a stub area."""
+    rng = random.Random(seed)
+    network = Network()
+    backbone = [network.add_router(0) for _ in range(inner + 1)]
+    for area in range(areas):
+        members = list(backbone)
+        if area:
+            members = rng.sample(backbone, rng.choice([1, 2, 2]))
+            members += [network.add_router(area) for _ in range(inner)]
+        _wire(rng, network, area, members, kinds)
+    if rng.random() < 0.7:
+        network.stub_areas[areas - 1] = rng.random() < 0.6
+    for router in backbone:
+        for area in network.areas(router):
+            if rng.random() < 0.2:
+                prefix = parse_prefix(f"10.{area}.0.0/16")
+                network.ranges[router, area] = (prefix, rng.random() < 0.8, rng.choice([None, 2]))
+    for _ in range(4 * inner):
+        add_external(rng, network)
+    return network
+
+
+def _wire(rng, network, area, members, kinds):
+    rng.shuffle(members)
+    pairs = [(router, rng.choice(members[:i])) for i, router in enumerate(members) if i]
+    pairs += [rng.sample(members, 2) for _ in range(len(members) // 2 + 1)]
+    for pair in pairs:
+        kind = rng.choice(kinds)
+        joined = [*pair, *rng.sample(members, 2)] if kind == "lan" else pair
+        network.connect(kind, area, {router: rng.randint(1, 3) for router in joined})
+    anycast = parse_prefix(f"10.{area}.250.0/24")
+    for router in rng.sample(members, 2):
+        network.connect("hosts", area, {router: rng.randint(1, 3)})
+        network.connect("hosts", area, {router: rng.randint(1, 3)}, anycast)
+
+
+def add_external(rng, network):
+    router = rng.choice([r for r in network.routers if {*network.areas(r)} - {*network.stub_areas}])
+    prefix = parse_prefix(f"172.16.{rng.randrange(6)}.0/24")
+    lans = [
+        segment.prefix
+        for segment, _ in network.ports(router)
+        if segment.kind in ("lan", "hosts") and segment.area not in network.stub_areas
+    ]
+    forwarding = (rng.choice(lans) >> 8) + 200 if lans and rng.random() < 0.3 else 0
+    if not any((x.router, x.prefix) == (router, prefix) for x in network.externals):
+        kind, metric, tag = rng.choice([1, 2, 2]), rng.randint(1, 2), rng.choice([0, 7])
+        network.externals.append(External(router, prefix, kind, metric, forwarding, tag))
+
+
+def disturb(rng, network):
+    """One random event of an operator's day."""
+    segment = rng.choice([s for s in network.segments if s.kind != "loopback"])
+    event = rng.choice(["cost", "cost", "flap", "flap", "announce", "withdraw", "drain", "range"])
+    if event == "cost":
+        rng.choice(segment.ports).cost = rng.randint(1, 6)
+    elif event == "flap":
+        segment.up = not segment.up
+    elif event == "announce":
+        add_external(rng, network)
+    elif event == "withdraw" and network.externals:
+        network.externals.remove(rng.choice(network.externals))
+    elif event == "drain":
+        network.stub_routers = set() if network.stub_routers else {rng.choice(network.routers)}
+    elif event == "range" and network.ranges:
+        del network.ranges[rng.choice(sorted(network.ranges))]

@@ -1,0 +1,100 @@
+"""Random multi-area networks against the reference, at the start and after each of many events."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from fib.entries import covers, format_prefix
+from lsa.routing.destinations import NoPaths
+from lsa.routing.summaries import DEFAULT_ROUTE
+from pathcalc.topology import Destination
+from tests.lsa.routing.memory import Simulation, seat_of
+from tests.lsa.routing.networks import disturb, random_network
+from tests.lsa.routing.reference import Entry, Reference, best
+
+
+def history(seed, events):
+    rng = random.Random(seed)
+    simulation = Simulation(random_network(seed))
+    yield simulation
+    for _ in range(events):
+        for _ in range(rng.randint(1, 3)):
+            disturb(rng, simulation.network)
+        simulation.converge()
+        yield simulation
+
+
+def as_entry(route):
+    hops = frozenset((hop.ifindex, hop.gateway) for hop in route.hops)
+    return Entry(str(route.type), route.cost, hops, route.area, route.type2_cost)
+
+
+def comparable(table):
+    """Which of several equal externals lends a route its area is left open."""
+    return {
+        format_prefix(prefix): entry._replace(area=None) if "external" in entry.kind else entry
+        for prefix, entry in table.items()
+    }
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_routes_and_summaries_equal_the_reference(seed):
+    for simulation in history(seed, events=8):
+        reference = Reference(simulation.network)
+        for router, calculator in simulation.calculators.items():
+            table = {prefix: as_entry(route) for prefix, route in calculator.table.items()}
+            assert comparable(table) == comparable(reference.table(router))
+            assert simulation.mirrors[router] == dict(calculator.table)
+            for area, summaries in calculator.summaries.items():
+                said = {("net", prefix): cost for prefix, cost in summaries.networks.items()}
+                said |= {("asbr", asbr): cost for asbr, cost in summaries.routers.items()}
+                assert said == reference.said[router, area]
+            assert bool(calculator.summaries) == simulation.network.is_border(router)
+
+
+def check_promise(simulation, reference, router, area, prefix, destination):
+    """The router does with the prefix what the destination says. Returns its part in it."""
+    network = simulation.network
+    route = simulation.calculators[router].table.find(prefix)
+    ports = [(segment, port) for segment, port in network.ports(router) if segment.area == area]
+    inside = {port.ifindex for _, port in ports}
+    if router in dict(destination.exits) or router in destination.stops:
+        own = any(prefix in x.networks for x in seat_of(network, router).attachments)
+        own |= any((x.router, x.prefix) == (router, prefix) for x in network.externals)
+        gateways = {hop.gateway for hop in route.hops} if route else set()
+        neighbors = {far.address for segment, _ in ports for far in segment.ports}
+        onward = route and gateways & neighbors and inside & {hop.ifindex for hop in route.hops}
+        assert own or prefix == DEFAULT_ROUTE or (route and not onward)
+        return "stop" if router in destination.stops else "exit"
+    if router in network.stub_routers:
+        return "stub router"
+    hidden = [held[0] for (x, _), held in network.ranges.items() if x == router and not held[1]]
+    targets = [prefix] + [x.forwarding << 8 | 32 for x in network.externals if x.prefix == prefix]
+    if any(covers(held, target) for held in hidden for target in targets):
+        return "hides a range"  # which no LSA tells of
+    predicted = best(reference.toward(router, area, *exit) for exit in destination.exits)
+    assert as_entry(route).hops == predicted.hops
+    return "transit"
+
+
+def test_destinations_tell_what_every_router_does():
+    seen = Counter()
+    for seed in range(6):
+        for simulation in history(seed, events=3):
+            reference = Reference(simulation.network)
+            for router, calculator in simulation.calculators.items():
+                for area, view in calculator.views.items():
+                    for other in view.topology.routers:
+                        theirs = simulation.calculators[other.id].views[area]
+                        assert theirs.topology == view.topology
+                    for destination, prefixes in view.destinations.items():
+                        for prefix in prefixes:
+                            assert view.destination(prefix) == theirs.destination(prefix)
+                            assert view.destination(prefix) == destination
+                            case = (router, area, prefix, destination)
+                            seen[check_promise(simulation, reference, *case)] += 1
+                    outcomes = map(view.destination, calculator.table)
+                    seen.update(x for x in outcomes if not isinstance(x, Destination))
+    assert {"exit", "stop", "transit", NoPaths.BORDER_UNKNOWN, NoPaths.LINK_SUBNET} <= seen.keys()
+    assert seen[NoPaths.BORDER_UNKNOWN] < seen["transit"] / 4
