@@ -152,7 +152,7 @@ class Session:
                 self._close(other, "it has restarted", now, silent=True)  # RFC 4724 4.2
             elif connection.outgoing == keep_outgoing:
                 self._notify(other, _COLLISION, now)
-            elif other.state == "openconfirm":
+            else:  # even before its OPEN, or the two ends might each keep another one
                 return self._notify(connection, _COLLISION, now)
         return connection.confirm(negotiated, now)
 
