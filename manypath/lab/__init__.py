@@ -1,1 +1,1 @@
-"""Reads, writes and runs containerlab topologies."""
+"""Reads, writes and runs containerlab topologies, in namespaces and with no Docker."""

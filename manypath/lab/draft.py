@@ -1,0 +1,134 @@
+"""A lab in the making: nodes, configs and addressed links, written out as containerlab files."""
+
+import io
+import ipaddress
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+
+from manypath.lab.model import MANYPATH_CONFIG, Role
+
+FILE_NAME = "lab.clab.yml"
+IMAGES = {
+    Role.MANYPATH: "manypath:latest",
+    Role.FRR: "quay.io/frrouting/frr:10.5.1",
+    Role.BIRD: "ghcr.io/srl-labs/bird:2.13",
+    Role.HOST: "wbitt/network-multitool:3.22.2",
+}
+CONFIGS = {
+    Role.MANYPATH: MANYPATH_CONFIG,
+    Role.FRR: "/etc/frr/frr.conf",
+    Role.BIRD: "/etc/bird.conf",
+}
+
+_FRR_DAEMONS = {"ospfd": r"router ospf\b", "bgpd": "router bgp", "bfdd": r".*\bbfd\b"}
+_FLOW_WIDTH = 72
+
+
+@dataclass
+class DraftNode:
+    role: Role
+    config: Any = None  # text; for manypath, a mapping too
+    files: dict[str, str] = field(default_factory=dict)  # further text, by its path in the node
+    exec: list[str] = field(default_factory=list)
+    cmd: str | None = None
+    env: dict[str, str] = field(default_factory=dict)
+    sysctls: dict[str, Any] = field(default_factory=dict)
+    interfaces: list[str] = field(default_factory=list)
+
+    def add_address(self, interface: str, address: str) -> None:
+        self.exec.append(f"ip address add {ipaddress.ip_interface(address)} dev {interface}")
+
+    def contents(self) -> dict[str, str]:
+        """Every file to bind, by its path in the node."""
+        if self.config is None:
+            return self.files
+        text = self.config if isinstance(self.config, str) else dump_yaml(self.config)
+        files = {CONFIGS[self.role]: text}
+        if self.role is Role.FRR:
+            needed = [
+                x for x, pattern in _FRR_DAEMONS.items() if re.search(rf"(?m)^\s*{pattern}", text)
+            ]
+            files["/etc/frr/daemons"] = "".join(f"{x}=yes\n" for x in ("zebra", *needed))
+        return files | self.files
+
+
+@dataclass
+class Draft:
+    name: str = "lab"
+    nodes: dict[str, DraftNode] = field(default_factory=dict)
+    links: list[dict[str, Any]] = field(default_factory=list)
+
+    def connect(self, a: str, b: str, mtu: int = 1500) -> tuple[str, str]:
+        """Join two of NODE or NODE:INTERFACE, and return the interfaces' names."""
+        ends = [self._plug(a), self._plug(b)]
+        self.links.append({"endpoints": [":".join(end) for end in ends], "mtu": mtu})
+        return ends[0][1], ends[1][1]
+
+    def files(self) -> dict[str, str]:
+        """The text of each file, by its path in the lab's folder."""
+        files = {}
+        nodes = {}
+        for name, node in self.nodes.items():
+            binds = []
+            for target, text in node.contents().items():
+                files[source := f"{name}/{Path(target).name}"] = text
+                binds.append(f"{source}:{target}")
+            settings = {
+                "kind": "bridge" if node.role is Role.BRIDGE else None,
+                "image": IMAGES.get(node.role),
+                "binds": binds,
+                "cmd": node.cmd,
+                "env": node.env,
+                "sysctls": node.sysctls,
+                "exec": node.exec,
+            }
+            nodes[name] = {key: value for key, value in settings.items() if value}
+        topology: dict[str, Any] = {"defaults": {"kind": "linux"}, "nodes": nodes}
+        if self.links:
+            topology["links"] = self.links
+        return files | {FILE_NAME: dump_yaml({"name": self.name, "topology": topology})}
+
+    def write(self, folder: Path) -> Path:
+        for relative, text in self.files().items():
+            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
+            (folder / relative).write_text(text, encoding="utf-8")
+        return folder / FILE_NAME
+
+    def _plug(self, end: str) -> tuple[str, str]:
+        name, _, interface = end.partition(":")
+        used = self.nodes[name].interfaces
+        free = (f"eth{n}" for n in range(1, len(used) + 2) if f"eth{n}" not in used)
+        used.append(interface or next(free))
+        return name, used[-1]
+
+
+def dump_yaml(value: Any) -> str:
+    yaml = YAML()
+    yaml.width = 1000
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    text = io.StringIO()
+    yaml.dump(_styled(value, 0), text)
+    return text.getvalue()
+
+
+def _styled(value: Any, depth: int) -> Any:
+    """Short, flat collections go on one line, as a person would write them."""
+    styled: Any
+    if isinstance(value, Mapping):
+        styled = CommentedMap((key, _styled(x, depth + 1)) for key, x in value.items())
+        members = list(value.values())
+    elif isinstance(value, list | tuple):
+        styled = CommentedSeq(_styled(x, depth + 1) for x in value)
+        members = list(value)
+    else:
+        return value
+    flat = not any(isinstance(x, Mapping | list | tuple) or " " in str(x) for x in members)
+    if depth and flat and len(str(value).replace("'", "")) <= _FLOW_WIDTH:
+        styled.fa.set_flow_style()
+    return styled

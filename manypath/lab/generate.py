@@ -1,0 +1,119 @@
+"""Makes a lab of a network: a node for each router, and a host beside each upgraded one."""
+
+import ipaddress
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fib.entries import format_address
+from manypath.errors import UserError
+from manypath.lab.configs import Port, bird_config, frr_config, manypath_config
+from manypath.lab.draft import FILE_NAME, Draft, DraftNode
+from manypath.lab.model import Role
+from manypath.lab.reader import MAX_NODES
+from manypath.study.network import Network
+
+MAX_COST = 65534  # 65535 marks a stub router's links
+_LEGACY = {"frr": [Role.FRR], "bird": [Role.BIRD], "mixed": [Role.FRR, Role.BIRD]}
+_PER_FLOW = {"net.ipv4.fib_multipath_hash_policy": 1}
+
+
+@dataclass(frozen=True)
+class Options:
+    upgrades: Mapping[str, int] = field(default_factory=dict)  # each upgraded router's k
+    legacy: str = "mixed"
+    roles: Mapping[str, Role] = field(default_factory=dict)  # exceptions to `legacy`
+    paths: Mapping[str, Any] = field(default_factory=dict)  # more of the `paths` section
+    settings: Mapping[str, Any] = field(default_factory=dict)  # more of each manypath config
+    hosts: Iterable[str] = ()  # legacy routers that get a host too
+    hello: int = 1
+    dead: int = 4
+    mtu: int = 1500
+
+
+def generate(name: str, network: Network, options: Options) -> Draft:
+    with_host = [x for x in network.ids if x in options.upgrades or x in set(options.hosts)]
+    if len(network.ids) + len(with_host) > MAX_NODES:
+        raise UserError(f"the lab would have more than the limit of {MAX_NODES} nodes")
+    draft = Draft(safe_name(name))
+    names = node_names(network)
+    legacy = itertools.cycle(_LEGACY[options.legacy])
+    for router, node in names.items():
+        upgraded = router in options.upgrades
+        role = Role.MANYPATH if upgraded else options.roles.get(router) or next(legacy)
+        draft.nodes[node] = DraftNode(role, sysctls=dict(_PER_FLOW))
+        draft.nodes[node].add_address("lo", format_address(network.ids[router]))
+    ports = _add_cables(draft, network, names, options)
+    lans = _subnets("10.128.0.0/10", 24, network)
+    for router, node in names.items():
+        lan = _add_host(draft, node, next(lans), options.mtu) if router in with_host else None
+        router_id = format_address(network.ids[router])
+        own = draft.nodes[node]
+        if own.role is Role.MANYPATH:
+            own.config = manypath_config(router_id, ports[node], lan)
+            own.config["paths"] = {"k": options.upgrades[router], **options.paths}
+            own.config |= options.settings
+        else:
+            write = frr_config if own.role is Role.FRR else bird_config
+            own.config = write(router_id, ports[node], lan)
+    return draft
+
+
+def node_names(network: Network) -> dict[str, str]:
+    """Each router's node. Names that are safe already keep them; no two differ only in case."""
+    names: dict[str, str] = {}
+    taken = {FILE_NAME}
+    for router in sorted(network.ids, key=lambda name: safe_name(name) != name):
+        base = safe_name(router)
+        choices = itertools.chain([base], (f"{base}-{n}" for n in itertools.count(2)))
+        names[router] = next(x for x in choices if not {x.lower(), f"{x}-host".lower()} & taken)
+        taken |= {names[router].lower(), f"{names[router]}-host".lower()}
+    return {router: names[router] for router in network.ids}
+
+
+def safe_name(name: str) -> str:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.sub(r"[^a-zA-Z0-9._-]+", "-", plain).lstrip("._-")[:48].rstrip("-") or "node"
+
+
+def _add_cables(
+    draft: Draft, network: Network, names: dict[str, str], options: Options
+) -> dict[str, list[Port]]:
+    ports: dict[str, list[Port]] = {node: [] for node in names.values()}
+    subnets = _subnets("10.0.0.0/9", 24, network)
+    for cable, subnet in zip(network.cables, subnets, strict=False):
+        if not all(1 <= cost <= MAX_COST for cost in (cable.cost, cable.reverse_cost)):
+            raise UserError(
+                f"the link {cable.a} - {cable.b} needs an OSPF cost outside 1 to {MAX_COST} "
+                f"({cable.cost} and {cable.reverse_cost} as whole numbers); round or scale them"
+            )
+        a, b = names[cable.a], names[cable.b]
+        near, far = draft.connect(a, b, options.mtu)
+        for node, interface, address, cost, capacity in (
+            (a, near, subnet[1], cable.cost, cable.capacity),
+            (b, far, subnet[2], cable.reverse_cost, cable.reverse_capacity),
+        ):
+            draft.nodes[node].add_address(interface, f"{address}/24")
+            ports[node].append(Port(interface, cost, options.hello, options.dead, capacity))
+    return ports
+
+
+def _add_host(draft: Draft, router: str, subnet: ipaddress.IPv4Network, mtu: int) -> str:
+    host = draft.nodes[f"{router}-host"] = DraftNode(Role.HOST)
+    near, far = draft.connect(router, f"{router}-host", mtu)
+    draft.nodes[router].add_address(near, f"{subnet[1]}/24")
+    host.add_address(far, f"{subnet[2]}/24")
+    host.exec.append(f"ip route replace default via {subnet[1]}")
+    return near
+
+
+def _subnets(pool: str, length: int, network: Network) -> Iterator[ipaddress.IPv4Network]:
+    """The pool's subnets but its first, and but those that hold a router ID."""
+    used = {router >> (32 - length) for router in network.ids.values()}
+    for subnet in itertools.islice(ipaddress.IPv4Network(pool).subnets(new_prefix=length), 1, None):
+        if int(subnet.network_address) >> (32 - length) not in used:
+            yield subnet
+    raise UserError(f"the network has more links than {pool} has subnets")

@@ -1,0 +1,66 @@
+"""A containerlab topology, with every inherited setting resolved."""
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+MANYPATH_CONFIG = "/etc/manypath/manypath.yaml"
+
+
+class Role(enum.StrEnum):
+    """What a node runs."""
+
+    MANYPATH = "manypath"
+    FRR = "frr"
+    BIRD = "bird"
+    HOST = "host"
+    BRIDGE = "bridge"
+
+    @property
+    def routes(self) -> bool:
+        return self not in (Role.HOST, Role.BRIDGE)
+
+
+@dataclass(frozen=True)
+class Bind:
+    source: Path
+    target: str
+    read_only: bool = False
+
+
+@dataclass(frozen=True)
+class Node:
+    name: str
+    role: Role
+    binds: tuple[Bind, ...] = ()
+    exec: tuple[tuple[str, ...], ...] = ()
+    cmd: tuple[str, ...] = ()
+    env: Mapping[str, str] = field(default_factory=dict)
+    sysctls: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    node: str
+    interface: str
+    mac: str | None = None
+    addresses: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.node}:{self.interface}"
+
+
+@dataclass(frozen=True)
+class Link:
+    ends: tuple[Endpoint, Endpoint]
+    mtu: int
+
+
+@dataclass(frozen=True)
+class Lab:
+    name: str
+    file: Path
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    ignored: tuple[str, ...] = ()  # one remark for each key that has no effect in namespaces

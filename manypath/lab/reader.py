@@ -1,0 +1,171 @@
+"""Reads a containerlab topology file."""
+
+import ipaddress
+import os
+import re
+import shlex
+from pathlib import Path
+
+from manypath.config.document import read_document
+from manypath.lab.fields import Field, suggestion
+from manypath.lab.model import Bind, Endpoint, Lab, Link, Node, Role
+
+DEFAULT_MTU = 9500
+MAX_NODES = 1000
+NODE_NAME = r"[a-zA-Z0-9][a-zA-Z0-9._|-]{0,62}"
+
+_INTERFACE = r"(?!lo$)[a-zA-Z0-9][a-zA-Z0-9._-]{0,14}"
+_NODE_KEYS = ("kind", "group", "image", "binds", "exec", "cmd", "env", "sysctls")
+
+
+def read_lab(path: Path) -> Lab:
+    document = read_document(path)
+    root = Field(document, document.value)
+    root.honour(("name", "topology"))
+    topology = root["topology"]
+    topology.honour(("nodes", "groups", "kinds", "defaults", "links"))
+    entries = topology["nodes"].entries()
+    if not entries:
+        raise topology["nodes"].error("is missing; is this a containerlab topology?")
+    if len(entries) > MAX_NODES:
+        raise topology["nodes"].error(f"more than the limit of {MAX_NODES} nodes")
+    name = root["name"].matching(r"[a-zA-Z0-9][a-zA-Z0-9._-]*", "a name for a lab")
+    file = path.resolve()
+    nodes = tuple(_node(key, own, topology, file.parent) for key, own in entries.items())
+    taken: set[str] = set()
+    links = tuple(_link(link, set(entries), taken) for link in topology["links"].items())
+    return Lab(name, file, nodes, links, tuple(root.ignored.values()))
+
+
+def _node(name: str, own: Field, topology: Field, folder: Path) -> Node:
+    if not re.fullmatch(NODE_NAME, name):
+        raise own.error("a node's name is up to 63 letters, digits, dots, dashes and underscores")
+    layers = _layers(own, topology)
+    for layer in layers:
+        layer.honour(_NODE_KEYS)
+    cmd = _words(given) if (given := _last(layers, "cmd")) else ()
+    binds = (_bind(bind, folder) for layer in layers for bind in layer["binds"].items())
+    return Node(
+        name,
+        _role(layers, cmd),
+        binds=tuple(bind for _, bind in sorted({bind.target: bind for bind in binds}.items())),
+        exec=tuple(filter(None, (_words(x) for layer in layers for x in layer["exec"].items()))),
+        cmd=cmd,
+        env=_environment(_merged(layers, "env")),
+        sysctls=_sysctls(_merged(layers, "sysctls")),
+    )
+
+
+def _layers(own: Field, topology: Field) -> list[Field]:
+    """The settings that apply to a node, the weakest first."""
+    defaults = topology["defaults"]
+    # A group with no entry is only a caption, as in containerlab.
+    named = own["group"] or defaults["group"]
+    group = [topology["groups"][named.text()]] if named else []
+    kind = _last([defaults, *group, own], "kind")
+    return [defaults, topology["kinds"][kind.text() if kind else "linux"], *group, own]
+
+
+def _last(layers: list[Field], key: str) -> Field:
+    return next((layer[key] for layer in reversed(layers) if layer[key]), layers[-1][key])
+
+
+def _merged(layers: list[Field], key: str) -> dict[str, Field]:
+    return {name: value for layer in layers for name, value in layer[key].entries().items()}
+
+
+def _role(layers: list[Field], cmd: tuple[str, ...]) -> Role:
+    kind, image = _last(layers, "kind"), _last(layers, "image")
+    if kind and kind.text() == "bridge":
+        return Role.BRIDGE
+    if kind and kind.text() != "linux":
+        raise kind.error(f"{kind.text()} cannot run in a namespace; only linux and bridge can")
+    repository = re.split("[:@]", image.text().rpartition("/")[2])[0].lower() if image else ""
+    for role in (Role.MANYPATH, Role.FRR, Role.BIRD):
+        if re.search(rf"(?<![a-z]){role}(outing)?(?![a-z])", repository):
+            # A `cmd` takes the place of the image's own, and may start something else.
+            return role if not cmd or role in " ".join(cmd) else Role.HOST
+    return Role.HOST
+
+
+def _words(line: Field) -> tuple[str, ...]:
+    try:
+        return tuple(shlex.split(line.text()))
+    except ValueError as error:
+        raise line.error(f"cannot be split into words: {str(error).lower()}") from None
+
+
+def _bind(line: Field, folder: Path) -> Bind:
+    source, target, *options = line.matching(
+        r"[^:]+:/[^:]+(:[^:]*)?", "SOURCE:/TARGET or SOURCE:/TARGET:ro"
+    ).split(":")
+    target = "/" + os.path.normpath(target).lstrip("/")
+    if target.split("/")[1] in ("", "proc", "sys") or target in ("/run", "/var/run"):
+        raise line.error(f"nothing can be bound on {target}")
+    path = folder / os.path.expanduser(source)
+    if not os.path.exists(path):
+        raise line.error(f"{path} does not exist")
+    return Bind(path.resolve(), target, "ro" in "".join(options).split(","))
+
+
+def _environment(entries: dict[str, Field]) -> dict[str, str]:
+    for name, value in entries.items():
+        if not re.fullmatch(r"[^=\0]+", name):
+            raise value.error("is not a name for a variable")
+    return {name: value.text() if value else "" for name, value in entries.items()}
+
+
+def _sysctls(entries: dict[str, Field]) -> dict[str, str]:
+    kept = {}
+    for name, value in entries.items():
+        if re.fullmatch(r"net(\.[\w-]+)+", name):
+            kept[name] = value.text()
+        else:
+            value.ignore("is ignored, as it would change the host; only net.* is a node's own")
+    return kept
+
+
+def _link(link: Field, nodes: set[str], taken: set[str]) -> Link:
+    link.honour(("endpoints", "type", "mtu", "ipv4", "ipv6"))
+    if link["type"] and link["type"].text() != "veth":
+        raise link["type"].error(f"{link['type'].text()} links cannot be made; only veth can")
+    fields = link["endpoints"].items()
+    if len(fields) != 2:
+        raise link["endpoints"].error("a link has exactly two endpoints")
+    ends = []
+    for side, field in enumerate(fields):
+        addresses = [x for key in ("ipv4", "ipv6") for x in link[key].items()[side : side + 1]]
+        end = _endpoint(field, addresses)
+        if end.node not in nodes:
+            raise field.error(f"there is no node {end.node}{suggestion(end.node, nodes)}")
+        if not re.fullmatch(_INTERFACE, end.interface):
+            raise field.error(f"{end.interface!r} is not a name for a new Linux interface")
+        if str(end) in taken:
+            raise field.error(f"{end} is already the end of a link")
+        taken.add(str(end))
+        ends.append(end)
+    mtu = int(link["mtu"].matching("[0-9]{1,9}", "a number")) if link["mtu"] else DEFAULT_MTU
+    if not 68 <= mtu <= 65535:
+        raise link["mtu"].error("must be from 68 to 65535")
+    return Link((ends[0], ends[1]), mtu)
+
+
+def _endpoint(field: Field, addresses: list[Field]) -> Endpoint:
+    mac = None
+    if isinstance(field.value, dict):
+        field.honour(("node", "interface", "mac", "ipv4", "ipv6"))
+        node, interface = field["node"].text(), field["interface"].text()
+        addresses = [*addresses, field["ipv4"], field["ipv6"]]
+        if field["mac"]:
+            pattern = "([0-9a-fA-F]{2}[:-]){5}[0-9a-fA-F]{2}"
+            mac = field["mac"].matching(pattern, "a MAC address").replace("-", ":")
+    else:
+        node, interface = field.matching("[^:]+:[^:]+", "NODE:INTERFACE").split(":")
+    return Endpoint(node, interface, mac, tuple(_address(x) for x in addresses if x.value))
+
+
+def _address(field: Field) -> str:
+    try:
+        return str(ipaddress.ip_interface(field.text().partition("%")[0]))
+    except ValueError:
+        raise field.error(f"{field.text()!r} is not an address with a prefix length") from None

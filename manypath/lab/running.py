@@ -1,0 +1,103 @@
+"""Labs that are up. Each is on record in one file in /run, its only trace on the host."""
+
+import dataclasses
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from manypath.errors import UserError
+from manypath.lab.fields import suggestion
+from manypath.lab.model import Bind, Endpoint, Lab, Link, Node, Role
+from manypath.lab.node import RunningNode
+from manypath.lab.sandbox import Sandbox
+
+RECORDS = Path("/run")
+
+
+@dataclass(frozen=True)
+class RunningLab:
+    spec: Lab
+    nodes: Mapping[str, RunningNode]
+
+    @property
+    def alive(self) -> bool:
+        return any(node.sandbox.alive for node in self.nodes.values())
+
+    def node(self, name: str) -> RunningNode:
+        if name not in self.nodes:
+            hint = suggestion(name, self.nodes) or f"; it has {', '.join(self.nodes)}"
+            raise UserError(f"lab {self.spec.name} has no node {name}{hint}")
+        if not self.nodes[name].sandbox.alive:
+            raise UserError(f"node {name} is gone; take the lab down and bring it up again")
+        return self.nodes[name]
+
+    def segments(self) -> list[list[Endpoint]]:
+        """The interfaces that hear each other: a link's two ends, or all those on a bridged LAN."""
+        bridges = {node.name for node in self.spec.nodes if node.role is Role.BRIDGE}
+        groups: list[list[Endpoint]] = []
+        for link in self.spec.links:
+            joined = {end.node for end in link.ends} & bridges
+            touching = [g for g in groups if any(end.node in joined for end in g)] if joined else []
+            groups = [g for g in groups if g not in touching] if touching else groups
+            groups.append([*(end for g in touching for end in g), *link.ends])
+        return [[end for end in group if end.node not in bridges] for group in groups]
+
+
+def require_root(purpose: str) -> None:
+    if sys.platform != "linux":
+        raise UserError(f"{purpose} needs Linux, for its network namespaces")
+    if os.geteuid() != 0:
+        raise UserError(f"{purpose} needs root, for network namespaces and eBPF; try sudo")
+
+
+def record_path(file: Path) -> Path:
+    """A lab is known by its file, so copies of one lab can be up at the same time."""
+    digest = hashlib.sha256(os.fsencode(file.resolve())).hexdigest()[:16]
+    return RECORDS / f"manypath-lab-{digest}.json"
+
+
+def encode(lab: RunningLab) -> str:
+    sandboxes = {name: dataclasses.astuple(node.sandbox) for name, node in lab.nodes.items()}
+    return json.dumps({"lab": dataclasses.asdict(lab.spec), "sandboxes": sandboxes}, default=str)
+
+
+def load(record: Path) -> RunningLab | None:
+    try:
+        document = json.loads(record.read_text())
+    except (FileNotFoundError, ValueError):  # empty while the lab's nodes are being made
+        return None
+    lab = document["lab"]
+    nodes = tuple(map(_node, lab["nodes"]))
+    links = tuple(Link((_end(x["ends"][0]), _end(x["ends"][1])), x["mtu"]) for x in lab["links"])
+    return RunningLab(
+        Lab(lab["name"], Path(lab["file"]), nodes, links),
+        {x.name: RunningNode(x, Sandbox(*document["sandboxes"][x.name])) for x in nodes},
+    )
+
+
+def find(file: Path) -> RunningLab:
+    lab = load(record_path(file))
+    if lab is None or not lab.alive:
+        raise UserError(f"{file} is not up; start it with `manypath lab up`")
+    return lab
+
+
+def all_running() -> list[RunningLab]:
+    labs = map(load, sorted(RECORDS.glob("manypath-lab-*.json")))
+    return [lab for lab in labs if lab and lab.alive]
+
+
+def _node(node: dict[str, Any]) -> Node:
+    binds = tuple(Bind(Path(x["source"]), x["target"], x["read_only"]) for x in node["binds"])
+    commands = tuple(map(tuple, node["exec"]))
+    role, cmd = Role(node["role"]), tuple(node["cmd"])
+    return Node(node["name"], role, binds, commands, cmd, node["env"], node["sysctls"])
+
+
+def _end(end: dict[str, Any]) -> Endpoint:
+    return Endpoint(end["node"], end["interface"], end["mac"], tuple(end["addresses"]))
