@@ -6,12 +6,17 @@ destinations take each step together, which is what makes numpy pay.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pathcalc.graph import Flags, Graph
+from pathcalc.graph import Flags, Graph, Nodes
+
+_Table: TypeAlias = NDArray[Any]
+_Raise: TypeAlias = Callable[[_Table, Nodes], None]
+"""Adds to each row of scores what routers gain now that the row's chosen router is placed."""
 
 
 def mara_arcs(
@@ -20,22 +25,25 @@ def mara_arcs(
     """The usable arcs that MARA keeps, the required among them. Rows are destinations."""
     weights = _weights(graph, by_capacity)
     big = int(np.bincount(graph.tails, weights).max()) + 1  # more than any router's links weigh
-    floor = -big * (1 if required is None else max(map(len, graph.neighbors)) + 1)
-    kind = np.min_scalar_type(min(floor, -big - 1))
-    gains = usable * weights.astype(kind)
-    scores = np.zeros(ends.shape, kind)
+    floor = -big * (2 if required is None else max(map(len, graph.neighbors)) + 1)
+    weights = weights.astype(np.min_scalar_type(floor))
+    scores = np.zeros(ends.shape, weights.dtype)
+    scores[ends] = big
     if required is not None:
         # A router starts in debt for each required next hop, and so waits for them all.
-        gains += required * kind.type(big)
         rows, arcs = np.divmod(np.flatnonzero(required), len(weights))
         debts = np.bincount(rows * graph.size + graph.tails[arcs], minlength=ends.size)
-        scores -= (debts.reshape(ends.shape) * big).astype(kind)
-    scores[ends] = big
-    places = _place(graph, scores, gains, floor)
+        scores -= (debts.reshape(ends.shape) * big).astype(scores.dtype)
+        raise_scores = _by_destination(graph, usable * weights + required * scores.dtype.type(big))
+    elif graph.transit.all():
+        raise_scores = _alike(graph, weights)
+    else:
+        raise_scores = _by_destination(graph, usable * weights)
+    places = _place(scores, raise_scores, floor)
     return usable & (places.take(graph.heads, axis=1) < places.take(graph.tails, axis=1))
 
 
-def _weights(graph: Graph, by_capacity: bool) -> NDArray[np.int64]:
+def _weights(graph: Graph, by_capacity: bool) -> _Table:
     """Each arc's links, counted or weighed. Whole numbers, so that ties are exact."""
     groups = graph.links.values()
     if not (by_capacity and all(link.capacity for links in groups for link in links)):
@@ -46,24 +54,44 @@ def _weights(graph: Graph, by_capacity: bool) -> NDArray[np.int64]:
     return np.array([each // unit for each in bits], np.int64)
 
 
-def _place(graph: Graph, scores: NDArray[Any], gains: NDArray[Any], floor: int) -> NDArray[Any]:
+def _place(scores: _Table, raise_scores: _Raise, floor: int) -> _Table:
     """Each router's place in each order. `argmax` gives a tie to the lowest router ID."""
     count, size = scores.shape
-    by_head = np.argsort(graph.heads, kind="stable")
-    degrees = np.bincount(graph.heads, minlength=size)
-    stops = degrees.cumsum()
-    tails, gains = graph.tails[by_head], gains.take(by_head, axis=1).ravel()
-    score_rows, gain_rows = np.arange(count) * size, np.arange(count) * len(tails)
-    flat = scores.ravel()
-    places = np.empty(scores.size, np.min_scalar_type(size))
+    places = np.empty(scores.shape, np.min_scalar_type(size))
+    starts = np.arange(count) * size
     for place in range(size):
         chosen = scores.argmax(axis=1)
-        cells = score_rows + chosen
-        places[cells], flat[cells] = place, floor
+        places.put(starts + chosen, place)
+        scores.put(starts + chosen, floor)
+        raise_scores(scores, chosen)
+    return places
+
+
+def _alike(graph: Graph, weights: _Table) -> _Raise:
+    """For gains that are the same toward every destination. Whole rows add faster."""
+    into = np.zeros((graph.size, graph.size), weights.dtype)
+    into[graph.heads, graph.tails] = weights
+
+    def raise_scores(scores: _Table, chosen: Nodes) -> None:
+        scores += into.take(chosen, axis=0)
+
+    return raise_scores
+
+
+def _by_destination(graph: Graph, gains: _Table) -> _Raise:
+    by_head = np.argsort(graph.heads, kind="stable")
+    degrees = np.bincount(graph.heads, minlength=graph.size)
+    stops, tails = degrees.cumsum(), graph.tails[by_head]
+    rows = np.arange(len(gains))
+    score_starts, gain_starts = rows * graph.size, rows * len(tails)
+    gains = gains.take(by_head, axis=1)
+
+    def raise_scores(scores: _Table, chosen: Nodes) -> None:
         # The arcs into each row's chosen router, end to end.
         counts = degrees[chosen]
         arcs = (stops[chosen] - counts.cumsum()).repeat(counts)
         arcs += np.arange(len(arcs))
-        cells = score_rows.repeat(counts) + tails.take(arcs)
-        flat[cells] = flat.take(cells) + gains.take(gain_rows.repeat(counts) + arcs)
-    return places.reshape(count, size)
+        cells = score_starts.repeat(counts) + tails.take(arcs)
+        scores.ravel()[cells] = scores.take(cells) + gains.take(gain_starts.repeat(counts) + arcs)
+
+    return raise_scores

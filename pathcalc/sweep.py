@@ -9,6 +9,7 @@ path is an addition.
 """
 
 import math
+from bisect import insort
 from collections.abc import Sequence
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
@@ -113,6 +114,10 @@ class Sweep:
         suffixes: list[Route] = [()]
         heap = [step for tail, step in feeders[SINK] if room[tail]]
         heapify(heap)
+        # A router that takes candidates as they come needs none beyond the best seen so far.
+        no_key = 1 << cost_shift + 64
+        shortlists = [[] if node in policies else [no_key] * free for node, free in enumerate(room)]
+        bound = [no_key if free else 0 for free in room]
         while heap:
             key = heappop(heap)
             node, head = arcs[key >> arc_shift & arc_mask]
@@ -126,15 +131,19 @@ class Sweep:
             rank = (key >> cost_shift, len(route), route)
             if (keeps := policies.get(node)) and not (verdict := keeps(rank)):
                 if verdict is None:
-                    room[node], horizon[node] = 0, rank[0]
+                    room[node], bound[node], horizon[node] = 0, 0, rank[0]
                 continue
             paths[node].append(rank)
             room[node] -= 1
             if not room[node]:
-                horizon[node] = rank[0]
+                bound[node], horizon[node] = 0, rank[0]
             base = key & rank_mask | len(suffixes)
             suffixes.append(route)
             # A legacy router has one landing, so it can only repeat if an upgraded one does.
             for tail, step in feeders[node]:
-                if room[tail] and tail not in route:
-                    heappush(heap, base + step)
+                if (key := base + step) < bound[tail] and tail not in route:
+                    heappush(heap, key)
+                    if best := shortlists[tail]:
+                        insort(best, key)
+                        best.pop()
+                        bound[tail] = best[-1]

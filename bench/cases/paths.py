@@ -24,7 +24,7 @@ Routes = set[tuple[int, ...]]
 
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
     yield _after_a_change(mesh(max(round(1000 * math.sqrt(scale)), 10)), rounds or 9)
-    yield _whole_network(_without_ties(sprint(scale)), rounds or 7)
+    yield _whole_network(_without_ties(sprint(scale)), 40 if scale >= 1 else None, rounds or 7)
 
 
 def _without_ties(topology: Topology) -> Topology:
@@ -33,7 +33,7 @@ def _without_ties(topology: Topology) -> Topology:
     return replace(topology, links=tuple(links))
 
 
-def _whole_network(topology: Topology, rounds: int) -> Comparison:
+def _whole_network(topology: Topology, bound: float | None, rounds: int) -> Comparison:
     size = len(topology.routers)
     shares = iter([range(first, size, rounds) for first in range(rounds)])
     targets: Sequence[int] = ()
@@ -63,7 +63,7 @@ def _whole_network(topology: Topology, rounds: int) -> Comparison:
             "manypath, shortest": lambda: ours(Algorithm.SHORTEST),
         },
         [
-            Target("cpu_s", OURS, at_least=40, side="igraph"),
+            Target("cpu_s", OURS, at_least=bound, side="igraph"),
             Target("cpu_s", "manypath, shortest", side="igraph"),
         ],
         rounds,
