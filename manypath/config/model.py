@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from fib.entries import parse_address
+from fib.tables import MAX_RULES
 from manypath.config.document import Location
 from manypath.config.section import (
     InterfaceName,
@@ -21,15 +22,20 @@ Interfaces = Annotated[tuple[InterfaceName, ...], BeforeValidator(one_or_more)]
 
 
 class Paths(Section):
-    k: int = Field(5, ge=0, le=31)
+    k: int = Field(default=5, ge=0, le=31)
     algorithm: Literal["shortest", "best", "disjoint", "hops", "all"] = "best"
     encoding: Literal["hash", "index"] = "hash"
-    mtu: int | None = Field(None, ge=576, le=65535)
+    mtu: int | None = Field(default=None, ge=576, le=65535)
+
+
+class Probes(Section):
+    rate: int = Field(default=1000, ge=10, le=10_000)
+    receipts: bool = True
 
 
 class Metrics(Section):
     address: IpAddress = parse_address("127.0.0.1")
-    port: int = Field(9658, ge=1, le=65535)
+    port: int = Field(default=9658, ge=1, le=65535)
 
 
 def _switch(value: Any) -> Any:
@@ -43,6 +49,7 @@ class Config(Section):
     distrust_labels: Interfaces = ()
     paths: Paths = Paths()
     steer: Annotated[tuple[SteerRule, ...], BeforeValidator(one_or_more)] = ()
+    probes: Probes = Probes()
     metrics: Annotated[Metrics | None, BeforeValidator(_switch)] = None
 
     @model_validator(mode="after")
@@ -50,6 +57,12 @@ class Config(Section):
         for name in self.distrust_labels:
             if name in self.trust_labels:
                 raise Invalid(f"{name} is in trust-labels too", "distrust-labels")
+        return self
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        if len(self.steer) > MAX_RULES:
+            raise Invalid(f"more than the limit of {MAX_RULES} rules", "steer", MAX_RULES)
         return self
 
     def warnings(self) -> Iterator[tuple[Location, str]]:

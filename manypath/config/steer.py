@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from manypath.config.section import Invalid, Ipv4Prefix, RouterId, Section, one_or_more
+from manypath.config.section import Invalid, Ipv4Address, Ipv4Prefix, RouterId, Section, one_or_more
 from manypath.errors import nearest
 
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "sctp": 132}
@@ -72,6 +72,7 @@ class Use(Section):
     avoid: Routers = ()
     spread: Weights | None = None  # empty: equally over all paths
     healthiest: bool = False
+    probe: Ipv4Address | None = None
     tag: Annotated[int, Field(ge=1, le=1023)] | None = None
     exit: RouterId | None = None
     as_path: AsPath = ()
@@ -102,7 +103,9 @@ class Use(Section):
             raise Invalid("a router is in both via and avoid", "avoid")
         if self.spread and not any(self.spread):
             raise Invalid("at least one weight must be above 0", "spread")
-        choosers = [name for name in chosen if name not in ("via", "avoid")]
+        if self.probe and not self.healthiest:
+            raise Invalid("needs healthiest: true", "probe")
+        choosers = [name for name in chosen if name not in ("via", "avoid", "probe")]
         clash = chosen if self.tag else choosers
         if len(clash) > 1 and clash != ["exit", "as-path"]:
             raise Invalid(f"cannot be combined with {clash[0]}", clash[1])

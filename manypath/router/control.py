@@ -26,7 +26,7 @@ class ControlServer:
         self._path = path
         self._commands = commands
         self._server: asyncio.Server | None = None
-        self._clients = 0
+        self._clients: set[asyncio.Task[Any]] = set()
 
     async def start(self) -> None:
         listener = socket.socket(socket.AF_UNIX)
@@ -41,10 +41,14 @@ class ControlServer:
             self._serve, sock=listener, limit=MAX_REQUEST
         )
 
-    def close(self) -> None:
+    async def close(self, release: Callable[[], None]) -> None:
+        """Stop listening, then `release` the requests that waited for this, and answer them."""
         if self._server:
             self._server.close()
             self._path.unlink(missing_ok=True)
+        release()
+        if self._clients:
+            await asyncio.wait(self._clients, timeout=1)
 
     def _remove_stale(self) -> None:
         if not self._path.is_socket():
@@ -59,7 +63,9 @@ class ControlServer:
         raise UserError(f"another daemon is listening on {self._path}")
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._clients += 1
+        task = asyncio.current_task()
+        assert task
+        self._clients.add(task)
         try:
             with contextlib.suppress(ConnectionError, TimeoutError):
                 for piece in _encode(await self._reply(reader)):
@@ -69,11 +75,11 @@ class ControlServer:
                         await asyncio.sleep(0)
                 writer.write(b"\n")
         finally:
-            self._clients -= 1
+            self._clients.discard(task)
             writer.close()
 
     async def _reply(self, reader: asyncio.StreamReader) -> dict[str, Any]:
-        if self._clients > MAX_CLIENTS:
+        if len(self._clients) > MAX_CLIENTS:
             return {"error": f"more than {MAX_CLIENTS} requests at once"}
         try:
             request = json.loads(await asyncio.wait_for(reader.readline(), PATIENCE))

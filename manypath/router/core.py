@@ -6,22 +6,33 @@ from pathlib import Path
 from typing import Any
 
 from fib.entries import Interface, Prefix, Route
+from fib.kernel import Kernel
 from manypath.config.model import Config
+from manypath.router.labels import Labels
+from manypath.router.rib import Rib
 from manypath.router.signals import Signal
+from manypath.router.worker import Worker
 
 
 class Core:
-    def __init__(self, config: Config, run_dir: Path, state_dir: Path, restarting: bool) -> None:
+    def __init__(
+        self, config: Config, kernel: Kernel, run_dir: Path, state_dir: Path, restarting: bool
+    ) -> None:
         self.config = config
         self.run_dir = run_dir  # private to this router, and gone after a reboot
         self.state_dir = state_dir  # private to this router, and kept
         self.restarting = restarting  # the previous process stopped for a graceful restart
         self.upgraded = False  # the eBPF program is loaded
+        self.adopted = False  # the kernel still holds routes of the previous process
 
         self.interfaces: Mapping[str, Interface] = {}
         self.interfaces_changed = Signal[[]]()
         self.static_routes: Mapping[Prefix, Route] = {}  # other programs', but not connected ones
         self.static_routes_changed = Signal[[]]()
+
+        self.rib = Rib(kernel)
+        self.labels = Labels(kernel, lambda: self.config)
+        self.worker = Worker()
 
         self._tasks: set[asyncio.Task[Any]] = set()
 

@@ -34,6 +34,9 @@ class Instance:
     def leave_restart_marker(self) -> None:
         self._restart_marker.touch()
 
+    def unlock(self) -> None:
+        self._lock.close()
+
     @staticmethod
     def notify_ready() -> None:
         if address := os.environ.pop("NOTIFY_SOCKET", None):

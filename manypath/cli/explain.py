@@ -1,0 +1,53 @@
+"""`manypath explain`."""
+
+import click
+
+from manypath.cli.client import ask
+from manypath.cli.output import json_option, print_json, print_table
+from manypath.cli.show_router import Row, print_paths, print_routes
+
+
+@click.command()
+@click.argument("dest")
+@json_option
+def explain(dest: str, as_json: bool) -> None:
+    """Why traffic to DEST goes where it does, and why each other path or route lost."""
+    report = ask("explain", destination=dest)
+    if as_json:
+        print_json(report)
+        return
+    used, *others = report["routes"]
+    click.echo(f"The usual route to {dest}")
+    print_routes([used])
+    if used.get("advertisers"):
+        click.echo(f"It is advertised by {', '.join(used['advertisers'])}, area {used['area']}.")
+    for route in others:
+        click.echo(f"The {route['protocol'].upper()} route lost: {route['lost']}.")
+    if "bgp" in report:
+        from manypath.cli.show_bgp import print_explanation
+
+        click.echo()
+        print_explanation(report["bgp"])
+    click.echo()
+    print_paths(report)
+    if report["not_offered"]:
+        click.echo("\nNot offered")
+        print_table(
+            ["Cost", "Routers", "Why"],
+            [[m["cost"], " ".join(m["routers"]), m["reason"]] for m in report["not_offered"]],
+        )
+    if report["steer"]:
+        click.echo("\nSteer rules, of which the first that matches a packet decides")
+        print_table(
+            ["Rule", "Matches", "Takes"],
+            [[rule["rule"], rule["match"], _outcome(rule, report)] for rule in report["steer"]],
+        )
+
+
+def _outcome(rule: Row, report: Row) -> str:
+    if not rule["steered"]:
+        return f"the usual route: {rule['reason']}"
+    if rule["tag"]:
+        return f"tag {rule['tag']}"
+    numbers = [str(n) for n, path in enumerate(report["paths"], 1) if rule["rule"] in path["rules"]]
+    return f"path {', '.join(numbers)}" if numbers else "a path of its own making"

@@ -1,0 +1,283 @@
+"""The daemon's life: start, reload, recover from the previous process, stop."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from fib.entries import format_address
+from fib.kernel import Kernel
+from manypath.config.load import Loaded, load_config
+from manypath.errors import UserError
+from manypath.router.control import ControlServer
+from manypath.router.core import Core
+from manypath.router.instance import Instance
+from manypath.router.logs import start_logging
+from manypath.router.metrics import MetricsService
+from manypath.router.privileges import drop_capabilities, require_network_rights
+from manypath.router.service import Json, Metric, Service
+from manypath.router.wiring import wire
+
+log = logging.getLogger("manypath")
+
+SETTLE_LIMIT = 10.0  # seconds that stale routes outlive recovery while work is still pending
+WARNING_INTERVAL = 2.0
+
+
+def serve(config_file: Path, control_socket: Path, log_level: str) -> None:
+    loaded = load_config(config_file)
+    require_network_rights()
+    start_logging(log_level)
+    instance = Instance(control_socket)
+    # A full table is millions of objects in no cycle; collecting at the usual rate stalls the loop.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 1000)
+    asyncio.run(Daemon(config_file, loaded, instance).run())
+
+
+class Daemon:
+    def __init__(self, config_file: Path, loaded: Loaded, instance: Instance) -> None:
+        self._config_file = config_file
+        self._config_warnings = loaded.warnings
+        self._instance = instance
+        self._kernel = Kernel(self._on_interfaces, self._on_routes, instance.run_dir / "sysctls")
+        self._core = Core(
+            loaded.config,
+            self._kernel,
+            instance.run_dir,
+            instance.state_dir,
+            instance.take_restart_marker(),
+        )
+        self._services: list[Service] = []
+        self._started = time.monotonic()
+        self._plain_reason: str | None = None
+        self._recovered = False
+        self._internal_errors = 0
+        self._reloading = asyncio.Lock()
+        self._refused_reload: str | None = None
+        self._graceful = False
+        self._stopping = asyncio.Event()
+        self._stopped = asyncio.Event()
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(self._on_exception)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
+            loop.add_signal_handler(number, self._begin_stop, number == signal.SIGUSR1)
+        try:
+            self._kernel.start()
+        except OSError as error:
+            raise UserError(f"cannot take charge of the kernel's routes: {error}") from None
+        # A start that fails must leave the previous process's routes forwarding.
+        keep = self._core.adopted = self._kernel.adopted
+        control = None
+        try:
+            self._load_data_plane()
+            await self._start_services()
+            control = ControlServer(self._instance.control_socket, self._commands())
+            await control.start()
+            loop.add_signal_handler(signal.SIGHUP, lambda: self._core.spawn(self._on_hangup()))
+            self._instance.notify_ready()
+            await self._stopping.wait()
+            keep = self._graceful
+        finally:
+            await self._shut_down(keep)
+            if control:
+                await control.close(self._stopped.set)
+
+    def _load_data_plane(self) -> None:
+        self._plain_reason = self._kernel.load_labels()
+        self._core.upgraded = self._plain_reason is None
+        installation = map(Path, (sys.executable, __file__, *sys.path))
+        drop_capabilities(
+            reads=[self._config_file, *installation],
+            writes=[self._core.run_dir, self._core.state_dir, self._instance.control_socket.parent],
+        )
+
+    async def _start_services(self) -> None:
+        core = self._core
+        log.info("router %s is starting", format_address(core.config.router_id))
+        self._on_interfaces()
+        self._on_routes()
+        for service in (MetricsService(core, self._metrics), *wire(core)):
+            await service.start()
+            self._services.append(service)
+        core.spawn(self._recover())
+        core.spawn(self._log_warnings())
+
+    async def _shut_down(self, keep: bool) -> None:
+        log.info("stopping; %s", "the kernel keeps forwarding" if keep else "withdrawing routes")
+        outcomes = await asyncio.gather(
+            *(service.stop(keep) for service in reversed(self._services)), return_exceptions=True
+        )
+        for outcome in filter(None, outcomes):
+            log.error("a part failed to stop", exc_info=outcome)
+        await self._core.cancel_tasks()
+        await self._core.worker.close()
+        await self._kernel.close(keep=keep)
+        if self._graceful:
+            self._instance.leave_restart_marker()
+        self._instance.unlock()
+
+    def _begin_stop(self, graceful: bool) -> None:
+        if not self._stopping.is_set():
+            self._graceful = graceful
+            self._stopping.set()
+
+    async def _stop(self, graceful: bool = False) -> Json:
+        self._begin_stop(graceful)
+        await self._stopped.wait()
+        return {"graceful": self._graceful}
+
+    async def _recover(self) -> None:
+        """Keep what the previous process left in the kernel until we know better."""
+        if not self._kernel.labels.adopted:
+            self._core.labels.release()
+        while any(service.recovering for service in self._services):
+            await asyncio.sleep(0.1)
+        deadline = time.monotonic() + SETTLE_LIMIT
+        while any(service.busy for service in self._services) and time.monotonic() < deadline:
+            await asyncio.sleep(0.1)
+        self._core.labels.release()
+        self._kernel.drop_stale()
+        self._recovered = True
+
+    async def _reload(self) -> Json:
+        async with self._reloading:
+            try:
+                loaded = await asyncio.to_thread(load_config, self._config_file)
+                self._check(loaded)
+            except UserError as error:
+                self._refused_reload = str(error)
+                raise UserError(f"{error}\nThe running config stays in place.") from None
+            self._refused_reload, self._config_warnings = None, loaded.warnings
+            previous, config = self._core.config, loaded.config
+            changed = [
+                name.replace("_", "-") for name, value in config if value != getattr(previous, name)
+            ]
+            if changed:
+                self._core.config = config
+                for service in self._services:
+                    service.configure(previous)
+            log.info("reloaded; changed: %s", ", ".join(changed) or "nothing")
+            return {"changed": changed, "warnings": loaded.warnings}
+
+    def _check(self, loaded: Loaded) -> None:
+        if self._stopping.is_set():
+            raise UserError("the router is stopping")
+        if loaded.config.router_id != self._core.config.router_id:
+            raise UserError(f"{self._config_file}: router-id: changing it needs a restart")
+        for service in self._services:
+            service.check(loaded.config)
+
+    async def _on_hangup(self) -> None:
+        with contextlib.suppress(UserError):  # it becomes a warning
+            await self._reload()
+
+    def _on_interfaces(self) -> None:
+        self._core.interfaces = dict(self._kernel.interfaces)
+        self._core.interfaces_changed.emit()
+        self._update_local_routes()
+
+    def _on_routes(self) -> None:
+        foreign = self._kernel.foreign_routes.items()
+        static = {prefix: found.route for prefix, found in foreign if found.static}
+        if static != self._core.static_routes:
+            self._core.static_routes = static
+            self._core.static_routes_changed.emit()
+            self._update_local_routes()
+
+    def _update_local_routes(self) -> None:
+        connected = {
+            address.network: interface.index
+            for interface in self._core.interfaces.values()
+            if interface.up
+            for address in interface.addresses
+        }
+        self._core.rib.set_local(connected, self._core.static_routes)
+
+    def _on_exception(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        self._internal_errors += 1
+        log.error("internal error: %s", context["message"], exc_info=context.get("exception"))
+
+    def _commands(self) -> dict[str, Callable[..., Any]]:
+        commands: dict[str, Callable[..., Any]] = {}
+        for service in self._services:
+            commands |= service.commands()
+
+        def neighbors() -> Json:
+            return {
+                "neighbors": [
+                    {"protocol": protocol, **row}
+                    for protocol in ("ospf", "bgp")
+                    for row in commands.get(f"{protocol}-neighbors", list)()
+                ]
+            }
+
+        own = {"status": self._status, "reload": self._reload, "stop": self._stop}
+        return commands | own | {"neighbors": neighbors}
+
+    @property
+    def _converged(self) -> bool:
+        pending = self._kernel.busy or any(service.busy for service in self._services)
+        return self._recovered and not pending
+
+    def _warnings(self) -> Iterator[str]:
+        if self._plain_reason:
+            yield f"running as a plain router, without explicit paths: {self._plain_reason}"
+        if self._refused_reload:
+            yield f"the last reload was refused: {self._refused_reload}"
+        yield from self._config_warnings
+        yield from self._kernel.warnings()
+        for service in self._services:
+            yield from service.warnings()
+
+    async def _log_warnings(self) -> None:
+        logged: set[str] = set()
+        while True:
+            current = list(self._warnings())
+            for warning in current:
+                if warning not in logged:
+                    log.warning("%s", warning)
+            logged = set(current)
+            await asyncio.sleep(WARNING_INTERVAL)
+
+    def _status(self) -> Json:
+        status = {
+            "router_id": format_address(self._core.config.router_id),
+            "version": _version(),
+            "pid": os.getpid(),
+            "config": str(self._config_file),
+            "uptime": round(time.monotonic() - self._started),
+            "converged": self._converged,
+            "upgraded": self._core.upgraded,
+            "routes": len(self._kernel.routes),
+            "internal_errors": self._internal_errors,
+        }
+        for service in self._services:
+            status |= service.status()
+        return status | {"warnings": list(self._warnings())}
+
+    def _metrics(self) -> Iterator[Metric]:
+        yield Metric("converged", "1 when no work is pending", self._converged)
+        yield Metric("upgraded", "1 when the eBPF program is loaded", self._core.upgraded)
+        yield Metric("routes", "Routes in the kernel", len(self._kernel.routes))
+        yield Metric("warnings", "Warnings in show status", len(list(self._warnings())))
+        yield Metric("internal_errors_total", "Unexpected exceptions", self._internal_errors)
+        for service in self._services:
+            yield from service.metrics()
+
+
+def _version() -> str:
+    try:
+        return version("manypath")
+    except PackageNotFoundError:
+        return "unknown"

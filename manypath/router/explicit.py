@@ -1,0 +1,174 @@
+"""This router's explicit paths: keeps them current, and makes label tables of them."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fib.entries import Prefix, format_address
+from fib.label import Kind, Label
+from fib.tables import Forward
+from manypath.config.model import Config
+from manypath.router.core import Core
+from manypath.router.labels import Draft, LabelSource, Offer
+from manypath.router.service import Json, Metric, Service
+from manypath.router.sinks import Sink, Sinks
+from manypath.router.worker import WorkerFailed
+from pathcalc.path import Path
+from pathcalc.pathid import Encoding, index_table
+from pathcalc.topology import Destination, Topology
+
+log = logging.getLogger("manypath.paths")
+
+RETRY = 2.0
+
+_Job = tuple[int, Encoding]
+
+
+@dataclass(frozen=True, slots=True)
+class LivePath:
+    """A path whose first link is alive."""
+
+    path: Path
+    forward: Forward
+    label: Label  # selects it here
+
+
+class Explicit(Service, LabelSource):
+    def __init__(self, core: Core, sinks: Sinks) -> None:
+        self._core = core
+        self._sinks = sinks
+        self._paths: dict[_Job, dict[Destination, tuple[Path, ...]]] = {}
+        self._inputs: dict[_Job, tuple[Topology, tuple[Destination, ...]]] = {}
+        self._due = asyncio.Event()
+        self._working = False
+        self._failure: str | None = None
+        self._computed = 0
+        sinks.changed.connect(self._due.set)
+        sinks.changed.connect(core.labels.refresh)
+
+    async def start(self) -> None:
+        self._core.spawn(self._follow())
+
+    def configure(self, previous: Config) -> None:
+        if previous.paths != self._core.config.paths:
+            self._due.set()
+
+    @property
+    def busy(self) -> bool:
+        return self._working or self._due.is_set()
+
+    @property
+    def encoding(self) -> Encoding:
+        return Encoding(self._core.config.paths.encoding)
+
+    def paths(self, sink: Sink) -> list[LivePath]:
+        """What this router offers as a source, in path order."""
+        graph = self._sinks.areas.get(sink.area)
+        kind = Kind.INDEX if self.encoding is Encoding.INDEX else Kind.HASH
+        return [
+            LivePath(path, Forward(hops, Label(kind, path.next_path_id)), Label(kind, path.path_id))
+            for path in self._paths.get((sink.area, self.encoding), {}).get(sink.destination, ())
+            if graph and (hops := graph.hops(path.links))
+        ]
+
+    def offers(self, prefix: Prefix) -> list[Offer]:
+        sink = self._core.rib.destination(prefix)
+        if not isinstance(sink, Sink):
+            return []
+        base = self._sinks.base_cost(prefix, sink)
+        return [
+            Offer(self._facts(live, base), live.forward, live.label) for live in self.paths(sink)
+        ]
+
+    def fill(self, draft: Draft) -> None:
+        router_id = self._core.config.router_id
+        for area, graph in self._sinks.areas.items():
+            # Whatever `encoding` says, the others rely on our hashed paths and on our indexes.
+            hashed = self._paths.get((area, Encoding.HASH), {})
+            for destination in graph.destinations:
+                sink = Sink(area, destination)
+                draft.areas[sink] = area
+                for path in hashed.get(destination, ()):
+                    if hops := graph.hops(path.links):
+                        draft.paths[sink, path.path_id] = hops, path.next_path_id
+            indexed = []
+            for neighbor in index_table(graph.topology, router_id):
+                links = [link for link in graph.next_hops if link.target == neighbor]
+                least = min((link.cost for link in links), default=0)
+                indexed.append(graph.hops(link for link in links if link.cost == least))
+            draft.indexes[area] = tuple(indexed)
+
+    def status(self) -> Json:
+        settings = self._core.config.paths
+        offered = [
+            paths
+            for (_, encoding), found in self._paths.items()
+            for paths in found.values()
+            if paths and encoding is self.encoding
+        ]
+        return {
+            "paths": {
+                "k": settings.k,
+                "algorithm": settings.algorithm,
+                "encoding": settings.encoding,
+                "destinations": len(offered),
+                "offered": sum(map(len, offered)),
+                "destinations_computed": self._computed,
+            }
+        }
+
+    def warnings(self) -> Iterator[str]:
+        if self._failure:
+            yield f"explicit paths are out of date: {self._failure}"
+
+    def metrics(self) -> Iterator[Metric]:
+        yield Metric("paths", "Explicit paths on offer", self.status()["paths"]["offered"])
+        yield Metric("path_calculations_total", "Destinations computed", self._computed)
+
+    def _facts(self, live: LivePath, base_cost: int) -> Json:
+        names = {link.index: name for name, link in self._core.interfaces.items()}
+        return {
+            "routers": [format_address(router) for router in live.path.routers],
+            "cost": live.path.cost + base_cost,
+            "path_id": live.path.path_id,
+            "next_path_id": live.path.next_path_id,
+            "loose": live.path.loose,
+            "optional": [format_address(router) for router in sorted(live.path.optional)],
+            "interfaces": [names.get(hop.ifindex) for hop in live.forward.hops],
+        }
+
+    async def _follow(self) -> None:
+        while True:
+            await self._due.wait()
+            self._due.clear()
+            self._working = True
+            try:
+                await self._compute()
+                self._failure = None
+            except WorkerFailed as error:
+                log.error("the path calculation failed: %s", error)
+                self._failure = str(error).splitlines()[-1]
+                await asyncio.sleep(RETRY)
+                self._due.set()
+            finally:
+                self._working = False
+
+    async def _compute(self) -> None:
+        core = self._core
+        inputs = {
+            (area, encoding): (graph.topology, graph.destinations)
+            for area, graph in self._sinks.areas.items()
+            for encoding in {Encoding.HASH, self.encoding}
+            if core.upgraded and core.config.paths.k and graph.topology.links
+        }
+        if inputs == self._inputs:
+            return
+        changes, computed = await core.worker.call(
+            "manypath.router.path_worker:changed_paths", core.config.router_id, inputs
+        )
+        self._computed += computed
+        merged = {job: self._paths.get(job, {}) | changes[job] for job in inputs}
+        self._paths = {job: {key: merged[job][key] for key in inputs[job][1]} for job in inputs}
+        self._inputs = inputs
+        core.labels.refresh()

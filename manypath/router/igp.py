@@ -1,0 +1,138 @@
+"""Puts OSPF's routes into the Rib, with the extra hops that multipath and backups add."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from fib.entries import Prefix, Route
+from fib.tables import Hops
+from lsa.routing.calculator import Calculator, Update
+from lsa.routing.table import OspfRoute, RouteType
+from manypath.router.core import Core
+from manypath.router.rib import Group, Resolution, Source
+from manypath.router.sinks import Sink, Sinks
+
+# So many prefixes that share a fate get a kernel group of their own, which one message can move.
+# For fewer, rewriting the routes is faster, as the kernel waits for its readers on a group change.
+BULK = 256
+
+
+class Override(NamedTuple):
+    """A sink's route in place of plain ECMP. It holds only while OSPF's hops are `shortest`."""
+
+    shortest: Hops
+    route: Route
+
+
+class Igp:
+    def __init__(self, core: Core, sinks: Sinks) -> None:
+        self._rib = core.rib
+        self._sinks = sinks
+        self._table = sinks.calculator.table
+        self._overrides: Mapping[Sink, Override] = {}
+        self._overridden: dict[Sink, list[Prefix]] = {}
+        self._shared: dict[Route, Group] = {}
+        self._sizes: Counter[Group | None] = Counter()
+        core.rib.resolve_ospf = self._resolve
+        sinks.changed.connect(lambda: self.set_overrides(self._overrides))
+
+    def on_calculated(self, calculator: Calculator, update: Update) -> None:
+        self._table = calculator.table
+        for prefixes, old, new in update.routes:
+            if _hops(old) != _hops(new):
+                self._place(prefixes, None if (hops := _hops(new)) is None else Route(hops))
+                self._forget_overrides(prefixes)
+        if update.routes:
+            self._rib.igp_changed.emit()
+
+    def set_overrides(self, overrides: Mapping[Sink, Override]) -> None:
+        """Replace all overrides. Only sinks whose override or prefixes differ are touched."""
+        before, self._overrides = self._overrides, overrides
+        members = {sink: self._sinks.prefixes.get(sink, []) for sink in overrides}
+        stale: set[Prefix] = set()
+        for sink in self._overridden.keys() | members.keys():
+            old, new = self._overridden.get(sink, []), members.get(sink, [])
+            if before.get(sink) != overrides.get(sink) or old != new:
+                stale.update(old, new)
+        self._overridden = members
+        wanted: dict[tuple[int, int], list[Prefix]] = {}
+        for prefix in stale:
+            # Grouped by identity, as hashing routes and sinks for each prefix is slow.
+            key = id(self._sinks.of.get(prefix)), id(self._table.find(prefix))
+            wanted.setdefault(key, []).append(prefix)
+        for prefixes in wanted.values():
+            self._place(prefixes, self._route(prefixes[0]))
+        if stale:
+            self._rib.igp_changed.emit()
+
+    def _forget_overrides(self, prefixes: Collection[Prefix]) -> None:
+        """These are on plain ECMP again, so their sinks' overrides must be applied anew."""
+        if self._overridden:
+            for sink in {id(s): s for s in map(self._sinks.of.get, prefixes) if s}.values():
+                if sink in self._overridden:
+                    self._overridden[sink] = [*self._overridden[sink], *prefixes]
+
+    def _route(self, prefix: Prefix) -> Route | None:
+        hops = _hops(self._table.find(prefix))
+        if hops is None:
+            return None
+        override = self._override(prefix, hops)
+        return override.route if override else Route(hops)
+
+    def _override(self, prefix: Prefix, hops: Hops) -> Override | None:
+        sink = self._sinks.of.get(prefix)
+        override = self._overrides.get(sink) if sink else None
+        return override if override and override.shortest == hops else None
+
+    def _place(self, prefixes: Collection[Prefix], route: Route | None) -> None:
+        current = self._rib.ospf.get
+        origins = Counter(map(current, prefixes))
+        for origin, count in list(origins.items()):
+            if origin and route and (origin.route == route or self._all_of(origin, count)):
+                self._rib.retarget(origin, route)
+                del origins[origin]
+        if not origins:
+            return
+        moving = [prefix for prefix in prefixes if current(prefix) in origins]
+        group = None
+        if route is not None:
+            group = Group(Source.OSPF, route)
+            if len(moving) < BULK:
+                group = self._shared.setdefault(route, group)
+            self._sizes[group] += len(moving)
+        self._rib.set_ospf(dict.fromkeys(moving, group))
+        for origin, count in origins.items():
+            if origin:
+                self._sizes[origin] -= count
+                if not self._sizes[origin]:
+                    del self._sizes[origin]
+                    if self._shared.get(origin.route) is origin:
+                        del self._shared[origin.route]
+
+    def _all_of(self, group: Group, count: int) -> bool:
+        return count == self._sizes[group] and self._shared.get(group.route) is not group
+
+    def _resolve(self, prefix: Prefix) -> Resolution | None:
+        found = self._table.find(prefix)
+        if found is None:
+            return None
+        # Each exit orders the routers in its own way, so BGP routes take shortest paths only.
+        resolution = Resolution(prefix, Route(found.hops), found.cost, False, area=found.area)
+        view = self._sinks.calculator.views.get(found.area)
+        if view is None or found.type is not RouteType.INTRA_AREA:
+            return resolution
+        routers = {hop: link.target for link, hop in view.next_hops.items()}
+        return replace(
+            resolution,
+            direct=all(routers.get(hop) in found.advertisers for hop in found.hops),
+            exits=tuple(
+                (router, found.cost - distance)
+                for router in found.advertisers
+                if (distance := view.distance(router)) is not None
+            ),
+        )
+
+
+def _hops(route: OspfRoute | None) -> Hops | None:
+    return None if route is None or route.connected else route.hops

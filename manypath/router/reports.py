@@ -1,0 +1,217 @@
+"""Answers `show routes`, `show paths` and `explain`."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from fib.entries import (
+    NextHop,
+    Prefix,
+    covers,
+    format_address,
+    format_prefix,
+    parse_prefix,
+    split_prefix,
+)
+from lsa.routing.destinations import NoPaths
+from manypath.config.steer import Match
+from manypath.errors import UserError
+from manypath.router.core import Core
+from manypath.router.rib import Source, enclosing
+from manypath.router.service import Json, Service
+from manypath.router.sinks import Sink, Sinks
+from pathcalc.pathid import Encoding
+
+_SLICE = 2000  # rows made between turns of the event loop
+
+
+def find_route(core: Core, text: str) -> tuple[Prefix, Prefix]:
+    """What the user named, as a prefix, and the most specific route that covers it."""
+    try:
+        asked = parse_prefix(text)
+    except ValueError:
+        raise UserError(f"{text} is not an address, or a prefix without host bits") from None
+    address, length = split_prefix(asked)
+    for prefix in enclosing(address):
+        if prefix & 0xFF <= length and core.rib.knows(prefix):
+            return asked, prefix
+    raise UserError(f"there is no route to {text}")
+
+
+class Reports(Service):
+    def __init__(self, core: Core, sinks: Sinks, bgp: Service) -> None:
+        self._core = core
+        self._rib = core.rib
+        self._sinks = sinks
+        self._bgp = bgp
+
+    def commands(self) -> Mapping[str, Callable[..., Any]]:
+        return {"routes": self._routes, "paths": self._paths, "explain": self._explain}
+
+    async def _routes(self, destination: str | None = None) -> Json:
+        rib = self._rib
+        if destination is None:
+            prefixes = sorted({*rib.connected, *rib.static, *rib.ospf, *rib.bgp})
+        else:
+            prefixes = [find_route(self._core, destination)[1]]
+        rows: list[Json] = []
+        described: dict[int, list[Json]] = {}
+        for start in range(0, len(prefixes), _SLICE):
+            described.clear()
+            for prefix in prefixes[start : start + _SLICE]:
+                rows += self._candidates(prefix, described)[:1]
+            await asyncio.sleep(0)
+        return {"routes": rows}
+
+    def _candidates(self, prefix: Prefix, described: dict[int, list[Json]]) -> list[Json]:
+        """Each source's route to the prefix, the one in use first."""
+
+        def hops(of: tuple[NextHop, ...]) -> list[Json]:
+            if id(of) not in described:  # shared, or a full table would not fit in memory
+                described[id(of)] = self._hops(of)
+            return described[id(of)]
+
+        rib = self._rib
+        rows: list[Json] = []
+        if prefix in rib.connected:
+            link = self._hops([NextHop(rib.connected[prefix])])
+            rows.append({"protocol": "connected", "distance": 0, "next_hops": link})
+        if static := rib.static.get(prefix):
+            rows.append({"protocol": "static", "distance": 1, "next_hops": hops(static.hops)})
+        for group in filter(None, (rib.ospf.get(prefix), rib.bgp.get(prefix))):
+            row = {
+                "protocol": "ospf" if group.source is Source.OSPF else "bgp",
+                "distance": group.source.value,
+                "next_hops": hops(group.route.hops),
+                "backups": hops(group.route.backup),
+            }
+            rows.append(row | self._details(prefix, group.source))
+        rows.sort(key=lambda row: row["distance"])
+        return [{"prefix": format_prefix(prefix), **row} for row in rows]
+
+    def _details(self, prefix: Prefix, source: Source) -> Json:
+        route = self._sinks.calculator.table.find(prefix)
+        if source is not Source.OSPF or route is None:
+            return {"type": "external" if source is Source.EBGP else "internal"}
+        details = {
+            "type": str(route.type),
+            "area": format_address(route.area),
+            "cost": route.cost,
+            "advertisers": [format_address(router) for router in route.advertisers],
+        }
+        if details["type"] == "external-2":
+            details["type2_cost"] = route.type2_cost
+        return details | ({"tag": route.tag} if route.tag else {})
+
+    def _hops(self, hops: Iterable[NextHop]) -> list[Json]:
+        names = {link.index: name for name, link in self._core.interfaces.items()}
+        return [
+            {
+                "gateway": format_address(hop.gateway) if hop.gateway else None,
+                "interface": names.get(hop.ifindex),
+                "weight": hop.weight,
+            }
+            for hop in hops
+        ]
+
+    async def _paths(self, destination: str | None = None) -> Json:
+        if destination is not None:
+            return self._paths_to(find_route(self._core, destination)[1])
+        rows = []
+        for prefixes in sorted(map(sorted, self._sinks.prefixes.values())):
+            if paths := self._paths_to(prefixes[0])["paths"]:
+                rows.append({"prefixes": list(map(format_prefix, prefixes)), "paths": paths})
+            await asyncio.sleep(0)
+        return {"destinations": rows}
+
+    def _paths_to(self, prefix: Prefix) -> Json:
+        labels = self._core.labels
+        paths = []
+        for offer in labels.offers(prefix):
+            facts = dict(offer.facts)
+            for source in labels.sources:
+                facts |= source.annotate(prefix, offer)
+            paths.append(
+                facts | {"rules": labels.rules_choosing(self._rib.destination(prefix), offer)}
+            )
+        report = {"prefix": format_prefix(prefix), "paths": paths}
+        return report if paths else report | {"reason": self._why_no_paths(prefix)}
+
+    def _why_no_paths(self, prefix: Prefix) -> str:
+        group = self._rib.winner(prefix)
+        calculator = self._sinks.calculator
+        if not self._core.upgraded:
+            return "the eBPF program is not loaded; see `show status`"
+        if group is None:
+            return "it is directly connected, or has only a static route"
+        if group.source is not Source.OSPF:
+            return "it is a BGP route, and no neighbour with explicit-paths offers another"
+        if not self._core.config.paths.k:
+            return "paths.k is 0, which makes this a core router"
+        route = calculator.table.find(prefix)
+        view = calculator.views.get(route.area) if route else None
+        if view and isinstance(why := view.destination(prefix), NoPaths):
+            return why.value
+        return "none can be promised; `explain` lists the near misses"
+
+    async def _explain(self, destination: str) -> Json:
+        asked, prefix = find_route(self._core, destination)
+        routes = self._candidates(prefix, {})
+        for position, route in enumerate(routes):
+            route["selected"] = not position
+            if position:
+                route["lost"] = f"distance {route['distance']} is above {routes[0]['distance']}"
+        report = {"destination": destination, "routes": routes, **self._paths_to(prefix)}
+        report["steer"] = self._rules_for(asked, prefix)
+        report["not_offered"] = await self._near_misses(prefix)
+        if prefix in self._rib.bgp:
+            report["bgp"] = self._bgp.commands()["bgp-explain"](prefix=format_prefix(prefix))
+        return report
+
+    def _rules_for(self, asked: Prefix, prefix: Prefix) -> list[Json]:
+        labels, key = self._core.labels, self._rib.destination(prefix)
+        rows = []
+        for index, (rule, steering) in enumerate(zip(labels.rules, labels.steering, strict=True)):
+            to = rule.match.to
+            if to is None or covers(to, asked) or covers(asked, to):
+                steered = key in steering.choices
+                rows.append(
+                    {
+                        "rule": index + 1,
+                        "match": _describe_match(rule.match),
+                        "tag": rule.use.tag,
+                        "steered": steered,
+                        "reason": None if steered else "no offered path satisfies it",
+                    }
+                )
+        return rows
+
+    async def _near_misses(self, prefix: Prefix) -> list[Json]:
+        core, sink = self._core, self._rib.destination(prefix)
+        if not (isinstance(sink, Sink) and core.upgraded and core.config.paths.k):
+            return []
+        misses = await core.worker.call(
+            "pathcalc.nearmiss:near_misses",
+            *(self._sinks.areas[sink.area].topology, core.config.router_id, sink.destination),
+            Encoding(core.config.paths.encoding),
+        )
+        return [
+            {
+                "routers": [format_address(router) for router in miss.routers],
+                "cost": miss.cost + self._sinks.base_cost(prefix, sink),
+                "reason": f"{format_address(miss.router)} {miss.reason}",
+            }
+            for miss in misses
+        ]
+
+
+def _describe_match(match: Match) -> str:
+    ports = match.port and "-".join(map(str, sorted(set(match.port))))
+    parts = {
+        "to": None if match.to is None else format_prefix(match.to),
+        "from": None if match.from_ is None else format_prefix(match.from_),
+        "protocol": match.protocol,
+        "port": ports,
+        "dscp": match.dscp,
+    }
+    return ", ".join(f"{k} {v}" for k, v in parts.items() if v is not None) or "everything"

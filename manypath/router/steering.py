@@ -1,0 +1,49 @@
+"""`steer` rules that choose among explicit paths: `via`, `avoid`, `spread` and `healthiest`."""
+
+from collections.abc import Sequence
+
+from fib.entries import Prefix
+from fib.tables import Choice
+from manypath.config.steer import SteerRule, Use
+from manypath.router.explicit import Explicit, LivePath
+from manypath.router.health import Health
+from manypath.router.labels import LabelSource, Steering
+from manypath.router.sinks import Sink, Sinks
+
+
+class PathSteering(LabelSource):
+    def __init__(self, sinks: Sinks, explicit: Explicit, health: Health) -> None:
+        self._sinks = sinks
+        self._explicit = explicit
+        self._health = health
+
+    def steer(self, rule: SteerRule) -> Steering | None:
+        use = rule.use
+        if use.tag or use.exit or use.as_path:
+            return None
+        choices: dict[object, tuple[Choice, ...]] = {}
+        unsatisfied: list[Prefix] = []
+        for sink, prefixes in self._sinks.matching(rule.match.to).items():
+            if not self._sinks.is_remote(sink):
+                continue
+            paths = [p for p in self._explicit.paths(sink) if p.path.satisfies(use.via, use.avoid)]
+            if chosen := self._choose(rule, sink, paths):
+                choices[sink] = chosen
+            else:
+                unsatisfied += prefixes
+        return Steering(choices, tuple(unsatisfied))
+
+    def _choose(self, rule: SteerRule, sink: Sink, paths: list[LivePath]) -> tuple[Choice, ...]:
+        if rule.use.healthiest and paths:
+            return (Choice(self._health.choose(rule, sink, paths).forward),)
+        return tuple(
+            Choice(path.forward, weight)
+            for path, weight in zip(paths, _weights(rule.use, len(paths)), strict=False)
+            if weight
+        )
+
+
+def _weights(use: Use, count: int) -> Sequence[int]:
+    if use.spread is None:
+        return (1,)
+    return use.spread or (1,) * count

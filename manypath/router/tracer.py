@@ -1,0 +1,75 @@
+"""Finds the routers on a path with real packets: UDP probes of one flow, with rising TTL."""
+
+import select
+import socket
+import struct
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from manypath.errors import UserError
+
+PORT = 33434
+MAX_HOPS = 64
+GIVE_UP_AFTER = 3  # silent hops in a row
+# Linux sends an address one ICMP error a second, once a burst of six is spent.
+_WAITS = (0.3, 1.0, 1.5)
+_IP_RECVERR = 11
+_FROM_ICMP = 2
+_TIME_EXCEEDED, _UNREACHABLE, _PORT_UNREACHABLE = 11, 3, 3
+
+
+@dataclass(frozen=True, slots=True)
+class Hop:
+    ttl: int
+    address: str | None = None  # None: no answer
+    rtt_ms: float | None = None
+    reached: bool = False
+    unreachable: bool = False
+
+
+def trace(address: str, options: bytes) -> Iterator[Hop]:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
+        probe.setblocking(False)
+        try:
+            if options:
+                probe.setsockopt(socket.IPPROTO_IP, socket.IP_OPTIONS, options)
+            probe.connect((address, PORT))
+        except OSError as error:
+            raise UserError(f"cannot send probes to {address}: {error.strerror}") from None
+        silent = 0
+        for ttl in range(1, MAX_HOPS + 1):
+            probe.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
+            hop = next(filter(None, (_ask(probe, ttl, wait) for wait in _WAITS)), Hop(ttl))
+            yield hop
+            silent = 0 if hop.address else silent + 1
+            if hop.reached or hop.unreachable or silent == GIVE_UP_AFTER:
+                return
+
+
+def _ask(probe: socket.socket, ttl: int, wait: float) -> Hop | None:
+    payload = b"manypath trace %d" % ttl
+    probe.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)  # a late answer would fail the send
+    sent = time.monotonic()
+    try:
+        probe.send(payload)
+    except OSError:
+        return None
+    errors = select.poll()
+    errors.register(probe, select.POLLERR)
+    while (left := sent + wait - time.monotonic()) > 0 and errors.poll(left * 1000):
+        try:
+            quoted, notes, _, _ = probe.recvmsg(64, 512, socket.MSG_ERRQUEUE)
+        except BlockingIOError:
+            probe.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+            continue
+        note = next(data for _, kind, data in notes if kind == _IP_RECVERR)
+        origin, kind, code, sender = struct.unpack_from("=4xBBB13x4s", note)
+        # Some routers quote no payload. Any other payload answers an earlier probe.
+        if origin == _FROM_ICMP and quoted in (b"", payload):
+            reached = (kind, code) == (_UNREACHABLE, _PORT_UNREACHABLE)
+            rtt = round((time.monotonic() - sent) * 1000, 3)
+            failed = kind != _TIME_EXCEEDED and not reached
+            return Hop(ttl, socket.inet_ntoa(sender), rtt, reached, failed)
+    return None

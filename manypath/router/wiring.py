@@ -1,0 +1,36 @@
+"""Joins the daemon's parts. They start in the order returned, and stop together."""
+
+from manypath.router.bgp.service import BgpService
+from manypath.router.core import Core
+from manypath.router.explicit import Explicit
+from manypath.router.health import Health
+from manypath.router.igp import Igp
+from manypath.router.links import Links
+from manypath.router.ospf.service import OspfService
+from manypath.router.reports import Reports
+from manypath.router.service import Service
+from manypath.router.sinks import Sinks
+from manypath.router.steering import PathSteering
+from manypath.router.trace_plan import TracePlans
+
+
+def wire(core: Core) -> list[Service]:
+    ospf = OspfService(core)
+    sinks = Sinks(core)
+    igp = Igp(core, sinks)
+    ospf.routes_changed.connect(lambda update: sinks.on_calculated(ospf.calculator, update))
+    ospf.routes_changed.connect(lambda update: igp.on_calculated(ospf.calculator, update))
+
+    bgp = BgpService(core)
+    bgp.igp_recovering = lambda: ospf.recovering
+
+    explicit = Explicit(core, sinks)
+    health = Health(core, sinks, explicit)
+    core.labels.sources += [
+        Links(core, ospf),
+        explicit,
+        health,
+        PathSteering(sinks, explicit, health),
+    ]
+    reports = Reports(core, sinks, bgp), TracePlans(core, sinks)
+    return [core.labels, sinks, explicit, health, ospf, bgp, *reports]
