@@ -25,6 +25,10 @@ class AreaView:
     def topology(self) -> Topology:
         return self._area.topology
 
+    def distance(self, router: RouterId) -> int | None:
+        """Our cost to a router of the area, if it can be reached."""
+        return self._area.tree.distance.get(router)
+
     @cached_property
     def next_hops(self) -> dict[Link, NextHop]:
         """What each of our own links stands for. One whose neighbour just died is missing."""

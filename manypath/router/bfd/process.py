@@ -1,0 +1,166 @@
+"""The BFD process. It and the daemon exchange lines of JSON on its standard input, a socket.
+
+From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier], ...]}`, all that it
+wants. To the daemon: a report after each change of state and once a second, with `sessions`,
+`rejected`, and the peers that `failed` since the last report. When the daemon goes, for whatever
+reason, the sessions are shut down, which neighbours do not take for a failure of the link.
+"""
+
+import contextlib
+import json
+import random
+import select
+import signal
+import socket
+import sys
+import time
+from typing import Any
+
+from fib.entries import Address
+from manypath.router.bfd import sockets
+from speaker.bfd.packet import describe
+from speaker.bfd.session import Session, Timers
+from speaker.bfd.speaker import Peer, Speaker
+
+_REPORT_INTERVAL = 1.0
+_REPORT_GAP = 0.02  # between reports that tell of no failure
+
+
+class Process:
+    def __init__(self, daemon: socket.socket) -> None:
+        self._daemon = daemon
+        self._speaker = Speaker(random.SystemRandom())
+        self._poll = select.poll()
+        self._poll.register(daemon, select.POLLIN)
+        self._listeners: dict[socket.AddressFamily, socket.socket] = {}
+        self._senders: dict[Peer, socket.socket] = {}
+        self._sources: dict[Peer, Address] = {}
+        self._errors: dict[Peer, str] = {}
+        self._failed: dict[Peer, str | None] = {}
+        self._input = self._output = b""
+        self._report_due = self._reported = 0.0
+
+    def run(self) -> None:
+        while True:
+            deadline = self._speaker.deadline
+            if not self._output:
+                deadline = min(deadline, self._report_due)
+            self._poll.modify(self._daemon, select.POLLIN | select.POLLOUT * bool(self._output))
+            ready = dict(self._poll.poll(min(max(deadline - time.monotonic(), 0), 1) * 1000))
+            if self._daemon.fileno() in ready and not self._talk():
+                break
+            # Packets first: if this process was held up, the neighbour is not to blame.
+            now = time.monotonic()
+            for listener in self._listeners.values():
+                for peer, hop_limit, data in sockets.read_packets(listener):
+                    self._speaker.receive(peer, hop_limit, data, time.monotonic())
+            self._speaker.advance(now)
+            self._transmit()
+            self._report(now)
+        self._speaker.configure({}, time.monotonic())
+        self._speaker.outbox *= 3  # there is no later chance to make up for a lost one
+        self._transmit()
+
+    def _talk(self) -> bool:
+        """Read from the daemon and write to it, never waiting. False once it is gone."""
+        try:
+            with contextlib.suppress(BlockingIOError):
+                if self._output:
+                    self._output = self._output[self._daemon.send(self._output) :]
+            with contextlib.suppress(BlockingIOError):
+                data = self._daemon.recv(1 << 16)
+                if not data:
+                    return False
+                *lines, self._input = (self._input + data).split(b"\n")
+                if lines:
+                    self._configure(json.loads(lines[-1])["sessions"])
+        except ConnectionError:
+            return False
+        return True
+
+    def _configure(self, sessions: list[list[int]]) -> None:
+        wanted = {}
+        for ifindex, address, local, interval, multiplier in sessions:
+            peer = Peer(ifindex, address)
+            wanted[peer] = Timers(interval, multiplier)
+            if self._sources.get(peer, local) != local:
+                self._forget(peer)
+            self._sources[peer] = local
+        self._speaker.configure(wanted, time.monotonic())
+        self._report_due = 0
+
+    def _transmit(self) -> None:
+        """A socket that cannot be opened is tried again with the session's next packet."""
+        for peer, data in self._speaker.outbox:
+            try:
+                self._listen(sockets.family_of(peer.address))
+                if peer not in self._senders:
+                    self._senders[peer] = sockets.open_sender(peer, self._sources[peer])
+                sockets.send_packet(self._senders[peer], peer, data)
+                self._errors.pop(peer, None)
+            except OSError as error:
+                self._errors[peer] = error.strerror or str(error)
+        self._speaker.outbox.clear()
+
+    def _listen(self, family: socket.AddressFamily) -> None:
+        if family not in self._listeners:
+            try:
+                self._listeners[family] = sockets.open_listener(family)
+            except OSError as error:
+                reason = f"cannot listen on UDP port {sockets.PORT}: {error.strerror}"
+                raise OSError(error.errno, reason) from None
+            self._poll.register(self._listeners[family], select.POLLIN)
+
+    def _forget(self, peer: Peer) -> None:
+        del self._sources[peer]
+        self._errors.pop(peer, None)
+        if peer in self._senders:
+            self._senders.pop(peer).close()
+
+    def _report(self, now: float) -> None:
+        """While the daemon does not read, reports are not queued, but failures are kept."""
+        for transition in self._speaker.transitions:
+            if transition.failed:
+                self._failed[transition.peer] = describe(transition.diagnostic)
+            self._report_due = 0 if self._failed else self._reported + _REPORT_GAP
+        self._speaker.transitions.clear()
+        if self._output or now < self._report_due:
+            return
+        for peer in [peer for peer in self._sources if peer not in self._speaker]:
+            self._forget(peer)
+        report = {
+            "failed": [[*peer, reason] for peer, reason in self._failed.items()],
+            "sessions": [
+                [*peer, self._row(peer, x, now)] for peer, x in self._speaker.sessions.items()
+            ],
+            "rejected": self._speaker.rejected,
+        }
+        self._failed.clear()
+        self._output = json.dumps(report).encode() + b"\n"
+        self._reported, self._report_due = now, now + _REPORT_INTERVAL
+
+    def _row(self, peer: Peer, session: Session, now: float) -> dict[str, Any]:
+        remote, detection = session.remote, session.detection_time
+        return {
+            "state": str(session.state),
+            "seconds_in_state": int(now - session.since),
+            "diagnostic": describe(session.diagnostic),
+            "remote_state": str(remote.state) if remote else None,
+            "remote_diagnostic": describe(remote.diagnostic) if remote else None,
+            "transmit_ms": round(session.transmit_interval * 1000),
+            "detection_ms": round(detection * 1000) if detection else None,
+            "discriminator": session.discriminator,
+            "remote_discriminator": remote.my_discriminator if remote else None,
+            "sent": session.sent,
+            "received": session.received,
+            "error": self._errors.get(peer),
+        }
+
+
+if __name__ == "__main__":
+    # A service manager signals every process of a unit, but the daemon decides when this one ends.
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    with socket.socket(fileno=sys.stdin.fileno()) as connection:
+        connection.setblocking(False)
+        Process(connection).run()

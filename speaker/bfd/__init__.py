@@ -1,0 +1,1 @@
+"""Bidirectional Forwarding Detection over a single hop (RFC 5880, 5881), without I/O."""
