@@ -22,6 +22,7 @@ def plan_hops(
     router: RouterId,
     destinations: Iterable[Destination],
     named: Mapping[RouterId, Settings],
+    alternates: bool = True,
 ) -> HopPlan:
     """`named` holds the settings of the routers that advertise them, and those of this one."""
     graph = Graph(topology)
@@ -34,7 +35,7 @@ def plan_hops(
     used, safe = _choices(vicinity, agreement, _area_mara(topology, named, agreement), named)
     table = deflection_table(vicinity, agreement.rule) if agreement.rule != Rule.OFF else None
     last = _last(vicinity).tolist()
-    hops = _Hops(vicinity, used, safe, every_link=agreement.mode != Mode.ECMP)
+    hops = _Hops(vicinity, used, safe & alternates, every_link=agreement.mode != Mode.ECMP)
     forwarding = {}
     distinct: dict[Forwarding, Forwarding] = {}  # most destinations are served alike
     for row in np.flatnonzero(vicinity.shortest.any(axis=1)).tolist():

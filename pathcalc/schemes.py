@@ -58,7 +58,7 @@ class Agreement:
     obstacles: tuple[Obstacle, ...] = ()
 
 
-_UNHEARD = "has no Router Information LSA here; FRR passes those on only with `capability opaque`"
+_UNHEARD = "has no Router Information LSA here (FRR floods those only with `capability opaque`)"
 
 
 def agree(topology: Topology, router: RouterId, named: Mapping[RouterId, Settings]) -> Agreement:

@@ -1,0 +1,221 @@
+"""Keeps multipath routes, alternates and deflections current, as far as the area agrees."""
+
+import asyncio
+import logging
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from fib.entries import Address, Prefix, format_address
+from fib.label import tag_label
+from fib.tables import Choice, Forward
+from lsa.opaque import RouterInformation
+from manypath.config.model import Config
+from manypath.config.steer import SteerRule
+from manypath.errors import UserError
+from manypath.router.core import Core
+from manypath.router.hop_tables import HopTables, Translator
+from manypath.router.igp import Igp
+from manypath.router.labels import Draft, LabelSource, Steering
+from manypath.router.ospf.service import OspfService
+from manypath.router.service import Json, Service
+from manypath.router.sinks import Sink, Sinks
+from manypath.router.worker import WorkerFailed
+from pathcalc.forwarding import HopPlan
+from pathcalc.schemes import Agreement, Mode, Rule, Settings
+from pathcalc.topology import Destination, RouterId, Topology
+
+log = logging.getLogger("manypath.paths")
+
+RETRY = 2.0
+NAMED = 3  # of the routers that are in a setting's way, how many a warning names
+
+_RULES = {0: Rule.OFF, 1: Rule.ONE, 2: Rule.TWO, 3: Rule.THREE}
+
+
+class _Job(NamedTuple):
+    """The arguments of `plan_hops`."""
+
+    topology: Topology
+    router: RouterId
+    destinations: tuple[Destination, ...]
+    named: dict[RouterId, Settings]
+    alternates: bool
+
+
+class HopByHop(Service, LabelSource):
+    def __init__(self, core: Core, ospf: OspfService, sinks: Sinks, igp: Igp) -> None:
+        self._core, self._ospf, self._sinks, self._igp = core, ospf, sinks, igp
+        self._bgp_next_hops: Mapping[Hashable, Sequence[Address]] = {}
+        self._bgp_sinks: dict[Hashable, Sink] = {}
+        self._jobs: dict[int, _Job] = {}
+        self._plans: dict[int, HopPlan] = {}
+        self._tables = HopTables()
+        self._due = asyncio.Event()
+        self._working = False
+        self._failure: str | None = None
+        sinks.changed.connect(self._due.set)
+        ospf.information_changed.connect(self._due.set)
+
+    def set_bgp_next_hops(self, next_hops: Mapping[Hashable, Sequence[Address]]) -> None:
+        """By label key of BGP routes, the internal next hops that only IGP distance tells apart."""
+        self._bgp_next_hops = next_hops
+        self._due.set()
+
+    async def start(self) -> None:
+        self._core.spawn(self._follow())
+
+    def configure(self, previous: Config) -> None:
+        self._due.set()
+
+    @property
+    def busy(self) -> bool:
+        return self._working or self._due.is_set()
+
+    def fill(self, draft: Draft) -> None:
+        draft.shortest |= self._tables.shortest
+        draft.deflections |= self._tables.deflections
+        draft.areas |= {key: sink.area for key, sink in self._bgp_sinks.items()}
+        draft.ip_id = self._own_settings().ip_id
+
+    def steer(self, rule: SteerRule) -> Steering | None:
+        if not rule.use.tag:
+            return None
+        choices = (Choice(Forward(label=tag_label(rule.use.tag))),)
+        sinks = filter(self._sinks.is_remote, self._sinks.matching(rule.match.to))
+        return Steering(dict.fromkeys([*sinks, *self._bgp_next_hops], choices))
+
+    async def predict_tag(self, prefix: Prefix, tag: int) -> Sequence[Sequence[int]]:
+        key = self._core.rib.destination(prefix)
+        sink = key if isinstance(key, Sink) else self._bgp_sinks.get(key)
+        if sink is None or not (job := self._jobs.get(sink.area)):
+            return ()
+        try:
+            ways: Sequence[Sequence[int]] = await self._core.worker.call(
+                "pathcalc.prediction:tagged_ways",
+                *(job.topology, job.router, sink.destination, tag, job.named),
+            )
+        except WorkerFailed as error:
+            raise UserError(f"the prediction failed: {str(error).splitlines()[-1]}") from None
+        return ways
+
+    def status(self) -> Json:
+        return {"hop_by_hop": [_describe(area, p.agreement) for area, p in self._plans.items()]}
+
+    def warnings(self) -> Iterator[str]:
+        if self._failure:
+            yield f"multipath routes and deflections are out of date: {self._failure}"
+        if not self._core.upgraded and (mode := self._core.config.multipath) != Mode.ECMP:
+            yield f"{mode} is not in effect: a plain router must keep to ecmp"
+        for area, plan in self._plans.items():
+            yield from _held_back(area, plan.agreement)
+
+    def _own_settings(self) -> Settings:
+        """The others take a router without the MPC bit to follow shortest paths, so it must."""
+        config = self._core.config
+        if not self._core.upgraded:
+            return Settings()
+        if not (own := config.deflection):
+            return Settings(Mode(config.multipath))
+        node_variant = own.variant == "node"
+        return _settings(RouterInformation(config.multipath, own.rule, node_variant, own.ip_id))
+
+    async def _follow(self) -> None:
+        while True:
+            await self._due.wait()
+            self._due.clear()
+            self._working = True
+            try:
+                await self._compute()
+                self._failure = None
+            except WorkerFailed as error:
+                log.error("the multipath calculation failed: %s", error)
+                self._failure = str(error).splitlines()[-1]
+                # Plain ECMP is safer than next hops that were chosen for another topology.
+                self._jobs, self._plans = {}, {}
+                self._install()
+                await asyncio.sleep(RETRY)
+                self._due.set()
+            finally:
+                self._working = False
+
+    async def _compute(self) -> None:
+        found = ((key, self._bgp_sink(hops)) for key, hops in self._bgp_next_hops.items())
+        bgp_sinks = {key: sink for key, sink in found if sink}
+        jobs = {area: self._job(area, bgp_sinks) for area in self._sinks.areas}
+        plans = {}
+        for area, job in jobs.items():
+            if job == self._jobs.get(area):
+                plans[area] = self._plans[area]
+            elif job.topology.links and (job.alternates or job.named[job.router] != Settings()):
+                plans[area] = await self._core.worker.call("pathcalc.hopplan:plan_hops", *job)
+            else:
+                plans[area] = HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})
+        self._jobs, self._plans, self._bgp_sinks = jobs, plans, bgp_sinks
+        self._install()
+
+    def _job(self, area: int, bgp_sinks: Mapping[Hashable, Sink]) -> _Job:
+        config, graph = self._core.config, self._sinks.areas[area]
+        heard = self._ospf.information.get(area, {})
+        named = {router: _settings(information) for router, information in heard.items()}
+        named[config.router_id] = self._own_settings()
+        exits = dict.fromkeys(s.destination for s in bgp_sinks.values() if s.area == area)
+        destinations = (*graph.destinations, *exits)
+        return _Job(graph.topology, config.router_id, destinations, named, config.alternates)
+
+    def _bgp_sink(self, next_hops: Sequence[Address]) -> Sink | None:
+        """Each router heads for its nearest exit. That can be foreseen only inside one area."""
+        costs: dict[RouterId, int] = {}
+        areas = set()
+        for address in next_hops:
+            resolution = self._core.rib.resolve(address)
+            if resolution is None or resolution.area is None or not resolution.exits:
+                return None
+            areas.add(resolution.area)
+            for router, cost in resolution.exits:
+                costs[router] = min(cost, costs.get(router, cost))
+        if len(areas) != 1:
+            return None
+        return Sink(areas.pop(), Destination(tuple(sorted(costs.items())), internal=False))
+
+    def _install(self) -> None:
+        self._tables = HopTables()
+        for area in self._plans.keys() & self._sinks.areas:
+            graph = self._sinks.areas[area]
+            translator = Translator(self._plans[area], graph, self._tables)
+            for destination in graph.destinations:
+                translator.add_route(sink := Sink(area, destination))
+                translator.add_deflections(sink, destination)
+            for key, sink in self._bgp_sinks.items():
+                if sink.area == area:
+                    translator.add_deflections(key, sink.destination)
+        self._igp.set_overrides(self._tables.overrides)
+        self._core.labels.refresh()
+
+
+def _settings(information: RouterInformation) -> Settings:
+    mode = Mode(information.multipath) if information.multipath in tuple(Mode) else None
+    rule = _RULES.get(information.deflection_rule)
+    if rule == Rule.THREE and information.node_variant:
+        rule = Rule.THREE_NODE
+    return Settings(mode, rule, information.ip_id)
+
+
+def _describe(area: int, agreement: Agreement) -> Json:
+    return {
+        "area": format_address(area),
+        "multipath": agreement.mode.value,
+        "deflection": agreement.rule.value,
+        "in_the_way": [
+            {"setting": x.setting.value, "router": format_address(x.router), "reason": x.reason}
+            for x in agreement.obstacles
+        ],
+    }
+
+
+def _held_back(area: int, agreement: Agreement) -> Iterator[str]:
+    for setting in dict.fromkeys(obstacle.setting for obstacle in agreement.obstacles):
+        found = [x for x in agreement.obstacles if x.setting == setting]
+        reasons = [f"{format_address(x.router)} {x.reason}" for x in found[:NAMED]]
+        reasons += [f"{len(found) - NAMED} more routers are in the way"] if found[NAMED:] else []
+        instead = agreement.mode if isinstance(setting, Mode) else agreement.rule
+        yield f"area {format_address(area)} runs {instead}, not {setting}: {'; '.join(reasons)}"

@@ -1,0 +1,77 @@
+"""Turns a HopPlan, which speaks of routers and links, into kernel routes and deflection tables."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+
+from fib import tables
+from fib.entries import Route
+from fib.tables import Deflection, Hops
+from manypath.router.igp import Override
+from manypath.router.sinks import AreaGraph, Sink
+from pathcalc.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan, Members
+from pathcalc.topology import Destination
+
+_PREVIOUS = {ENTERING: tables.ENTERING, UNKNOWN: tables.UNKNOWN}
+
+
+@dataclass
+class HopTables:
+    overrides: dict[Sink, Override] = field(default_factory=dict)
+    shortest: dict[Hashable, Hops] = field(default_factory=dict)
+    deflections: dict[tuple[Hashable, int], Deflection] = field(default_factory=dict)
+
+
+class Translator:
+    """For one area. Links that have died since the plan was made are left out."""
+
+    def __init__(self, plan: HopPlan, graph: AreaGraph, into: HopTables) -> None:
+        self._plan, self._graph, self._into = plan, graph, into
+        self._hops = {neighbor: graph.hops(links) for neighbor, links in plan.links.items()}
+        # By identity: the plan shares one Forwarding among all destinations that are served alike.
+        self._overrides: dict[int, Override] = {}
+        self._sets: dict[int, dict[int, Deflection]] = {}
+
+    def add_route(self, sink: Sink) -> None:
+        entry = self._plan.forwarding.get(sink.destination)
+        if entry is None or not (entry.spread or entry.backup):
+            return
+        if id(entry) not in self._overrides:
+            self._overrides[id(entry)] = self._override(entry)
+        if (override := self._overrides[id(entry)]).shortest:
+            self._into.overrides[sink] = override
+            if entry.spread:
+                self._into.shortest[sink] = override.shortest
+
+    def add_deflections(self, key: Hashable, destination: Destination) -> None:
+        entry = self._plan.forwarding.get(destination)
+        if entry is None or not entry.sets:
+            return
+        if id(entry) not in self._sets:
+            self._sets[id(entry)] = self._deflections(entry)
+        for previous, deflection in self._sets[id(entry)].items():
+            self._into.deflections[key, previous] = deflection
+
+    def _override(self, entry: Forwarding) -> Override:
+        alive, shortest = self._graph.next_hops, self._graph.hops(entry.shortest)
+        spread = (replace(alive[x], weight=weight) for x, weight in entry.spread if x in alive)
+        route = Route(tuple(sorted(spread)) or shortest, self._graph.hops(entry.backup))
+        return Override(shortest, route)
+
+    def _deflections(self, entry: Forwarding) -> dict[int, Deflection]:
+        """The data plane falls back on the set for UNKNOWN, so its copies need no entry."""
+        return {
+            _PREVIOUS.get(previous, previous): deflection
+            for previous, members in zip(self._plan.previous, entry.sets, strict=True)
+            if (previous in _PREVIOUS or members != entry.sets[UNKNOWN])
+            and (deflection := self._deflection(members, entry))
+        }
+
+    def _deflection(self, members: Members, entry: Forwarding) -> Deflection | None:
+        alive = [neighbor for neighbor in members if self._hops[neighbor]]
+        if not alive:
+            return None
+        return Deflection(
+            tuple(self._hops[neighbor] for neighbor in alive),
+            self._plan.primes[len(members)],
+            frozenset(place for place, neighbor in enumerate(alive) if neighbor in entry.last),
+        )
