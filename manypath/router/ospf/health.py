@@ -1,0 +1,58 @@
+"""OSPF's share of `show status`, of the warnings and of the metrics."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from fib.entries import format_address
+from manypath.router.ospf.reports import neighbors
+from manypath.router.service import Json, Metric
+from speaker.ospf.speaker import Speaker
+from speaker.ospf.states import State
+
+
+def status(speaker: Speaker) -> Json:
+    context = speaker.context
+    return {
+        "areas": [format_address(area) for area in sorted(speaker.areas)],
+        "neighbors": sum(1 for _ in context.neighbors()),
+        "full_neighbors": sum(neighbor.state is State.FULL for neighbor in context.neighbors()),
+        "lsas": context.lsa_count(),
+        "max_lsas": context.settings.max_lsas,
+        "refused_lsas": context.refused_lsas,
+        "calculations": speaker.calculations,
+        "stub_router": context.settings.stub_router,
+        "restarting": context.restarting,
+    }
+
+
+def warnings(speaker: Speaker) -> Iterator[str]:
+    context = speaker.context
+    for name, reason in speaker.unusable.items():
+        yield f"OSPF is not running on {name}: {reason}"
+    for row in neighbors(speaker):
+        if row["problem"]:
+            yield f"OSPF neighbour {row['router_id']} on {row['interface']}: {row['problem']}"
+    if any(neighbor.updates.incomplete for neighbor in context.neighbors()):
+        limit = context.settings.max_lsas
+        yield f"OSPF refuses new LSAs, so routes are missing: the limit is max-lsas, {limit}"
+    for area, domain in speaker.areas.items():
+        if domain.contested:
+            yield f"another router in area {format_address(area)} seems to have our router ID"
+
+
+def metrics(speaker: Speaker) -> Iterator[Metric]:
+    context = speaker.context
+    states = Counter(neighbor.state for neighbor in context.neighbors())
+    for state in State:
+        if state is not State.DOWN:
+            yield Metric("ospf_neighbors", "OSPF neighbours", states[state], {"state": str(state)})
+    yield Metric("ospf_lsas", "LSAs in the database", context.lsa_count())
+    yield Metric("ospf_refused_lsas_total", "LSAs refused at the limit", context.refused_lsas)
+    yield Metric("ospf_calculations_total", "Route calculations", speaker.calculations)
+    for interface in context.interfaces.values():
+        port, labels = interface.port, {"interface": interface.name}
+        yield Metric("ospf_sent_packets_total", "OSPF packets sent", port.sent, labels)
+        yield Metric("ospf_received_packets_total", "OSPF packets accepted", port.received, labels)
+        for cause, count in port.dropped.items():
+            text = "OSPF packets and single LSAs dropped"
+            yield Metric("ospf_dropped_total", text, count, labels | {"cause": cause})

@@ -1,0 +1,128 @@
+"""The answer to `show database`."""
+
+import asyncio
+import ipaddress
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from fib.entries import format_address, format_prefix
+from lsa.bodies import LinkType, RouterLink, masked_prefix
+from lsa.database import AreaId, Scope
+from lsa.instance import Lsa, LsaType
+from lsa.opaque import Grace, OpaqueType, RouterInformation, TeLink
+from manypath.errors import UserError
+from manypath.router.service import Json
+from pathcalc.topology import Algorithm
+from speaker.ospf.speaker import Speaker
+
+_CHUNK = 2000  # LSAs described before the event loop gets a turn
+_TYPES = {kind.value: kind.name.lower().replace("_", "-") for kind in LsaType}
+_LINK_TYPES = {kind.value: kind.name.lower().replace("_", "-") for kind in LinkType}
+_ALGORITHMS = {algorithm.value: algorithm.name.lower() for algorithm in Algorithm}
+
+
+async def database(
+    speaker: Speaker, area: str | None, kind: str | None, router: str | None
+) -> Json:
+    only_area, only_router = _number(area, "an area"), _number(router, "a router ID")
+    now = speaker.context.clock.now
+    rows: list[Json] = []
+    for scope_area, interface, scope in list(_scopes(speaker)):
+        if only_area not in (None, scope_area):
+            continue
+        place = {"area": None if scope_area is None else format_address(scope_area)}
+        if interface:
+            place["interface"] = interface
+        for lsa in sorted(scope, key=lambda lsa: lsa.key):
+            if only_router in (None, lsa.advertiser) and _TYPES[lsa.type].startswith(kind or ""):
+                rows.append(place | _header(lsa, now) | _body(lsa))
+                if len(rows) % _CHUNK == 0:
+                    await asyncio.sleep(0)
+    return {"lsas": rows}
+
+
+def _number(text: str | None, what: str) -> int | None:
+    if text is None:
+        return None
+    try:
+        return int(ipaddress.IPv4Address(int(text) if str(text).isdigit() else text))
+    except ValueError:
+        raise UserError(f"{text} is not {what}") from None
+
+
+def _scopes(speaker: Speaker) -> Iterator[tuple[AreaId | None, str | None, Scope]]:
+    for area, domain in sorted(speaker.areas.items()):
+        yield area, None, domain.scope
+    for interface in speaker.context.interfaces.values():
+        yield interface.settings.area, interface.name, interface.link.scope
+    yield None, None, speaker.external.scope
+
+
+def _header(lsa: Lsa, now: float) -> Json:
+    return {
+        "type": _TYPES[lsa.type],
+        "id": format_address(lsa.id),
+        "router": format_address(lsa.advertiser),
+        "age": lsa.age(now),
+        "sequence": lsa.sequence & 0xFFFFFFFF,
+        "checksum": lsa.checksum,
+        "options": lsa.options,
+    }
+
+
+def _body(lsa: Lsa) -> Json:
+    match lsa.type:
+        case LsaType.EXTERNAL:
+            external = lsa.as_external()
+            return {
+                "prefix": format_prefix(masked_prefix(lsa.id, external.mask)),
+                "metric": external.metric,
+                "metric_type": external.metric_type,
+                "forwarding": format_address(external.forwarding) if external.forwarding else None,
+                "tag": external.tag,
+            }
+        case LsaType.ROUTER:
+            return _router(lsa)
+        case LsaType.NETWORK:
+            network = lsa.as_network()
+            prefix = format_prefix(masked_prefix(lsa.id, network.mask))
+            return {"prefix": prefix, "routers": list(map(format_address, network.routers))}
+        case LsaType.SUMMARY:
+            summary = lsa.as_summary()
+            prefix = format_prefix(masked_prefix(lsa.id, summary.mask))
+            return {"prefix": prefix, "metric": summary.metric}
+        case LsaType.ASBR_SUMMARY:
+            return {"metric": lsa.as_summary().metric}
+    return {"opaque_type": lsa.id >> 24, "data": lsa.body.hex(), **_opaque(lsa)}
+
+
+def _router(lsa: Lsa) -> Json:
+    router = lsa.as_router()
+    return {
+        "upgraded": lsa.upgraded,
+        "k": router.k if lsa.upgraded else None,
+        "algorithm": _ALGORITHMS.get(router.algorithm, "unknown") if lsa.upgraded else None,
+        "border": router.border,
+        "boundary": router.boundary,
+        "links": list(map(_link, router.links)),
+    }
+
+
+def _link(link: RouterLink) -> Json:
+    return {
+        "type": _LINK_TYPES.get(link.type, "unknown"),
+        "id": format_address(link.id),
+        "data": format_address(link.data),
+        "metric": link.metric,
+    }
+
+
+def _opaque(lsa: Lsa) -> Json:
+    kind = lsa.id >> 24
+    if kind == OpaqueType.ROUTER_INFORMATION and (settings := RouterInformation.decode(lsa.body)):
+        return {"settings": asdict(settings)}
+    if kind == OpaqueType.TRAFFIC_ENGINEERING and (link := TeLink.decode(lsa.body)):
+        return {"link": format_address(link.id), "bandwidth": link.bandwidth}
+    if kind == OpaqueType.GRACE and (grace := Grace.decode(lsa.body)):
+        return {"grace_period": grace.period}
+    return {}

@@ -1,0 +1,138 @@
+"""The answers to `show interfaces` and `show neighbors`."""
+
+from collections.abc import Iterator
+
+from fib.entries import Address, format_address
+from manypath.router.service import Json
+from speaker.ospf.authentication import Authentication
+from speaker.ospf.interface import Interface
+from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.refusals import Refusal
+from speaker.ospf.settings import InterfaceSettings
+from speaker.ospf.speaker import Speaker
+from speaker.ospf.states import InterfaceState, State
+
+
+def interfaces(speaker: Speaker) -> Json:
+    context = speaker.context
+    up = {interface.name: interface for interface in context.interfaces.values()}
+    rows = []
+    for name, settings in context.settings.interfaces.items():
+        row = _configured(name, settings, context.clock.unix_time)
+        rows.append(row | (_running(up[name]) if name in up else _down(speaker.unusable.get(name))))
+    return {"interfaces": rows}
+
+
+def _configured(name: str, settings: InterfaceSettings, unix_time: float) -> Json:
+    return {
+        "name": name,
+        "area": format_address(settings.area),
+        "type": "point-to-point" if settings.point_to_point else "broadcast",
+        "passive": settings.passive,
+        "cost": settings.cost,
+        "hello": settings.hello,
+        "dead": settings.dead,
+        "priority": settings.priority,
+        "bandwidth": settings.bandwidth,
+        **_authentication(settings.authentication, unix_time),
+    }
+
+
+def _authentication(authentication: Authentication, unix_time: float) -> Json:
+    if authentication.keys:
+        key = authentication.sending_key(unix_time)
+        return {"authentication": key.algorithm, "key_id": key.id}
+    return {"authentication": "simple" if authentication.password else None, "key_id": None}
+
+
+def _down(problem: str | None) -> Json:
+    unknown = dict.fromkeys(("address", "peer", "unnumbered", "mtu", "dr", "bdr"))
+    counts = dict.fromkeys(("neighbors", "adjacent", "packets_sent", "packets_received"), 0)
+    return {"state": InterfaceState.DOWN, "problem": problem, **unknown, **counts, "dropped": {}}
+
+
+def _running(interface: Interface) -> Json:
+    binding, port = interface.binding, interface.port
+    return {
+        "state": interface.state,
+        "problem": None,
+        "cost": interface.cost,
+        "address": f"{format_address(binding.address)}/{binding.primary.length}",
+        "peer": _address(binding.primary.peer),
+        "unnumbered": binding.unnumbered,
+        "mtu": binding.mtu,
+        "dr": _address(interface.dr),
+        "bdr": _address(interface.bdr),
+        "neighbors": len(interface.neighbors),
+        "adjacent": sum(neighbor.adjacent for neighbor in interface.neighbors.values()),
+        "packets_sent": port.sent,
+        "packets_received": port.received,
+        "dropped": dict(port.dropped),
+    }
+
+
+def _address(address: Address | None) -> str | None:
+    return format_address(address) if address else None
+
+
+def neighbors(speaker: Speaker) -> list[Json]:
+    """A router whose hellos we refuse is listed too, as down, with the reason."""
+    in_order = sorted(speaker.context.interfaces.values(), key=lambda interface: interface.name)
+    return [row for interface in in_order for row in _neighbors_on(interface)]
+
+
+def _neighbors_on(interface: Interface) -> Iterator[Json]:
+    place = {"interface": interface.name, "area": format_address(interface.settings.area)}
+    refusals = interface.refusals.current()
+    for neighbor in sorted(interface.neighbors.values(), key=lambda each: each.router_id):
+        refusal = refusals.pop(neighbor.address, None)
+        problem = refusal.reason if refusal else _problem(neighbor)
+        yield _neighbor(neighbor) | place | {"problem": problem}
+    for refusal in refusals.values():
+        yield _refused(refusal) | place
+
+
+def _neighbor(neighbor: Neighbor) -> Json:
+    interface, now = neighbor.interface, neighbor.context.clock.now
+    roles = {interface.bdr: InterfaceState.BACKUP, interface.dr: InterfaceState.DR}
+    lan = not interface.settings.point_to_point
+    timer = neighbor.helper.timer if neighbor.helper.active else neighbor.inactivity
+    return {
+        "router_id": format_address(neighbor.router_id),
+        "address": format_address(neighbor.address),
+        "state": str(neighbor.state),
+        "role": roles.get(neighbor.address, InterfaceState.DR_OTHER) if lan else None,
+        "priority": neighbor.priority,
+        "seconds_in_state": round(now - neighbor.since, 1),
+        "dead_in": round(max(timer.deadline - now, 0), 1) if timer.running else 0,
+        "restarting": neighbor.helper.active,
+        "requests": len(neighbor.exchange.requests.wanted),
+        "unacknowledged": len(neighbor.retransmissions.due),
+        "retransmissions": neighbor.retransmissions.count,
+    }
+
+
+def _problem(neighbor: Neighbor) -> str | None:
+    if neighbor.problem:
+        return neighbor.problem
+    if neighbor.updates.incomplete:
+        return "LSA limit: some of its LSAs were refused"
+    settings = neighbor.interface.settings
+    stuck_for = neighbor.context.clock.now - neighbor.since
+    if neighbor.state is State.INIT and stuck_for > 2 * settings.hello:
+        return "one-way: its hellos do not list us, so it loses or refuses ours"
+    if neighbor.state is State.EXSTART and stuck_for > 2 * settings.retransmit:
+        return "exchange: it does not answer our database descriptions"
+    return None
+
+
+def _refused(refusal: Refusal) -> Json:
+    return {
+        "router_id": format_address(refusal.router_id),
+        "address": format_address(refusal.address),
+        "state": str(State.DOWN),
+        **dict.fromkeys(("role", "priority", "seconds_in_state", "dead_in")),
+        "restarting": False,
+        **dict.fromkeys(("requests", "unacknowledged", "retransmissions"), 0),
+        "problem": refusal.reason,
+    }

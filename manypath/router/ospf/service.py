@@ -1,0 +1,253 @@
+"""Runs the speaker on the event loop, and tells the rest of the daemon what it has learnt."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from fib.entries import Address, NextHop
+from lsa.database import AreaId
+from lsa.opaque import RouterInformation
+from lsa.routing.calculator import Calculator, Update
+from manypath.config.model import Config
+from manypath.config.ospf import Ospf
+from manypath.errors import UserError
+from manypath.router.core import Core
+from manypath.router.ospf import health, report_database, reports
+from manypath.router.ospf.record import RestartRecord
+from manypath.router.ospf.translation import redistributed_routes, speaker_settings
+from manypath.router.ospf.transport import Datagram, Transport
+from manypath.router.service import Json, Metric, Service
+from manypath.router.signals import Signal
+from pathcalc.topology import RouterId
+from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.speaker import Speaker
+from speaker.ospf.states import InterfaceState
+
+log = logging.getLogger("manypath.ospf")
+
+_FAREWELL_WAIT = 3.0  # for acknowledgments: long enough to repeat what came too early
+_SETTLE_CHECK = 0.1
+_SETTLE_CHECKS = 3
+_SETTLE_LIMIT = 300.0
+_STALL = 0.5
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class LiveNeighbor:
+    """A neighbour in state 2-way or beyond, or one that is restarting gracefully."""
+
+    interface: str
+    router_id: RouterId
+    area: AreaId
+    ifindex: int
+    address: Address
+    local_address: Address
+    key: int  # `Link.key` of our links to it
+    onlink: bool
+
+    @property
+    def next_hop(self) -> NextHop:
+        return NextHop(self.ifindex, self.address, onlink=self.onlink)
+
+    @classmethod
+    def of(cls, neighbor: Neighbor) -> "LiveNeighbor":
+        binding = neighbor.interface.binding
+        return cls(
+            binding.name,
+            neighbor.router_id,
+            neighbor.interface.settings.area,
+            binding.ifindex,
+            neighbor.address,
+            binding.address,
+            binding.link_data,
+            onlink=not binding.reaches(neighbor.address),
+        )
+
+
+class OspfService(Service):
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self.calculator = Calculator()
+        self.routes_changed = Signal[[Update]]()
+        self.neighbors: tuple[LiveNeighbor, ...] = ()
+        self.neighbors_changed = Signal[[]]()
+        self.information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
+        self.information_changed = Signal[[]]()
+        self._transport = Transport(self._receive)
+        self._record = RestartRecord(core.run_dir, core.config.router_id)
+        self._speaker = Speaker(speaker_settings(core.config, False), 0, 0)  # idle until `start`
+        self._alarm: asyncio.TimerHandle | None = None
+        self._running = False
+        self._recovering = True
+
+    @property
+    def _section(self) -> Ospf:
+        return self._core.config.ospf or Ospf()
+
+    async def start(self) -> None:
+        core = self._core
+        grace = self._record.take(self._section.graceful_restart.period)
+        if not core.adopted:
+            grace, self._recovering = None, False
+        settings = speaker_settings(core.config, core.upgraded)
+        self._speaker = Speaker(settings, time.monotonic(), time.time(), grace, self.calculator)
+        self._running = True
+        core.interfaces_changed.connect(self._follow_kernel)
+        core.static_routes_changed.connect(self._follow_kernel)
+        self._follow_kernel()
+        core.spawn(self._await_settling())
+
+    def check(self, config: Config) -> None:
+        if config.router_id != self._core.config.router_id:
+            raise UserError("router-id cannot change in a reload; stop the router and start it")
+
+    def configure(self, previous: Config) -> None:
+        if self._running:
+            self._wind()
+            self._speaker.configure(speaker_settings(self._core.config, self._core.upgraded))
+            self._follow_kernel()
+
+    async def stop(self, graceful: bool) -> None:
+        if not self._running:
+            return
+        self._running = False
+        period = self._section.graceful_restart.period
+        self._wind()
+        if graceful and period:
+            self._record.write(period)
+            self._speaker.prepare_restart(period)
+            await self._await_acknowledgments()
+        else:
+            self._record.remove()
+            self._speaker.withdraw()
+            await self._await_acknowledgments()
+            self._wind()
+            self._speaker.close()
+        self._transport.send(self._speaker.poll().packets, ())
+        self._set_alarm(math.inf)
+
+    def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
+        """End an adjacency ahead of its dead interval, as when BFD reports it down."""
+        if self._running:
+            self._wind()
+            self._speaker.neighbor_down(ifindex, address, reason)
+            self._set_alarm(self._speaker.deadline)
+
+    def commands(self) -> Mapping[str, Callable[..., Any]]:
+        return {
+            "interfaces": partial(self._report, reports.interfaces),
+            "ospf-neighbors": partial(self._report, reports.neighbors),
+            "database": self._database,
+        }
+
+    @property
+    def busy(self) -> bool:
+        speaker = self._speaker
+        electing = any(
+            x.interface.state is InterfaceState.WAITING for x in speaker.context.neighbors()
+        )
+        return speaker.busy or electing or not speaker.acknowledged
+
+    @property
+    def recovering(self) -> bool:
+        return self._recovering
+
+    def status(self) -> Json:
+        return {"ospf": health.status(self._speaker)} if self._core.config.ospf else {}
+
+    def warnings(self) -> Iterator[str]:
+        yield from health.warnings(self._speaker)
+        for name, failure in self._transport.failures.items():
+            yield f"OSPF is not running on {name}: {failure}"
+
+    def metrics(self) -> Iterator[Metric]:
+        return health.metrics(self._speaker) if self._core.config.ospf else iter(())
+
+    def _report(self, report: Callable[[Speaker], Any]) -> Any:
+        self._wind()
+        return report(self._speaker)
+
+    async def _database(
+        self, area: str | None = None, type: str | None = None, router: str | None = None
+    ) -> Json:
+        self._wind()
+        return await report_database.database(self._speaker, area, type, router)
+
+    def _wind(self) -> None:
+        self._speaker.advance(time.monotonic(), time.time())
+
+    def _follow_kernel(self) -> None:
+        if self._running:
+            links, static = self._core.interfaces, self._core.static_routes
+            self._wind()
+            self._speaker.set_links(links)
+            self._speaker.redistribute(redistributed_routes(self._section, links, static))
+            self._set_alarm(self._speaker.deadline)
+
+    def _receive(self, ifindex: int, datagrams: Iterable[Datagram]) -> None:
+        self._wind()
+        try:
+            for source, destination, data in datagrams:
+                self._speaker.receive(ifindex, source, destination, data)
+        finally:
+            self._set_alarm(-math.inf)  # by then the other sockets have been read too
+
+    def _set_alarm(self, deadline: float) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+        loop = asyncio.get_running_loop()
+        deadline = max(deadline, loop.time())
+        self._alarm = None if deadline == math.inf else loop.call_at(deadline, self._poll, deadline)
+
+    def _poll(self, planned: float) -> None:
+        if time.monotonic() - planned > _STALL:
+            self._transport.read_all()  # or our own stall would pass for the neighbours' silence
+        self._wind()
+        try:
+            output = self._speaker.poll()
+        finally:
+            self._set_alarm(self._speaker.deadline)
+        self._transport.send(output.packets, self._speaker.context.interfaces.values())
+        for notice in output.notices:
+            log.log(notice.level, notice.format, *notice.arguments)
+        if self._running:
+            self._publish(output.updates, output.neighbors_changed)
+
+    def _publish(self, updates: list[Update], neighbors_changed: bool) -> None:
+        context = self._speaker.context
+        if neighbors_changed:
+            live = sorted(LiveNeighbor.of(x) for x in context.neighbors() if x.bidirectional)
+            if tuple(live) != self.neighbors:
+                self.neighbors = tuple(live)
+                self.neighbors_changed.emit()
+        if updates:
+            before = self.information
+            areas = context.database.areas
+            self.information = {area: scope.router_information() for area, scope in areas.items()}
+            for update in updates:
+                self.routes_changed.emit(update)
+            if self.information != before:
+                self.information_changed.emit()
+
+    async def _await_settling(self) -> None:
+        calm = 0
+        give_up = time.monotonic() + _SETTLE_LIMIT
+        while calm < _SETTLE_CHECKS:
+            await asyncio.sleep(_SETTLE_CHECK)
+            self._wind()
+            overdue = time.monotonic() > give_up and not self._speaker.context.restarting
+            calm = calm + 1 if overdue or self._speaker.settled else 0
+        self._recovering = False
+        if self._running:
+            self._record.write()
+
+    async def _await_acknowledgments(self) -> None:
+        self._set_alarm(-math.inf)
+        give_up = time.monotonic() + _FAREWELL_WAIT
+        while not self._speaker.acknowledged and time.monotonic() < give_up:
+            await asyncio.sleep(0.02)

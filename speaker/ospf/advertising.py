@@ -1,0 +1,148 @@
+"""What this router says of itself: the bodies of its LSAs (RFC 2328 12.4)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from fib.entries import Prefix, holds, make_prefix, split_prefix
+from lsa.bodies import (
+    MAX_LINK_METRIC,
+    ExternalLsa,
+    LinkType,
+    NetworkLsa,
+    RouterLink,
+    RouterLsa,
+    SummaryLsa,
+    mask_of,
+)
+from lsa.database import AreaId
+from lsa.instance import OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
+from lsa.opaque import OpaqueType, TeLink, encode_router_address, opaque_id
+from lsa.origination import assign_ids
+from lsa.routing.seat import Attachment
+from lsa.routing.summaries import Summaries
+from speaker.ospf.domain import Domain
+from speaker.ospf.interface import Interface
+from speaker.ospf.settings import External, Settings
+from speaker.ospf.states import InterfaceState
+
+MAX_LINKS = 5000
+"""A router-LSA with more would not fit in an IP packet. Stub networks are left out first."""
+
+
+def advertise_links(settings: Settings, area: AreaId, domain: Domain, border: bool) -> None:
+    """Bring the router-LSA, network-LSAs and opaque LSAs of one area up to date."""
+    interfaces = sorted(domain.interfaces, key=lambda interface: interface.name)
+    options = _options(settings, area)
+    links = [link for each in interfaces for link in _transit_links(each, settings.stub_router)]
+    links += dict.fromkeys(link for each in interfaces for link in _stub_links(each))
+    router = RouterLsa(
+        tuple(links[:MAX_LINKS]),
+        border=border,
+        boundary=settings.boundary and bool(options),
+        k=settings.k if settings.upgraded else 0,
+        algorithm=settings.algorithm if settings.upgraded else 0,
+    )
+    router_options = options | OPTION_MULTIPATH * settings.upgraded
+    domain.want(LsaType.ROUTER, {settings.router_id: router.encode()}, router_options)
+    domain.want(LsaType.NETWORK, dict(_networks(settings, interfaces)), options)
+    domain.want(LsaType.OPAQUE_AREA, _opaque(settings, interfaces), options | OPTION_OPAQUE)
+
+
+def advertise_summaries(
+    settings: Settings, area: AreaId, domain: Domain, summaries: Summaries
+) -> None:
+    networks = {
+        link_state_id: SummaryLsa(mask_of(prefix & 0xFF), summaries.networks[prefix]).encode()
+        for link_state_id, prefix in assign_ids(summaries.networks).items()
+    }
+    routers = {router: SummaryLsa(0, cost).encode() for router, cost in summaries.routers.items()}
+    domain.want(LsaType.SUMMARY, networks, _options(settings, area))
+    domain.want(LsaType.ASBR_SUMMARY, routers, _options(settings, area))
+
+
+def advertise_externals(
+    domain: Domain, externals: Mapping[Prefix, External], lans: Sequence[Prefix]
+) -> None:
+    shared: dict[tuple[External, int], bytes] = {}
+    bodies = {}
+    for link_state_id, prefix in assign_ids(externals).items():
+        route, length = alike = externals[prefix], prefix & 0xFF
+        if alike not in shared:
+            forwarding = route.gateway if any(holds(lan, route.gateway) for lan in lans) else 0
+            shared[alike] = ExternalLsa(
+                mask_of(length), route.metric, route.metric_type, forwarding, route.tag
+            ).encode()
+        bodies[link_state_id] = shared[alike]
+    domain.want(LsaType.EXTERNAL, bodies, OPTION_EXTERNAL)
+
+
+def attachment(interface: Interface) -> Attachment:
+    binding = interface.binding
+    neighbors = {x.router_id: x.address for x in interface.neighbors.values() if x.adjacent}
+    networks = tuple(networks_of(interface))
+    return Attachment(
+        interface.settings.area, binding.ifindex, binding.link_data, networks, neighbors
+    )
+
+
+def networks_of(interface: Interface) -> Iterator[Prefix]:
+    binding = interface.binding
+    for own in binding.addresses:
+        if binding.loopback:
+            yield make_prefix(own.address, 32)
+        elif not (binding.unnumbered and own == binding.primary):
+            yield own.network
+
+
+def _options(settings: Settings, area: AreaId) -> int:
+    return 0 if settings.area(area).stub else OPTION_EXTERNAL
+
+
+def _is_transit(interface: Interface) -> bool:
+    """Whether we are adjacent to the LAN's DR, or are its DR and adjacent to anyone."""
+    if interface.state is InterfaceState.WAITING:
+        return False
+    leading = interface.state is InterfaceState.DR
+    neighbors = interface.neighbors.values()
+    return any(x.adjacent and (leading or x.address == interface.dr) for x in neighbors)
+
+
+def _transit_links(interface: Interface, stub_router: bool = False) -> list[RouterLink]:
+    cost = MAX_LINK_METRIC if stub_router else interface.cost
+    data = interface.binding.link_data
+    if interface.settings.point_to_point:
+        routers = sorted(x.router_id for x in interface.neighbors.values() if x.adjacent)
+        return [RouterLink(LinkType.POINT_TO_POINT, router, data, cost) for router in routers]
+    if _is_transit(interface):
+        return [RouterLink(LinkType.TRANSIT, interface.dr, data, cost)]
+    return []
+
+
+def _stub_links(interface: Interface) -> Iterator[RouterLink]:
+    lan = interface.binding.primary.network if _is_transit(interface) else None
+    for network in networks_of(interface):
+        if network != lan:
+            address, length = split_prefix(network)
+            yield RouterLink(LinkType.STUB, address, mask_of(length), interface.cost)
+
+
+def _networks(settings: Settings, interfaces: list[Interface]) -> Iterator[tuple[int, bytes]]:
+    for interface in interfaces:
+        if interface.state is InterfaceState.DR and _is_transit(interface):
+            routers = {x.router_id for x in interface.neighbors.values() if x.adjacent}
+            lan = NetworkLsa(interface.binding.mask, tuple(sorted({settings.router_id, *routers})))
+            yield interface.binding.address, lan.encode()
+
+
+def _opaque(settings: Settings, interfaces: list[Interface]) -> dict[int, bytes]:
+    bodies = {}
+    for interface in interfaces:
+        if (bandwidth := interface.settings.bandwidth) and (links := _transit_links(interface)):
+            te_link = TeLink(links[0].type, links[0].id, links[0].data, bandwidth)
+            instance = interface.binding.ifindex & 0xFFFFFF
+            bodies[opaque_id(OpaqueType.TRAFFIC_ENGINEERING, instance)] = te_link.encode()
+    if bodies:
+        address = encode_router_address(settings.router_id)
+        bodies[opaque_id(OpaqueType.TRAFFIC_ENGINEERING)] = address
+    if settings.information:
+        bodies[opaque_id(OpaqueType.ROUTER_INFORMATION)] = settings.information.encode()
+    return bodies

@@ -1,0 +1,164 @@
+"""A flooding domain: a link, an area or the AS. It installs, floods, ages and originates LSAs.
+
+Nothing visits the LSAs each second. The domain knows when its oldest LSA was born, and looks
+through them only once that one could have reached MaxAge (RFC 2328 14).
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
+
+from lsa.database import Scope
+from lsa.instance import MAX_AGE, Lsa, LsaKey, LsaType
+from lsa.origination import Origination
+from speaker.ospf.clock import Timer
+from speaker.ospf.context import Context
+from speaker.ospf.retransmission import PEER_MIN_ARRIVAL
+
+if TYPE_CHECKING:
+    from speaker.ospf.interface import Interface
+    from speaker.ospf.neighbor import Neighbor
+
+_EXPIRY_GAP = 5.0
+_SWEEP_GAP = 1.0
+_CONTEST_WINDOW = 60.0
+_CONTEST_COUNT = 5
+
+
+class Domain:
+    def __init__(self, context: Context, scope: Scope) -> None:
+        self._context = context
+        self._clock = context.clock
+        self.scope = scope
+        self.interfaces: list[Interface] = []
+        self._origination = Origination(scope, context.settings.router_id)
+        self._paused = context.restarting
+        self._contests: list[float] = []
+        self._origination_timer = Timer(self._clock, self._originate)
+        self._expiry_timer = Timer(self._clock, self._expire)
+        self._sweep_timer = Timer(self._clock, self._sweep)
+
+    @property
+    def originating(self) -> bool:
+        return self._origination.pending and not self._paused
+
+    @property
+    def contested(self) -> bool:
+        """Whether router-LSAs with our ID keep coming from elsewhere."""
+        return (
+            len(self._contests) == _CONTEST_COUNT
+            and self._clock.now - self._contests[0] < _CONTEST_WINDOW
+        )
+
+    def close(self) -> None:
+        self.pause()
+        self._expiry_timer.stop()
+        self._sweep_timer.stop()
+
+    def want(self, kind: int, bodies: Mapping[int, bytes], options: int) -> None:
+        self._origination.want(kind, bodies, options)
+        self._schedule()
+
+    def withdraw_all(self) -> None:
+        self._origination.withdraw_all()
+        self.resume()
+
+    def adopt(self, lsa: Lsa) -> None:
+        """Hold an LSA of ours that is not wanted for good: `resume` flushes it."""
+        self.install([lsa])
+        self._origination.review(lsa.key)
+
+    def pause(self) -> None:
+        """Neither originate nor flush our own LSAs, as in a graceful restart."""
+        self._paused = True
+        self._origination_timer.stop()
+
+    def resume(self) -> None:
+        self._paused = False
+        self._schedule()
+
+    def _schedule(self) -> None:
+        if not self._paused:
+            self._origination_timer.start_at(self._origination.deadline)
+
+    def _originate(self) -> None:
+        interval = self._context.settings.timers.lsa_interval
+        if lsas := self._origination.take_due(self._clock.now, interval):
+            self.install(lsas)
+        self._schedule()
+
+    def install(self, lsas: list[Lsa], sender: "Neighbor | None" = None) -> Collection[LsaKey]:
+        """Install and flood newer instances. Returns those sent back out where they came in."""
+        scope, now = self.scope, self._clock.now
+        recent = now - PEER_MIN_ARRIVAL
+        replaced = [old for lsa in lsas if (old := scope.get(lsa.key))]
+        changed = [lsa for lsa in lsas if scope.install(lsa)]
+        if changed:
+            self._context.database_changed()
+        self._watch_ages(lsas)
+        if sender:
+            self._notice_own(lsas)
+        topology_changed = any(lsa.type <= LsaType.EXTERNAL for lsa in changed)
+        echoed: Collection[LsaKey] = ()
+        for interface in self.interfaces:
+            needed: set[LsaKey] = set()
+            for neighbor in list(interface.neighbors.values()):
+                if due := neighbor.retransmissions.due:
+                    for old in replaced:
+                        due.pop(old.key, None)
+                if neighbor is sender:
+                    continue
+                if topology_changed:
+                    neighbor.helper.topology_changed(changed)
+                needed.update(neighbor.offer(lsas))
+                neighbor.retransmissions.hurry(
+                    old.key for old in replaced if max(old.arrived, neighbor.served) > recent
+                )
+            if needed and interface.refloods(sender):
+                interface.port.flood(lsa.key for lsa in lsas if lsa.key in needed)
+                if sender and sender.interface is interface:
+                    echoed = needed
+            if self is interface.link:
+                interface.link_lsas_installed(lsas)
+        return echoed
+
+    def _notice_own(self, lsas: list[Lsa]) -> None:
+        """RFC 2328 13.4: an LSA of ours came from elsewhere, newer than what we hold."""
+        router_id = self._context.settings.router_id
+        own = [lsa for lsa in lsas if lsa.key & 0xFFFFFFFF == router_id]
+        if lsas[0].type == LsaType.NETWORK:  # made under an earlier router ID
+            speaking = {interface.binding.address for interface in self.interfaces}
+            own += [lsa for lsa in lsas if lsa.id in speaking]
+        for lsa in own:
+            self._origination.review(lsa.key)
+            if lsa.type == LsaType.ROUTER:
+                self._contests = [*self._contests[1 - _CONTEST_COUNT :], self._clock.now]
+        if own:
+            self._schedule()
+
+    def _watch_ages(self, lsas: list[Lsa]) -> None:
+        births = [lsa.born for lsa in lsas]
+        oldest = min(births)
+        if oldest == -math.inf:
+            self._sweep_timer.within(_SWEEP_GAP)
+            oldest = min((born for born in births if born != -math.inf), default=math.inf)
+        self._expiry_timer.within(max(oldest + MAX_AGE - self._clock.now, _EXPIRY_GAP))
+
+    def _expire(self) -> None:
+        now = self._clock.now
+        live = [lsa for lsas in self.scope.live.values() for lsa in lsas.values()]
+        if expired := [lsa.at_max_age(now) for lsa in live if lsa.born + MAX_AGE <= now]:
+            self.install(expired)
+        if rest := [lsa for lsa in live if lsa.born + MAX_AGE > now]:
+            self._watch_ages(rest)
+
+    def _sweep(self) -> None:
+        """Forget flushed LSAs that every neighbour has acknowledged."""
+        flushing = self.scope.flushing
+        neighbors = [each for interface in self.interfaces for each in interface.neighbors.values()]
+        if not any(neighbor.exchanging for neighbor in neighbors):
+            for key in set(flushing).difference(*(x.retransmissions.due for x in neighbors)):
+                del flushing[key]
+                self._origination.forget(key)
+        if flushing:
+            self._sweep_timer.start(_SWEEP_GAP)

@@ -1,0 +1,72 @@
+"""The LSAs that we ask a neighbour for, and those that it asks of us (RFC 2328 10.7 and 10.9)."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+from lsa.instance import MAX_AGE, Lsa, LsaKey
+from speaker.ospf.clock import Timer
+from speaker.ospf.packets import Request
+from speaker.ospf.states import State
+
+if TYPE_CHECKING:
+    from speaker.ospf.neighbor import Neighbor
+
+_MAX_AGE = MAX_AGE.to_bytes(2)
+
+
+class RequestList:
+    def __init__(self, neighbor: "Neighbor") -> None:
+        self._neighbor = neighbor
+        self._interface = neighbor.interface
+        self._clock = neighbor.context.clock
+        self._timer = Timer(self._clock, self._ask)
+        self._asked: tuple[LsaKey, ...] = ()
+        self.wanted: dict[LsaKey, bytes] = {}  # each with the header that the neighbour described
+
+    def clear(self) -> None:
+        self._timer.stop()
+        self._asked = ()
+        self.wanted.clear()
+
+    def trim(self) -> None:
+        """Give up on what the database could never hold."""
+        while len(self.wanted) > self._neighbor.context.settings.max_lsas:
+            self.wanted.popitem()
+            self._neighbor.updates.note_refusal()
+
+    def strike(self, lsa: Lsa) -> int:
+        """Compare a new LSA with the one wanted, if any, and stop wanting one that is no newer."""
+        header = self.wanted.get(lsa.key)
+        if header is None:
+            return 1
+        if header[12:18] == lsa.data[12:18] and header < _MAX_AGE and lsa.data < _MAX_AGE:
+            order = 0
+        else:
+            order = lsa.compare(Lsa(header, self._clock.now), self._clock.now)
+        if order >= 0:
+            del self.wanted[lsa.key]
+        return order
+
+    def proceed(self) -> None:
+        """Ask for more once the last request is answered. With nothing left, loading is done."""
+        if not self.wanted:
+            self.clear()
+            if self._neighbor.state is State.LOADING:
+                self._neighbor.enter(State.FULL)
+        elif self.wanted.keys().isdisjoint(self._asked):
+            self._ask()
+
+    def _ask(self) -> None:
+        port = self._interface.port
+        self._asked = tuple(itertools.islice(self.wanted, port.room // Request.ENTRY_SIZE))
+        port.send(Request(self._asked), self._neighbor.destination)
+        self._timer.start(self._interface.settings.retransmit)
+
+
+def answer(neighbor: "Neighbor", request: Request) -> None:
+    lsas = [lsa for key in request.keys if (lsa := neighbor.interface.find(key))]
+    if len(lsas) < len(request.keys):
+        neighbor.start_exchange("it asked for an LSA that we do not have")
+        return
+    neighbor.served = neighbor.context.clock.now
+    neighbor.interface.port.send_lsas(lsas, neighbor.destination)

@@ -1,0 +1,87 @@
+"""A neighbour's retransmission list (RFC 2328 13.6 and 13.7).
+
+It holds keys alone. The instance is always the database's, since a newer one takes the older
+one's place on every list.
+"""
+
+import itertools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from lsa.instance import Lsa, LsaKey
+from speaker.ospf.clock import Timer
+from speaker.ospf.port import BURST_GAP
+
+if TYPE_CHECKING:
+    from speaker.ospf.neighbor import Neighbor
+
+PEER_MIN_ARRIVAL = 1.1
+"""Other routers drop an instance that comes within a second of the last one."""
+
+
+class RetransmissionList:
+    def __init__(self, neighbor: "Neighbor") -> None:
+        self._neighbor = neighbor
+        self._interface = neighbor.interface
+        self._clock = neighbor.interface.context.clock
+        self.due: dict[LsaKey, float] = {}  # in order of time
+        self._early: dict[LsaKey, float] = {}
+        self._timer = Timer(self._clock, self._resend)
+        self._early_timer = Timer(self._clock, self._resend_early)
+        self.count = 0
+
+    def add(self, keys: Iterable[LsaKey], delay: float | None = None) -> None:
+        """The keys must not be on the list."""
+        if delay is None:
+            delay = self._interface.settings.retransmit
+        self.due.update(zip(keys, itertools.repeat(self._clock.now + delay)))
+        self._timer.within(delay)
+
+    def hurry(self, keys: Iterable[LsaKey]) -> None:
+        """The neighbour may drop these as too early: repeat them as soon as it will take them."""
+        for key in keys:
+            if key in self.due:
+                self._early.pop(key, None)
+                self._early[key] = self._clock.now + PEER_MIN_ARRIVAL
+                self._early_timer.within(PEER_MIN_ARRIVAL)
+
+    def acknowledge(self, headers: Iterable[bytes]) -> None:
+        now = self._clock.now
+        for header in headers:
+            key = int.from_bytes(header[3:12])
+            if key in self.due:
+                current = self._interface.find(key)
+                if current is None or Lsa(header, now).compare(current, now) == 0:
+                    del self.due[key]
+
+    def clear(self) -> None:
+        self.due.clear()
+        self._early.clear()
+        self._timer.stop()
+        self._early_timer.stop()
+
+    def _resend(self) -> None:
+        again = self._clock.now + self._interface.settings.retransmit
+        for key in self._send_due(self.due):
+            self.due[key] = again
+        self._wake(self._timer, self.due)
+
+    def _resend_early(self) -> None:
+        self._early = {key: time for key, time in self._early.items() if key in self.due}
+        self._send_due(self._early)
+        self._wake(self._early_timer, self._early)
+
+    def _send_due(self, times: dict[LsaKey, float]) -> list[LsaKey]:
+        """Send one burst from the front of `times`, and take its keys out."""
+        port, now = self._interface.port, self._clock.now
+        taken: list[LsaKey] = []
+        keys = itertools.takewhile(lambda key: times[key] <= now, times)
+        port.send_lsas(port.burst(keys, taken), self._neighbor.destination)
+        for key in taken:
+            del times[key]
+        self.count += len(taken)
+        return taken
+
+    def _wake(self, timer: Timer, times: dict[LsaKey, float]) -> None:
+        if times:
+            timer.start_at(max(next(iter(times.values())), self._clock.now + BURST_GAP))

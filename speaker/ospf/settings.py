@@ -1,0 +1,64 @@
+"""What a speaker is told to do. Times are in seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from fib.entries import Address
+from lsa.database import BACKBONE, AreaId
+from lsa.opaque import RouterInformation
+from lsa.routing.seat import AreaSettings
+from pathcalc.topology import RouterId
+from speaker.ospf.authentication import Authentication
+
+
+@dataclass(frozen=True, slots=True)
+class InterfaceSettings:
+    area: AreaId = BACKBONE
+    point_to_point: bool = False
+    passive: bool = False
+    cost: int | None = None  # 10, or 0 on a loopback
+    hello: int = 10
+    dead: int = 40
+    retransmit: int = 5
+    priority: int = 1
+    mtu_ignore: bool = False
+    bandwidth: float | None = None  # bits per second
+    authentication: Authentication = field(default_factory=Authentication)
+
+
+@dataclass(frozen=True, slots=True)
+class Timers:
+    lsa_interval: float = 1.0  # MinLSInterval
+    lsa_arrival: float = 0.2  # MinLSArrival
+    spf_delay: float = 0.01
+    spf_hold: float = 0.05
+    spf_max_hold: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    router_id: RouterId
+    interfaces: Mapping[str, InterfaceSettings] = field(default_factory=dict)
+    areas: Mapping[AreaId, AreaSettings] = field(default_factory=dict)
+    upgraded: bool = False  # set the MPC bit, with k and the algorithm
+    k: int = 0
+    algorithm: int = 0
+    information: RouterInformation | None = None
+    boundary: bool = False  # set bit E even while there is nothing to redistribute
+    stub_router: bool = False
+    max_lsas: int = 250_000
+    helper: bool = True
+    timers: Timers = field(default_factory=Timers)
+
+    def area(self, area: AreaId) -> AreaSettings:
+        return self.areas.get(area) or AreaSettings()
+
+
+@dataclass(frozen=True, slots=True)
+class External:
+    """A route to redistribute."""
+
+    metric: int = 20
+    metric_type: int = 2
+    tag: int = 0
+    gateway: Address = 0  # becomes the forwarding address, if it is on an OSPF LAN

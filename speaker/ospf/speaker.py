@@ -1,0 +1,276 @@
+"""One OSPFv2 router, without I/O.
+
+Call `advance` with the time, then any of the inputs (`receive`, `configure`, `set_links`...), then
+`poll`, which returns what is to be sent and told. Do so again no later than `deadline`.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from fib import entries
+from fib.entries import Address, Prefix
+from lsa.database import BACKBONE, AreaId, Scope
+from lsa.routing.calculator import Calculator, Update
+from lsa.routing.seat import Seat
+from lsa.routing.summaries import Summaries
+from speaker.ospf import advertising, reception
+from speaker.ospf.binding import Binding, Unusable, bind, ipv4_addresses, lendable_address
+from speaker.ospf.clock import Clock, Timer
+from speaker.ospf.context import Context, Notice, Transmit
+from speaker.ospf.domain import Domain
+from speaker.ospf.interface import Interface
+from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
+from speaker.ospf.settings import External, InterfaceSettings, Settings
+from speaker.ospf.throttle import Throttle
+
+
+@dataclass(frozen=True, slots=True)
+class Output:
+    packets: list[Transmit]
+    notices: list[Notice]
+    updates: list[Update]  # of `Speaker.routing`
+    neighbors_changed: bool
+
+
+class Speaker:
+    def __init__(
+        self,
+        settings: Settings,
+        now: float,
+        unix_time: float,
+        grace: GracePeriod | None = None,
+        routing: Calculator | None = None,
+    ) -> None:
+        """With `grace`, the routes of an earlier life still forward, and it restarts gracefully."""
+        self._clock = clock = Clock(now, unix_time)
+        self._advertise_timer = Timer(clock, self._advertise)
+        self._throttle = Throttle(clock, self._calculate)
+        self.context = Context(settings, clock, self._advertise_timer.within, self._lsas_changed)
+        self.context.restarting = grace is not None
+        self._restart = grace and Restart(self.context, grace, self._finish_restart)
+        self.routing = routing or Calculator()
+        self.calculations = 0
+        self.areas: dict[AreaId, Domain] = {}
+        self.external = Domain(self.context, self.context.database.external)
+        self.unusable: dict[str, str] = {}  # why each interface that is down is so
+        self._links: Mapping[str, entries.Interface] = {}
+        self._externals: Mapping[Prefix, External] = {}
+        self._lans: list[Prefix] = []
+        self._seat: Seat | None = None
+        self._updates: list[Update] = []
+        self._neighbors_changed = False
+        self._leaving = False
+        self._reconcile()
+
+    @property
+    def deadline(self) -> float:
+        return self._clock.deadline
+
+    def advance(self, now: float, unix_time: float | None = None) -> None:
+        self._clock.now = now
+        if unix_time is not None:
+            self._clock.unix_offset = unix_time - now
+
+    def poll(self) -> Output:
+        self._clock.fire_due()
+        context = self.context
+        output = Output(context.packets, context.notices, self._updates, self._neighbors_changed)
+        context.packets, context.notices = [], []
+        self._updates, self._neighbors_changed = [], False
+        return output
+
+    def receive(self, ifindex: int, source: Address, destination: Address, data: bytes) -> None:
+        """`data` is what follows the IP header."""
+        if interface := self.context.interfaces.get(ifindex):
+            reception.receive(interface, source, destination, data)
+
+    def configure(self, settings: Settings) -> None:
+        """Apply what differs. The router ID must be the same."""
+        before, self.context.settings = self.context.settings, settings
+        if settings != before:
+            self._reconcile()
+            if settings.areas != before.areas:
+                self._advertise_summaries()
+
+    def set_links(self, links: Mapping[str, entries.Interface]) -> None:
+        if links != self._links:
+            self._links = dict(links)
+            self._reconcile()
+
+    def redistribute(self, externals: Mapping[Prefix, External]) -> None:
+        if externals != self._externals and not self._leaving:
+            self._externals = externals
+            advertising.advertise_externals(self.external, externals, self._lans)
+
+    def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
+        """Another protocol found the neighbour dead. One that restarts gracefully only seems so."""
+        for neighbor in list(self.context.neighbors()):
+            here = (neighbor.interface.binding.ifindex, neighbor.address) == (ifindex, address)
+            if here and not neighbor.helper.active:
+                neighbor.kill(reason)
+
+    def withdraw(self) -> None:
+        """Flush our LSAs. Once `acknowledged`, `close` ends the adjacencies."""
+        self._leave()
+        for domain in self._domains():
+            domain.withdraw_all()
+
+    def prepare_restart(self, grace_period: int) -> None:
+        """Ask the neighbours to await our next life. Once `acknowledged`, just fall silent."""
+        self._leave()
+        for domain in (self.external, *self.areas.values()):
+            domain.pause()
+        for interface in self.context.interfaces.values():
+            if interface.speaks:
+                ask_for_grace(interface, grace_period)
+                interface.link.resume()
+
+    def close(self) -> None:
+        for interface in list(self.context.interfaces.values()):
+            self._close(interface, "we are stopping", farewell=True)
+
+    @property
+    def acknowledged(self) -> bool:
+        """Whether the neighbours have every LSA that we have for them."""
+        return not any(domain.originating for domain in self._domains()) and not any(
+            neighbor.retransmissions.due for neighbor in self.context.neighbors()
+        )
+
+    @property
+    def busy(self) -> bool:
+        return (
+            self.context.restarting
+            or self._throttle.pending
+            or self._advertise_timer.running
+            or self.context.exchanging()
+            or any(domain.originating for domain in self._domains())
+        )
+
+    @property
+    def settled(self) -> bool:
+        """Whether the routing table is as whole as waiting for neighbours can make it."""
+        return not self.busy and all(map(has_settled, self.context.interfaces.values()))
+
+    def _domains(self) -> Iterator[Domain]:
+        yield from self.areas.values()
+        yield self.external
+        yield from (interface.link for interface in self.context.interfaces.values())
+
+    def _leave(self) -> None:
+        self._leaving = True
+        if self._restart:
+            self._restart.cancel()
+
+    def _reconcile(self) -> None:
+        """Open, change and close interfaces and areas to suit the settings and the links."""
+        context, settings = self.context, self.context.settings
+        links = self._links.values()
+        context.addresses = frozenset(x.address for link in links for x in ipv4_addresses(link))
+        bindings = self._bind_all()
+        for interface in list(context.interfaces.values()):
+            name = interface.name
+            if name not in settings.interfaces:
+                self._close(interface, "the interface is no longer configured", farewell=True)
+            elif name not in bindings:
+                self._close(interface, self.unusable[name], farewell=False)
+            elif self._survives(interface, settings.interfaces[name], bindings[name]):
+                interface.update(settings.interfaces[name], bindings.pop(name))
+            else:
+                same_address = interface.binding.address == bindings[name].address
+                self._close(interface, "the interface changed", farewell=same_address)
+        wanted = {each.area for each in settings.interfaces.values()}
+        for area in self.areas.keys() - wanted:
+            self.areas.pop(area).close()
+            del context.database.areas[area]
+        for area in wanted - self.areas.keys():
+            context.database.areas[area] = scope = Scope()
+            self.areas[area] = Domain(context, scope)
+        for name, binding in bindings.items():
+            self._open(settings.interfaces[name], binding)
+        context.links_changed()
+
+    def _bind_all(self) -> dict[str, Binding]:
+        settings = self.context.settings
+        lent = lendable_address(self._links.values(), settings.router_id)
+        bindings, self.unusable = {}, {}
+        for name, wanted in settings.interfaces.items():
+            try:
+                bindings[name] = bind(self._links.get(name), wanted, lent)
+            except Unusable as error:
+                self.unusable[name] = str(error)
+        return bindings
+
+    def _survives(self, interface: Interface, wanted: InterfaceSettings, binding: Binding) -> bool:
+        old, bound = interface.settings, interface.binding
+        return (
+            (old.area, old.point_to_point, old.passive)
+            == (wanted.area, wanted.point_to_point, wanted.passive)
+            and (bound.ifindex, bound.primary) == (binding.ifindex, binding.primary)
+            and self.context.settings.area(old.area).stub == (not interface.options)
+        )
+
+    def _open(self, wanted: InterfaceSettings, binding: Binding) -> None:
+        context = self.context
+        external = None if context.settings.area(wanted.area).stub else self.external
+        interface = Interface(context, wanted, binding, self.areas[wanted.area], external)
+        context.interfaces[binding.ifindex] = interface
+        if self._restart and interface.speaks:
+            self._restart.announce(interface)
+
+    def _close(self, interface: Interface, reason: str, farewell: bool) -> None:
+        interface.close(reason, farewell)
+        del self.context.interfaces[interface.binding.ifindex]
+
+    def _advertise(self) -> None:
+        self._neighbors_changed = True
+        if self._leaving:
+            return
+        settings, interfaces = self.context.settings, self.context.interfaces.values()
+        active = {interface.settings.area for interface in interfaces}
+        border = len(active) > 1 and BACKBONE in active  # RFC 3509 2.1
+        for area, domain in self.areas.items():
+            advertising.advertise_links(settings, area, domain, border)
+        lans = [
+            interface.binding.primary.network
+            for interface in self.external.interfaces
+            if interface.speaks and not interface.settings.point_to_point
+        ]
+        if lans != self._lans:
+            self._lans = lans
+            advertising.advertise_externals(self.external, self._externals, lans)
+        seat = Seat(
+            settings.router_id,
+            {area: settings.area(area) for area in self.areas},
+            tuple(map(advertising.attachment, interfaces)),
+            settings.stub_router,
+        )
+        if seat != self._seat:
+            self._seat = seat
+            self._throttle.trigger(settings.timers, urgent=True)
+
+    def _lsas_changed(self) -> None:
+        self._throttle.trigger(self.context.settings.timers)
+
+    def _calculate(self) -> None:
+        if self.context.restarting or self._leaving or self._seat is None:
+            return
+        update = self.routing.calculate(self.context.database, self._seat)
+        self.calculations += 1
+        self._updates.append(update)
+        if update.summaries:
+            self._advertise_summaries()
+
+    def _advertise_summaries(self) -> None:
+        for area, domain in self.areas.items():
+            summaries = self.routing.summaries.get(area) or Summaries()
+            advertising.advertise_summaries(self.context.settings, area, domain, summaries)
+
+    def _finish_restart(self, reason: str) -> None:
+        """RFC 3623 2.3. Summaries are worked out first, or the old ones would be flushed."""
+        self.context.inform("OSPF ends its graceful restart: %s", reason)
+        self.context.restarting = False
+        self._restart = None
+        self._advertise()
+        self._calculate()
+        for domain in self._domains():
+            domain.resume()

@@ -1,0 +1,179 @@
+"""Receiving link-state updates from one neighbour (RFC 2328 13 and 13.5)."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from lsa.bodies import MalformedLsa
+from lsa.checksum import checksum_holds
+from lsa.instance import HEADER_SIZE, MAX_SEQUENCE, Lsa, LsaKey, LsaType
+from speaker.ospf.clock import Timer
+from speaker.ospf.states import InterfaceState, State
+
+if TYPE_CHECKING:
+    from speaker.ospf.neighbor import Neighbor
+
+_BULK_TYPES = frozenset({LsaType.SUMMARY, LsaType.EXTERNAL, LsaType.OPAQUE_AS})
+_MAX_HELD = 1000
+_CORRECTION_GAP = 1.0
+_ROOM_CHECK = 10.0
+
+
+@dataclass(slots=True)
+class _Verdicts:
+    """What becomes of the LSAs of one packet."""
+
+    fresh: dict[LsaKey, Lsa] = field(default_factory=dict)
+    direct_acks: list[bytes] = field(default_factory=list)
+    implied_acks: list[bytes] = field(default_factory=list)
+    corrections: list[Lsa] = field(default_factory=list)
+    bad_request: bool = False
+
+
+class UpdateReceiver:
+    def __init__(self, neighbor: "Neighbor") -> None:
+        self._neighbor = neighbor
+        self._interface = neighbor.interface
+        self._context = neighbor.context
+        self._requests = neighbor.exchange.requests
+        self._held: dict[LsaKey, Lsa] = {}
+        self._corrected: set[LsaKey] = set()
+        clock = self._context.clock
+        self._hold_timer = Timer(clock, self._release)
+        self._correction_timer = Timer(clock, self._corrected.clear)
+        self._room_timer = Timer(clock, self._check_room)
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether we lack LSAs of this neighbour's because of the limit."""
+        return self._room_timer.running
+
+    def clear(self) -> None:
+        self._held.clear()
+        self._hold_timer.stop()
+        self._room_timer.stop()
+
+    def receive(self, lsas: Iterable[bytes]) -> None:
+        context, domains = self._context, self._interface.domains
+        now, limit = context.clock.now, context.settings.max_lsas
+        room, reserve = limit - context.lsa_count(), limit // 10
+        verdicts = _Verdicts()
+        fresh, strike = verdicts.fresh, self._requests.strike
+        for data in lsas:
+            lsa = Lsa(data, now)
+            try:
+                lsa.validate()
+                scope = domains[data[3]].scope
+            except (MalformedLsa, KeyError) as error:
+                self._discard(lsa, error)
+                continue
+            key = lsa.key
+            if current := fresh.get(key) or scope.get(key):
+                self._weigh(lsa, current, verdicts)
+                continue
+            strike(lsa)
+            if lsa.flushed and not context.exchanging():
+                verdicts.direct_acks.append(data[:HEADER_SIZE])
+            elif room > reserve or self._deserves_reserve(lsa, room):
+                fresh[key] = lsa
+                room -= 1
+            else:
+                self._requests.wanted.pop(key, None)
+                verdicts.direct_acks.append(data[:HEADER_SIZE])
+                self.note_refusal()
+        self._carry_out(verdicts)
+
+    def _discard(self, lsa: Lsa, error: Exception) -> None:
+        reason = str(error) if isinstance(error, MalformedLsa) else f"LSA type {lsa.type}"
+        self._interface.port.dropped["LSA"] += 1
+        self._context.warn("OSPF dropped an LSA from %s: %s", str(self._neighbor), reason)
+        if checksum_holds(lsa.data):  # asking again would bring the same bytes
+            self._requests.wanted.pop(lsa.key, None)
+        elif lsa.key in self._requests.wanted:
+            self._neighbor.problem = f"exchange: {reason}"
+
+    def _weigh(self, lsa: Lsa, current: Lsa, verdicts: _Verdicts) -> None:
+        """Steps 5 to 8, for an LSA of which the database has an instance."""
+        key, due = lsa.key, self._neighbor.retransmissions.due
+        order = lsa.compare(current, self._context.clock.now)
+        if order > 0:
+            if not self._hold(lsa, current):
+                self._requests.strike(lsa)
+                verdicts.fresh[key] = lsa
+        elif key in self._requests.wanted:
+            verdicts.bad_request = True
+        elif order == 0:
+            implied = due.pop(key, None) is not None
+            acks = verdicts.implied_acks if implied else verdicts.direct_acks
+            acks.append(lsa.data[:HEADER_SIZE])
+        elif key not in self._corrected and not (
+            current.flushed and current.sequence == MAX_SEQUENCE
+        ):
+            verdicts.corrections.append(current)
+            self._corrected.add(key)
+            self._correction_timer.within(_CORRECTION_GAP)
+
+    def _hold(self, lsa: Lsa, current: Lsa) -> bool:
+        """Put off an instance that comes within MinLSArrival of the last.
+
+        Dropping it, as the RFC does, limits the rate no better and costs a retransmission interval.
+        """
+        settings, now = self._context.settings, self._context.clock.now
+        wait = current.arrived + settings.timers.lsa_arrival - now
+        if wait <= 0 or lsa.key in self._requests.wanted or lsa.advertiser == settings.router_id:
+            return False
+        held = self._held.get(lsa.key)
+        if lsa.compare(held, now) > 0 if held else len(self._held) < _MAX_HELD:
+            self._held[lsa.key] = lsa
+        self._hold_timer.within(wait + 0.001)
+        return True
+
+    def _release(self) -> None:
+        held, self._held = self._held, {}
+        now, find = self._context.clock.now, self._interface.find
+        self.receive(
+            lsa.data
+            for lsa in held.values()
+            if (current := find(lsa.key)) is None or lsa.compare(current, now) >= 0
+        )
+
+    def _carry_out(self, verdicts: _Verdicts) -> None:
+        neighbor, interface, port = self._neighbor, self._interface, self._interface.port
+        acknowledges = interface.state is not InterfaceState.BACKUP
+        if not acknowledges and neighbor.address == interface.dr:
+            acknowledges = True
+            port.acknowledge_later(verdicts.implied_acks)
+        by_type: dict[int, list[Lsa]] = {}
+        for lsa in verdicts.fresh.values():
+            by_type.setdefault(lsa.data[3], []).append(lsa)
+        for kind, lsas in by_type.items():
+            echoed = interface.domains[kind].install(lsas, neighbor)
+            if acknowledges:
+                port.acknowledge_later([x.data[:HEADER_SIZE] for x in lsas if x.key not in echoed])
+        if verdicts.direct_acks:
+            port.acknowledge(verdicts.direct_acks, neighbor.destination)
+        if verdicts.corrections:
+            port.send_lsas(verdicts.corrections, neighbor.destination)
+        if verdicts.bad_request and neighbor.state >= State.EXCHANGE:
+            neighbor.start_exchange("it sent an older LSA than it described")
+        elif neighbor.exchanging:
+            self._requests.proceed()
+
+    def _deserves_reserve(self, lsa: Lsa, room: int) -> bool:
+        """The last tenth is kept for the topology, so that a flood of routes cannot hide it."""
+        own = lsa.advertiser == self._context.settings.router_id
+        return room > 0 and (own or lsa.type not in _BULK_TYPES)
+
+    def note_refusal(self) -> None:
+        self._context.refused_lsas += 1
+        if not self.incomplete:
+            self._room_timer.start(_ROOM_CHECK)
+            text = "OSPF refuses new LSAs from %s: the database is at its limit (max-lsas: %d)"
+            self._context.warn(text, str(self._neighbor), self._context.settings.max_lsas)
+
+    def _check_room(self) -> None:
+        """A refused LSA was acknowledged, so only a new exchange brings it before its refresh."""
+        if self._context.lsa_count() <= self._context.settings.max_lsas * 0.8:
+            self._neighbor.start_exchange("there is room again for the LSAs that were refused")
+        else:
+            self._room_timer.start(_ROOM_CHECK)
