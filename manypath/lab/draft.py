@@ -10,7 +10,9 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
+from manypath.errors import UserError
 from manypath.lab.model import MANYPATH_CONFIG, Role
 
 FILE_NAME = "lab.clab.yml"
@@ -94,10 +96,17 @@ class Draft:
             topology["links"] = self.links
         return files | {FILE_NAME: dump_yaml({"name": self.name, "topology": topology})}
 
-    def write(self, folder: Path) -> Path:
-        for relative, text in self.files().items():
-            (folder / relative).parent.mkdir(parents=True, exist_ok=True)
-            (folder / relative).write_text(text, encoding="utf-8")
+    def write(self, folder: Path, overwrite: bool = False) -> Path:
+        files = {folder / name: text.encode() for name, text in self.files().items()}
+        try:
+            for path, data in files.items():
+                if not overwrite and path.exists() and path.read_bytes() != data:
+                    raise UserError(f"{path} exists and differs; --force overwrites it")
+            for path, data in files.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(data)
+        except OSError as error:
+            raise UserError(f"{error.filename or folder}: {error.strerror}") from None
         return folder / FILE_NAME
 
     def _plug(self, end: str) -> tuple[str, str]:
@@ -128,7 +137,12 @@ def _styled(value: Any, depth: int) -> Any:
         members = list(value)
     else:
         return value
-    flat = not any(isinstance(x, Mapping | list | tuple) or " " in str(x) for x in members)
+    flat = not any(
+        isinstance(x, Mapping | list | tuple) or re.search(" |:/", str(x)) for x in members
+    )
     if depth and flat and len(str(value).replace("'", "")) <= _FLOW_WIDTH:
         styled.fa.set_flow_style()
+        for key in styled if isinstance(value, Mapping) else range(len(styled)):
+            if ":" in str(styled[key]):  # a YAML 1.1 reader, like containerlab's, may trip on it
+                styled[key] = DoubleQuotedScalarString(styled[key])
     return styled

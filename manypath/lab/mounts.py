@@ -47,8 +47,9 @@ def refresh(binds: Iterable[Bind]) -> None:
     """Bind anew each file that was replaced, which is how most editors save."""
     for bind in binds:
         if bind.source.is_file() and not bind.source.samefile(bind.target):
-            unmount(bind.target)
-            _attach(bind.source, bind)
+            with contextlib.suppress(OSError):  # another command is doing the same
+                unmount(bind.target)
+                _attach(bind.source, bind)
 
 
 def _attach(source: str | Path, bind: Bind) -> None:

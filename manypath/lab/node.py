@@ -15,6 +15,7 @@ from typing import Any
 import manypath
 from manypath.cli.client import DEFAULT_SOCKET, ask
 from manypath.errors import UserError
+from manypath.lab import mounts
 from manypath.lab.model import Node
 from manypath.lab.sandbox import Sandbox, start_time
 
@@ -89,6 +90,9 @@ class RunningNode:
     def ask(self, command: str, **arguments: Any) -> Any:
         """Ask the node's manypath daemon."""
         return ask(command, str(self.sandbox.path(DEFAULT_SOCKET)), **arguments)
+
+    def refresh_binds(self) -> None:
+        self.sandbox.call(lambda: mounts.refresh(self.spec.binds))
 
     def daemons(self) -> list["Daemon"]:
         return [Daemon(self, path.stem) for path in sorted(self.sandbox.path(HOME).glob("*.sh"))]

@@ -98,13 +98,15 @@ class Deployment:
 
 def down(file: Path) -> bool:
     """Take a lab down, and tell whether it was up."""
-    running.require_root("taking a lab down")
     record = running.record_path(file)
     lab = running.load(record)
     was_up = bool(lab and lab.alive)
     with _undisturbed():
         sandbox.destroy(node.sandbox for node in (lab.nodes.values() if lab else ()))
         record.unlink(missing_ok=True)
+    for other in running.records():  # left by an `up` that was killed outright
+        if (dead := running.load(other)) and not dead.alive:
+            other.unlink(missing_ok=True)
     return was_up
 
 

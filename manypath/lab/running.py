@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from manypath.errors import UserError
-from manypath.lab.fields import suggestion
+from manypath.errors import UserError, nearest
 from manypath.lab.model import Bind, Endpoint, Lab, Link, Node, Role
 from manypath.lab.node import RunningNode
 from manypath.lab.sandbox import Sandbox
@@ -30,8 +29,9 @@ class RunningLab:
 
     def node(self, name: str) -> RunningNode:
         if name not in self.nodes:
-            hint = suggestion(name, self.nodes) or f"; it has {', '.join(self.nodes)}"
-            raise UserError(f"lab {self.spec.name} has no node {name}{hint}")
+            close = nearest(name, self.nodes)
+            hint = f"did you mean {close[0]}?" if close else f"it has {', '.join(self.nodes)}"
+            raise UserError(f"lab {self.spec.name} has no node {name}; {hint}")
         if not self.nodes[name].sandbox.alive:
             raise UserError(f"node {name} is gone; take the lab down and bring it up again")
         return self.nodes[name]
@@ -87,8 +87,13 @@ def find(file: Path) -> RunningLab:
     return lab
 
 
+def records() -> list[Path]:
+    return sorted(RECORDS.glob("manypath-lab-*.json"))
+
+
 def all_running() -> list[RunningLab]:
-    labs = map(load, sorted(RECORDS.glob("manypath-lab-*.json")))
+    """Those that the caller may see, which without root is none."""
+    labs = (load(record) for record in records() if os.access(record, os.R_OK))
     return [lab for lab in labs if lab and lab.alive]
 
 

@@ -32,3 +32,9 @@ def locate(argument: str) -> Path:
     raise UserError(
         f"{argument}: no such topology file or shipped lab; {hint}`manypath lab list` names them"
     )
+
+
+def summary(file: Path) -> str:
+    """The comment that opens a topology file."""
+    first = file.read_text(encoding="utf-8").partition("\n")[0]
+    return first.removeprefix("#").strip() if first.startswith("#") else ""

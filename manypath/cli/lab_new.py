@@ -1,0 +1,114 @@
+"""`manypath lab new`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from manypath.cli.offline import open_network, topology_argument
+from manypath.cli.output import json_option, notice, print_json, print_table
+from manypath.errors import UserError
+from pathcalc.pathid import Encoding
+from pathcalc.schemes import Mode
+from pathcalc.topology import MAX_K, Algorithm
+
+_DEFLECTION: dict[str, Any] = {
+    "off": False,
+    "1": {"rule": 1},
+    "2": {"rule": 2},
+    "3": {"rule": 3},
+}
+
+
+@click.command()
+@topology_argument
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option(
+    "--upgrade", multiple=True, metavar="NAME[=K]", help="A router that runs manypath, or `all`."
+)
+@click.option(
+    "--legacy",
+    type=click.Choice(["frr", "bird", "mixed"]),
+    default="mixed",
+    show_default=True,
+    help="What the other routers run; mixed takes turns.",
+)
+@click.option("--host", multiple=True, metavar="NAME", help="A legacy router that gets a host too.")
+@click.option(
+    "-k",
+    type=click.IntRange(0, MAX_K),
+    default=5,
+    show_default=True,
+    help="The k of routers that are given none of their own.",
+)
+@click.option("--algorithm", type=click.Choice([x.name.lower() for x in Algorithm]))
+@click.option("--encoding", type=click.Choice([x.value for x in Encoding]))
+@click.option("--multipath", type=click.Choice([x.value for x in Mode]))
+@click.option("--deflection", type=click.Choice(list(_DEFLECTION)), help="The rule.")
+@click.option("--hello", type=click.IntRange(1, 16383), default=1, show_default=True)
+@click.option("--dead", type=click.IntRange(2, 65535), help="[default: four hellos]")
+@click.option("--mtu", type=click.IntRange(576, 65535), default=1500, show_default=True)
+@click.option("--name", help="The lab's name.  [default: that of DIR]")
+@click.option("--force", is_flag=True, help="Overwrite files in DIR.")
+@json_option
+def new(
+    file: str,
+    folder: Path,
+    upgrade: tuple[str, ...],
+    legacy: str,
+    host: tuple[str, ...],
+    k: int,
+    algorithm: str | None,
+    encoding: str | None,
+    multipath: str | None,
+    deflection: str | None,
+    hello: int,
+    dead: int | None,
+    mtu: int,
+    name: str | None,
+    force: bool,
+    as_json: bool,
+) -> None:
+    """Write DIR/lab.clab.yml and every router's config, from a topology."""
+    from fib.entries import format_address
+    from manypath.lab.generate import Options, generate, node_names
+
+    network = open_network(file)
+    for router in host:
+        network.id_of(router)
+    if dead is not None and dead <= hello:
+        raise UserError("--dead must be longer than --hello")
+    options = Options(
+        network.upgrades(upgrade, k),
+        legacy,
+        paths=_given(algorithm=algorithm, encoding=encoding),
+        settings=_given(multipath=multipath, deflection=_DEFLECTION.get(deflection or "")),
+        hosts=host,
+        hello=hello,
+        dead=dead or 4 * hello,
+        mtu=mtu,
+    )
+    draft = generate(name or folder.resolve().name, network, options)
+    written = draft.write(folder, force)
+    if not upgrade:
+        notice("No router runs manypath; choose some with --upgrade NAME or --upgrade all.")
+    rows = [
+        {
+            "node": node,
+            "router": router,
+            "runs": draft.nodes[node].role.value,
+            "router_id": format_address(network.ids[router]),
+            "host": f"{node}-host" if f"{node}-host" in draft.nodes else None,
+        }
+        for router, node in node_names(network).items()
+    ]
+    if as_json:
+        print_json({"file": str(written), "routers": rows})
+        return
+    columns = {"Node": "node", "Runs": "runs", "Router ID": "router_id", "Host": "host"}
+    print_table(list(columns), ([row[key] for key in columns.values()] for row in rows))
+    click.echo(f"\nWrote {written}. Next: sudo manypath lab up {written}")
+
+
+def _given(**settings: Any) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if value is not None}

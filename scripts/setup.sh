@@ -1,0 +1,75 @@
+# Sourced by the other scripts: installs what is missing, and puts .venv on the PATH.
+#   setup EXTRAS PACKAGE...    EXTRAS as for pip, such as "[dev]"; Debian packages
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=${MANYPATH_VENV:-$root/.venv}
+export PATH="$PATH:/usr/sbin:/sbin"
+
+demo_packages=(iproute2 frr bird2 nftables)
+test_packages=("${demo_packages[@]}" ethtool git gobgpd iperf3 iputils-ping procps tcpdump traceroute)
+
+say() { printf '%s\n' "$*" >&2; }
+fail() { say "$(basename "$0"): $*"; exit 2; }
+
+installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
+
+usable_python() {
+    "$1" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+}
+
+install_packages() {
+    local missing=() package
+    if ! command -v dpkg-query >/dev/null; then
+        say "This is not Debian, so nothing is installed for you. Labs use: $*"
+        return
+    fi
+    for package in "$@"; do installed "$package" || missing+=("$package"); done
+    usable_python python3 || installed python3-venv || missing+=(python3-venv)
+    [ ${#missing[@]} -gt 0 ] || return 0
+    if [ "$(id -u)" != 0 ]; then
+        say "Not root, so these Debian packages stay missing: ${missing[*]}"
+        return
+    fi
+    say "Installing Debian packages: ${missing[*]}"
+    say "None of their services will be started or enabled."
+    without_services "${missing[@]}" || fail "could not install ${missing[*]}"
+}
+
+# Debian starts a package's service unless policy-rc.d forbids it, and enables it for the next boot.
+without_services() (
+    policy=/usr/sbin/policy-rc.d
+    [ ! -e $policy ] || mv -n $policy $policy.before-manypath
+    trap 'rm -f $policy; [ ! -e $policy.before-manypath ] || mv $policy.before-manypath $policy' EXIT
+    trap 'exit 130' INT TERM
+    printf '#!/bin/sh\nexit 101\n' >$policy && chmod +x $policy || exit
+    export DEBIAN_FRONTEND=noninteractive
+    apt-get -qq update >&2
+    apt-get -qq -y --no-install-recommends -o Dpkg::Use-Pty=0 install "$@" >/dev/null || exit
+    if command -v systemctl >/dev/null; then
+        for unit in $(dpkg-query -L "$@" | sed -n 's|.*/systemd/system/\([^/@]*\.service\)$|\1|p'); do
+            systemctl --quiet disable "$unit" 2>/dev/null || true
+        done
+    fi
+)
+
+# What an install depends on. It builds the eBPF object, so that and its source count too.
+fingerprint() (
+    cd "$root"
+    { pwd; cat setup.* pyproject.toml; find fib -name '*.[cho]' | sort | xargs -r cat; } | cksum
+)
+
+install_project() {
+    local stamp="$venv/.installed$1"
+    [ "$(cat "$stamp" 2>/dev/null)" != "$(fingerprint)" ] || return 0
+    usable_python python3 || fail "needs Python 3.11 or later, with venv (Debian: python3-venv)"
+    say "Installing manypath and its Python packages into $venv"
+    [ -x "$venv/bin/pip" ] || python3 -m venv "$venv" || fail "cannot make $venv; set MANYPATH_VENV"
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root$1" >&2 ||
+        fail "pip could not install manypath"
+    fingerprint >"$stamp"
+}
+
+setup() {
+    install_packages "${@:2}"
+    install_project "$1"
+    export PATH="$venv/bin:$PATH"
+}
