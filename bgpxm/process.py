@@ -29,7 +29,7 @@ class Process:
         self.outputs: dict[Address, Output] = {}
         self.sources: dict[tuple[Address, int], Source] = {}  # by neighbour and IP version
         self.stale: dict[tuple[Address, int], Source] = {}
-        self.watchers: list[Backlog] = []  # each is given every prefix that changes
+        self.watchers: list[Backlog] = []  # each is given every prefix whose candidates change
         self._own = Source(Peer(0, settings.asn), settings.router_id)
         self._announce(frozenset(), settings)
 
@@ -61,8 +61,6 @@ class Process:
         self.outputs.pop(address, None)
         for version in (4, 6):
             source = self.sources.pop((address, version), None)
-            if source and version in keep and not source.received:
-                continue  # it died again before it sent anything: what is stale stays so
             self.drop_stale(address, version)
             if source and version in keep:
                 source.stale = True
@@ -129,16 +127,17 @@ class Process:
         self._announce(previous.announce, settings)
 
     def _announce(self, before: frozenset[Prefix], settings: Settings) -> None:
-        self.table.report_all = any(peer.explicit_paths for peer in settings.peers.values())
         self.table.update(self._own, None, sorted(before - settings.announce), 0, 0.0)
         self.table.update(self._own, Attributes(), sorted(settings.announce - before), 0, 0.0)
         self._publish()
 
     def _publish(self) -> None:
-        if changed := self.table.changed:
+        if touched := self.table.touched:
+            changed = self.table.changed
             for output in self.outputs.values():
                 if output.peer.exports or output.sent or output.extras:
-                    output.backlog.add(changed)
+                    output.backlog.add(touched if output.add_path else changed)
             for backlog in self.watchers:
-                backlog.add(changed)
+                backlog.add(touched)
+            touched.clear()
             changed.clear()

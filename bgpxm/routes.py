@@ -23,6 +23,9 @@ class Reach(NamedTuple):
     direct: bool = True  # no other router lies on the way
 
 
+_ON_LINK = Reach()
+
+
 @dataclass(eq=False, slots=True)
 class Gateway:
     """A next hop as one neighbour gave it, so that it can fail along with that neighbour."""
@@ -30,7 +33,7 @@ class Gateway:
     peer: Peer
     address: Address
     link_local: Address = 0
-    reach: Reach | None = Reach()  # noqa: RUF009
+    reach: Reach | None = _ON_LINK
     alive: bool = True
     changed: int = 0  # the table's generation when anything about its routes last changed
     uses: int = 0

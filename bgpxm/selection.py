@@ -14,6 +14,7 @@ from bgpxm.routes import Route
 from bgpxm.settings import Multipath
 
 _RANK = attrgetter("rank")
+_SINGLE = Multipath()
 
 
 class Step(NamedTuple):
@@ -192,6 +193,15 @@ def select(routes: Iterable[Route], multipath: Multipath) -> tuple[Route, ...]:
     return tuple(left)
 
 
+def standby(routes: Iterable[Route], selected: tuple[Route, ...]) -> Route | None:
+    """If all selected routes are from one neighbour, the route to turn to when it fails."""
+    address = selected[0].peer.address
+    if selected[-1].peer.address != address:
+        return None
+    others = select([route for route in routes if route.peer.address != address], _SINGLE)
+    return others[0] if others else None
+
+
 def losers(routes: Iterable[Route], multipath: Multipath) -> dict[Route, Step]:
     """The step that removed each route that was eligible and is not selected."""
     left = _eligible(routes)
@@ -210,5 +220,5 @@ def contenders(routes: Iterable[Route]) -> list[Route]:
     left = _eligible(routes)
     for step in _PLAIN_POLICY:
         if len(left) > 1:
-            left = step.keep(left, Multipath())
+            left = step.keep(left, _SINGLE)
     return left

@@ -27,8 +27,9 @@ class Table:
         self.entries: dict[Prefix, Entry] = {}
         self.gateways: set[Gateway] = set()
         self.guard = Guard()
-        self.changed: list[Prefix] = []  # for the owner to take
-        self.report_all = False  # list a change of candidates even if the selection stays
+        # For the owner to take: prefixes with other candidates, and those with another selection.
+        self.touched: list[Prefix] = []
+        self.changed: list[Prefix] = []
         self._resolve = resolve
         self._profiles = Profiles(settings, self.guard.held)
         self._generation = 0
@@ -57,7 +58,7 @@ class Table:
             if old is not last:
                 last = old
                 new, gone, route = self._replace(old, source, attributes, path_id)
-                moved = self.report_all or new.selected != old.selected
+                moved = new.selected != old.selected
                 shrunk = moved and len(old.selected) > 1 and self._is_loss(old, new)
             if new is old:
                 continue
@@ -231,11 +232,12 @@ class Table:
             for route in new.routes:
                 route.source.received += 1
                 route.source.accepted += not route.refusal
-        if self.report_all or new.selected != old.selected or new.profile is not old.profile:
+        if new.selected != old.selected or new.profile is not old.profile:
             self.changed.append(prefix)
         self._move(prefix, old, new)
 
     def _move(self, prefix: Prefix, old: Entry, new: Entry) -> None:
+        self.touched.append(prefix)
         if new.routes:
             self.entries[prefix] = new
             new.prefixes += 1

@@ -1,0 +1,224 @@
+"""The `bgp` section."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from bgpxm import settings
+from bgpxm.communities import LIMIT_EXPORT
+from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
+from fib.entries import IPV6, Address, format_address, holds, parse_address, parse_prefix
+from manypath.config.bgp_policy import (
+    CommunityList,
+    PrefixRanges,
+    RelationName,
+    Rules,
+    compile_rules,
+    joined,
+    relation_of,
+)
+from manypath.config.document import Location
+from manypath.config.section import Invalid, IpAddress, IpPrefix, Secret, Section, Text, one_or_more
+
+AS_TRANS = 23456
+MAX_K = 64
+
+_NOT_UNICAST = tuple(map(parse_prefix, ("0.0.0.0/32", "224.0.0.0/3", "::/128", "ff00::/8")))
+_LINK_LOCAL = parse_prefix("fe80::/10")
+
+
+def _as_number(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, int) or not 0 < value < (1 << 32) - 1:
+        raise ValueError("expected an AS number from 1 to 4294967294")
+    if value == AS_TRANS:
+        raise ValueError(f"AS {AS_TRANS} is reserved as the stand-in for 4-byte numbers")
+    return int(value)
+
+
+AsNumber: TypeAlias = Annotated[int, PlainValidator(_as_number)]
+Families: TypeAlias = Annotated[
+    tuple[Literal["ipv4", "ipv6"], ...], BeforeValidator(one_or_more), Field(min_length=1)
+]
+
+
+class PrefixMultipath(Section):
+    prefix: PrefixRanges
+    k: int | None = Field(None, ge=1, le=MAX_K)
+    ulmp: int | None = Field(None, ge=0, le=255)
+
+
+class Multipath(Section):
+    k: int = Field(1, ge=1, le=MAX_K)
+    ulmp: int = Field(0, ge=0, le=255)
+    prefixes: Annotated[tuple[PrefixMultipath, ...], BeforeValidator(one_or_more)] = ()
+    zero_med_is_none: bool = False
+    equal_communities: CommunityList = ()
+    oscillation_guard: bool = True
+
+    def compile(self, special: PrefixMultipath | None = None) -> settings.Multipath:
+        return settings.Multipath(
+            special.k if special and special.k else self.k,
+            special.ulmp if special and special.ulmp is not None else self.ulmp,
+            self.zero_med_is_none,
+            LIMIT_EXPORT | joined(self.equal_communities),
+        )
+
+
+class Neighbor(Section):
+    as_: AsNumber
+    description: Text = ""
+    relation: RelationName | None = None
+    import_: Rules = None
+    export: Rules = None
+    as_path: settings.Encoding = "sequence"
+    cost: int = Field(0, ge=0, lt=1 << 32)
+    families: Families | None = None
+    max_prefixes: int | None = Field(None, ge=1)
+    check_first_as: bool = False
+    explicit_paths: bool = False
+    max_explicit_paths: int = Field(4, ge=1, le=64)
+    local_address: IpAddress | None = None
+    password: Secret | None = None
+    passive: bool = False
+    hold_time: int = Field(90, ge=0, le=65535)
+    ttl: int | None = Field(None, ge=1, le=255)
+    shutdown: bool = False
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.hold_time in (1, 2):
+            raise Invalid("expected 0, or at least 3 seconds", "hold-time")
+        if (
+            self.password is not None
+            and not 0 < len(self.password.get_secret_value().encode()) <= 80
+        ):
+            raise Invalid("a TCP MD5 password has 1 to 80 bytes", "password")
+        return self
+
+    def versions(self, address: Address) -> frozenset[int]:
+        """The IP versions that it carries: unless told, that of its own address."""
+        if self.families is None:
+            return frozenset({6 if address >= IPV6 else 4})
+        return frozenset(int(family[-1]) for family in self.families)
+
+    def compile(self, address: Address, local_as: int) -> settings.Peer:
+        internal = self.as_ == local_as
+        otherwise = ACCEPT_ALL if internal or self.relation else REJECT_ALL  # RFC 8212
+        return settings.Peer(
+            address,
+            self.as_,
+            internal,
+            relation_of(self.relation),
+            self.cost,
+            compile_rules(self.import_, otherwise),
+            compile_rules(self.export, otherwise),
+            self.as_path,
+            self.max_explicit_paths if self.explicit_paths else 0,
+            self.max_prefixes,
+            self.check_first_as,
+        )
+
+
+def _neighbors(value: Any) -> Any:
+    """Checks the keys, which stay as they were written so that errors can name their lines."""
+    if not isinstance(value, dict):
+        return {} if value is None else value
+    seen: dict[Address, str] = {}
+    for key in value:
+        try:
+            address = parse_address(key if isinstance(key, str) and "%" not in key else "")
+        except ValueError:
+            raise Invalid("a neighbour is named by its IP address", key) from None
+        if holds(_LINK_LOCAL, address):
+            raise Invalid("a link-local address cannot name a neighbour; use a global one", key)
+        if any(holds(prefix, address) for prefix in _NOT_UNICAST):
+            raise Invalid("expected a unicast address", key)
+        if seen.setdefault(address, key) != key:
+            raise Invalid(f"the same neighbour as {seen[address]}", key)
+    return value
+
+
+class Bgp(Section):
+    as_: AsNumber
+    engine: Literal["exabgp", "native"] = "exabgp"
+    announce: Annotated[tuple[IpPrefix, ...], BeforeValidator(one_or_more)] = ()
+    multipath: Multipath = Multipath()
+    graceful_restart: bool = True
+    restart_time: int = Field(120, ge=1, le=4095)
+    neighbors: Annotated[dict[str, Neighbor], BeforeValidator(_neighbors)] = Field(
+        default_factory=dict
+    )
+
+    @model_validator(mode="after")
+    def _neighbors_make_sense(self) -> Self:
+        for name, neighbor in self.neighbors.items():
+            for key, message in self._faults(parse_address(name), neighbor):
+                raise Invalid(message, "neighbors", name, *key)
+        return self
+
+    def _faults(self, address: Address, neighbor: Neighbor) -> Iterator[tuple[Location, str]]:
+        internal, local = neighbor.as_ == self.as_, neighbor.local_address
+        if local is not None and (local >= IPV6) != (address >= IPV6):
+            yield ("local-address",), f"not of the same family as {format_address(address)}"
+        for key in ("relation", "cost", "check-first-as"):
+            if internal and getattr(neighbor, key.replace("-", "_")):
+                yield (key,), "only an external neighbour can have this"
+        if neighbor.explicit_paths and 4 not in neighbor.versions(address):
+            yield ("explicit-paths",), "explicit paths need the ipv4 family"
+        for index, rule in enumerate(neighbor.export or ()):
+            if rule.set and rule.set.relation:
+                yield ("export", index, "set", "relation"), "a relation is set on import"
+            if rule.set and rule.set.prepend and internal:
+                yield ("export", index, "set", "prepend"), "an internal neighbour would see a loop"
+            if rule.set and rule.set.local_preference is not None and not internal:
+                where = "export", index, "set", "local-preference"
+                yield where, "local preference does not leave the AS"
+
+    @cached_property
+    def enabled(self) -> dict[Address, Neighbor]:
+        return {
+            parse_address(key): each for key, each in self.neighbors.items() if not each.shutdown
+        }
+
+    def compile(self, router_id: int) -> settings.Settings:
+        multipath = self.multipath
+        return settings.Settings(
+            self.as_,
+            router_id,
+            {address: each.compile(address, self.as_) for address, each in self.enabled.items()},
+            frozenset(self.announce),
+            multipath.compile(),
+            tuple((frozenset(each.prefix), multipath.compile(each)) for each in multipath.prefixes),
+            multipath.oscillation_guard,
+        )
+
+    def warnings(self) -> Iterator[tuple[Location, str]]:
+        unrelated = []
+        for name, neighbor in self.neighbors.items():
+            if neighbor.as_ != self.as_ and not neighbor.relation:
+                unrelated.append(name)
+                if lack := _lack_of_policy(neighbor):
+                    yield ("neighbors", name), f"{lack} (RFC 8212)"
+            for key, rules in ("import", neighbor.import_), ("export", neighbor.export):
+                if rules and all(rule.action != "accept" for rule in rules):
+                    message = "no rule accepts, so nothing passes; end with `- action: accept`"
+                    yield ("neighbors", name, key), message
+        multipaths = map(self.multipath.compile, (None, *self.multipath.prefixes))
+        if unrelated and any(each.ulmp for each in multipaths):
+            yield (
+                ("multipath",),
+                "with ulmp above 0, routes can oscillate unless each external neighbour has a "
+                f"relation; without one: {', '.join(unrelated)}",
+            )
+
+
+def _lack_of_policy(neighbor: Neighbor) -> str:
+    if neighbor.import_ is None and neighbor.export is None:
+        return "with neither a relation nor a policy, this neighbour gets and gives nothing"
+    if neighbor.import_ is None:
+        return "with neither a relation nor an import policy, none of its routes is accepted"
+    if neighbor.export is None:
+        return "with neither a relation nor an export policy, it is sent nothing"
+    return ""

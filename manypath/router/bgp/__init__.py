@@ -1,0 +1,1 @@
+"""BGP in the daemon: joins `bgpxm` to an engine, to the RIB and to the control socket."""

@@ -1,0 +1,190 @@
+"""BGP as a part of the daemon: its life, its commands and its metrics."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from bgpxm.process import SLICE
+from fib.entries import Prefix, format_address, parse_prefix
+from manypath.config.model import Config
+from manypath.errors import UserError
+from manypath.router.bgp import report
+from manypath.router.bgp.restart import versions
+from manypath.router.bgp.speaker import LIMIT_IDLE, Speaker
+from manypath.router.core import Core
+from manypath.router.rib import enclosing
+from manypath.router.service import Json, Metric, Service
+from speaker.bgp.engine import EngineError
+
+log = logging.getLogger("manypath.bgp")
+
+PAGE = 500
+
+
+class BgpService(Service):
+    def __init__(self, core: Core) -> None:
+        self.speaker: Speaker | None = None
+        self.igp_recovering: Callable[[], bool] = lambda: False
+        self._core = core
+        self._replacing: asyncio.Task[None] | None = None
+        self._failure: str | None = None
+        core.rib.igp_changed.connect(self._follow_igp)
+
+    def commands(self) -> Mapping[str, Callable[..., Any]]:
+        return {"bgp": self._show, "bgp-explain": self._explain, "bgp-neighbors": self._neighbors}
+
+    async def start(self) -> None:
+        core = self._core
+        await self._start_speaker(restarted=core.restarting or core.adopted)
+
+    def configure(self, previous: Config) -> None:
+        config, speaker = self._core.config.bgp, self.speaker
+        if self._replacing or (config == previous.bgp and not self._failure):
+            return
+        if speaker and self._suits(speaker):
+            assert config
+            speaker.configure(config)
+        else:
+            self._replacing = self._core.spawn(self._replace())
+
+    async def stop(self, graceful: bool) -> None:
+        if self._replacing:
+            await self._replacing
+        if self.speaker:
+            await self.speaker.stop(graceful and self.speaker.config.graceful_restart)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._replacing or (self.speaker and self.speaker.busy))
+
+    @property
+    def recovering(self) -> bool:
+        speaker = self.speaker
+        if speaker is None:
+            return False
+        return speaker.restarts.deferring or speaker.installer.first_pass
+
+    def status(self) -> Json:
+        if not (speaker := self.speaker):
+            return {}
+        table = speaker.process.table
+        return {
+            "bgp": {
+                "as": speaker.config.as_,
+                "engine": speaker.config.engine,
+                "neighbors": len(speaker.config.enabled),
+                "established": len(speaker.sessions),
+                "prefixes": len(table.entries),
+                "held_prefixes": len(table.guard.held),
+                "engine_restarts": speaker.engine_deaths,
+                "deferring": speaker.restarts.deferring,
+            }
+        }
+
+    def warnings(self) -> Iterator[str]:
+        if self._failure:
+            yield f"BGP is not running: {self._failure}"
+        if not (speaker := self.speaker):
+            return
+        for address, why in speaker.over_limit.items():
+            yield f"BGP neighbour {format_address(address)} is kept down {LIMIT_IDLE:.0f} s: {why}"
+        for address, session in speaker.sessions.items():
+            name, output = format_address(address), speaker.process.outputs[address]
+            for version in sorted(versions(session.negotiated.families) - output.next_hops.keys()):
+                yield (
+                    f"BGP neighbour {name} gets no IPv{version} routes: "
+                    f"the session's interface has no IPv{version} address to give as the next hop"
+                )
+            if output.peer.explicit_paths and not output.add_path:
+                yield f"BGP neighbour {name} has explicit-paths, but ADD-PATH was not agreed"
+
+    def metrics(self) -> Iterator[Metric]:
+        if not (speaker := self.speaker):
+            return
+        table = speaker.process.table
+        yield Metric("bgp_prefixes", "Prefixes in the BGP table", len(table.entries))
+        yield Metric("bgp_held_prefixes", "Prefixes held to one route", len(table.guard.held))
+        yield Metric("bgp_engine_restarts_total", "Deaths of the engine", speaker.engine_deaths)
+        for row in report.neighbor_rows(speaker):
+            labels = {"neighbor": row["address"]}
+            up = row["state"] == "established"
+            yield Metric("bgp_session_up", "1 while the session is established", up, labels)
+            for kind in ("received", "accepted", "stale", "sent"):
+                yield Metric(
+                    "bgp_routes", "Routes by neighbour", row[kind], labels | {"kind": kind}
+                )
+            for key in ("updates_received", "updates_sent", "malformed_updates"):
+                yield Metric(f"bgp_{key}_total", "UPDATE messages", row[key], labels)
+
+    async def _start_speaker(self, restarted: bool) -> None:
+        if config := self._core.config.bgp:
+            self.speaker = Speaker(self._core, config, lambda: self.igp_recovering())
+            try:
+                await self.speaker.start(restarted)
+            except EngineError as error:
+                self.speaker = None
+                raise UserError(f"bgp: {error}") from None
+
+    def _suits(self, speaker: Speaker) -> bool:
+        wanted, running = self._core.config.bgp, speaker.config
+        return wanted is not None and (wanted.as_, wanted.engine) == (running.as_, running.engine)
+
+    async def _replace(self) -> None:
+        """The section came or went, or names another AS or engine: every session starts afresh."""
+        self._failure = None
+        try:
+            while not (self.speaker and self._suits(self.speaker)):
+                await self._retire()
+                if not self._core.config.bgp:
+                    return
+                await self._start_speaker(restarted=False)
+            assert self._core.config.bgp
+            self.speaker.configure(self._core.config.bgp)  # it may have been reloaded meanwhile
+        except UserError as error:
+            self._failure = str(error)
+        finally:
+            self._replacing = None
+
+    async def _retire(self) -> None:
+        speaker, self.speaker = self.speaker, None
+        if speaker:
+            await speaker.stop(graceful=False)
+            prefixes = list(self._core.rib.bgp)
+            for start in range(0, len(prefixes), SLICE):
+                speaker.installer.remove(prefixes[start : start + SLICE])
+                await asyncio.sleep(0)
+
+    def _follow_igp(self) -> None:
+        if self.speaker:
+            self.speaker.follow_igp()
+
+    def _neighbors(self) -> list[Json]:
+        return report.neighbor_rows(self.speaker) if self.speaker else []
+
+    def _explain(self, prefix: str) -> Json | None:
+        exact = _parse(prefix)
+        if self.speaker and exact in self.speaker.process.table.entries:
+            return report.describe(self.speaker, exact)
+        return None
+
+    async def _show(self, prefix: str | None = None, after: str | None = None) -> Json:
+        """The longest match for `prefix`, or else a page of the table and where the next begins."""
+        if not (speaker := self.speaker):
+            raise UserError(
+                "BGP is not running" if self._failure else "the config has no bgp section"
+            )
+        if prefix is None:
+            rows = await report.page(speaker, -1 if after is None else _parse(after), PAGE)
+            following = rows[-1]["prefix"] if len(rows) == PAGE else None
+            return {"prefixes": [row for row in rows if row["routes"]], "after": following}
+        wanted, entries = _parse(prefix), speaker.process.table.entries
+        found = [p for p in enclosing(wanted >> 8) if p & 0xFF <= wanted & 0xFF and p in entries]
+        return {"prefixes": [report.describe(speaker, each) for each in found[:1]], "after": None}
+
+
+def _parse(text: str) -> Prefix:
+    try:
+        return parse_prefix(text)
+    except ValueError:
+        raise UserError(f"{text} is not an address, or a prefix such as 192.0.2.0/24") from None

@@ -1,0 +1,221 @@
+"""A running BGP speaker: passes events from the engine to the process, and its results on."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import starmap
+
+from bgpxm.export import NextHopSelf
+from bgpxm.process import SLICE, PrefixLimitError, Process
+from bgpxm.routes import Gateway, Reach
+from fib.entries import Address, format_address
+from manypath.config.bgp import Bgp
+from manypath.router.bgp.installer import Installer
+from manypath.router.bgp.next_hops import own_next_hops, resolve
+from manypath.router.bgp.restart import VERSIONS, Restarts, versions
+from manypath.router.core import Core
+from speaker.bgp import events
+from speaker.bgp.engine import Cease
+from speaker.bgp.engines import create_engine
+from speaker.bgp.neighbor import Family, Negotiated, Neighbor
+
+log = logging.getLogger("manypath.bgp")
+
+LIMIT_IDLE = 300.0  # seconds that a session stays down once it has passed its prefix limit
+_TURN = 0.01  # seconds of work, after which hellos and BFD get the loop
+_TICK = 0.2
+
+
+@dataclass(slots=True)
+class Session:
+    negotiated: Negotiated
+    since: float
+    table_sent: bool = False
+
+
+class Speaker:
+    def __init__(self, core: Core, config: Bgp, igp_recovering: Callable[[], bool]) -> None:
+        self.core = core
+        self.config = config
+        self.process = Process(config.compile(core.config.router_id), self._reach)
+        self.engine = create_engine(config.engine, self._on_event)
+        self.installer = Installer(core, self.process.table)
+        self.restarts = Restarts(self.process)
+        self.sessions: dict[Address, Session] = {}
+        self.over_limit: dict[Address, str] = {}
+        self.engine_deaths = 0
+        self.process.watchers.append(self.installer.backlog)
+        self._igp_recovering = igp_recovering
+        self._loop = asyncio.get_running_loop()
+        self._turn: asyncio.Handle | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._stopped = False
+
+    @property
+    def busy(self) -> bool:
+        outputs = self.process.outputs.values()
+        return self._turn is not None or any(output.pending for output in outputs)
+
+    async def start(self, restarted: bool) -> None:
+        if restarted:
+            neighbors = self.config.enabled.items()
+            tables = [(address, v) for address, each in neighbors for v in each.versions(address)]
+            self.restarts.defer(tables, self._loop.time(), self.config.restart_time)
+        await self.engine.start(self._neighbors(), restarted=restarted)
+        self.wake()
+
+    async def stop(self, graceful: bool) -> None:
+        self._stopped = True
+        for handle in filter(None, (self._turn, self._timer)):
+            handle.cancel()
+        await self.engine.stop(graceful=graceful)
+
+    def configure(self, config: Bgp) -> None:
+        """Policy changes in place. The engine resets only sessions whose own settings differ."""
+        previous, self.config = self.config.enabled, config
+        self.process.configure(config.compile(self.core.config.router_id))
+        for address in self.sessions.keys() - self.process.outputs.keys():
+            del self.sessions[address]
+        forgiven = {a for a in self.over_limit if previous.get(a) != config.enabled.get(a)}
+        if forgiven:
+            self.over_limit = {a: why for a, why in self.over_limit.items() if a not in forgiven}
+            self.engine.configure(n for n in self._neighbors() if n.address not in forgiven)
+        self.engine.configure(self._neighbors())
+        for address in list(self.sessions):
+            self._receive(address, [])  # a limit may have been lowered
+        self.follow_igp()
+
+    def follow_igp(self) -> None:
+        self.process.table.resolve_again()
+        self.installer.retarget()
+        for address, session in self.sessions.items():
+            output = self.process.outputs[address]
+            next_hops = self._own_next_hops(address, session.negotiated)
+            if next_hops != output.next_hops:
+                output.next_hops = next_hops
+                output.review()
+        self.wake()
+
+    def wake(self) -> None:
+        if self._turn is None and not self._stopped:
+            self._turn = self._loop.call_soon(self._work)
+
+    def _neighbors(self) -> list[Neighbor]:
+        config = self.config
+        return [
+            Neighbor(
+                address,
+                each.as_,
+                config.as_,
+                self.core.config.router_id,
+                frozenset(f for f in Family if VERSIONS[f] in each.versions(address)),
+                local_address=each.local_address,
+                password=each.password.get_secret_value() if each.password else None,
+                passive=each.passive,
+                hold_time=each.hold_time,
+                ttl=each.ttl,
+                add_path=each.explicit_paths,
+                restart_time=config.restart_time if config.graceful_restart else None,
+            )
+            for address, each in config.enabled.items()
+        ]
+
+    def _reach(self, gateway: Gateway) -> Reach | None:
+        found = resolve(self.core, gateway)
+        return Reach(found.cost, found.direct) if found else None
+
+    def _own_next_hops(self, address: Address, negotiated: Negotiated) -> dict[int, NextHopSelf]:
+        carried = versions(negotiated.families)
+        return own_next_hops(self.core, address, negotiated.local_address, carried)
+
+    def _on_event(self, event: events.Event) -> None:
+        match event:
+            case events.EngineDied():
+                self.engine_deaths += 1
+            case events.Up() if event.neighbor in self.config.enabled:
+                self._up(event.neighbor, event.negotiated)
+            case _ if event.neighbor not in self.sessions:
+                return
+            case events.Received():
+                self.restarts.heard(event.neighbor, self._loop.time())
+                self._receive(event.neighbor, event.updates)
+            case events.Down():
+                self._down(event)
+            case events.EndOfRib():
+                self.restarts.end_of_rib(event.neighbor, VERSIONS[event.family])
+            case events.Refresh():
+                self.process.outputs[event.neighbor].repeat()
+        self.wake()
+
+    def _up(self, address: Address, negotiated: Negotiated) -> None:
+        log.info("BGP neighbour %s is up", format_address(address))
+        now = self._loop.time()
+        self.sessions[address] = Session(negotiated, now)
+        self.over_limit.pop(address, None)
+        self.process.up(
+            address,
+            negotiated.router_id,
+            self._own_next_hops(address, negotiated),
+            versions(negotiated.families),
+            add_path=Family.IPV4 in negotiated.send_paths & negotiated.receive_paths,
+        )
+        self.restarts.up(address, negotiated, now)
+
+    def _down(self, event: events.Down) -> None:
+        log.warning("BGP neighbour %s is down: %s", format_address(event.neighbor), event.reason)
+        negotiated = self.sessions.pop(event.neighbor).negotiated
+        self.restarts.down(event, negotiated, self._loop.time(), self.config.restart_time)
+        self.installer.retarget()
+
+    def _receive(self, address: Address, updates: Sequence[events.Update]) -> None:
+        try:
+            self.process.receive(address, updates, self._loop.time())
+        except PrefixLimitError as error:
+            self.over_limit[address] = str(error)
+            self._down(events.Down(address, str(error)))
+            self.engine.reset(address, Cease.PREFIX_LIMIT, idle=LIMIT_IDLE)
+
+    def _work(self) -> None:
+        self._turn = None
+        now = self._loop.time()
+        if self.restarts.waiting and self.restarts.tick(now, self._igp_recovering()):
+            self.installer.retarget()
+        end = time.monotonic() + _TURN
+        while more := self._slice(now):
+            if time.monotonic() > end:
+                break
+        if more:
+            self.wake()
+            return
+        if self._timer:
+            self._timer.cancel()
+        deadline = now + _TICK if self.restarts.waiting else self.process.deadline
+        self._timer = None if deadline is None else self._loop.call_at(deadline, self.wake)
+
+    def _slice(self, now: float) -> bool:
+        """A little of each kind of work. Says whether more can be done at once."""
+        self.process.work(now)
+        if self.restarts.deferring:
+            return self.process.busy
+        if self.installer.backlog or self.installer.first_pass:
+            self.installer.install(SLICE)
+        ready = [address for address in self.sessions if self._has_news(address)]
+        # With many neighbours each gets less, so that a slice stays short.
+        for address in ready:
+            self._send(address, max(SLICE // len(ready), 50))
+        return bool(self.process.busy or self.installer.backlog or ready)
+
+    def _has_news(self, address: Address) -> bool:
+        unsent = self.process.outputs[address].pending or not self.sessions[address].table_sent
+        return unsent and self.engine.writable(address)
+
+    def _send(self, address: Address, limit: int) -> None:
+        if updates := self.process.take(address, limit):
+            self.engine.send(address, starmap(events.Update, updates))
+        session = self.sessions[address]
+        if not session.table_sent and not self.process.outputs[address].reviewing:
+            session.table_sent = True
+            for family in sorted(session.negotiated.families):
+                self.engine.send_end_of_rib(address, family)

@@ -1,0 +1,97 @@
+from bgpxm.aspath import format_path
+from bgpxm.communities import LABEL_ONLY
+from bgpxm.explicit import e_path_id, explicit_paths
+from bgpxm.policy import Relation, Rule, path_pattern
+from bgpxm.settings import Multipath, Peer
+from tests.bgpxm.routers import PREFIX, Internet, Router, internal
+
+MARK = {"large_communities": ((1, LABEL_ONLY, 0),)}
+
+
+def offered(router):
+    router.settle()
+    return [path.ases for path in explicit_paths(100, router.table.entries[PREFIX])]
+
+
+def extras(router, address):
+    router.settle()
+    held = router.held[address].items()
+    return sorted(format_path(sent.as_path) for (_, path_id), sent in held if path_id)
+
+
+def test_the_five_as_example():
+    links = [(1, 2), (2, 5), (2, 3), (2, 4), (4, 3), (3, 5)]
+    internet = Internet(links, origin=5, upgraded=(1, 2))
+    internet.converge()
+    assert [(path.ases, path.next_path_id) for path in explicit_paths(1, internet.entry(1))] == [
+        ((2, 5), 4038336721),
+        ((2, 3, 5), 1044010488),
+        ((2, 4, 3, 5), 3884942939),
+    ]
+    assert [(path.path_id, path.next_path_id) for path in explicit_paths(2, internet.entry(2))] == [
+        (4038336721, 0),
+        (1044010488, 0),
+        (3884942939, 0),
+    ]
+
+
+def test_no_path_leaves_a_legacy_as_off_its_default_route():
+    links = [(1, 2), (2, 4), (2, 5), (5, 6), (6, 7), (6, 4), (7, 8), (4, 8)]
+    internet = Internet(links, origin=8, upgraded=(1, 2, 5, 6))
+    internet.converge()
+    paths = {path.ases for path in explicit_paths(1, internet.entry(1))}
+    assert paths == {(2, 4, 8), (2, 5, 6, 7, 8), (2, 5, 6, 4, 8)}
+
+
+def test_an_upgraded_origin_offers_itself_and_gets_no_label():
+    internet = Internet([(1, 5)], origin=5, upgraded=(1, 5))
+    internet.converge()
+    assert [(p.ases, p.next_path_id) for p in explicit_paths(1, internet.entry(1))] == [((5,), 0)]
+
+
+def test_an_assembled_route_gets_no_id_and_a_label_only_one_is_never_selected():
+    router = Router(Peer(1, 1, explicit_paths=4), Peer(2, 2), multipath=Multipath(4, 4))
+    router.learn(1, "1 7 8 9")
+    router.learn(1, "1 1 7 9", path_id=5, **MARK)
+    assert offered(router) == [(1, 7, 9)]
+    assert (router.sent_path(2), extras(router, 2)) == ("100 1 7 8 9", [])
+    router.withdraw(1)
+    assert (router.selected(), router.sent(2)) == ([], None)
+
+
+def test_a_label_only_route_from_a_legacy_neighbor_is_refused():
+    router = Router(Peer(1, 1))
+    router.learn(1, "1 9", **MARK)
+    assert (router.selected(), offered(router)) == ([], [])
+
+
+def test_paths_that_collide_are_not_offered():
+    assert e_path_id((2, 1, 23, 5)) == e_path_id((2, 12, 3, 5))
+    router = Router(Peer(1, 1), Peer(12, 12), Peer(7, 7))
+    for address, path in (1, "1 23 5"), (12, "12 3 5"), (7, "7 5"):
+        router.learn(address, path)
+    assert offered(router) == [(7, 5)]
+
+
+def test_extra_routes_come_in_rank_order_and_each_passes_export():
+    exports = Rule(as_path=path_pattern("^2_"), action="reject"), Rule()
+    limited = Peer(8, 8, explicit_paths=2, exports=exports)
+    provider = Peer(9, 9, explicit_paths=4, relation=Relation.PROVIDER)
+    customer = Peer(1, 1, relation=Relation.CUSTOMER)
+    router = Router(customer, Peer(2, 2), Peer(3, 3), Peer(4, 4), limited, provider)
+    for address, path in (1, "1 5 6 7"), (2, "2 7"), (3, "3 5 7"), (4, "4 5 6 7"):
+        router.learn(address, path)
+    assert extras(router, 8) == ["100 1 5 6 7", "100 3 5 7"]
+    assert extras(router, 9) == ["100 1 5 6 7"]
+    router.withdraw(3)
+    assert extras(router, 8) == ["100 1 5 6 7", "100 4 5 6 7"]
+
+
+def test_an_exit_tells_of_external_routes_that_it_does_not_prefer():
+    router = Router(Peer(1, 1), Peer(2, 2), internal(3), internal(4, explicit_paths=4))
+    router.learn(3, "9")
+    router.learn(1, "1 9")
+    router.learn(2, "2 {8 9}")
+    assert (router.sent(4), extras(router, 4)) == (None, ["1 9", "2 {8 9}"])
+    assert offered(router) == [(1, 9)]
+    assert extras(router, 3) == []
