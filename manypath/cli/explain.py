@@ -16,12 +16,14 @@ def explain(dest: str, as_json: bool) -> None:
     if as_json:
         print_json(report)
         return
-    used, *others = report["routes"]
     click.echo(f"The usual route to {dest}")
-    print_routes([used])
-    if used.get("advertisers"):
-        click.echo(f"It is advertised by {', '.join(used['advertisers'])}, area {used['area']}.")
-    for route in others:
+    print_routes(report["routes"][:1])
+    for used in report["routes"][:1]:
+        if used.get("advertisers"):
+            click.echo(
+                f"It is advertised by {', '.join(used['advertisers'])}, area {used['area']}."
+            )
+    for route in report["routes"][1:]:
         click.echo(f"The {route['protocol'].upper()} route lost: {route['lost']}.")
     if "bgp" in report:
         from manypath.cli.show_bgp import print_explanation

@@ -11,6 +11,8 @@ show = LazyGroup(
         "neighbors": "show_router:neighbors",
         "database": "show_ospf:database",
         "routes": "show_router:routes",
+        "bgp": "show_bgp:bgp",
+        "bfd": "show_bfd:bfd",
         "paths": "show_router:paths",
     },
 )

@@ -39,8 +39,12 @@ def status(as_json: bool) -> None:
 def _fields(report: Row, indent: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in report.items():
         name = indent + key.replace("_", " ")
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            value = {str(number): item for number, item in enumerate(value, 1)}
+        if key == "hop_by_hop":
+            value = {
+                f"area {area['area']}": f"multipath {area['multipath']}, "
+                f"deflection {area['deflection'] or 'off'}"
+                for area in value
+            }
         if isinstance(value, dict) and value:
             yield name, ""
             yield from _fields(value, indent + "  ")

@@ -7,7 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from fib.entries import parse_address
 from fib.tables import MAX_RULES
+from manypath.config.bfd import Bfd
+from manypath.config.bgp import Bgp
 from manypath.config.document import Location
+from manypath.config.hop_by_hop import Deflection, Multipath
+from manypath.config.ospf import Ospf
 from manypath.config.section import (
     InterfaceName,
     Invalid,
@@ -45,12 +49,26 @@ def _switch(value: Any) -> Any:
 
 class Config(Section):
     router_id: RouterId
+    ospf: Annotated[Ospf | None, BeforeValidator(_switch)] = None
+    bgp: Bgp | None = None
+    bfd: Bfd = Bfd()
     trust_labels: Interfaces = ()
     distrust_labels: Interfaces = ()
     paths: Paths = Paths()
+    multipath: Multipath = "ecmp"
+    deflection: Annotated[Deflection | None, BeforeValidator(_switch)] = Deflection()
+    alternates: bool = True
     steer: Annotated[tuple[SteerRule, ...], BeforeValidator(one_or_more)] = ()
     probes: Probes = Probes()
     metrics: Annotated[Metrics | None, BeforeValidator(_switch)] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _core_routers_do_not_deflect_unasked(cls, value: Any) -> Any:
+        paths = value.get("paths") if isinstance(value, dict) else None
+        if isinstance(paths, dict) and paths.get("k") == 0:
+            return {"deflection": False} | value
+        return value
 
     @model_validator(mode="after")
     def _trust_is_clear(self) -> Self:
@@ -65,7 +83,15 @@ class Config(Section):
             raise Invalid(f"more than the limit of {MAX_RULES} rules", "steer", MAX_RULES)
         return self
 
+    @property
+    def index_table_only(self) -> bool:
+        """A core router with nothing else to do, whose label tables need no destinations."""
+        return not (self.paths.k or self.deflection or self.steer) and self.multipath == "ecmp"
+
     def warnings(self) -> Iterator[tuple[Location, str]]:
         """What is valid, but probably not what was meant."""
-        if self.steer and not self.paths.k:
+        for name, section in (("ospf", self.ospf), ("bgp", self.bgp)):
+            for location, message in section.warnings() if section else ():
+                yield (name, *location), message
+        if not self.paths.k and any(not rule.use.tag for rule in self.steer):
             yield ("steer",), "with paths.k 0 this router has no paths to steer onto"

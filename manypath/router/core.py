@@ -8,6 +8,7 @@ from typing import Any
 from fib.entries import Interface, Prefix, Route
 from fib.kernel import Kernel
 from manypath.config.model import Config
+from manypath.router.bfd.clients import BfdClients
 from manypath.router.labels import Labels
 from manypath.router.rib import Rib
 from manypath.router.signals import Signal
@@ -32,6 +33,7 @@ class Core:
 
         self.rib = Rib(kernel)
         self.labels = Labels(kernel, lambda: self.config)
+        self.bfd = BfdClients()
         self.worker = Worker()
 
         self._tasks: set[asyncio.Task[Any]] = set()

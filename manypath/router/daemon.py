@@ -13,7 +13,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from fib.entries import format_address
+from fib.entries import format_address, holds, parse_prefix
 from fib.kernel import Kernel
 from manypath.config.load import Loaded, load_config
 from manypath.errors import UserError
@@ -30,6 +30,7 @@ log = logging.getLogger("manypath")
 
 SETTLE_LIMIT = 10.0  # seconds that stale routes outlive recovery while work is still pending
 WARNING_INTERVAL = 2.0
+_NOT_ROUTED = [parse_prefix(text) for text in ("127.0.0.0/8", "::1/128", "fe80::/10")]
 
 
 def serve(config_file: Path, control_socket: Path, log_level: str) -> None:
@@ -201,6 +202,7 @@ class Daemon:
             for interface in self._core.interfaces.values()
             if interface.up
             for address in interface.addresses
+            if not any(holds(scoped, address.address) for scoped in _NOT_ROUTED)
         }
         self._core.rib.set_local(connected, self._core.static_routes)
 
@@ -227,7 +229,9 @@ class Daemon:
 
     @property
     def _converged(self) -> bool:
-        pending = self._kernel.busy or any(service.busy for service in self._services)
+        pending = not self._kernel._settled.is_set() or any(
+            service.busy for service in self._services
+        )
         return self._recovered and not pending
 
     def _warnings(self) -> Iterator[str]:

@@ -86,7 +86,7 @@ class Explicit(Service, LabelSource):
         for area, graph in self._sinks.areas.items():
             # Whatever `encoding` says, the others rely on our hashed paths and on our indexes.
             hashed = self._paths.get((area, Encoding.HASH), {})
-            for destination in graph.destinations:
+            for destination in () if self._core.config.index_table_only else graph.destinations:
                 sink = Sink(area, destination)
                 draft.areas[sink] = area
                 for path in hashed.get(destination, ()):

@@ -25,6 +25,10 @@ from pathcalc.pathid import Encoding
 _SLICE = 2000  # rows made between turns of the event loop
 
 
+class NoRoute(UserError):
+    pass
+
+
 def find_route(core: Core, text: str) -> tuple[Prefix, Prefix]:
     """What the user named, as a prefix, and the most specific route that covers it."""
     try:
@@ -35,7 +39,7 @@ def find_route(core: Core, text: str) -> tuple[Prefix, Prefix]:
     for prefix in enclosing(address):
         if prefix & 0xFF <= length and core.rib.knows(prefix):
             return asked, prefix
-    raise UserError(f"there is no route to {text}")
+    raise NoRoute(f"there is no route to {text}")
 
 
 class Reports(Service):
@@ -155,7 +159,19 @@ class Reports(Service):
         return "none can be promised; `explain` lists the near misses"
 
     async def _explain(self, destination: str) -> Json:
-        asked, prefix = find_route(self._core, destination)
+        bgp = self._bgp.commands()
+        try:
+            asked, prefix = find_route(self._core, destination)
+        except NoRoute:
+            # BGP may hold routes that it cannot use, and the question is then why not.
+            held = (
+                (await bgp["bgp"](prefix=destination))["prefixes"] if self._core.config.bgp else []
+            )
+            if not held:
+                raise
+            nothing: Json = {"routes": [], "paths": [], "steer": [], "not_offered": []}
+            found = {"prefix": held[0]["prefix"], "reason": "it has no route", "bgp": held[0]}
+            return {"destination": destination} | nothing | found
         routes = self._candidates(prefix, {})
         for position, route in enumerate(routes):
             route["selected"] = not position
@@ -164,8 +180,8 @@ class Reports(Service):
         report = {"destination": destination, "routes": routes, **self._paths_to(prefix)}
         report["steer"] = self._rules_for(asked, prefix)
         report["not_offered"] = await self._near_misses(prefix)
-        if prefix in self._rib.bgp:
-            report["bgp"] = self._bgp.commands()["bgp-explain"](prefix=format_prefix(prefix))
+        if candidates := bgp["bgp-explain"](prefix=format_prefix(prefix)):
+            report["bgp"] = candidates
         return report
 
     def _rules_for(self, asked: Prefix, prefix: Prefix) -> list[Json]:

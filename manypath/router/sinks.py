@@ -9,6 +9,7 @@ from typing import NamedTuple
 from fib.entries import NextHop, Prefix, split_prefix
 from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
+from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.rib import enclosing
 from manypath.router.service import Service
@@ -48,6 +49,11 @@ class Sinks(Service):
 
     async def start(self) -> None:
         self._core.spawn(self._follow())
+
+    def configure(self, previous: Config) -> None:
+        bare = self._core.config.index_table_only
+        if bare != previous.index_table_only:
+            self._core.rib.set_ospf_destinations(dict.fromkeys(self.of) if bare else self.of)
 
     def on_calculated(self, calculator: Calculator, update: Update) -> None:
         self.calculator = calculator
@@ -129,5 +135,6 @@ class Sinks(Service):
         self.prefixes = prefixes
         if moved:
             self._sorted = None
-            self._core.rib.set_ospf_destinations(moved)
+            if not self._core.config.index_table_only:
+                self._core.rib.set_ospf_destinations(moved)
         self.changed.emit()

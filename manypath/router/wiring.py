@@ -1,9 +1,11 @@
-"""Joins the daemon's parts. They start in the order returned, and stop together."""
+"""Joins the daemon's parts. They start in the order returned, and begin to stop in reverse."""
 
+from manypath.router.bfd.service import BfdService
 from manypath.router.bgp.service import BgpService
 from manypath.router.core import Core
 from manypath.router.explicit import Explicit
 from manypath.router.health import Health
+from manypath.router.hop_by_hop import HopByHop
 from manypath.router.igp import Igp
 from manypath.router.links import Links
 from manypath.router.ospf.service import OspfService
@@ -24,13 +26,16 @@ def wire(core: Core) -> list[Service]:
     bgp = BgpService(core)
     bgp.igp_recovering = lambda: ospf.recovering
 
+    # Before the explicit paths, so that its short calculation gets the worker first.
+    hops = HopByHop(core, ospf, sinks, igp)
     explicit = Explicit(core, sinks)
     health = Health(core, sinks, explicit)
     core.labels.sources += [
         Links(core, ospf),
+        hops,
         explicit,
         health,
         PathSteering(sinks, explicit, health),
     ]
     reports = Reports(core, sinks, bgp), TracePlans(core, sinks)
-    return [core.labels, sinks, explicit, health, ospf, bgp, *reports]
+    return [core.labels, sinks, hops, explicit, health, ospf, bgp, BfdService(core), *reports]
