@@ -71,8 +71,9 @@ class Tree:
             here, vertex = heappop(heap)
             if here > distance[vertex]:
                 continue
-            # The routers on our own LANs have their gateways already.
-            mask = masks[vertex] & ~on_link
+            # The routers on our own LANs have their gateways already. As in FRR, a way round to
+            # such a LAN adds no next hops beyond it, even at equal cost.
+            mask = 0 if masks[vertex] & on_link else masks[vertex]
             for target, cost in edges[vertex].items():
                 there = here + cost
                 known = distance.get(target)

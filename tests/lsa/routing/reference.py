@@ -2,6 +2,7 @@
 
 from functools import cache
 from itertools import permutations
+from math import inf
 from typing import NamedTuple
 
 import networkx
@@ -33,6 +34,7 @@ class Reference:
     def __init__(self, network):
         self.network = network
         self.distances = cache(self._distances)
+        self.detours = cache(self._detours)
         self.intra_area = cache(self._intra_area)
         self.said = {}
         """(border router, area) -> {("net", prefix) or ("asbr", router): metric}"""
@@ -46,17 +48,29 @@ class Reference:
     def link_cost(self, port):
         return 0xFFFF if port.router in self.network.stub_routers else port.cost
 
-    def _distances(self, area):
+    def _distances(self, area, without=frozenset()):
         graph = networkx.MultiDiGraph()
         graph.add_nodes_from(self.network.members(area))
         for segment in self.network.segments:
             if segment.up and segment.area == area:
                 for here, there in permutations(segment.ports, 2):
-                    graph.add_edge(here.router, there.router, weight=self.link_cost(here))
+                    if (here.router, here.ifindex) not in without:
+                        graph.add_edge(here.router, there.router, weight=self.link_cost(here))
         return dict(networkx.all_pairs_dijkstra_path_length(graph))
 
+    def _detours(self, router, area):
+        """Others' ports on the router's own LANs that are no cheaper a way onto them."""
+        distances = self.distances(area)[router]
+        return frozenset(
+            (other.router, other.ifindex)
+            for segment, own in self.network.ports(router)
+            for other in segment.ports
+            if segment.kind == "lan" and segment.area == area and other is not own
+            if distances[other.router] + self.link_cost(other) == self.link_cost(own)
+        )
+
     def toward(self, router, area, target, extra, kind="intra-area"):
-        distances = self.distances(area)
+        distances = self.distances(area, self.detours(router, area))
         if target == router or target not in distances[router]:
             return None
         hops = frozenset(
@@ -64,7 +78,8 @@ class Reference:
             for segment, here in self.network.ports(router)
             for there in segment.ports
             if segment.area == area and there is not here
-            if self.link_cost(here) + distances[there.router][target] == distances[router][target]
+            if self.link_cost(here) + distances[there.router].get(target, inf)
+            == distances[router][target]
         )
         return Entry(kind, distances[router][target] + extra, hops, area)
 
