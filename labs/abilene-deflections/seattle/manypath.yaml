@@ -1,0 +1,13 @@
+router-id: 10.255.0.9
+ospf:
+  interfaces:
+    eth1: {cost: 2095, type: point-to-point, hello: 1, dead: 4}
+    eth2: {cost: 861, type: point-to-point, hello: 1, dead: 4}
+    eth3: {passive: true}
+    lo: {passive: true}
+trust-labels: [eth3]
+paths: {k: 5}
+deflection: {rule: 2}
+steer:
+  - match: {dscp: 10}
+    use: {tag: 1}
