@@ -76,6 +76,7 @@ class OspfInterface(_OspfSection):
     mtu_ignore: bool = False
     bandwidth: Bandwidth | None = None
     authentication: Authentication | None = None
+    bfd: bool = False
 
     @property
     def dead_interval(self) -> int:

@@ -69,6 +69,8 @@ def _admit(interface: Interface, source: Address, header: Header, data: bytes) -
         neighbor = _meet(interface, neighbor, header.router_id, source)
         neighbor.cryptographic_sequence = sequence
         _receive_hello(neighbor, packet)
+        if not settings.point_to_point:
+            _diagnose_network_type(neighbor, packet)
     elif neighbor and neighbor.router_id == header.router_id:
         neighbor.cryptographic_sequence = sequence
         _dispatch(neighbor, packet)
@@ -153,7 +155,6 @@ def _receive_hello(neighbor: Neighbor, hello: Hello) -> None:
         interface.backup_seen()
     if _claims(neighbor) != before:
         interface.neighbor_change()
-    _diagnose_network_type(neighbor, hello)
 
 
 def _claims(neighbor: Neighbor) -> tuple[int, bool, bool]:
@@ -175,10 +176,11 @@ def _diagnose_network_type(neighbor: Neighbor, hello: Hello) -> None:
     patience = settings.dead + 2 * settings.hello
     waited = interface.context.clock.now - neighbor.without_dr_since > patience
     problem = "network type: it names no DR, so it seems to have point-to-point; we have broadcast"
-    if hello.dr or neighbor.helper.active:
+    could_name_one = hello.priority or (neighbor.bidirectional and interface.dr)
+    if hello.dr or neighbor.helper.active or not could_name_one:
         neighbor.without_dr_since = interface.context.clock.now
         if neighbor.problem == problem:
             neighbor.problem = None
-    elif waited and interface.dr and neighbor.problem != problem:
+    elif waited and neighbor.problem != problem:
         neighbor.problem = problem
         interface.context.warn("OSPF neighbour %s differs in %s", str(neighbor), problem)

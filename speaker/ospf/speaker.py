@@ -103,10 +103,9 @@ class Speaker:
             advertising.advertise_externals(self.external, externals, self._lans)
 
     def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
-        """Another protocol found the neighbour dead. One that restarts gracefully only seems so."""
+        """End an adjacency ahead of its dead interval, as when BFD reports it down."""
         for neighbor in list(self.context.neighbors()):
-            here = (neighbor.interface.binding.ifindex, neighbor.address) == (ifindex, address)
-            if here and not neighbor.helper.active:
+            if (neighbor.interface.binding.ifindex, neighbor.address) == (ifindex, address):
                 neighbor.kill(reason)
 
     def withdraw(self) -> None:

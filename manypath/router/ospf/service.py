@@ -5,26 +5,25 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from fib.entries import Address, NextHop
 from lsa.database import AreaId
 from lsa.opaque import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
 from manypath.errors import UserError
+from manypath.router.bfd.clients import BfdPeer
 from manypath.router.core import Core
 from manypath.router.ospf import health, report_database, reports
+from manypath.router.ospf.live import LiveNeighbor
 from manypath.router.ospf.record import RestartRecord
 from manypath.router.ospf.translation import redistributed_routes, speaker_settings
 from manypath.router.ospf.transport import Datagram, Transport
 from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
 from pathcalc.topology import RouterId
-from speaker.ospf.neighbor import Neighbor
 from speaker.ospf.speaker import Speaker
 from speaker.ospf.states import InterfaceState
 
@@ -35,38 +34,6 @@ _SETTLE_CHECK = 0.1
 _SETTLE_CHECKS = 3
 _SETTLE_LIMIT = 300.0
 _STALL = 0.5
-
-
-@dataclass(frozen=True, slots=True, order=True)
-class LiveNeighbor:
-    """A neighbour in state 2-way or beyond, or one that is restarting gracefully."""
-
-    interface: str
-    router_id: RouterId
-    area: AreaId
-    ifindex: int
-    address: Address
-    local_address: Address
-    key: int  # `Link.key` of our links to it
-    onlink: bool
-
-    @property
-    def next_hop(self) -> NextHop:
-        return NextHop(self.ifindex, self.address, onlink=self.onlink)
-
-    @classmethod
-    def of(cls, neighbor: Neighbor) -> "LiveNeighbor":
-        binding = neighbor.interface.binding
-        return cls(
-            binding.name,
-            neighbor.router_id,
-            neighbor.interface.settings.area,
-            binding.ifindex,
-            neighbor.address,
-            binding.address,
-            binding.link_data,
-            onlink=not binding.reaches(neighbor.address),
-        )
 
 
 class OspfService(Service):
@@ -99,6 +66,7 @@ class OspfService(Service):
         self._running = True
         core.interfaces_changed.connect(self._follow_kernel)
         core.static_routes_changed.connect(self._follow_kernel)
+        core.bfd.failed.connect(self._on_bfd_failure)
         self._follow_kernel()
         core.spawn(self._await_settling())
 
@@ -111,6 +79,7 @@ class OspfService(Service):
             self._wind()
             self._speaker.configure(speaker_settings(self._core.config, self._core.upgraded))
             self._follow_kernel()
+            self._request_bfd()
 
     async def stop(self, graceful: bool) -> None:
         if not self._running:
@@ -130,13 +99,6 @@ class OspfService(Service):
             self._speaker.close()
         self._transport.send(self._speaker.poll().packets, ())
         self._set_alarm(math.inf)
-
-    def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
-        """End an adjacency ahead of its dead interval, as when BFD reports it down."""
-        if self._running:
-            self._wind()
-            self._speaker.neighbor_down(ifindex, address, reason)
-            self._set_alarm(self._speaker.deadline)
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         return {
@@ -189,6 +151,18 @@ class OspfService(Service):
             self._speaker.redistribute(redistributed_routes(self._section, links, static))
             self._set_alarm(self._speaker.deadline)
 
+    def _request_bfd(self) -> None:
+        watched = {name for name, interface in self._section.interfaces.items() if interface.bfd}
+        peers = (BfdPeer(x.interface, x.address, x.local_address) for x in self.neighbors)
+        self._core.bfd.want("ospf", [peer for peer in peers if peer.interface in watched])
+
+    def _on_bfd_failure(self, protocol: str, peer: BfdPeer) -> None:
+        link = self._core.interfaces.get(peer.interface)
+        if protocol == "ospf" and link and self._running:
+            self._wind()
+            self._speaker.neighbor_down(link.index, peer.address, "BFD reports the path down")
+            self._set_alarm(self._speaker.deadline)
+
     def _receive(self, ifindex: int, datagrams: Iterable[Datagram]) -> None:
         self._wind()
         try:
@@ -224,6 +198,7 @@ class OspfService(Service):
             live = sorted(LiveNeighbor.of(x) for x in context.neighbors() if x.bidirectional)
             if tuple(live) != self.neighbors:
                 self.neighbors = tuple(live)
+                self._request_bfd()
                 self.neighbors_changed.emit()
         if updates:
             before = self.information

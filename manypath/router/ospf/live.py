@@ -1,0 +1,40 @@
+"""A neighbour, as the rest of the daemon sees it."""
+
+from dataclasses import dataclass
+
+from fib.entries import Address, NextHop
+from lsa.database import AreaId
+from pathcalc.topology import RouterId
+from speaker.ospf.neighbor import Neighbor
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class LiveNeighbor:
+    """A neighbour in state 2-way or beyond, or one that is restarting gracefully."""
+
+    interface: str
+    router_id: RouterId
+    area: AreaId
+    ifindex: int
+    address: Address
+    local_address: Address
+    key: int  # `Link.key` of our links to it
+    onlink: bool
+
+    @property
+    def next_hop(self) -> NextHop:
+        return NextHop(self.ifindex, self.address, onlink=self.onlink)
+
+    @classmethod
+    def of(cls, neighbor: Neighbor) -> "LiveNeighbor":
+        binding = neighbor.interface.binding
+        return cls(
+            binding.name,
+            neighbor.router_id,
+            neighbor.interface.settings.area,
+            binding.ifindex,
+            neighbor.address,
+            binding.address,
+            binding.link_data,
+            onlink=not binding.reaches(neighbor.address),
+        )

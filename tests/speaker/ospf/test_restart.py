@@ -1,0 +1,166 @@
+"""Reconfiguring, stopping and restarting."""
+
+import pytest
+
+from fib.entries import InterfaceAddress, make_prefix, parse_address
+from lsa.opaque import RouterInformation
+from speaker.ospf.packets import Hello
+from speaker.ospf.restart import GracePeriod
+from speaker.ospf.settings import External
+from speaker.ospf.states import State
+from tests.speaker.ospf.network import Network
+
+EXTERNALS = {make_prefix(20 << 24, 8): External()}
+
+
+@pytest.fixture
+def network():
+    return Network()
+
+
+def test_an_unchanged_config_changes_nothing(network):
+    a, _ = network.chain(2)
+    network.converge()
+    network.sent, a.updates = [], []
+    a.configure()
+    a.change_link("eth1")
+    network.run(5)
+    assert {packet.data[1] for *_, packet in network.sent} == {Hello.TYPE}
+    assert not a.updates
+
+
+def test_most_changes_leave_the_adjacency_alone(network):
+    a, b = network.add(), network.add()
+    network.lan(a, b)
+    network.converge()
+    since = b.neighbors[0].since
+    a.configure(upgraded=True, k=9, boundary=True, information=RouterInformation("downhill"))
+    a.configure_interface("eth1", cost=33, priority=7, retransmit=9, bandwidth=1e6)
+    for node in (a, b):
+        node.configure_interface("eth1", hello=2, dead=9)
+    second = InterfaceAddress(parse_address("192.0.2.1"), 24)
+    a.change_link("eth1", addresses=(*a.links["eth1"].addresses, second))
+    network.run(20)
+    assert b.neighbors[0].since == since
+    assert a.routes["10.255.0.2/32"].cost == 33 and b.routes["192.0.2.0/24"].cost == 43
+    assert b.scope().router(a.id).as_router().k == 9
+    assert b.scope().router_information()[a.id].multipath == "downhill"
+
+
+def test_a_removed_interface_says_farewell_and_its_area_goes(network):
+    a, b = network.chain(2, area=1, hello=10, dead=40)
+    network.converge()
+    a.configure(interfaces={"lo": a.settings.interfaces["lo"]})
+    network.run(0.5)
+    assert b.states == [State.INIT] and "10.255.0.1/32" not in b.routes
+    assert list(a.speaker.context.database.areas) == [0] and "10.255.0.2/32" not in a.routes
+
+
+def test_a_neighbour_reported_dead_loses_its_routes_at_once(network):
+    a, b = network.chain(2)
+    network.converge()
+    b.kill()
+    a.speaker.neighbor_down(2, a.neighbors[0].address, "BFD")
+    network.run(0.06)
+    assert not a.neighbors and "10.255.0.2/32" not in a.routes
+
+
+def test_a_plain_stop_flushes_everything(network):
+    a, b = network.add(), network.add(boundary=True, information=RouterInformation())
+    b.speaker.redistribute(EXTERNALS)
+    network.lan(a, b)
+    network.converge()
+    b.speaker.withdraw()
+    network.until(lambda: b.speaker.acknowledged, limit=2)
+    b.speaker.close()
+    network.run(2.5)
+    assert {lsa.advertiser for lsa in (*a.scope(), *a.scope(None))} == {a.id}
+
+
+def seated(network, role):
+    """`middle` is a border and boundary router, with that role on its LAN."""
+    left, other, middle, right = (network.add() for _ in range(4))
+    middle.configure(boundary=True, information=RouterInformation())
+    middle.speaker.redistribute(EXTERNALS)
+    right.configure_interface("lo", area=1)
+    network.lan(left, other, middle, priority=5)
+    network.link(middle, right, area=1)
+    left.configure_interface("eth1", priority=7)
+    middle.configure_interface("eth1", priority={"dr": 9, "backup": 6, "dr-other": 1}[role])
+    network.converge()
+    assert middle.interface().state == role
+    for node in network.nodes:
+        node.updates.clear()
+    return left, middle, right
+
+
+def go_down(network, node, period=60):
+    node.speaker.prepare_restart(period)
+    network.until(lambda: node.speaker.acknowledged, limit=2)
+    node.kill()
+
+
+def come_back(network, node, planned=True):
+    node.start(GracePeriod(40, planned))
+    node.speaker.redistribute(EXTERNALS)
+    network.until(lambda: not node.speaker.context.restarting)
+    network.converge()
+
+
+@pytest.mark.parametrize("planned", [True, False])
+@pytest.mark.parametrize("role", ["dr", "backup", "dr-other"])
+def test_a_graceful_restart_changes_no_route_anywhere(network, role, planned):
+    left, middle, right = seated(network, role)
+    routes = middle.routes
+    if planned:
+        go_down(network, middle)
+    middle.kill()
+    network.run(15 if planned else 2)
+    come_back(network, middle, planned)
+    assert "every adjacency is back" in "".join(middle.log)
+    assert middle.interface().state == role and middle.routes == routes
+    assert all(change.old is None for update in middle.updates for change in update.routes)
+    network.run(10)
+    for node in (left, right):
+        assert not any(update.routes for update in node.updates)
+        assert "it has restarted" in "".join(node.log)
+        assert len(node.interface().link.scope) == 0
+
+
+def test_a_helper_gives_up_when_the_grace_period_ends(network):
+    _, middle, right = seated(network, "dr")
+    go_down(network, middle, period=20)
+    network.run(17)
+    assert "10.255.0.1/32" in right.routes
+    network.run(4)
+    assert "10.255.0.1/32" not in right.routes and not right.neighbors
+
+
+def test_a_change_of_topology_ends_both_the_help_and_the_restart(network):
+    left, middle, right = seated(network, "dr-other")
+    go_down(network, middle)
+    network.run(5)
+    right.configure_interface("lo", cost=5)
+    network.run(2)
+    assert "the topology changed" in "".join(right.log) and not right.neighbors
+    come_back(network, middle)
+    assert "10.255.0.4 no longer lists us" in "".join(middle.log)
+    assert left.routes["10.255.0.4/32"].cost == 25
+
+
+def test_a_router_that_is_told_not_to_help_does_not(network):
+    _, middle, right = seated(network, "dr")
+    right.configure(helper=False)
+    go_down(network, middle)
+    network.run(5)
+    assert not right.neighbors and "helping is turned off" in "".join(right.log)
+
+
+def test_a_restart_does_not_await_a_dead_neighbour_for_the_whole_period(network):
+    left, middle, right = seated(network, "backup")
+    go_down(network, middle)
+    right.kill()
+    began = network.now
+    come_back(network, middle)
+    assert network.now - began < 15
+    assert "10.255.0.4/32" not in left.routes and "10.255.0.1/32" in middle.routes
