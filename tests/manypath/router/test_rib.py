@@ -1,0 +1,135 @@
+"""Random changes from OSPF, BGP and the links, against what the kernel should then hold."""
+
+import random
+from types import SimpleNamespace
+
+import pytest
+
+from fib.entries import NextHop, Route, parse_address, parse_prefix
+from lsa.routing.calculator import Calculator, Update
+from lsa.routing.table import Change, OspfRoute, RouteType
+from manypath.router import igp
+from manypath.router.rib import Group, Rib, Source
+from manypath.router.signals import Signal
+
+PREFIXES = [parse_prefix(f"10.{n}.0.0/16") for n in range(24)]
+HOPS = [(NextHop(n, n),) for n in (1, 2, 3)]
+
+
+class Kernel:
+    """Holds what it is told, and refuses a route whose group it does not have."""
+
+    def __init__(self):
+        self.routes = self.labels = self
+        self.groups, self.prefixes, self.destinations = {}, {}, {}
+        self.writes = 0
+
+    def set_group(self, key, route):
+        self.groups[key] = route
+
+    def remove_group(self, key):
+        assert key not in self.prefixes.values()
+        del self.groups[key]
+
+    def set_routes(self, prefixes, key):
+        assert key in self.groups
+        self.prefixes |= dict.fromkeys(prefixes, key)
+        self.writes += len(prefixes)
+
+    def remove_routes(self, prefixes):
+        for prefix in prefixes:
+            del self.prefixes[prefix]
+
+    def set_destination(self, prefix, key):
+        self.destinations[prefix] = key
+
+
+class Router:
+    def __init__(self):
+        self.kernel = Kernel()
+        self.rib = Rib(self.kernel)
+        self.calculator = Calculator()
+        self.table = self.calculator.table.internal
+        self.sinks = SimpleNamespace(
+            calculator=self.calculator, changed=Signal(), of={}, prefixes={}
+        )
+        self.igp = igp.Igp(SimpleNamespace(rib=self.rib), self.sinks)
+
+    def learn(self, prefixes, hops):
+        new = hops and OspfRoute(RouteType.INTRA_AREA, 0, 7, hops, (1,))
+        changes = {}
+        for prefix in prefixes:
+            changes.setdefault(self.table.pop(prefix, None), []).append(prefix)
+            self.table |= {prefix: new} if new else {}
+        update = Update([Change(p, old, new) for old, p in changes.items()], frozenset(), False)
+        self.igp.on_calculated(self.calculator, update)
+
+    def sort(self, prefixes, sink):
+        self.sinks.of |= dict.fromkeys(prefixes, sink)
+        self.sinks.prefixes = {
+            name: [p for p in PREFIXES if self.sinks.of.get(p) == name] for name in "xyz"
+        }
+        self.rib.set_ospf_destinations(dict.fromkeys(prefixes, sink))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_kernel_holds_the_winners(seed, monkeypatch):
+    monkeypatch.setattr(igp, "BULK", 4)
+    chance, router = random.Random(seed), Router()
+    bgp, connected, overrides = {}, {}, {}
+    for _ in range(150):
+        some = chance.sample(PREFIXES, chance.choice([1, 5, 24]))
+        step = chance.randrange(6)
+        if step < 2:
+            router.learn(some, chance.choice([None, *HOPS]))
+        elif step == 2:
+            source = chance.choice([Source.EBGP, Source.IBGP, None])
+            group = source and Group(source, Route((NextHop(9, 9),)), chance.choice([None, "b"]))
+            bgp |= dict.fromkeys(some, group)
+            router.rib.set_bgp(dict.fromkeys(some, group))
+        elif step == 3:
+            connected = dict.fromkeys(some[:3], 1)
+            router.rib.set_local(connected, {})
+        elif step == 4:
+            router.sort(some, chance.choice("xyz"))
+        else:
+            hops = chance.choice(HOPS)
+            wide = igp.Override(hops, Route(hops, (NextHop(8, chance.randrange(3)),)))
+            overrides = dict.fromkeys(chance.sample("xyz", 2), wide)
+            router.igp.set_overrides(overrides)
+        router.sinks.changed.emit()
+
+        routes, destinations = {}, {}
+        for prefix in set(PREFIXES) - set(connected):
+            ospf, group = router.table.get(prefix), bgp.get(prefix)
+            if group and (not ospf or group.source is Source.EBGP):
+                routes[prefix], destinations[prefix] = group.route, group.destination
+            elif ospf:
+                sink = destinations[prefix] = router.sinks.of.get(prefix)
+                fits = sink in overrides and overrides[sink].shortest == ospf.hops
+                routes[prefix] = overrides[sink].route if fits else Route(ospf.hops)
+        kernel = router.kernel
+        assert {prefix: kernel.groups[key] for prefix, key in kernel.prefixes.items()} == routes
+        assert set(kernel.groups) == set(kernel.prefixes.values())
+        assert all(kernel.destinations.get(p) == destinations.get(p) for p in PREFIXES)
+
+
+def test_many_prefixes_move_with_their_group(monkeypatch):
+    monkeypatch.setattr(igp, "BULK", 4)
+    router = Router()
+    router.learn(PREFIXES, HOPS[0])
+    router.learn(PREFIXES, HOPS[1])
+    assert router.kernel.writes == len(PREFIXES)
+    assert list(router.kernel.groups.values()) == [Route(HOPS[1])]
+
+
+def test_a_next_hop_resolves_by_the_longest_match_but_never_by_default():
+    router = Router()
+    router.learn([parse_prefix("0.0.0.0/0"), PREFIXES[1]], HOPS[1])
+    router.rib.set_local({parse_prefix("10.1.1.0/24"): 5}, {})
+    near, far = parse_address("10.1.1.9"), parse_address("10.1.2.9")
+    assert router.rib.resolve(near).route == Route((NextHop(5, near),))
+    assert (router.rib.resolve(far).route, router.rib.resolve(far).cost) == (Route(HOPS[1]), 7)
+    assert router.rib.resolve(parse_address("192.0.2.1")) is None
+    assert router.rib.resolve(parse_address("fe80::1")) is None
+    assert router.rib.resolve(parse_address("fe80::1"), 4).route.hops[0].ifindex == 4
