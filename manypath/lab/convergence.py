@@ -10,16 +10,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from manypath.errors import UserError
-from manypath.lab import bird, frr
 from manypath.lab.model import Role
-from manypath.lab.node import RunningNode
 from manypath.lab.running import RunningLab
-from manypath.lab.survey import LsaKey, Survey
+from manypath.lab.surveys import bird, frr, native
+from manypath.lab.surveys.common import LsaKey, Survey
 
 TIMEOUT = 300.0
 PATIENCE = 60.0  # longer than OSPF's default wait for a designated router
 _QUIET = 2.2  # BIRD calculates routes on a one-second tick, and FRR batches BGP updates as long
 _POLL = 0.4
+_SURVEYS = {Role.FRR: frr.survey, Role.BIRD: bird.survey, Role.MANYPATH: native.survey}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def converge(
         began = time.monotonic()
         now = pending(lab)
         reasons = now.busy + now.missing
-        state = (now, None if reasons else _kernel_routes(lab))
+        state = (now.busy, len(now.missing), None if reasons else _kernel_routes(lab))
         if state != before:
             before, since = state, time.monotonic()
             more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
@@ -78,7 +78,8 @@ def _adjacencies(lab: RunningLab, surveys: dict[str, Survey]) -> Iterator[str]:
         for end in active:
             others = {x.node: None for x in active if x.node != end.node}
             if surveys[end.node].heard[end.interface] < len(others):
-                yield f"{end.node}: no OSPF adjacency on {end.interface} with {', '.join(others)}"
+                what = f"no OSPF adjacency on {end.interface} with {', '.join(others)}"
+                yield f"{end.node}: {what}{surveys[end.node].why(end.interface)}"
 
 
 def _sessions(lab: RunningLab, surveys: dict[str, Survey]) -> Iterator[str]:
@@ -96,7 +97,7 @@ def _sessions(lab: RunningLab, surveys: dict[str, Survey]) -> Iterator[str]:
                 possible.add(link["ifname"])
     for name, peer in down:
         if peer in possible:
-            yield f"{name}: no BGP session with {peer}"
+            yield f"{name}: no BGP session with {peer}{surveys[name].why(peer)}"
 
 
 def _databases(surveys: dict[str, Survey]) -> Iterator[str]:
@@ -112,16 +113,3 @@ def _databases(surveys: dict[str, Survey]) -> Iterator[str]:
 def _kernel_routes(lab: RunningLab) -> int:
     routers = (node for node in lab.nodes.values() if node.spec.role.routes)
     return hash(tuple(hash(node.output("ip", "route", "show", "table", "all")) for node in routers))
-
-
-def _survey_manypath(node: RunningNode) -> Survey:
-    found = Survey()
-    if not node.ask("status")["converged"]:
-        found.busy.append("is exchanging or calculating routes")
-    for row in node.ask("neighbors")["neighbors"]:
-        if row["protocol"] == "bgp":
-            found.sessions[row["address"]] = row["state"] == "established"
-    return found
-
-
-_SURVEYS = {Role.FRR: frr.survey, Role.BIRD: bird.survey, Role.MANYPATH: _survey_manypath}

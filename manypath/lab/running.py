@@ -36,6 +36,14 @@ class RunningLab:
             raise UserError(f"node {name} is gone; take the lab down and bring it up again")
         return self.nodes[name]
 
+    def interface(self, node: str, neighbor: str) -> str:
+        """The interface of `node` on its first link to `neighbor`."""
+        for link in self.spec.links:
+            for near, far in (link.ends, link.ends[::-1]):
+                if (near.node, far.node) == (node, neighbor):
+                    return near.interface
+        raise KeyError(f"no link joins {node} and {neighbor}")
+
     def segments(self) -> list[list[Endpoint]]:
         """The interfaces that hear each other: a link's two ends, or all those on a bridged LAN."""
         bridges = {node.name for node in self.spec.nodes if node.role is Role.BRIDGE}

@@ -11,3 +11,6 @@ steer:
   # To New York's hosts by the south, through Los Angeles.
   - match: {to: 10.128.1.0/24, protocol: tcp, port: 5201}
     use: {via: [10.255.0.11]}
+  # By whichever path loses the fewest probes.
+  - match: {to: 10.128.1.0/24, protocol: tcp, port: 5202}
+    use: healthiest

@@ -34,11 +34,7 @@ class LiveLab:
 
     def interface(self, a, b):
         """The interface of `a` on its first link to `b`."""
-        for link in self.running.spec.links:
-            for near, far in (link.ends, link.ends[::-1]):
-                if (near.node, far.node) == (a, b):
-                    return near.interface
-        raise KeyError(f"no link joins {a} and {b}")
+        return self.running.interface(a, b)
 
     def set_link(self, a, b, up):
         """Disable or enable `a`'s end; `b` loses or regains carrier."""

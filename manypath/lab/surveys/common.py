@@ -15,6 +15,10 @@ class Survey:
     sessions: dict[str, bool] = field(default_factory=dict)  # BGP neighbour: is it established?
     lsas: dict[LsaKey, int] = field(default_factory=dict)  # router- and network-LSAs: sequence
     busy: list[str] = field(default_factory=list)  # work that is under way
+    problems: dict[str, str] = field(default_factory=dict)  # by interface, or BGP neighbour
+
+    def why(self, subject: str) -> str:
+        return f": {self.problems[subject]}" if subject in self.problems else ""
 
 
 def converse(

@@ -4,7 +4,7 @@ import re
 
 from manypath.lab.node import RunningNode
 from manypath.lab.software import BIRD_SOCKET
-from manypath.lab.survey import Survey, converse
+from manypath.lab.surveys.common import Survey, converse
 
 _LAST_LINE = re.compile(rb"\n[089]\d{3} [^\n]*\n\Z")
 _QUAD = r"\d+\.\d+\.\d+\.\d+"

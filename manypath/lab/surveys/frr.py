@@ -5,7 +5,7 @@ from typing import Any
 
 from manypath.lab.node import Daemon, RunningNode
 from manypath.lab.software import FRR_SOCKETS
-from manypath.lab.survey import Survey, converse
+from manypath.lab.surveys.common import Survey, converse
 
 
 def show(node: RunningNode, daemon: str, subject: str) -> Any:

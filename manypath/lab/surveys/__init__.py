@@ -1,0 +1,1 @@
+"""Asks each routing suite how far it has come."""
