@@ -10,7 +10,7 @@ from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry
 from bgpxm.explicit import explicit_paths, followable
 from bgpxm.export import NextHopSelf, export
-from bgpxm.prefixes import FIRST_IPV6
+from bgpxm.prefixes import by_version
 from bgpxm.routes import Route
 from bgpxm.settings import Peer
 from bgpxm.table import Table
@@ -32,38 +32,35 @@ class Output:
         self.add_path = add_path
         self.sent: dict[Prefix, Attributes] = {}
         self.extras: dict[Prefix, dict[int, Attributes]] = {}  # label-only routes, by identifier
-        self.extras_changed: list[Prefix] = []  # for the owner to take
         self.backlog = Backlog()
         self._table = table
-        self._unreviewed: list[Prefix] = []  # last first
-        self._unrepeated: list[Prefix] = []
+        self._repeats = Backlog()
         self.review()
 
     @property
     def pending(self) -> bool:
-        return bool(self._unreviewed or self._unrepeated or self.backlog)
+        return bool(self.backlog or self._repeats)
 
     @property
     def reviewing(self) -> bool:
         """Whether it has yet to go through the whole table, so that End-of-RIB must wait."""
-        return bool(self._unreviewed)
+        return self.backlog.in_table
 
     def review(self) -> None:
         """Go through the whole table, and send what differs from what the neighbour holds."""
         if self.peer.exports or self.sent or self.extras:
-            self._unreviewed = list(reversed(self._table.entries))
+            self.backlog.add_table(self._table.entries)
 
     def repeat(self) -> None:
         """Send everything again (RFC 2918)."""
-        self._unrepeated = list(reversed(self.sent | dict.fromkeys(self.extras)))
+        self._repeats.add_table(self.sent)
+        self._repeats.add(prefix for prefix in self.extras if prefix not in self.sent)
 
     def take(self, limit: int) -> list[Update]:
         """The updates for up to `limit` prefixes, which count as sent from now on."""
-        if self._unreviewed:
-            return self._differences(_pop(self._unreviewed, limit))
         if self.backlog:
             return self._differences(self.backlog.take(limit))
-        return list(self._repetitions(_pop(self._unrepeated, limit)))
+        return list(self._repetitions(self._repeats.take(limit)))
 
     def advertisement(self, entry: Entry, version: int) -> Attributes | str:
         """What unlabelled traffic is offered, or why nothing is."""
@@ -81,47 +78,10 @@ class Output:
             profile.multipath.equal_communities,
         )
 
-    def _differences(self, prefixes: list[Prefix]) -> list[Update]:
-        if self._table.sweeping:
-            # Or a route that only the old import rules admit could pass the new export rules.
-            self._table.refresh(prefixes)
-        updates: list[Update] = []
-        sent = self.sent
-        for version, family in _by_version(prefixes):
-            grouped: dict[Attributes | None, list[Prefix]] = {}
-            for entry, members in self._table.group(family).items():
-                offer = self.advertisement(entry, version) if entry else ""
-                if isinstance(offer, str):
-                    differing = [prefix for prefix in members if sent.pop(prefix, None)]
-                    if differing:
-                        grouped.setdefault(None, []).extend(differing)
-                elif differing := [prefix for prefix in members if sent.get(prefix) != offer]:
-                    for prefix in differing:
-                        sent[prefix] = offer
-                    grouped.setdefault(offer, []).extend(differing)
-                if self.add_path and version == 4:
-                    updates += self._extra_differences(entry, members)
-            updates += [(offer, members, 0) for offer, members in grouped.items()]
-        return updates
-
-    def _extra_differences(self, entry: Entry | None, prefixes: list[Prefix]) -> list[Update]:
-        wanted = self._label_only(entry) if entry and 4 in self.next_hops else _NO_EXTRAS
-        grouped: dict[tuple[int, Attributes | None], list[Prefix]] = {}
-        for prefix in prefixes:
-            held = self.extras.get(prefix, _NO_EXTRAS)
-            if held == wanted:
-                continue
-            for path_id in wanted | held:
-                if held.get(path_id) != wanted.get(path_id):
-                    grouped.setdefault((path_id, wanted.get(path_id)), []).append(prefix)
-            if wanted:
-                self.extras[prefix] = wanted
-            else:
-                del self.extras[prefix]
-            self.extras_changed.append(prefix)
-        return [(offer, members, path_id) for (path_id, offer), members in grouped.items()]
-
-    def _label_only(self, entry: Entry) -> dict[int, Attributes]:
+    def label_only(self, entry: Entry) -> dict[int, Attributes]:
+        """The extra routes that it is offered, by ADD-PATH identifier."""
+        if not entry.selected or 4 not in self.next_hops:
+            return _NO_EXTRAS  # without a plain route, the prefix is not in our label tables
         asn, peer = self._table.settings.asn, self.peer
         routes: list[Route] = [path.route for path in explicit_paths(asn, entry)]
         if peer.internal:
@@ -141,8 +101,47 @@ class Output:
                 offers.setdefault(zlib.crc32(format_path(path).encode()) or 1, offer)
         return offers
 
+    def _differences(self, prefixes: list[Prefix]) -> list[Update]:
+        if self._table.sweeping:
+            # Or a route that only the old import rules admit could pass the new export rules.
+            self._table.refresh(prefixes)
+        updates: list[Update] = []
+        sent = self.sent
+        for version, family in by_version(prefixes):
+            grouped: dict[Attributes | None, list[Prefix]] = {}
+            for entry, members in self._table.group(family).items():
+                offer = self.advertisement(entry, version) if entry else ""
+                if isinstance(offer, str):
+                    differing = [prefix for prefix in members if sent.pop(prefix, None)]
+                    if differing:
+                        grouped.setdefault(None, []).extend(differing)
+                elif differing := [prefix for prefix in members if sent.get(prefix) != offer]:
+                    for prefix in differing:
+                        sent[prefix] = offer
+                    grouped.setdefault(offer, []).extend(differing)
+                if self.add_path and version == 4:
+                    updates += self._extra_differences(entry, members)
+            updates += [(offer, members, 0) for offer, members in grouped.items()]
+        return updates
+
+    def _extra_differences(self, entry: Entry | None, prefixes: list[Prefix]) -> list[Update]:
+        wanted = self.label_only(entry) if entry else _NO_EXTRAS
+        grouped: dict[tuple[int, Attributes | None], list[Prefix]] = {}
+        for prefix in prefixes:
+            held = self.extras.get(prefix, _NO_EXTRAS)
+            if held == wanted:
+                continue
+            for path_id in wanted | held:
+                if held.get(path_id) != wanted.get(path_id):
+                    grouped.setdefault((path_id, wanted.get(path_id)), []).append(prefix)
+            if wanted:
+                self.extras[prefix] = wanted
+            else:
+                del self.extras[prefix]
+        return [(offer, members, path_id) for (path_id, offer), members in grouped.items()]
+
     def _repetitions(self, prefixes: list[Prefix]) -> Iterator[Update]:
-        for _, family in _by_version(prefixes):
+        for _, family in by_version(prefixes):
             grouped: dict[tuple[int, Attributes], list[Prefix]] = {}
             for prefix in family:
                 if prefix in self.sent:
@@ -150,18 +149,3 @@ class Output:
                 for extra in self.extras.get(prefix, _NO_EXTRAS).items():
                     grouped.setdefault(extra, []).append(prefix)
             yield from ((offer, members, path_id) for (path_id, offer), members in grouped.items())
-
-
-def _pop(prefixes: list[Prefix], limit: int) -> list[Prefix]:
-    taken = prefixes[: -limit - 1 : -1]
-    del prefixes[-limit:]
-    return taken
-
-
-def _by_version(prefixes: list[Prefix]) -> list[tuple[int, list[Prefix]]]:
-    if max(prefixes, default=0) < FIRST_IPV6:
-        return [(4, prefixes)]
-    return [
-        (4, [prefix for prefix in prefixes if prefix < FIRST_IPV6]),
-        (6, [prefix for prefix in prefixes if prefix >= FIRST_IPV6]),
-    ]

@@ -39,3 +39,13 @@ class PrefixIndex:
                 if shortest <= length <= longest:
                     found.append(ranges)
         return frozenset(found)
+
+
+def by_version(prefixes: list[Prefix]) -> list[tuple[int, list[Prefix]]]:
+    """Split them into (4, prefixes) and (6, prefixes)."""
+    if max(prefixes, default=0) < FIRST_IPV6:
+        return [(4, prefixes)]
+    return [
+        (4, [prefix for prefix in prefixes if prefix < FIRST_IPV6]),
+        (6, [prefix for prefix in prefixes if prefix >= FIRST_IPV6]),
+    ]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from bgpxm.admission import admit
 from bgpxm.attributes import Attributes
+from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry, Profile, Profiles
 from bgpxm.guard import Guard
 from bgpxm.prefixes import PrefixList
@@ -34,11 +35,8 @@ class Table:
         self._profiles = Profiles(settings, self.guard.held)
         self._generation = 0
         self._swept = 0  # the generation that the running sweep, or the last, began in
-        self._unswept: list[Prefix] = []
-
-    @property
-    def sweeping(self) -> bool:
-        return bool(self._unswept) or self._swept != self._generation
+        self._unswept = Backlog()
+        self.sweeping = False
 
     def update(
         self,
@@ -49,7 +47,7 @@ class Table:
         now: float,
     ) -> None:
         """Announce a route or, with None, withdraw it."""
-        if self._unswept or self._swept != self._generation:
+        if self.sweeping:
             self.refresh(prefixes)
         entries, changed = self.entries, self.changed
         last = None
@@ -89,6 +87,7 @@ class Table:
             self._profiles.retire()
             self._profiles = Profiles(settings, self.guard.held)
             self._generation += 1
+            self.sweeping = True
 
     def reimport(self, source: Source, peer: Peer) -> None:
         """Put the source's routes through import again, under these settings."""
@@ -118,9 +117,9 @@ class Table:
     def sweep(self, limit: int) -> None:
         if not self._unswept and self._swept != self._generation:
             self._swept = self._generation
-            self._unswept = list(reversed(self.entries))
-        self.refresh(self._unswept[: -limit - 1 : -1])
-        del self._unswept[-limit:]
+            self._unswept.add_table(self.entries)
+        self.refresh(self._unswept.take(limit))
+        self.sweeping = bool(self._unswept) or self._swept != self._generation
 
     def refresh(self, prefixes: Iterable[Prefix]) -> None:
         """Bring these prefixes up to date ahead of the sweep."""
@@ -147,6 +146,7 @@ class Table:
         generation = self._generation + 1
         for gateway in gateways:
             gateway.changed = self._generation = generation
+            self.sweeping = True
 
     def _is_loss(self, old: Entry, new: Entry) -> bool:
         """Whether a selected route went or changed; one that a restart brings back has not."""

@@ -84,10 +84,13 @@ class Neighbor(Section):
     passive: bool = False
     hold_time: int = Field(90, ge=0, le=65535)
     ttl: int | None = Field(None, ge=1, le=255)
+    bfd: bool = False
     shutdown: bool = False
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
+        if self.bfd and (self.ttl or 1) > 1:
+            raise Invalid("BFD works only with a neighbour on the same link, so without ttl", "bfd")
         if self.hold_time in (1, 2):
             raise Invalid("expected 0, or at least 3 seconds", "hold-time")
         if (

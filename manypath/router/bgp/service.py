@@ -2,19 +2,23 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bgpxm.process import SLICE
-from fib.entries import Prefix, format_address, parse_prefix
+from fib.entries import Address, Prefix, format_address, parse_prefix
 from manypath.config.model import Config
 from manypath.errors import UserError
+from manypath.router.bfd.clients import BfdPeer
 from manypath.router.bgp import report
+from manypath.router.bgp.neighbors import bfd_peers
 from manypath.router.bgp.restart import versions
 from manypath.router.bgp.speaker import LIMIT_IDLE, Speaker
+from manypath.router.bgp.targets import MAX_DETAILED
 from manypath.router.core import Core
 from manypath.router.rib import enclosing
 from manypath.router.service import Json, Metric, Service
+from manypath.router.signals import Signal
 from speaker.bgp.engine import EngineError
 
 log = logging.getLogger("manypath.bgp")
@@ -26,10 +30,13 @@ class BgpService(Service):
     def __init__(self, core: Core) -> None:
         self.speaker: Speaker | None = None
         self.igp_recovering: Callable[[], bool] = lambda: False
+        self.ties_changed = Signal[[Mapping[Hashable, Sequence[Address]]]]()
+        """By label key, the internal next hops among which a deflection may choose."""
         self._core = core
         self._replacing: asyncio.Task[None] | None = None
         self._failure: str | None = None
         core.rib.igp_changed.connect(self._follow_igp)
+        core.bfd.failed.connect(self._on_bfd_failure)
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         return {"bgp": self._show, "bgp-explain": self._explain, "bgp-neighbors": self._neighbors}
@@ -40,7 +47,7 @@ class BgpService(Service):
 
     def configure(self, previous: Config) -> None:
         config, speaker = self._core.config.bgp, self.speaker
-        if self._replacing or (config == previous.bgp and not self._failure):
+        if self._replacing or not (config or speaker or self._failure):
             return
         if speaker and self._suits(speaker):
             assert config
@@ -89,6 +96,15 @@ class BgpService(Service):
             return
         for address, why in speaker.over_limit.items():
             yield f"BGP neighbour {format_address(address)} is kept down {LIMIT_IDLE:.0f} s: {why}"
+        if any(options.truncated for options in speaker.installer.targets.live):
+            yield (
+                f"the label tables hold {MAX_DETAILED} distinct sets of AS paths; "
+                "further prefixes get only the AS paths that steer rules name"
+            )
+        watched = {peer.address for peer in bfd_peers(self._core, speaker.config)}
+        for address, neighbor in speaker.config.enabled.items():
+            if neighbor.bfd and address not in watched:
+                yield f"no BFD with {format_address(address)}: it is on no subnet of ours"
         for address, session in speaker.sessions.items():
             name, output = format_address(address), speaker.process.outputs[address]
             for version in sorted(versions(session.negotiated.families) - output.next_hops.keys()):
@@ -120,6 +136,7 @@ class BgpService(Service):
     async def _start_speaker(self, restarted: bool) -> None:
         if config := self._core.config.bgp:
             self.speaker = Speaker(self._core, config, lambda: self.igp_recovering())
+            self.speaker.targets_changed.connect(self._publish_targets)
             try:
                 await self.speaker.start(restarted)
             except EngineError as error:
@@ -154,6 +171,16 @@ class BgpService(Service):
             for start in range(0, len(prefixes), SLICE):
                 speaker.installer.remove(prefixes[start : start + SLICE])
                 await asyncio.sleep(0)
+            self._publish_targets()
+
+    def _publish_targets(self) -> None:
+        live = self.speaker.installer.targets.live if self.speaker else {}
+        self.ties_changed.emit({target: options.ties for options, target in live.items()})
+        self._core.labels.refresh()
+
+    def _on_bfd_failure(self, protocol: str, peer: BfdPeer) -> None:
+        if protocol == "bgp" and self.speaker:
+            self.speaker.path_failed(peer.address)
 
     def _follow_igp(self) -> None:
         if self.speaker:

@@ -13,19 +13,22 @@ from bgpxm.routes import Gateway, Reach
 from fib.entries import Address, format_address
 from manypath.config.bgp import Bgp
 from manypath.router.bgp.installer import Installer
+from manypath.router.bgp.neighbors import bfd_peers, engine_neighbors
 from manypath.router.bgp.next_hops import own_next_hops, resolve
 from manypath.router.bgp.restart import VERSIONS, Restarts, versions
 from manypath.router.core import Core
+from manypath.router.signals import Signal
 from speaker.bgp import events
 from speaker.bgp.engine import Cease
 from speaker.bgp.engines import create_engine
-from speaker.bgp.neighbor import Family, Negotiated, Neighbor
+from speaker.bgp.neighbor import Family, Negotiated
 
 log = logging.getLogger("manypath.bgp")
 
 LIMIT_IDLE = 300.0  # seconds that a session stays down once it has passed its prefix limit
 _TURN = 0.01  # seconds of work, after which hellos and BFD get the loop
 _TICK = 0.2
+_PUBLISH = 1.0  # seconds between writes of the label tables while routes pour in
 
 
 @dataclass(slots=True)
@@ -41,17 +44,18 @@ class Speaker:
         self.config = config
         self.process = Process(config.compile(core.config.router_id), self._reach)
         self.engine = create_engine(config.engine, self._on_event)
-        self.installer = Installer(core, self.process.table)
+        self.installer = Installer(core, self.process)
         self.restarts = Restarts(self.process)
         self.sessions: dict[Address, Session] = {}
         self.over_limit: dict[Address, str] = {}
         self.engine_deaths = 0
-        self.process.watchers.append(self.installer.backlog)
+        self.targets_changed = Signal[[]]()
         self._igp_recovering = igp_recovering
         self._loop = asyncio.get_running_loop()
         self._turn: asyncio.Handle | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._stopped = False
+        self._published = 0.0
 
     @property
     def busy(self) -> bool:
@@ -63,13 +67,15 @@ class Speaker:
             neighbors = self.config.enabled.items()
             tables = [(address, v) for address, each in neighbors for v in each.versions(address)]
             self.restarts.defer(tables, self._loop.time(), self.config.restart_time)
-        await self.engine.start(self._neighbors(), restarted=restarted)
+        await self.engine.start(engine_neighbors(self.core, self.config), restarted=restarted)
+        self.core.bfd.want("bgp", bfd_peers(self.core, self.config))
         self.wake()
 
     async def stop(self, graceful: bool) -> None:
         self._stopped = True
         for handle in filter(None, (self._turn, self._timer)):
             handle.cancel()
+        self.core.bfd.want("bgp", [])
         await self.engine.stop(graceful=graceful)
 
     def configure(self, config: Bgp) -> None:
@@ -81,13 +87,18 @@ class Speaker:
         forgiven = {a for a in self.over_limit if previous.get(a) != config.enabled.get(a)}
         if forgiven:
             self.over_limit = {a: why for a, why in self.over_limit.items() if a not in forgiven}
-            self.engine.configure(n for n in self._neighbors() if n.address not in forgiven)
-        self.engine.configure(self._neighbors())
+            self.engine.configure(
+                n for n in engine_neighbors(self.core, self.config) if n.address not in forgiven
+            )
+        self.engine.configure(engine_neighbors(self.core, self.config))
+        if self.installer.targets.configure():
+            self.installer.review()
         for address in list(self.sessions):
             self._receive(address, [])  # a limit may have been lowered
         self.follow_igp()
 
     def follow_igp(self) -> None:
+        self.core.bfd.want("bgp", bfd_peers(self.core, self.config))
         self.process.table.resolve_again()
         self.installer.retarget()
         for address, session in self.sessions.items():
@@ -98,29 +109,18 @@ class Speaker:
                 output.review()
         self.wake()
 
+    def path_failed(self, address: Address) -> None:
+        """BFD has lost the neighbour. No route of its stays, not even a stale one."""
+        if address in self.sessions:
+            self._down(events.Down(address, "BFD has lost it"))
+            self.engine.reset(address, Cease.BFD_DOWN)
+        self.process.down(address)
+        self.installer.retarget()
+        self.wake()
+
     def wake(self) -> None:
         if self._turn is None and not self._stopped:
             self._turn = self._loop.call_soon(self._work)
-
-    def _neighbors(self) -> list[Neighbor]:
-        config = self.config
-        return [
-            Neighbor(
-                address,
-                each.as_,
-                config.as_,
-                self.core.config.router_id,
-                frozenset(f for f in Family if VERSIONS[f] in each.versions(address)),
-                local_address=each.local_address,
-                password=each.password.get_secret_value() if each.password else None,
-                passive=each.passive,
-                hold_time=each.hold_time,
-                ttl=each.ttl,
-                add_path=each.explicit_paths,
-                restart_time=config.restart_time if config.graceful_restart else None,
-            )
-            for address, each in config.enabled.items()
-        ]
 
     def _reach(self, gateway: Gateway) -> Reach | None:
         found = resolve(self.core, gateway)
@@ -162,12 +162,20 @@ class Speaker:
             add_path=Family.IPV4 in negotiated.send_paths & negotiated.receive_paths,
         )
         self.restarts.up(address, negotiated, now)
+        self._review_labels(address)
 
     def _down(self, event: events.Down) -> None:
         log.warning("BGP neighbour %s is down: %s", format_address(event.neighbor), event.reason)
         negotiated = self.sessions.pop(event.neighbor).negotiated
         self.restarts.down(event, negotiated, self._loop.time(), self.config.restart_time)
         self.installer.retarget()
+        self._review_labels(event.neighbor)
+
+    def _review_labels(self, address: Address) -> None:
+        """An external neighbour's e-PathIDs count only while it is offered their routes."""
+        peer = self.process.table.settings.peers[address]
+        if peer.explicit_paths and not peer.internal:
+            self.installer.review()
 
     def _receive(self, address: Address, updates: Sequence[events.Update]) -> None:
         try:
@@ -186,6 +194,9 @@ class Speaker:
         while more := self._slice(now):
             if time.monotonic() > end:
                 break
+        if self.installer.targets.changed and (not more or now >= self._published + _PUBLISH):
+            self.installer.targets.changed, self._published = False, now
+            self.targets_changed.emit()
         if more:
             self.wake()
             return

@@ -1,0 +1,19 @@
+router-id: 10.2.255.1
+ospf:
+  interfaces:
+    eth1: {cost: 10, type: point-to-point, hello: 1, dead: 10}
+    eth2: {cost: 15, type: point-to-point, hello: 1, dead: 10}
+    lo: {passive: true}
+steer:
+  - match: {to: 10.2.255.3/32}
+    use:
+      via: [10.2.255.5]
+bgp:
+  as: 2
+  announce: [10.2.0.0/16]
+  neighbors:
+    10.2.255.2: {as: 2, local-address: 10.2.255.1, explicit-paths: true}
+    10.2.255.3: {as: 2, local-address: 10.2.255.1, explicit-paths: true}
+    10.2.255.4: {as: 2, local-address: 10.2.255.1}
+    10.2.255.5: {as: 2, local-address: 10.2.255.1}
+    10.2.7.1: {as: 1, import: all, export: all, explicit-paths: true}

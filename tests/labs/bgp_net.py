@@ -1,0 +1,275 @@
+"""Describes a lab of autonomous systems, and writes each router's config in its own language.
+
+AS n or 65000 + n owns 10.n.0.0/16, and its routers announce that. Router i of it has the ID
+10.n.255.i, on lo. A link is numbered from the block of its second end.
+"""
+
+import contextlib
+import copy
+import ipaddress
+import socket
+from collections import Counter
+from dataclasses import dataclass, field
+
+import pytest
+
+from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config, start, wait_for
+
+ENGINES = ["exabgp", "native"]
+each_engine = pytest.fixture(scope="module", params=ENGINES)
+
+
+@dataclass
+class Session:
+    """Of a legacy router's settings, `med`, `prepend`, `prefer`, `client` and `raw` are known."""
+
+    address: str
+    asn: int
+    local: str | None
+    settings: dict
+
+
+@dataclass
+class Router:
+    kind: str
+    asn: int
+    id: str
+    announce: list
+    settings: dict
+    sessions: list = field(default_factory=list)
+    ports: list = field(default_factory=list)
+    lan: str | None = None
+
+
+class BgpNet(Net):
+    def __init__(self, engine="exabgp", name="test"):
+        super().__init__(name)
+        self.engine = engine
+        self.routers = {}
+        self.addresses = {}  # (a, b): the address of a on its first link to b
+        self._subnets = Counter()
+
+    def router(self, name, kind, asn, announce=(), **settings):
+        """`kind` is manypath, frr or bird. Settings are keys of `bgp`, or `raw` config text."""
+        number = 1 + sum(other.asn == asn for other in self.routers.values())
+        own = [f"10.{asn % 1000}.0.0/16", *announce]
+        self.routers[name] = router = Router(
+            kind, asn, f"10.{asn % 1000}.255.{number}", own, settings
+        )
+        sysctls = {"net.ipv4.icmp_errors_use_inbound_ifaddr": 1}
+        getattr(self, kind)(name, "", loopback=router.id, sysctls=sysctls)
+        return router
+
+    def serve(self, name, prefix):
+        """Announce the prefix, and answer at its first address."""
+        self.routers[name].announce.append(prefix)
+        self.nodes[name].add_address("lo", str(ipaddress.ip_network(prefix)[1]))
+
+    def wire(self, a, b, asn, length=30):
+        self._subnets[asn] += 1
+        ends = [f"10.{asn % 1000}.{self._subnets[asn]}.{n}" for n in (1, 2)]
+        interfaces = self.connect(a, b)
+        for name, other, interface, address in zip((a, b), (b, a), interfaces, ends, strict=True):
+            self.nodes[name].add_address(interface, f"{address}/{length}")
+            self.addresses.setdefault((name, other), address)
+        return interfaces, ends
+
+    def peer(self, a, b, at_a=None, at_b=None):
+        """A link, and a session over it with each end's settings for the other."""
+        _, ends = self.wire(a, b, self.routers[b].asn)
+        self.routers[a].sessions.append(Session(ends[1], self.routers[b].asn, None, at_a or {}))
+        self.routers[b].sessions.append(Session(ends[0], self.routers[a].asn, None, at_b or {}))
+
+    def ospf(self, a, b, cost=10):
+        interfaces, _ = self.wire(a, b, self.routers[a].asn)
+        for name, interface in zip((a, b), interfaces, strict=True):
+            self.routers[name].ports.append(Port(interface, cost, dead=10))
+
+    def ibgp(self, a, b, at_a=None, at_b=None):
+        for near, far, settings in (a, b, at_a), (b, a, at_b):
+            near, far = self.routers[near], self.routers[far]
+            near.sessions.append(Session(far.id, far.asn, near.id, settings or {}))
+
+    def mesh(self, *names, **settings):
+        """Internal sessions between all of these; `settings` apply between manypath routers."""
+        for index, a in enumerate(names):
+            for b in names[index + 1 :]:
+                both = self.routers[a].kind == self.routers[b].kind == "manypath"
+                self.ibgp(a, b, *[settings if both else None] * 2)
+
+    def attach(self, host, name):
+        self.host(host)
+        (self.routers[name].lan, _), ends = self.wire(name, host, self.routers[name].asn, 24)
+        self.nodes[host].exec.append(f"ip route replace default via {ends[0]}")
+
+    def files(self):
+        for name, router in self.routers.items():
+            writer = {"manypath": self._manypath, "frr": _frr, "bird": _bird}[router.kind]
+            self.nodes[name].config = writer(router)
+        return super().files()
+
+    def _manypath(self, router):
+        config = {"router-id": router.id}
+        if router.ports:
+            config = manypath_config(router.id, router.ports, router.lan)
+        elif router.lan:
+            config["trust-labels"] = [router.lan]
+        neighbors = {}
+        for session in router.sessions:
+            neighbor = neighbors[session.address] = {"as": session.asn}
+            if session.local:
+                neighbor["local-address"] = session.local
+            if session.asn != router.asn and "relation" not in session.settings:
+                neighbor |= {"import": "all", "export": "all"}
+            neighbor |= copy.deepcopy(session.settings)
+        settings = copy.deepcopy(router.settings)
+        config |= settings.pop("top", {})
+        engine = {"engine": self.engine} if self.engine != "exabgp" else {}
+        bgp = {"as": router.asn, **engine, "announce": router.announce, **settings}
+        return config | {"bgp": bgp | {"neighbors": neighbors}}
+
+
+def _frr(router):
+    head = frr_config(router.id, router.ports, router.lan) if router.ports else ""
+    lines = [
+        head or "frr defaults traditional\nno zebra nexthop kernel enable\n!",
+        f"router bgp {router.asn}",
+        f" bgp router-id {router.id}",
+        " no bgp ebgp-requires-policy",
+        " no bgp network import-check",
+        " no bgp reject-as-sets",
+        *(f" {line}" for line in router.settings.get("raw", ())),
+    ]
+    family, maps = [f"  network {prefix}" for prefix in router.announce], []
+    for number, session in enumerate(router.sessions, 1):
+        neighbor, settings = f"neighbor {session.address}", session.settings
+        lines += [f" {neighbor} remote-as {session.asn}", f" {neighbor} timers connect 1"]
+        lines += [f" {neighbor} {line}" for line in settings.get("raw", ())]
+        if session.local:
+            lines.append(f" {neighbor} update-source {session.local}")
+            role = "route-reflector-client" if settings.get("client") else "next-hop-self"
+            family.append(f"  {neighbor} {role}")
+        for key, direction, change in [
+            ("med", "out", "metric {}"),
+            ("prepend", "out", "as-path prepend" + f" {router.asn}" * settings.get("prepend", 0)),
+            ("prefer", "in", "local-preference {}"),
+        ]:
+            if key in settings:
+                family.append(f"  {neighbor} route-map {key}{number} {direction}")
+                change = change.format(settings[key])
+                maps += ["!", f"route-map {key}{number} permit 10", f" set {change}", "exit"]
+    family = [" address-family ipv4 unicast", *family, " exit-address-family", "exit"]
+    return "\n".join([*lines, *family, *maps, ""])
+
+
+def _bird(router):
+    text = bird_config(router.id, router.ports, router.lan)
+    if not router.ports:
+        text = text.partition("\nprotocol ospf")[0]
+    routes = "".join(f"  route {prefix} blackhole;\n" for prefix in router.announce)
+    text += f"\nprotocol static own {{\n  ipv4;\n{routes}}}\n{router.settings.get('raw', '')}"
+    for number, session in enumerate(router.sessions, 1):
+        settings = session.settings
+        changes = f"bgp_path.prepend({router.asn}); " * settings.get("prepend", 0)
+        changes += f"bgp_med = {settings['med']}; " if "med" in settings else ""
+        export = "where source ~ [RTS_STATIC, RTS_BGP]"
+        if changes:
+            export = (
+                f"filter {{ if source !~ [RTS_STATIC, RTS_BGP] then reject; {changes}accept; }}"
+            )
+        lines = [
+            f"local {session.local + ' ' if session.local else ''}as {router.asn};",
+            f"neighbor {session.address} as {session.asn};",
+            "connect delay time 1;",
+            "connect retry time 2;",
+            "error wait time 1, 2;",
+            *settings.get("raw", ()),
+            *(["rr client;"] if settings.get("client") else []),
+            *([f"default bgp_local_pref {settings['prefer']};"] if "prefer" in settings else []),
+        ]
+        own_hop = " next hop self ebgp;" if session.local else ""
+        lines.append(f"ipv4 {{ import all; export {export};{own_hop} }};")
+        text += f"\nprotocol bgp peer{number} {{\n" + "".join(f"  {x}\n" for x in lines) + "}\n"
+    return text
+
+
+def shipped(name, engine):
+    """A shipped lab, up, with that engine on every manypath router."""
+
+    def edit(folder):
+        for file in folder.glob("*/manypath.yaml"):
+            file.write_text(file.read_text().replace("\nbgp:\n", f"\nbgp:\n  engine: {engine}\n"))
+
+    return start(name, edit=edit)
+
+
+def reconfigure(node, neighbor=None, **changes):
+    """Change keys of the bgp section or of one neighbour, and reload. None removes a key."""
+    config = node.config()
+    section = config["bgp"]["neighbors"][neighbor] if neighbor else config["bgp"]
+    for key, value in changes.items():
+        section[key.rstrip("_").replace("_", "-")] = value
+    for key in [key for key, value in section.items() if value is None]:
+        del section[key]
+    return node.configure(config)
+
+
+def neighbor_row(node, address):
+    return next(row for row in node.show("bgp-neighbors") if row["address"] == address)
+
+
+def assert_no_internal_errors(lab, *names):
+    assert [lab[name].show("status")["internal_errors"] for name in names] == [0] * len(names)
+
+
+def table_row(node, prefix):
+    """What `show bgp PREFIX` says of exactly that prefix."""
+    rows = node.show("bgp", prefix=prefix)["prefixes"]
+    assert [row["prefix"] for row in rows] == [prefix]
+    return rows[0]
+
+
+def selected_paths(node, prefix):
+    return [route["as_path"] for route in table_row(node, prefix)["routes"] if route["rank"]]
+
+
+def gateways(node, prefix):
+    return {gateway for gateway, _ in node.routes().get(prefix, ())}
+
+
+def frr_paths(node, prefix):
+    """The AS paths that FRR holds, written as manypath writes them."""
+    paths = node.vtysh(f"show bgp ipv4 unicast {prefix} json").get("paths", [])
+    return sorted(path["aspath"]["string"].replace(",", " ") for path in paths)
+
+
+def bird_paths(node, prefix):
+    lines = node.attempt("birdc", f"show route {prefix} all").stdout.splitlines()
+    return sorted(line.partition(":")[2].strip() for line in lines if "BGP.as_path:" in line)
+
+
+def expect(look, wanted, timeout=90):
+    def check():
+        seen = look()
+        assert seen == wanted, f"{seen} instead of {wanted}"
+        return True
+
+    wait_for(check, repr(wanted), timeout)
+
+
+def flows_by_link(lab, sender, address, links, flows=200):
+    """Send a datagram of each of many flows, and count those that each link carries."""
+    captures = {link: lab.capture(*link) for link in links}
+
+    def counts():
+        fields = {"protocol": socket.IPPROTO_UDP, "destination": address, "outgoing": False}
+        return {link: len(capture.packets(**fields)) for link, capture in captures.items()}
+
+    with contextlib.ExitStack() as stack:
+        for capture in captures.values():
+            stack.enter_context(capture)
+        udp = stack.enter_context(lab[sender].socket(socket.AF_INET, socket.SOCK_DGRAM))
+        for port in range(20000, 20000 + flows):
+            udp.sendto(b"flow", (address, port))
+        wait_for(lambda: sum(counts().values()) == flows, f"{flows} flows")
+        return counts()
