@@ -11,7 +11,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from manypath.errors import UserError
-from manypath.textfile import read_text
+from manypath.textfile import decode, read_bytes
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
@@ -19,6 +19,8 @@ MAX_VALUES = 200_000  # counted with aliases expanded
 
 Location = tuple[str | int, ...]
 
+# A comment means nothing, so it may be in any code page. After a quote, # may be part of a value.
+_COMMENT = re.compile(rb"""(?m)^((?:[^#"'\n]*[ \t])?)(#[^\r\n]*)""")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}|0x[0-9a-fA-F]{1,30}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
@@ -45,14 +47,18 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    return parse_document(read_text(path, MAX_BYTES), str(path))
+    data = read_bytes(path, MAX_BYTES)
+    if b"\0" not in data:  # not UTF-16
+        data = _COMMENT.sub(lambda m: m[1] + m[2].decode(errors="ignore").encode(), data)
+    return parse_document(decode(data, str(path)), str(path))
 
 
 def parse_document(text: str, name: str) -> Document:
     """Read YAML 1.2. Keys are always text, and a repeated key is an error."""
-    # Indentation pasted from a web page is made of no-break spaces.
+    # Text pasted from a web page has no-break spaces.
     text = re.sub(r"(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text)
-    text = re.sub(r"(?m)[ \t\xa0]+$", "", text)
+    text = re.sub(r"""(?m)^([^:"'\n]*:)\xa0""", r"\1 ", text)
+    text = "\n".join(line.rstrip(" \t\xa0") for line in text.split("\n"))
     builder = _Builder(text, name)
     try:
         return Document(name, builder.build(), builder.lines)

@@ -1,6 +1,7 @@
 """Joins the daemon's parts. They start in the order returned, and begin to stop in reverse."""
 
 from manypath.router.bfd.service import BfdService
+from manypath.router.bgp.exits import Exits
 from manypath.router.bgp.service import BgpService
 from manypath.router.core import Core
 from manypath.router.explicit import Explicit
@@ -28,6 +29,7 @@ def wire(core: Core) -> list[Service]:
 
     # Before the explicit paths, so that its short calculation gets the worker first.
     hops = HopByHop(core, ospf, sinks, igp)
+    bgp.ties_changed.connect(hops.set_bgp_next_hops)
     explicit = Explicit(core, sinks)
     health = Health(core, sinks, explicit)
     core.labels.sources += [
@@ -36,6 +38,7 @@ def wire(core: Core) -> list[Service]:
         explicit,
         health,
         PathSteering(sinks, explicit, health),
+        Exits(core, bgp, explicit),  # after Links, as it marks the external ones
     ]
     reports = Reports(core, sinks, bgp), TracePlans(core, sinks)
     return [core.labels, sinks, hops, explicit, health, ospf, bgp, BfdService(core), *reports]

@@ -96,9 +96,22 @@ def test_an_error_gives_file_line_and_key(old, new, message):
         GOOD.replace("\n", "\r").encode(),
         GOOD.replace("\n", " \t\n").encode(),
         GOOD.replace("\n  ", "\n\xa0\xa0").encode(),
+        GOOD.replace(": ", ":\xa0", 1).encode(),
+        GOOD.encode("cp1252"),
         f"---\n{GOOD}...\n".encode(),
     ],
-    ids=["bom", "utf-16", "no mark", "crlf", "cr", "trailing", "no-break", "markers"],
+    ids=[
+        "bom",
+        "utf-16",
+        "no mark",
+        "crlf",
+        "cr",
+        "trailing",
+        "indent",
+        "key",
+        "code page",
+        "markers",
+    ],
 )
 def test_files_as_people_save_them(tmp_path, saved):
     (tmp_path / "r.yaml").write_bytes(saved)
