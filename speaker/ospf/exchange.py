@@ -71,9 +71,8 @@ class Exchange:
             return
         mismatch = BadPacket("MTU", f"it has {theirs}, we have {ours}")
         # With the smaller MTU it is the neighbour that refuses, unless it was told not to.
-        if neighbor.state is not State.FULL and neighbor.problem != str(mismatch):
+        if neighbor.state is not State.FULL:
             neighbor.problem = str(mismatch)
-            self._context.warn("OSPF neighbour %s differs in %s", str(neighbor), str(mismatch))
         if theirs > ours:
             raise mismatch
 

@@ -47,7 +47,7 @@ class Interface:
         self.dr: Address = 0
         self.bdr: Address = 0
         self.port = Port(self)
-        self.refusals = Refusals(context, binding.name)
+        self.refusals = Refusals(context.clock)
         self.link = Domain(context, Scope())
         self.domains: dict[int, Domain] = {int(LsaType.OPAQUE_LINK): self.link}
         self.domains |= {int(kind): area for kind in _AREA_TYPES}

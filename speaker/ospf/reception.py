@@ -42,7 +42,8 @@ def receive(interface: Interface, source: Address, destination: Address, data: b
         if header and header.type == Hello.TYPE and error.cause != "malformed":
             lifetime = max(interface.settings.dead, _REFUSAL_LIFETIME)
             interface.refusals.add(header.router_id, source, str(error), lifetime)
-        elif error.cause == "malformed":
+        known = any(neighbor.address == source for neighbor in interface.neighbors.values())
+        if error.cause == "malformed" or (error.cause == "authentication" and known):
             text = "OSPF dropped a packet from %s on %s: %s"
             interface.context.warn(text, format_address(source), interface.name, str(error))
 
@@ -181,6 +182,5 @@ def _diagnose_network_type(neighbor: Neighbor, hello: Hello) -> None:
         neighbor.without_dr_since = interface.context.clock.now
         if neighbor.problem == problem:
             neighbor.problem = None
-    elif waited and neighbor.problem != problem:
+    elif waited:
         neighbor.problem = problem
-        interface.context.warn("OSPF neighbour %s differs in %s", str(neighbor), problem)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from fib.entries import Address, format_address
+from fib.entries import Address
 from pathcalc.topology import RouterId
-from speaker.ospf.context import Context
+from speaker.ospf.clock import Clock
 
 _LIMIT = 64
 
@@ -18,24 +18,19 @@ class Refusal:
 
 
 class Refusals:
-    def __init__(self, context: Context, interface: str) -> None:
-        self._context = context
-        self._interface = interface
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self._by_address: dict[Address, Refusal] = {}
 
     def add(self, router_id: RouterId, address: Address, reason: str, lifetime: float) -> None:
-        now = self._context.clock.now
-        last = self._by_address.pop(address, None)
-        if last is None or last.reason != reason or last.expires <= now:
-            text = "OSPF refuses packets from %s on %s: %s"
-            self._context.warn(text, format_address(address), self._interface, reason)
+        self.remove(address)
         if len(self._by_address) >= _LIMIT:
             del self._by_address[next(iter(self._by_address))]
-        self._by_address[address] = Refusal(router_id, address, reason, now + lifetime)
+        self._by_address[address] = Refusal(router_id, address, reason, self._clock.now + lifetime)
 
     def remove(self, address: Address) -> None:
         self._by_address.pop(address, None)
 
     def current(self) -> dict[Address, Refusal]:
-        now = self._context.clock.now
+        now = self._clock.now
         return {x.address: x for x in self._by_address.values() if x.expires > now}

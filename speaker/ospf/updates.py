@@ -168,8 +168,6 @@ class UpdateReceiver:
         self._context.refused_lsas += 1
         if not self.incomplete:
             self._room_timer.start(_ROOM_CHECK)
-            text = "OSPF refuses new LSAs from %s: the database is at its limit (max-lsas: %d)"
-            self._context.warn(text, str(self._neighbor), self._context.settings.max_lsas)
 
     def _check_room(self) -> None:
         """A refused LSA was acknowledged, so only a new exchange brings it before its refresh."""

@@ -9,7 +9,7 @@ from lsa.bodies import LinkType
 from lsa.instance import OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaSettings
-from manypath.router.ospf import reports
+from manypath.router.ospf import health, reports
 from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import Description, Hello, Request, Update
 from speaker.ospf.settings import External
@@ -114,7 +114,7 @@ def test_both_ends_say_why_a_neighbour_stays_down_and_recover_once_it_is_mended(
         assert State.FULL not in node.states
         (problem,) = problems(node)
         assert problem.startswith(f"{cause}: ")
-        assert sum(problem in line for line in node.log) == 1
+        assert any(problem in text for text in health.warnings(node.speaker))
     b.configure(interfaces=settings.interfaces, areas={})
     b.change_link("eth1", mtu=link.mtu, addresses=link.addresses)
     network.until(lambda: a.states == b.states == [State.FULL])

@@ -200,7 +200,6 @@ def test_past_the_limit_lsas_are_refused_and_routing_goes_on(network, at_start):
     b.speaker.redistribute(externals(500))
     network.converge()
     assert a.speaker.context.lsa_count() == 90
-    assert sum("max-lsas: 100" in line for line in a.log) == 1
     assert any("refuses new LSAs" in text for text in health.warnings(a.speaker))
 
     network.link(b, network.add())
