@@ -42,6 +42,7 @@ class Groups:
         self._singles: dict[_Single, int] = {}
         self._live: dict[int, Group] = {}
         self._retired: list[int] = []
+        self._untidy = False  # some hop may have lost its last group
         self._inherited = [n for n, nexthop in found.items() if nexthop.protocol == PROTOCOL]
         self.refused: dict[_Single, str] = {}
 
@@ -87,6 +88,7 @@ class Groups:
         members = self._members(hops, ipv6)
         if members == group.members:
             return False
+        self._untidy = True
         if not members:
             self.retire(group)
             return False
@@ -108,6 +110,7 @@ class Groups:
 
     def _forget(self, group: Group) -> None:
         del self._live[group.id]
+        self._untidy = True
         group.id, group.members = 0, ()
 
     def retire_inherited(self) -> None:
@@ -124,6 +127,9 @@ class Groups:
         while self._retired:
             self._channel.send([nexthops.encode_removal(self._retired.pop())])
             yield
+        if not self._untidy:
+            return
+        self._untidy = False
         used = {member for group in self._live.values() for member, _ in group.members}
         for key, single_id in list(self._singles.items()):
             if single_id not in used:

@@ -1,8 +1,6 @@
 """The daemon's one door to the kernel. It is handed the wanted state, and reconciles."""
 
 import asyncio
-import logging
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -10,15 +8,11 @@ from fib.entries import Interface, Prefix
 from fib.groups import Groups
 from fib.netlink.channel import Channel
 from fib.netlink.routes import KernelRoute
-from fib.plane import DataPlane
+from fib.plane.plane import DataPlane
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls, strict_rp_filter
 from fib.watcher import Changes, Watcher
-
-log = logging.getLogger("manypath.fib")
-
-_SLICE = 0.005  # seconds of writing before the event loop gets its turn
-_RETRY = 1.0
+from fib.worker import Worker, in_slices
 
 
 class Kernel:
@@ -36,24 +30,24 @@ class Kernel:
         self._on_interfaces = on_interfaces
         self._on_foreign_routes = on_foreign_routes
         self._sysctls = Sysctls(sysctl_record)
-        self._wanted = asyncio.Event()
-        self._settled = asyncio.Event()
+        self._route_worker = Worker()  # two, so that plain routing never waits for labels
+        self._label_worker = Worker()
         self._audit_due = False
         self._stale_due = False
         self._forwards_ipv6 = False
 
     def start(self) -> None:
         """Read the kernel's state and turn forwarding on. An earlier process's routes stay."""
-        self._channel = Channel()
-        self._groups = Groups(self._channel)
-        self._watcher = Watcher(self._channel, self._on_changes)
-        self.routes = RouteWriter(self._channel, self._groups, self._watcher.foreign, self._wake)
+        self._channel = channel = Channel()
+        self._groups = groups = Groups(channel)
+        self._watcher = watcher = Watcher(channel, self._on_changes)
+        self.routes = RouteWriter(channel, groups, watcher.foreign, self._route_worker.wake)
         self.labels = DataPlane(
-            self._channel, self._groups, self._watcher, self.routes, self._sysctls, self._wake
+            channel, groups, watcher, self.routes, self._sysctls, self._label_worker.wake
         )
         self._sysctls.enable_forwarding("ipv4")
-        self._settled.set()
-        self._task = asyncio.create_task(self._run())
+        self._route_worker.start(self._reconcile_routes, self._doubt_everything)
+        self._label_worker.start(self._reconcile_labels, self._doubt_everything)
 
     def load_labels(self) -> str | None:
         """Load the eBPF program. Returns why that is impossible, or None."""
@@ -87,74 +81,69 @@ class Kernel:
     def drop_stale(self) -> None:
         """Remove what an earlier process left, once all that is queued has been written."""
         self._stale_due = True
-        self._wake()
+        self._route_worker.wake()
+
+    @property
+    def busy(self) -> bool:
+        """Some of the wanted state is not in the kernel yet."""
+        return not (self._route_worker.idle.is_set() and self._label_worker.idle.is_set())
 
     async def settled(self) -> None:
-        await self._settled.wait()
+        while self.busy:
+            await self._route_worker.idle.wait()
+            await self._label_worker.idle.wait()
 
     async def close(self, keep: bool = False) -> None:
         """With `keep` the kernel goes on forwarding; otherwise it is left as it was found."""
-        self._task.cancel()
-        await asyncio.wait([self._task])
+        await self._label_worker.stop()
+        await self._route_worker.stop()
         self._watcher.close()
         try:
-            self.labels.close(keep)
+            await self.labels.close(keep)
             if not keep:
                 self._groups.retire_all()
-                await self._in_slices(self._groups.sweep())
+                await in_slices(self._groups.sweep())
                 self._sysctls.restore()
         finally:
             self._channel.close()
-            self._settled.set()
-
-    def _wake(self) -> None:
-        if not self._wanted.is_set():
-            self._settled.clear()
-            self._wanted.set()
 
     def _on_changes(self, changes: Changes) -> None:
         self._audit_due |= changes.nexthops
         self.routes.repair(changes.damaged | changes.foreign)
         if changes.lost:
             self.routes.repair_all()
+        if changes.nexthops or changes.damaged or changes.foreign:
+            self._route_worker.wake()
         self.labels.notice(changes)
-        self._wake()
         loop = asyncio.get_running_loop()
         if changes.interfaces:
             loop.call_soon(self._on_interfaces)
         if changes.foreign:
             loop.call_soon(self._on_foreign_routes)
 
-    async def _run(self) -> None:
-        while True:
-            await self._wanted.wait()
-            self._wanted.clear()
-            try:
-                await self._reconcile()
-            except Exception:
-                log.exception("cannot bring the kernel to the wanted state; trying again")
-                self._on_changes(Changes(nexthops=True, policy=True, lost=True))
-                await asyncio.sleep(_RETRY)
-            if not self._wanted.is_set():
-                self._settled.set()
+    def _doubt_everything(self) -> None:
+        self._on_changes(Changes(nexthops=True, policy=True, lost=True))
 
-    async def _reconcile(self) -> None:
-        stale_due = self._stale_due
-        await self._in_slices(self._route_steps())
-        await self.labels.reconcile(self._in_slices)
-        if stale_due:
+    async def _reconcile_labels(self) -> None:
+        await self.labels.reconcile()
+        self._route_worker.wake()  # to sweep up the groups that it no longer uses
+
+    async def _reconcile_routes(self) -> None:
+        self._watcher.poll()
+        await in_slices(self._route_steps())
+        if self._stale_due and not self.labels.taking_over:
             self._stale_due = False
+            self.labels.drop_unused_inheritance()
             self._groups.retire_inherited()
-        await self._in_slices(self._groups.sweep())
+        await in_slices(self._groups.sweep())
 
     def _route_steps(self) -> Iterator[None]:
-        self._watcher.poll()
         while True:
             if self._audit_due:
                 self._audit_due = False
                 self._groups.audit()
                 self.routes.repair_groups()
-                self.labels.repair_groups()
+                self.labels.notice(Changes(nexthops=True))
             if self.routes.has_ipv6 and not self._forwards_ipv6:
                 # Only now, because a host that forwards IPv6 ignores router advertisements.
                 self._forwards_ipv6 = True
@@ -162,11 +151,3 @@ class Kernel:
             if not self.routes.work():
                 return
             yield
-
-    @staticmethod
-    async def _in_slices(steps: Iterator[None]) -> None:
-        deadline = time.monotonic() + _SLICE
-        for _ in steps:
-            if time.monotonic() > deadline:
-                await asyncio.sleep(0)
-                deadline = time.monotonic() + _SLICE

@@ -105,7 +105,7 @@ class Channel:
             failures.update(self._failures())
         return failures
 
-    def request(self, message: Message, tolerate: tuple[int, ...] = ()) -> bool:
+    def request(self, message: tuple[int, int, bytes], tolerate: tuple[int, ...] = ()) -> bool:
         """Send one message. A failure raises, or gives False if its errno is tolerated."""
         for error in self.send([message]).values():
             if error.errno not in tolerate:

@@ -25,7 +25,7 @@ ONLINK = 4
 
 _DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _METRICS, _MULTIPATH = 1, 4, 5, 6, 8, 9
 _TABLE, _VIA, _NEXTHOP_ID, _MTU = 15, 18, 30, 2
-_UNICAST, _THROW = 1, 9
+_UNICAST, _UNREACHABLE, _THROW = 1, 7, 9
 _ANY_SCOPE = 255
 _CLONED = 0x200
 _KERNEL, _BOOT, _STATIC = 2, 3, 4
@@ -86,6 +86,10 @@ def throw(table: int, metric: int) -> RouteTemplate:
     return RouteTemplate(NEW_ROUTE, _THROW, table, metric, b"")
 
 
+def unreachable(table: int, metric: int) -> RouteTemplate:
+    return RouteTemplate(NEW_ROUTE, _UNREACHABLE, table, metric, b"")
+
+
 def removal(table: int, metric: int) -> RouteTemplate:
     """The kernel matches the protocol too, so this cannot remove another program's route."""
     return RouteTemplate(DELETE_ROUTE, 0, table, metric, b"")
@@ -102,6 +106,10 @@ def dump_routes(channel: Channel, table: int, protocol: int = 0) -> Iterator[Mes
 
 def route_protocol(message: Message) -> int:
     return message.body[5]
+
+
+def route_nexthop_id(message: Message) -> int:
+    return read_number(read_attributes(message.body, _HEAD.size), _NEXTHOP_ID)
 
 
 def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:

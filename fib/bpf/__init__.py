@@ -1,0 +1,1 @@
+"""The eBPF program, its build and its loader."""

@@ -1,0 +1,86 @@
+/* The forwarding decision, for packets that arrive and for the router's own. It edits the label
+ * and picks a slot; with no slot, the packet takes the usual route.
+ */
+#pragma once
+#include "paths.h"
+#include "steer.h"
+
+INLINE int is_unicast(const struct ip *ip) { return (ip->destination & 0xff) < 224; }
+
+INLINE u32 index_area(void *bank, const struct settings *set, const struct link *from,
+                      u32 destination)
+{
+    u32 *area = from->role == CORE ? 0 : find(bank, AREAS, destination, 0, 0);
+    return area ? *area : from->has_area ? from->area : set->home_area;
+}
+
+/* An e-PathID is read where it enters. From another router of the AS it comes with a stacked
+ * address; a bare one has slipped in through a legacy border.
+ */
+INLINE int follow_e_path_id(void *bank, struct packet *p, const struct link *from, u32 destination,
+                            u32 peer)
+{
+    int entered = (peer || from->role != CORE) && enter(bank, p, destination, peer);
+    if (!entered)
+        count(UNKNOWN_E_PATH_ID);
+    p->head.label.e_path_id = 0;
+    p->edited = 1;
+    return entered;
+}
+
+/* Returns a tag that is still to be followed. */
+INLINE u32 follow_label(void *bank, const struct settings *set, struct packet *p,
+                        const struct link *from, u32 destination, u32 peer)
+{
+    struct label *label = &p->head.label;
+    if (label->e_path_id && !label->stacked && follow_e_path_id(bank, p, from, destination, peer))
+        return 0;
+    if (label->kind == TAG && label->selector)
+        return label_tag(&p->head);
+    if (p->state & BORDER_ROUTER && changes_area(bank, from, destination)) {
+        if (label->stacked)
+            clear_selector(p);
+        else
+            remove_label(p);
+    } else if (label->kind == INDEX && has_selector(label)) {
+        follow_index(bank, p, index_area(bank, set, from, destination));
+    } else if (label->selector) {
+        follow_hash(bank, p, destination);
+    }
+    return 0;
+}
+
+INLINE enum verdict decide(struct skb *skb, void *bank, struct packet *p, const struct link *from)
+{
+    u32 bank_number = p->state & BANK;
+    const struct settings *set = map_lookup(&settings, &bank_number);
+    if (!set || !is_unicast(&p->head.ip))
+        return PASS;
+    struct label *label = &p->head.label;
+    u32 peer = 0, destination = NO_DESTINATION, tag = 0;
+    if (label->length) {
+        peer = admit(skb, bank, p, from);
+        /* The router that sent it may have steered it, and two sets of rules can form a loop. */
+        if (!label->length && from->role == CORE)
+            return PASS;
+    }
+    if (label->length) {
+        destination = find_destination(p->head.ip.destination);
+        if (destination == THIS_ROUTER)
+            return label->stacked ? leave_as(skb, bank, p) : PASS;
+        tag = follow_label(bank, set, p, from, destination, peer);
+    } else if (id_tag(p, 255, ID_STOP_TTL)) {
+        if (from->trusted || find_neighbor(skb, bank, from, SENDER).peer) {
+            tag = id_tag(p, ID_START_TTL, ID_STOP_TTL);
+            destination = find_destination(p->head.ip.destination);
+        } else {
+            spoil_id(p);
+            count(UNTRUSTED);
+        }
+    }
+    if (tag)
+        deflect(skb, bank, p, from, destination, tag);
+    else if (!label->length && p->state & STEERS)
+        steer(skb, bank, set, p, from);
+    return PASS;
+}

@@ -1,0 +1,108 @@
+/* The label data plane: two tc programs on every link.
+ *
+ * Ingress decides and marks the packet with a slot. A rule on the mark picks that slot's routing
+ * table and the kernel forwards, so TTL, ICMP and the firewall work as ever. Egress inserts or
+ * removes the label. docs/wire-format.md describes the behaviour.
+ */
+#include "decide.h"
+#include "depart.h"
+#include "icmp.h"
+
+/* A tagged frame is seen again, untagged, on its VLAN's own device. */
+INLINE int is_ipv4(struct skb *skb) { return skb->protocol == ETHERTYPE_IPV4 && !skb->vlan_present; }
+
+/* No options, and nothing to repair. */
+INLINE int is_ordinary(struct skb *skb)
+{
+    struct ip *ip = (struct ip *)((u64)skb->data + IP_AT);
+    return (u64)(ip + 1) <= skb->data_end && ip->version_and_words == 0x45 && ip->protocol != ICMP;
+}
+
+INLINE void *open_bank(u32 state)
+{
+    u32 number = state & BANK;
+    return map_lookup(&tables, &number);
+}
+
+/* tc_index carries the action to egress, which spares a second lookup and survives NAT. */
+INLINE void mark(struct skb *skb, const struct packet *p)
+{
+    skb->mark = (skb->mark & ~SLOT_MASK) | p->slot << SLOT_SHIFT;
+    skb->tc_index = p->action;
+}
+
+SECTION("ingress") int on_ingress(struct skb *skb)
+{
+    if (!is_ipv4(skb) || skb->pkt_type != PACKET_HOST)
+        return PASS;
+    u32 state = read_state();
+    if (!(state & (STEERS | READS_IP_ID)) && is_ordinary(skb))
+        return PASS;
+    struct packet p;
+    enum reading reading = read_packet(skb, &p, state);
+    if (reading == BAD_LABEL)
+        count(MALFORMED);
+    void *bank = open_bank(state);
+    if (reading != READ || !bank)
+        return PASS;
+    repair_icmp(skb, &p);
+    const struct link *from = find(bank, LINKS, skb->ifindex, 0, 0);
+    if (!from)
+        return PASS;
+    if (decide(skb, bank, &p, from) == DROP)
+        return DROP;
+    if (p.slot)
+        mark(skb, &p);
+    return write_packet(skb, &p);
+}
+
+/* The packet passes egress again on the link that it is sent to, and is labelled there. */
+INLINE int send_own(struct skb *skb, struct packet *p, u32 ifindex, struct gateway *gateway)
+{
+    if (write_packet(skb, p) == DROP || (!IP_AT && change_head(skb, ETHERNET_HEADER, 0)))
+        return DROP;
+    mark(skb, p);
+    /* A packet that waits for ARP is later sent by its route, so it needs the slot's route. With
+     * no gateway given, the kernel looks that up by the mark. */
+    if (!gateway->family)
+        return redirect_neighbor(ifindex, 0, 0, 0);
+    return redirect_neighbor(ifindex, gateway, sizeof *gateway, 0);
+}
+
+SECTION("egress") int on_egress(struct skb *skb)
+{
+    if (!is_ipv4(skb))
+        return PASS;
+    u32 slot = skb->mark >> SLOT_SHIFT;
+    if (!slot && skb->ingress_ifindex && is_ordinary(skb))
+        return PASS;
+    u32 state = read_state();
+    if (!slot && !(state & (STEERS | READS_IP_ID)) && is_ordinary(skb))
+        return PASS;
+    struct packet p;
+    enum reading reading = read_packet(skb, &p, state);
+    if (reading == BAD_LABEL && !skb->ingress_ifindex)
+        count(MALFORMED);
+    void *bank = open_bank(state);
+    if (reading != READ || !bank)
+        return PASS;
+
+    const struct link *planned = 0;
+    if (slot) {
+        p.slot = slot;
+        p.action = skb->tc_index;
+        skb->mark &= ~SLOT_MASK;
+        skb->tc_index = 0;
+        planned = find(bank, SLOT_LINKS, slot, skb->ifindex, 0);
+    } else if (!skb->ingress_ifindex) {
+        const struct link own = {.role = HOST, .trusted = 1};
+        struct gateway gateway;
+        repair_icmp(skb, &p);
+        if (decide(skb, bank, &p, &own) == DROP)
+            return DROP;
+        u32 ifindex = p.slot ? find_own_hop(skb, bank, &p, &gateway) : 0;
+        if (ifindex)
+            return send_own(skb, &p, ifindex, &gateway);
+    }
+    return depart(skb, bank, &p, planned);
+}

@@ -1,0 +1,63 @@
+/* The part of Linux's eBPF interface that the program uses, so that it builds without headers. */
+#pragma once
+
+typedef unsigned char u8;
+typedef unsigned short u16;
+typedef unsigned int u32;
+typedef unsigned long long u64;
+typedef u16 be16;
+typedef u32 be32;
+
+#define INLINE static inline __attribute__((always_inline))
+#define SECTION(name) __attribute__((section(name), used))
+#define swap16(value) __builtin_bswap16(value)
+#define swap32(value) __builtin_bswap32(value)
+/* Stops the compiler from dropping a bounds check that only the verifier needs. */
+#define opaque(variable) asm volatile("" : "+r"(variable))
+
+/* struct __sk_buff, as far as it is read. */
+struct skb {
+    u32 len, pkt_type, mark, queue_mapping, protocol, vlan_present, vlan_tci, vlan_proto;
+    u32 priority, ingress_ifindex, ifindex, tc_index, cb[5], hash, tc_classid, data, data_end;
+    u32 unused[23], gso_size;
+};
+
+struct fib_lookup {
+    u8 family, protocol;
+    be16 source_port, port;
+    u16 length;
+    u32 ifindex, tos;
+    be32 source[4], destination[4];
+    u32 results[4];
+};
+
+struct gateway {
+    u32 family;
+    be32 address[4];
+};
+
+enum verdict { PASS = -1 /* on to other programs' filters */, DROP = 2 };
+enum { FIB_FOUND = 0, FIB_NO_NEIGHBOR = 7, FIB_TOO_BIG = 8 };
+enum { ICMP = 1, TCP = 6, UDP = 17, DCCP = 33, OSPF = 89, SCTP = 132, UDP_LITE = 136 };
+
+#define AF_INET 2
+#define LOOPBACK 1
+#define ETHERTYPE_IPV4 swap16(0x0800)
+#define ETHERNET_HEADER 14
+#define PACKET_HOST 0
+#define RECOMPUTE_CHECKSUM 0x01
+#define PSEUDO_HEADER 0x10
+#define KEEP_ZERO_CHECKSUM 0x20
+#define ROOM_AFTER_IP_HEADER 0
+#define ROOM_FIXED_GSO 0x01
+#define ROOM_KEEP_CHECKSUM_STATE 0x20
+
+static void *(*const map_lookup)(void *map, const void *key) = (void *)1;
+static long (*const map_update)(void *map, const void *key, const void *value, u64) = (void *)2;
+static long (*const store_bytes)(struct skb *, u32 at, const void *, u32 size, u64) = (void *)9;
+static long (*const replace_l4_checksum)(struct skb *, u32 at, u64 from, u64 to, u64) = (void *)11;
+static long (*const load_bytes)(struct skb *, u32 at, void *, u32 size) = (void *)26;
+static long (*const change_head)(struct skb *, u32 size, u64) = (void *)43;
+static long (*const adjust_room)(struct skb *, int growth, u32 where, u64) = (void *)50;
+static long (*const fib_lookup)(struct skb *, struct fib_lookup *, int size, u32) = (void *)69;
+static long (*const redirect_neighbor)(u32 ifindex, struct gateway *, int size, u64) = (void *)152;

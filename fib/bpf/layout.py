@@ -1,0 +1,81 @@
+"""The maps as the daemon sees them. tables.h holds the same layout, and explains each field."""
+
+import enum
+import struct
+
+from fib.entries import Prefix
+
+MAP_PREFIX = "mp1_"  # the digit changes with the layout, so that no reader misreads an older one
+
+SLOT_SHIFT = 20
+MAX_SLOT = 0xFFF
+SLOT_MASK = MAX_SLOT << SLOT_SHIFT
+SLOT_ADDRESSES = 0x009E0000
+LAST_MEMBER = 0x8000
+MAX_ACTION = 0xFFFF
+MAX_CHOICES = 64
+FLOWS = 1 << 16
+
+NO_DESTINATION = 0
+THIS_ROUTER = 0xFFFFFFFF
+
+EVENTS = (
+    "inserted",
+    "switched",
+    "deflected",
+    "removed",
+    "stacked",
+    "popped",
+    "icmp_repaired",
+    "fell_back",
+    "no_room",
+    "unknown_path_id",
+    "unknown_e_path_id",
+    "untrusted",
+    "malformed",
+    "stack_refused",
+)
+RULE_COUNTERS = 129  # pairs, numbered from 1; enough for the rules of both banks
+
+
+class State(enum.IntFlag):
+    BANK = 1
+    STEERS = 2
+    READS_IP_ID = 4
+    CORE_ROUTER = 8
+    BORDER_ROUTER = 16
+
+
+class Table(enum.IntEnum):
+    LINKS = 0
+    NEIGHBORS = 1
+    SLOT_LINKS = 2
+    TAG_SLOTS = 3
+    AREAS = 4
+    SHORTEST = 5
+    PATHS = 6
+    INDEXES = 7
+    CHOICES = 8
+    ACTIONS = 9
+    DEFLECTIONS = 10
+    ENTRIES = 11
+    EXITS = 12
+
+
+WORD = struct.Struct("<I")
+KEY = struct.Struct("<4I")
+VALUE_SIZE = 32
+PAIR = struct.Struct("<II24x")
+LINK = struct.Struct("<B???III16x")
+ACTION = struct.Struct("<HBB24s4x")
+PAGE = struct.Struct("<16H")
+SETTINGS = struct.Struct("<III")
+RULE = struct.Struct("<4s4s4s4sHH4B??BB")
+
+
+def prefix_key(prefix: Prefix) -> bytes:
+    return WORD.pack(prefix & 0xFF) + (prefix >> 8).to_bytes(4)
+
+
+def key_prefix(key: bytes) -> Prefix:
+    return int.from_bytes(key[4:]) << 8 | key[0]

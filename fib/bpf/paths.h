@@ -1,0 +1,82 @@
+/* Explicit paths (BANANAS): hashed and index PathIDs inside the AS, e-PathIDs at its borders. */
+#pragma once
+#include "packet.h"
+
+INLINE void unknown_path(struct packet *p)
+{
+    clear_selector(p);
+    count(UNKNOWN_PATH_ID);
+}
+
+INLINE void follow_hash(void *bank, struct packet *p, u32 destination)
+{
+    if (p->state & CORE_ROUTER) {
+        p->slot = find_number(bank, SHORTEST, destination, 0, 0);
+        return;
+    }
+    struct swap *swap = find(bank, PATHS, destination, swap32(p->head.label.selector), 0);
+    if (!swap)
+        return unknown_path(p);
+    p->head.label.selector = swap32(swap->next);
+    p->slot = swap->slot;
+    p->edited = 1;
+    count(SWITCHED);
+}
+
+INLINE be32 shifted(be32 word, be32 above, u32 bits)
+{
+    return swap32((u32)(((u64)swap32(above) << 32 | swap32(word)) >> bits));
+}
+
+INLINE void follow_index(void *bank, struct packet *p, u32 area)
+{
+    struct label *label = &p->head.label;
+    u32 bits = find_number(bank, INDEXES, area, 0, 0) & 31;
+    u32 index = swap32(label->selector) & ((1u << bits) - 1);
+    if (index)
+        p->slot = find_number(bank, INDEXES, area, index, 0);
+    if (!bits || (index && !p->slot))
+        return unknown_path(p);
+    label->selector = shifted(label->selector, label->further[0], bits);
+    label->further[0] = shifted(label->further[0], label->further[1], bits);
+    label->further[1] = shifted(label->further[1], label->further[2], bits);
+    label->further[2] = shifted(label->further[2], 0, bits);
+    p->edited = 1;
+    count(SWITCHED);
+}
+
+/* The entry router picks the exit. The label for it is put on at egress. */
+INLINE int enter(void *bank, struct packet *p, u32 destination, u32 sender)
+{
+    u32 number = find_number(bank, ENTRIES, destination, sender, swap32(p->head.label.e_path_id));
+    struct action *action = find(bank, ACTIONS, number, 0, 0);
+    if (!action || !action->slot || !has_room(p, action->length))
+        return 0;
+    p->slot = action->slot;
+    p->action = number;
+    return 1;
+}
+
+/* The exit pops the address, but only toward an external route: no label reaches the inside. */
+INLINE enum verdict leave_as(struct skb *skb, void *bank, struct packet *p)
+{
+    struct label *label = &p->head.label;
+    u32 destination = find_destination(label->stacked);
+    struct swap *swap = find(bank, EXITS, destination, swap32(label->e_path_id), 0);
+    if (!swap && label->e_path_id) {
+        count(UNKNOWN_E_PATH_ID);
+        swap = find(bank, EXITS, destination, 0, 0);
+    }
+    if (!swap || !swap->slot) {
+        count(STACK_REFUSED);
+        return DROP;
+    }
+    p->slot = swap->slot;
+    label->e_path_id = swap32(swap->next);
+    readdress(skb, p, label->stacked);
+    clear_stack(label);
+    if (label->kind != TAG)
+        clear_selector(p);
+    count(POPPED);
+    return PASS;
+}

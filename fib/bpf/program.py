@@ -1,0 +1,108 @@
+"""The loaded program and its maps."""
+
+import contextlib
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from fib.bpf import syscall
+from fib.bpf.elf import link_program
+from fib.bpf.layout import (
+    EVENTS,
+    KEY,
+    MAP_PREFIX,
+    RULE,
+    RULE_COUNTERS,
+    SETTINGS,
+    VALUE_SIZE,
+    WORD,
+    State,
+)
+from fib.bpf.syscall import Map, Shape
+from fib.tables import MAX_RULES, Counters, RuleCounters
+
+OBJECT = Path(__file__).with_name("forward.o")
+
+_ETHERNET_HEADER = 14
+_TABLES = Shape(syscall.HASH, KEY.size, VALUE_SIZE, 1)
+_SHAPES = {
+    "current": Shape(syscall.ARRAY, 4, 4, 1),
+    "settings": Shape(syscall.ARRAY, 4, SETTINGS.size + MAX_RULES * RULE.size, 2),
+    "tables": Shape(syscall.ARRAY_OF_MAPS, 4, 4, 2),
+    "prefixes": Shape(syscall.LPM_TRIE, 8, 4, 1 << 24, syscall.NO_PREALLOCATION),
+    "counters": Shape(syscall.PERCPU_ARRAY, 4, 8, len(EVENTS) + 2 * RULE_COUNTERS),
+    "fragments": Shape(syscall.LRU_HASH, 12, 4, 4096),
+}
+
+
+class Hook(NamedTuple):
+    direction: str  # "ingress" or "egress"
+    ethernet: bool
+
+
+def read_counters(counters: Map, rules: Sequence[int]) -> Counters:
+    """`rules` has the number of each rule's pair of counters."""
+
+    def total(number: int) -> int:
+        return sum(memoryview(counters.get(WORD.pack(number)) or b"").cast("Q"))
+
+    firsts = (len(EVENTS) + 2 * rule for rule in rules)
+    return Counters(
+        {name: total(number) for number, name in enumerate(EVENTS)},
+        tuple(RuleCounters(total(first), total(first + 1)) for first in firsts),
+    )
+
+
+class Program:
+    """Raises OSError if the kernel will not have it."""
+
+    def __init__(self) -> None:
+        image = OBJECT.read_bytes()
+        self.maps: dict[str, Map] = {}
+        self.hooks: dict[Hook, int] = {}
+        self._idle_bank = 0
+        try:
+            self._create_maps()
+            for direction in ("ingress", "egress"):
+                for ethernet in (True, False):
+                    self._load(image, Hook(direction, ethernet))
+        except OSError:
+            self.close()
+            raise
+
+    def _create_maps(self) -> None:
+        with contextlib.closing(Map.create(MAP_PREFIX + "bank", _TABLES)) as model:
+            for name, shape in _SHAPES.items():
+                inner = model if shape.kind == syscall.ARRAY_OF_MAPS else None
+                self.maps[name] = Map.create(MAP_PREFIX + name, shape, inner)
+
+    def _load(self, image: bytes, hook: Hook) -> None:
+        maps = {name: found.fd for name, found in self.maps.items()}
+        constants = {"link_header": _ETHERNET_HEADER if hook.ethernet else 0}
+        code = link_program(image, hook.direction, maps, constants)
+        self.hooks[hook] = syscall.load_program("manypath", code)
+
+    def close(self) -> None:
+        """Where it is attached, it goes on running."""
+        for fd in self.hooks.values():
+            os.close(fd)
+        for found in self.maps.values():
+            found.close()
+
+    def prepare(self, settings: bytes, entries: Mapping[bytes, bytes]) -> None:
+        """Fill the idle bank. This waits for packets that still read it, so run it in a thread."""
+        bank = WORD.pack(self._idle_bank)
+        shape = _TABLES._replace(entries=max(len(entries), 1))
+        with contextlib.closing(Map.create(MAP_PREFIX + "bank", shape)) as tables:
+            tables.set_many(entries.keys(), entries.values())
+            self.maps["tables"].set(bank, WORD.pack(tables.fd))
+        self.maps["settings"].set(bank, settings)
+
+    def switch(self, state: State) -> None:
+        self.maps["current"].set(WORD.pack(0), WORD.pack(state | self._idle_bank))
+        self._idle_bank ^= 1
+
+    def reset_rule_counters(self, rule: int) -> None:
+        for number in (0, 1):
+            self.maps["counters"].set(WORD.pack(len(EVENTS) + 2 * rule + number), b"")

@@ -1,0 +1,148 @@
+"""The bpf() system call: maps and programs."""
+
+import ctypes
+import errno
+import os
+import platform
+import struct
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import NamedTuple, Self
+
+HASH, ARRAY, PERCPU_ARRAY, LRU_HASH, LPM_TRIE, ARRAY_OF_MAPS = 1, 2, 6, 9, 11, 12
+NO_PREALLOCATION = 1
+
+_NUMBERS = {"x86_64": 321, "aarch64": 280, "riscv64": 280, "loongarch64": 280, "ppc64le": 361}
+_CREATE, _LOOKUP, _UPDATE, _DELETE, _NEXT_KEY, _LOAD = range(6)
+_PROGRAM_BY_ID, _MAP_BY_ID, _INFO, _UPDATE_BATCH = 13, 14, 15, 26
+_TC_CLASSIFIER = 3
+_MAX_MAPS = 16
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _call(command: int, attributes: bytes) -> int:
+    number = _NUMBERS.get(platform.machine())
+    if number is None:
+        raise OSError(errno.ENOSYS, f"eBPF is not supported on {platform.machine()}")
+    buffer = ctypes.create_string_buffer(attributes, 128)
+    result = _libc.syscall(
+        ctypes.c_long(number), ctypes.c_long(command), buffer, ctypes.c_long(128)
+    )
+    if result < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return int(result)
+
+
+def _pointer(data: bytes) -> int:
+    """Valid for as long as the caller keeps `data`."""
+    return ctypes.c_size_t.from_buffer(ctypes.c_char_p(data)).value
+
+
+def _read_info(fd: int, template: bytes) -> bytes:
+    info = ctypes.create_string_buffer(template, len(template))
+    _call(_INFO, struct.pack("=IIQ", fd, len(template), ctypes.addressof(info)))
+    return info.raw
+
+
+def possible_cpus() -> int:
+    """How many values a per-CPU map has for each key, or more."""
+    try:
+        listed = Path("/sys/devices/system/cpu/possible").read_text()
+    except OSError:
+        return 8192
+    return int(listed.replace(",", "-").split("-")[-1]) + 1
+
+
+class Shape(NamedTuple):
+    kind: int
+    key_size: int
+    value_size: int
+    entries: int
+    flags: int = 0
+
+
+class Map:
+    def __init__(self, fd: int) -> None:
+        self.fd = fd
+        info = _read_info(fd, bytes(40))
+        kind, _, self.key_size, self._value_size, _, _, name = struct.unpack("=6I16s", info)
+        self.name: str = name.rstrip(b"\0").decode()
+        if kind == PERCPU_ARRAY:
+            self._value_size *= possible_cpus()
+
+    @classmethod
+    def create(cls, name: str, shape: Shape, inner: "Map | None" = None) -> Self:
+        attributes = struct.pack("=7I16s", *shape, inner.fd if inner else 0, 0, name.encode())
+        return cls(_call(_CREATE, attributes))
+
+    @classmethod
+    def by_id(cls, map_id: int) -> Self:
+        return cls(_call(_MAP_BY_ID, struct.pack("=I", map_id)))
+
+    def close(self) -> None:
+        os.close(self.fd)
+
+    def _element(self, command: int, key: bytes | None, value: int = 0) -> bool:
+        try:
+            _call(command, struct.pack("=I4xQQ", self.fd, _pointer(key) if key else 0, value))
+        except FileNotFoundError:
+            return False
+        return True
+
+    def get(self, key: bytes) -> bytes | None:
+        value = ctypes.create_string_buffer(self._value_size)
+        return value.raw if self._element(_LOOKUP, key, ctypes.addressof(value)) else None
+
+    def set(self, key: bytes, value: bytes) -> None:
+        padded = value.ljust(self._value_size, b"\0")
+        self._element(_UPDATE, key, _pointer(padded))
+
+    def set_many(self, keys: Collection[bytes], values: Collection[bytes]) -> None:
+        """Every value must have the map's full value size."""
+        all_keys, all_values = b"".join(keys), b"".join(values)
+        if keys:
+            pointers = _pointer(all_keys), _pointer(all_values)
+            _call(_UPDATE_BATCH, struct.pack("=16xQQII", *pointers, len(keys), self.fd))
+
+    def delete(self, key: bytes) -> None:
+        self._element(_DELETE, key)
+
+    def items(self) -> Iterator[tuple[bytes, bytes]]:
+        key = None
+        following = ctypes.create_string_buffer(self.key_size)
+        while self._element(_NEXT_KEY, key, ctypes.addressof(following)):
+            key = following.raw
+            if (value := self.get(key)) is not None:
+                yield key, value
+
+
+def load_program(name: str, code: bytes) -> int:
+    """A tc program's descriptor. A refusal carries the verifier's last words."""
+    licence = b"Dual MIT/GPL"  # the kernel keeps bpf_fib_lookup for GPL-compatible programs
+
+    def attempt(level: int, size: int, address: int) -> int:
+        head = struct.pack(
+            "=IIQQ", _TC_CLASSIFIER, len(code) // 8, _pointer(code), _pointer(licence)
+        )
+        return _call(_LOAD, head + struct.pack("=IIQ8x16s", level, size, address, name.encode()))
+
+    try:
+        return attempt(0, 0, 0)
+    except OSError as error:
+        log = ctypes.create_string_buffer(1 << 24)
+        try:
+            return attempt(1, len(log), ctypes.addressof(log))
+        except OSError:
+            words = log.value.decode(errors="replace").splitlines()[-3:-1]
+            raise OSError(error.errno, "; ".join([str(error.strerror), *words])) from None
+
+
+def program_maps(identifier: int) -> list[Map]:
+    """The maps of a loaded program, which may belong to a process that is gone."""
+    fd = _call(_PROGRAM_BY_ID, struct.pack("=I", identifier))
+    try:
+        ids = (ctypes.c_uint32 * _MAX_MAPS)()
+        _read_info(fd, struct.pack("=52xIQ", _MAX_MAPS, ctypes.addressof(ids)))
+        return [Map.by_id(map_id) for map_id in ids if map_id]
+    finally:
+        os.close(fd)

@@ -1,0 +1,228 @@
+"""Brings the label data plane to the wanted tables.
+
+A new process builds its own program and maps, and puts them in the place of its predecessor's at
+the first `apply`. Nothing is shared between the two, so the layout may change across an upgrade.
+"""
+
+import asyncio
+import errno
+from collections.abc import Callable, Iterator
+
+from fib.bpf.program import Program, read_counters
+from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
+from fib.groups import Groups
+from fib.netlink.channel import Channel
+from fib.netlink.links import resolve_neighbor
+from fib.plane.attachment import Attachment
+from fib.plane.encoder import Encoder, Numberings, Surroundings
+from fib.plane.own_routes import OwnRoutes
+from fib.plane.prefixes import PrefixTable
+from fib.plane.slots import Slots
+from fib.routes import RouteWriter
+from fib.sysctls import Sysctls
+from fib.tables import MAX_RULES, Counters, Destination, Role, Tables
+from fib.watcher import Changes, Watcher
+from fib.worker import in_slices
+
+
+def _explain(error: OSError) -> str:
+    if error.filename:
+        return f"the eBPF object {error.filename} is missing; install manypath again to build it"
+    if error.errno in (errno.EPERM, errno.EACCES):
+        return (
+            "loading eBPF needs root outside a user namespace, or CAP_BPF, CAP_PERFMON and "
+            f"CAP_NET_ADMIN ({error.strerror})"
+        )
+    return f"the kernel refuses the eBPF program, which needs Linux 5.15 ({error.strerror})"
+
+
+class DataPlane:
+    def __init__(
+        self,
+        channel: Channel,
+        groups: Groups,
+        watcher: Watcher,
+        routes: RouteWriter,
+        sysctls: Sysctls,
+        wake: Callable[[], None],
+    ) -> None:
+        self._channel = channel
+        self._watcher = watcher
+        self._sysctls = sysctls
+        self._wake = wake
+        self._attachment = Attachment(channel)
+        self._slots = Slots(channel, groups)
+        self._own_routes = OwnRoutes(channel)
+        self._prefixes = PrefixTable(routes, watcher.foreign, self._own_routes)
+        self._numberings = Numberings()
+        self._program: Program | None = None
+        self._tables: Tables | None = None
+        self._encoded: tuple[Tables, Surroundings] | None = None
+        self._macs: dict[tuple[int, Address], bytes] = {}
+        self._rule_counters: list[int] = []
+        self._preparing: asyncio.Future[None] | None = None
+        self._in_doubt = True
+        self._slots_due = False
+        self.adopted = bool(self._attachment)
+        """An earlier process's program is forwarding, until the first `apply`."""
+        routes.on_written = self._on_routes
+
+    def load(self) -> str | None:
+        try:
+            self._program = self._program or Program()
+        except OSError as error:
+            return _explain(error)
+        return None
+
+    def set_destination(self, prefix: Prefix, destination: Destination | None) -> None:
+        if self._program and not is_ipv6(prefix):
+            self._prefixes.set(prefix, destination)
+            self._wake()
+
+    def apply(self, tables: Tables) -> None:
+        if len(tables.rules) > MAX_RULES:
+            raise ValueError(
+                f"the data plane holds {MAX_RULES} steer rules, not {len(tables.rules)}"
+            )
+        if self._program:
+            self._tables = tables
+            self._wake()
+
+    def counters(self) -> Counters:
+        if self._program is None:
+            return Counters()
+        return read_counters(self._program.maps["counters"], self._rule_counters)
+
+    def complaints(self) -> Iterator[str]:
+        yield from self._attachment.refused.values()
+        if self._numberings.slots.exhausted or self._numberings.actions.exhausted:
+            yield "the label tables are full, so some paths fall back to the usual route"
+
+    @property
+    def taking_over(self) -> bool:
+        """Tables are on their way that will replace an earlier process's."""
+        return self.adopted and self._tables is not None
+
+    def _on_routes(self, prefixes: list[Prefix]) -> None:
+        if self._prefixes.routes_changed(prefixes):
+            self._wake()
+
+    def notice(self, changes: Changes) -> None:
+        self._in_doubt |= changes.policy
+        self._slots_due |= changes.nexthops
+        queued = self._prefixes.routes_changed(changes.foreign)
+        if queued or changes.policy or changes.nexthops or changes.interfaces or changes.neighbors:
+            self._wake()
+
+    async def reconcile(self) -> None:
+        program, tables = self._program, self._tables
+        if program is None or tables is None:
+            return
+        if self._in_doubt:
+            self._in_doubt, self._slots_due = False, True
+            self._slots.doubt()
+            self._prefixes.doubt()
+            self._attachment.doubt()
+        interfaces = self._handled_interfaces(tables)
+        surroundings = Surroundings({i.index: i.mtu for i in interfaces}, self._learn_macs(tables))
+        self._prefixes.set_local(self._local_addresses())
+        if self._encoded != (tables, surroundings):
+            self._set_sysctls(tables, interfaces)
+            await self._replace_tables(program, tables, surroundings)
+        elif self._slots_due:
+            await self._install_slots()
+        await in_slices(self._prefixes.write(program.maps["prefixes"]))
+        await in_slices(self._attachment.sync(program, interfaces))
+        self._slots.prune(self._numberings.slots.numbers)
+        self.adopted = False
+
+    def _handled_interfaces(self, tables: Tables) -> list[Interface]:
+        """Ports of a bridge or bond have no address, and are left to their master."""
+        return [
+            interface
+            for interface in self._watcher.interfaces.values()
+            if not interface.loopback
+            and (
+                interface.index in tables.links
+                or any(a.address < IPV6 for a in interface.addresses)
+            )
+        ]
+
+    def _local_addresses(self) -> frozenset[Prefix]:
+        addresses = (a.address for i in self._watcher.interfaces.values() for a in i.addresses)
+        return frozenset(address << 8 | 32 for address in addresses if address < IPV6)
+
+    def _learn_macs(self, tables: Tables) -> dict[tuple[int, Address], bytes]:
+        """A neighbour that only sends drops out of the ARP cache, so its last address is kept."""
+        present = {
+            interface.index for interface in self._watcher.interfaces.values() if interface.mac
+        }
+        neighbors = [
+            (ifindex, address)
+            for ifindex, link in tables.links.items()
+            if ifindex in present and not link.point_to_point
+            for address in (*link.routers, *link.peers)
+            if address < IPV6
+        ]
+        known = {key: self._watcher.macs.get(key) or self._macs.get(key) for key in neighbors}
+        self._channel.send([resolve_neighbor(*key) for key, mac in known.items() if not mac])
+        self._macs = {key: mac for key, mac in known.items() if mac}
+        return self._macs
+
+    def _set_sysctls(self, tables: Tables, interfaces: list[Interface]) -> None:
+        # A redirect would teach a host on a LAN to go round this router, and so round its rules.
+        self._sysctls.set("ipv4/conf/all/send_redirects", 0)
+        for interface in interfaces:
+            link = tables.links.get(interface.index)
+            if link and link.role in (Role.CORE, Role.HOST):
+                self._sysctls.set(f"ipv4/conf/{interface.name}/send_redirects", 0)
+            if link and link.role is Role.CORE:  # a deflected packet may pass its sender again
+                self._sysctls.set(f"ipv4/conf/{interface.name}/accept_local", 1)
+
+    async def _install_slots(self) -> None:
+        self._slots_due = False
+        await in_slices(self._slots.install(self._numberings.slots.numbers))
+
+    async def _replace_tables(
+        self, program: Program, tables: Tables, surroundings: Surroundings
+    ) -> None:
+        self._encoded = None
+        numberings = self._numberings
+        numberings.slots.begin(reserved=self._slots.occupied())
+        numberings.actions.begin()
+        numberings.counters.begin()
+        encoder = Encoder(tables, surroundings, numberings, self._prefixes.number)
+        await in_slices(encoder.steps())
+        await self._install_slots()
+        for match, counter in numberings.counters.numbers.items():
+            if numberings.counters.is_new(match):
+                program.reset_rule_counters(counter)
+        self._preparing = asyncio.ensure_future(
+            asyncio.to_thread(program.prepare, encoder.settings, encoder.entries)
+        )
+        await asyncio.shield(self._preparing)
+        program.switch(encoder.state)
+        self._encoded = tables, surroundings
+        self._rule_counters = encoder.counters
+        self._prefixes.set_own_mtus(encoder.own_mtus)
+        self._prefixes.forget_numbers(encoder.destinations)
+
+    def drop_unused_inheritance(self) -> None:
+        """Without a program of its own, this process would never replace the earlier one."""
+        if self._program is None:
+            self._remove()
+
+    def _remove(self) -> None:
+        self._attachment.remove()
+        self._own_routes.remove()
+        self._slots.remove()
+        self.adopted = False
+
+    async def close(self, keep: bool) -> None:
+        if self._preparing:
+            await asyncio.wait([self._preparing])
+        if not keep:
+            self._remove()
+        if self._program:
+            self._program.close()
+            self._program = None

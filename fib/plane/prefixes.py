@@ -1,0 +1,151 @@
+"""The lookup from address to destination number.
+
+It holds only the prefixes that have a destination, the router's own addresses, and *holes*: routes
+without a destination that lie under a prefix with one, and must still win.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+from fib.bpf.layout import NO_DESTINATION, THIS_ROUTER, WORD, prefix_key
+from fib.bpf.syscall import Map
+from fib.entries import Prefix
+from fib.foreign import ForeignRoutes
+from fib.plane.own_routes import NO_ROUTE, OwnRoute, OwnRoutes
+from fib.routes import METRIC, RouteWriter
+from fib.tables import Destination
+
+_WRITTEN_AT_ONCE = 256
+_SCANNED_AT_ONCE = 4096
+
+
+def _first_octets(prefix: Prefix) -> range:
+    return range(prefix >> 32, (prefix >> 32) + (1 << max(8 - (prefix & 0xFF), 0)))
+
+
+def _lies_under(prefix: Prefix, others: Collection[Prefix], lengths: Iterable[int]) -> bool:
+    return any(
+        prefix >> 40 - length << 40 - length | length in others
+        for length in lengths
+        if length < prefix & 0xFF
+    )
+
+
+class PrefixTable:
+    def __init__(self, routes: RouteWriter, foreign: ForeignRoutes, own_routes: OwnRoutes) -> None:
+        self._routes = routes
+        self._foreign = foreign
+        self._own_routes = own_routes
+        self._numbers: dict[Destination, int] = {}
+        self._unused_numbers = itertools.count(1)
+        self._wanted: dict[Prefix, int] = {}
+        self._users: Counter[int] = Counter()
+        self._lengths: Counter[int] = Counter()
+        self._octets: set[int] = set()  # a quick first test for `_lies_under`
+        self._local: frozenset[Prefix] = frozenset()
+        self._own_mtus: Mapping[int, int] = {}
+        self._installed: dict[Prefix, int] = {}
+        self._queue: dict[Prefix, None] = {}
+        self._moved: set[Prefix] = set()  # came or went, and so may the holes under them
+
+    def number(self, destination: Destination) -> int:
+        number = self._numbers.get(destination)
+        if number is None:
+            number = self._numbers[destination] = next(self._unused_numbers)
+        return number
+
+    def forget_numbers(self, in_tables: Collection[int]) -> None:
+        self._users = +self._users
+        self._numbers = {
+            key: n for key, n in self._numbers.items() if n in in_tables or n in self._users
+        }
+
+    def set(self, prefix: Prefix, destination: Destination | None) -> None:
+        before = self._wanted.pop(prefix, NO_DESTINATION)
+        number = NO_DESTINATION if destination is None else self.number(destination)
+        if number:
+            self._wanted[prefix] = number
+        if number == before:
+            return
+        self._queue[prefix] = None
+        self._users[before] -= 1
+        self._users[number] += 1
+        if not (before and number) and prefix & 0xFF < 32:
+            self._moved.add(prefix)
+            self._octets.update(_first_octets(prefix))
+            self._lengths[prefix & 0xFF] += 1 if number else -1
+
+    def set_local(self, addresses: frozenset[Prefix]) -> None:
+        self._queue.update(dict.fromkeys(addresses ^ self._local))
+        self._local = addresses
+
+    def set_own_mtus(self, mtus: Mapping[int, int]) -> None:
+        """By destination number: the MTU for own traffic that a rule may label."""
+        if mtus != self._own_mtus:
+            self._own_mtus = mtus
+            self._queue.update(dict.fromkeys(self._installed))
+
+    def doubt(self) -> None:
+        self._own_routes.read_kernel()
+        self._queue.update(dict.fromkeys([*self._installed, *self._own_routes.installed]))
+
+    def routes_changed(self, prefixes: Iterable[Prefix]) -> bool:
+        """True if that leaves work to do."""
+        if self._wanted or self._installed:
+            octets, wanted = self._octets, self._wanted
+            self._queue.update((p, None) for p in prefixes if p >> 32 in octets or p in wanted)
+        return bool(self._queue)
+
+    def write(self, trie: Map) -> Iterator[None]:
+        """Write what is queued now. Holes are queued last, and so are written first."""
+        yield from self._queue_holes()
+        self._lengths = +self._lengths
+        queue, self._queue = list(self._queue), {}
+        while queue:
+            self._write_some(trie, queue[-_WRITTEN_AT_ONCE:])
+            del queue[-_WRITTEN_AT_ONCE:]
+            yield
+
+    def _queue_holes(self) -> Iterator[None]:
+        moved, self._moved = self._moved, set()
+        if not moved:
+            return
+        octets = {octet for prefix in moved for octet in _first_octets(prefix)}
+        lengths = {prefix & 0xFF for prefix in moved}
+        everything = [*self._routes.prefixes(), *self._foreign.best]
+        for start in range(0, len(everything), _SCANNED_AT_ONCE):
+            near = [p for p in everything[start : start + _SCANNED_AT_ONCE] if p >> 32 in octets]
+            self._queue.update((p, None) for p in near if _lies_under(p, moved, lengths))
+            yield
+
+    def _write_some(self, trie: Map, prefixes: list[Prefix]) -> None:
+        keys, values, own_routes = [], [], []
+        for prefix in prefixes:
+            number, own_route = self._entry(prefix)
+            own_routes.append((prefix, own_route))
+            if number is None:
+                if self._installed.pop(prefix, None) is not None:
+                    trie.delete(prefix_key(prefix))
+            elif self._installed.get(prefix) != number:
+                self._installed[prefix] = number
+                keys.append(prefix_key(prefix))
+                values.append(WORD.pack(number))
+        self._own_routes.set(own_routes)
+        trie.set_many(keys, values)
+
+    def _entry(self, prefix: Prefix) -> tuple[int | None, OwnRoute]:
+        if prefix in self._local:
+            return THIS_ROUTER, NO_ROUTE
+        foreign = self._foreign.best.get(prefix)
+        number = self._wanted.get(prefix, NO_DESTINATION)
+        if foreign and foreign.metric <= METRIC:
+            number = NO_DESTINATION
+        if not (number or foreign or prefix in self._routes.prefixes()):
+            return None, NO_ROUTE
+        covered = _lies_under(prefix, self._wanted, self._lengths)
+        if not (number or covered):
+            return None, NO_ROUTE
+        mtu = self._own_mtus.get(number, 0)
+        group_id = self._routes.group_id(prefix) if mtu else 0
+        return number, OwnRoute(group_id, mtu if group_id else 0, covered and bool(self._own_mtus))

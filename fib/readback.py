@@ -1,0 +1,204 @@
+"""Reads the label tables out of the kernel, with no help from the daemon. Needs root."""
+
+import contextlib
+import ctypes
+import os
+import struct
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+from fib.bpf import layout
+from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, RULE, SETTINGS, WORD, State, Table
+from fib.bpf.program import read_counters
+from fib.bpf.syscall import Map, program_maps
+from fib.entries import Prefix
+from fib.label import Kind, Label
+from fib.netlink import links, nexthops, routes
+from fib.netlink.channel import Channel
+from fib.netlink.rules import dump_rules
+from fib.plane.attachment import find_filters
+from fib.tables import (
+    UNKNOWN,
+    Choice,
+    Deflection,
+    Destination,
+    Forward,
+    Hops,
+    InstalledTables,
+    Link,
+    Match,
+    Role,
+    SteerRule,
+    Tables,
+)
+
+_NEW_NETWORK_NAMESPACE = 0x40000000
+_ZERO = WORD.pack(0)
+
+
+def read_tables(namespace: str | Path | None = None) -> InstalledTables | None:
+    """Those of a network namespace, such as /proc/PID/ns/net; None if it has none.
+
+    Hops are the ones that the kernel would use now: () means that they are dead, and that packets
+    fall back to the usual route. Weights are shares of 65,536. A link's `routers` are keyed by
+    their address where the ARP cache knows it, and by 0 on a point-to-point link.
+    """
+    if namespace is None:
+        return _read()
+    with ThreadPoolExecutor(1) as pool:  # the thread that enters the namespace ends there
+        return pool.submit(_read_in, Path(namespace)).result()
+
+
+def _read_in(namespace: Path) -> InstalledTables | None:
+    with namespace.open("rb") as file:
+        if ctypes.CDLL(None, use_errno=True).setns(file.fileno(), _NEW_NETWORK_NAMESPACE):
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(namespace))
+    return _read()
+
+
+def _read() -> InstalledTables | None:
+    with contextlib.ExitStack() as stack:
+        channel = stack.enter_context(contextlib.closing(Channel()))
+        program = max((found.program_id for _, found in find_filters(channel)), default=0)
+        if not program:
+            return None
+        opened = [stack.enter_context(contextlib.closing(m)) for m in program_maps(program)]
+        if not all(found.name.startswith(layout.MAP_PREFIX) for found in opened):
+            raise OSError(0, "the label tables were written by another version of manypath")
+        maps = {found.name.removeprefix(layout.MAP_PREFIX): found for found in opened}
+        state = State(WORD.unpack(maps["current"].get(_ZERO) or _ZERO)[0])
+        bank = WORD.pack(state & State.BANK)
+        with contextlib.closing(
+            Map.by_id(*WORD.unpack(maps["tables"].get(bank) or _ZERO))
+        ) as inner:
+            decoder = _Decoder(dict(inner.items()), channel)
+        matches, counters = _decode_rules(maps["settings"].get(bank) or b"")
+        numbers = {layout.key_prefix(k): WORD.unpack(v)[0] for k, v in maps["prefixes"].items()}
+        plain = (layout.NO_DESTINATION, layout.THIS_ROUTER)
+        return InstalledTables(
+            {prefix: None if number in plain else number for prefix, number in numbers.items()},
+            decoder.tables(state, matches),
+            read_counters(maps["counters"], counters),
+        )
+
+
+def _prefix(address: bytes, mask: bytes) -> Prefix | None:
+    return int.from_bytes(address) << 8 | int.from_bytes(mask).bit_count() or None
+
+
+def _decode_rules(settings: bytes) -> tuple[list[Match], list[int]]:
+    matches, counters = [], []
+    packed = settings[SETTINGS.size :][: SETTINGS.unpack_from(settings)[0] * RULE.size]
+    for fields in RULE.iter_unpack(packed):
+        protocol, has_protocol, tos, has_tos, has_ports, local_only, _, counter = fields[6:]
+        matches.append(
+            Match(
+                _prefix(*fields[0:2]),
+                _prefix(*fields[2:4]),
+                protocol if has_protocol else None,
+                (fields[4], fields[5]) if has_ports else None,
+                tos >> 2 if has_tos else None,
+                local_only,
+            )
+        )
+        counters.append(counter)
+    return matches, counters
+
+
+def _read_slots(channel: Channel) -> dict[int, Hops]:
+    objects = nexthops.dump_nexthops(channel)
+    slots = {}
+    for rule in dump_rules(channel):
+        for message in list(routes.dump_routes(channel, rule.table)) if rule.mark else ():
+            group = objects.get(routes.route_nexthop_id(message))
+            members = ((objects[n].hop, weight) for n, weight in (group.members if group else ()))
+            hops = tuple(replace(hop, weight=weight) for hop, weight in members if hop)
+            slots[rule.mark >> layout.SLOT_SHIFT] = hops
+    return slots
+
+
+class _Decoder:
+    def __init__(self, entries: dict[bytes, bytes], channel: Channel) -> None:
+        self._slots = _read_slots(channel)
+        neighbors = filter(None, map(links.decode_neighbor, links.dump_neighbors(channel)))
+        self._addresses = {(ifindex, mac): address for ifindex, address, mac in neighbors}
+        self._rows: defaultdict[int, dict[tuple[int, ...], bytes]] = defaultdict(dict)
+        for (table, *key), value in sorted((KEY.unpack(k), v) for k, v in entries.items()):
+            self._rows[table][tuple(key)] = value
+
+    def tables(self, state: State, matches: list[Match]) -> Tables:
+        choices = dict(self._choices())
+        return Tables(
+            links={key[0]: self._link(key[0], v) for key, v in self._rows[Table.LINKS].items()},
+            areas={key[0]: area for key, area, _ in self._pairs(Table.AREAS)},
+            paths=self._swaps(Table.PATHS),
+            indexes=self._indexes(),
+            core=State.CORE_ROUTER in state,
+            shortest={key[0]: self._hops(slot) for key, slot, _ in self._pairs(Table.SHORTEST)},
+            rules=tuple(
+                SteerRule(match, {to: found for (to, rule), found in choices.items() if rule == n})
+                for n, match in enumerate(matches)
+            ),
+            deflections={key: self._deflection(*w) for key, w in self._pages(Table.DEFLECTIONS)},
+            ip_id=State.READS_IP_ID in state,
+            entries={
+                (k[0], k[1], k[2]): self._forward(n) for k, n, _ in self._pairs(Table.ENTRIES)
+            },
+            exits=self._swaps(Table.EXITS),
+        )
+
+    def _hops(self, slot: int) -> Hops:
+        return self._slots.get(slot, ())
+
+    def _pairs(self, table: Table) -> Iterator[tuple[tuple[int, ...], int, int]]:
+        for key, value in self._rows[table].items():
+            first, second = PAIR.unpack(value)
+            yield key, first, second
+
+    def _pages(self, table: Table) -> Iterator[tuple[tuple[int, int], list[int]]]:
+        words: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for (first, second, _), page in self._rows[table].items():
+            words[first, second] += PAGE.unpack(page)
+        return iter(words.items())
+
+    def _swaps(self, table: Table) -> dict[tuple[Destination, int], tuple[Hops, int]]:
+        return {(k[0], k[1]): (self._hops(slot), after) for k, slot, after in self._pairs(table)}
+
+    def _indexes(self) -> dict[int, tuple[Hops, ...]]:
+        indexes: dict[int, tuple[Hops, ...]] = {}
+        for (area, index, _), slot, _ in self._pairs(Table.INDEXES):
+            indexes[area] = (*indexes[area], self._hops(slot)) if index else ()
+        return indexes
+
+    def _link(self, ifindex: int, value: bytes) -> Link:
+        role, trusted, has_area, point_to_point, area, router, peer = LINK.unpack(value)
+        neighbors = [(0, router, peer)] if point_to_point else []
+        for (on, low, high), router, peer in self._pairs(Table.NEIGHBORS):
+            if on == ifindex:
+                address = self._addresses.get((ifindex, struct.pack("<IH", low, high)), router)
+                neighbors.append((address, router, peer))
+        routers = {address: router for address, router, _ in neighbors if router != UNKNOWN}
+        peers = frozenset(peer for _, _, peer in neighbors if peer)
+        return Link(Role(role), trusted, area if has_area else None, routers, peers, point_to_point)
+
+    def _forward(self, number: int) -> Forward:
+        slot, _, kind, body = ACTION.unpack(
+            self._rows[Table.ACTIONS].get((number, 0, 0), bytes(32))
+        )
+        low, e_path_id, exit_address, *further = struct.unpack("!6I", body)
+        selector = sum(word << 32 * n for n, word in enumerate((low, *further)))
+        return Forward(self._hops(slot), Label(Kind(kind), selector, e_path_id), exit_address)
+
+    def _choices(self) -> Iterator[tuple[tuple[int, int], tuple[Choice, ...]]]:
+        for key, words in self._pages(Table.CHOICES):
+            ends = words[0::2][: words[0::2].index(layout.FLOWS - 1) + 1]
+            shares = zip([-1, *ends], ends, words[1::2], strict=False)
+            yield key, tuple(Choice(self._forward(n), end - start) for start, end, n in shares)
+
+    def _deflection(self, prime: int, count: int, *words: int) -> Deflection:
+        members = tuple(self._hops(word & ~layout.LAST_MEMBER) for word in words[:count])
+        last = frozenset(n for n, word in enumerate(words) if word & layout.LAST_MEMBER)
+        return Deflection(members, prime, last)

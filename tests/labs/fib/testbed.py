@@ -1,0 +1,257 @@
+"""Routers with no daemon: the test hands each `Kernel` its routes and tables."""
+
+import asyncio
+import contextlib
+import ctypes
+import fcntl
+import inspect
+import os
+import socket
+import threading
+from dataclasses import replace
+
+import networkx
+
+from fib.entries import NextHop, Route, parse_address, parse_prefix
+from fib.kernel import Kernel
+from fib.label import encode_label
+from fib.tables import Link, Role, Tables
+from tests.labs.harness import Net, wait_for
+
+SIOCGSKNS = 0x894C
+
+
+class Driver:
+    """A `Kernel` on an event loop in a thread inside the node."""
+
+    def __init__(self, node, labels=True, **options):
+        self.node = node
+        self._loop = asyncio.new_event_loop()
+        with node.socket() as inside:
+            namespace = fcntl.ioctl(inside, SIOCGSKNS)
+        self._thread = threading.Thread(target=self._run, args=[namespace], daemon=True)
+        self._thread.start()
+        self.kernel = Kernel(**options)
+        self.do(lambda kernel: kernel.start())
+        if labels:
+            assert self.do(lambda kernel: kernel.load_labels()) is None
+
+    def _run(self, namespace):
+        assert ctypes.CDLL(None).setns(namespace, 0) == 0
+        os.close(namespace)
+        self._loop.run_forever()
+
+    def do(self, action):
+        """Run `action(kernel)` on the loop, and wait until the kernel has it all."""
+
+        async def run():
+            result = action(self.kernel)
+            result = await result if inspect.isawaitable(result) else result
+            await self.kernel.settled()
+            return result
+
+        return asyncio.run_coroutine_threadsafe(run(), self._loop).result(120)
+
+    def route(self, prefix, *hops, backup=()):
+        def action(kernel):
+            kernel.routes.set_group(prefix, Route(hops, backup))
+            kernel.routes.set_route(parse_prefix(prefix), prefix)
+
+        self.do(action)
+
+    def counters(self):
+        return self.do(lambda kernel: kernel.labels.counters())
+
+    def close(self, keep=False):
+        """With `keep`, the kernel is left as a killed process leaves it."""
+        if self._thread.is_alive():
+            self.do(lambda kernel: kernel.close(keep))
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+
+class Testbed:
+    """Links are like "a-b"; link n has 10.0.n.0/24. Names that start with "h" are hosts.
+
+    Every node routes by fewest hops. A destination's key is the name of the node that has it.
+    """
+
+    __test__ = False
+
+    def __init__(self, links, upgraded):
+        self.links = [tuple(link.split("-")) for link in links.split()]
+        self.graph = networkx.Graph(self.links)
+        self.upgraded = upgraded.split()
+        self.drivers = {}
+
+    @contextlib.contextmanager
+    def up(self):
+        net = Net()
+        for name in self.graph:
+            net.host(name, loopback=None if name[0] == "h" else self.address(name))
+        for n, (a, b) in enumerate(self.links):
+            net.link(f"{a}:{b}{n}", f"{b}:{a}{n}", f"10.0.{n}.1/24", f"10.0.{n}.2/24")
+        with net.up(wait=False) as self.lab, contextlib.ExitStack() as stack:
+            stack.callback(lambda: [driver.close() for driver in self.drivers.values()])
+            for name in self.graph:
+                if name in self.upgraded:
+                    self.start(name)
+                else:
+                    lines = (
+                        f"route add {p} via {self.gateway(name, n)}\n"
+                        for p, n in self._routes(name)
+                    )
+                    self.lab[name].run("ip -batch -", input="".join(lines))
+            yield self
+
+    def start(self, name):
+        driver = self.drivers[name] = Driver(self.lab[name])
+        for prefix, neighbor in self._routes(name):
+            driver.route(prefix, *self.hops(name, neighbor))
+        for other in self.graph.nodes - {name, *self.graph[name]} | self._routers() - {name}:
+            prefix = parse_prefix(self.prefix(other))
+            driver.do(lambda kernel, p=prefix, key=other: kernel.labels.set_destination(p, key))
+        return driver
+
+    def _routers(self):
+        return {name for name in self.graph if name[0] != "h"}
+
+    def _routes(self, name):
+        paths = networkx.single_source_shortest_path(self.graph, name)
+        for other in self._routers() - {name}:
+            yield self.prefix(other), paths[other][1]
+        for n, ends in enumerate(self.links):
+            if name not in ends:
+                yield f"10.0.{n}.0/24", min((paths[end] for end in ends), key=len)[1]
+
+    def _between(self, a, b):
+        return [n for n, ends in enumerate(self.links) if set(ends) == {a, b}]
+
+    def gateway(self, a, b, n=None):
+        """b's address toward a."""
+        n = self._between(a, b)[0] if n is None else n
+        return f"10.0.{n}.{self.links[n].index(b) + 1}"
+
+    def address(self, name):
+        if name[0] == "h":
+            return self.gateway(next(iter(self.graph[name])), name)
+        return f"10.255.0.{list(self.graph).index(name) + 1}"
+
+    def prefix(self, name):
+        address = self.address(name)
+        return address.rpartition(".")[0] + ".0/24" if name[0] == "h" else address + "/32"
+
+    def owner(self, address):
+        _, _, n, end = map(int, address.split("."))
+        return self.links[n][end - 1]
+
+    def tcp(self, sender, receiver, **options):
+        self.lab.tcp(sender, receiver, self.address(receiver), **options)
+
+    def id(self, name):
+        return parse_address(self.address(name))
+
+    def hops(self, a, b):
+        interfaces = self.drivers[a].kernel.interfaces
+        return tuple(
+            NextHop(interfaces[f"{b}{n}"].index, parse_address(self.gateway(a, b, n)))
+            for n in self._between(a, b)
+        )
+
+    def tables(self, name, links=(), **fields):
+        """Trusted links in area 0, but for the changes in `links`: {neighbour: {field: value}}."""
+        described = {}
+        for other in self.graph[name]:
+            for hop in self.hops(name, other):
+                link = Link(Role.CORE, True, 0, {hop.gateway: self.id(other)}, point_to_point=True)
+                link = Link(Role.HOST, True) if other[0] == "h" else link
+                described[hop.ifindex] = replace(link, **dict(links).get(other, {}))
+        return Tables(described, **fields)
+
+    def apply(self, name, **fields):
+        tables = self.tables(name, **fields)
+        self.drivers[name].do(lambda kernel: kernel.labels.apply(tables))
+
+    def reset(self):
+        for name in self.drivers:
+            self.apply(name)
+
+    @contextlib.contextmanager
+    def counting(self, name):
+        """Yields a dict that afterwards holds the events of that time."""
+        before, since = self.drivers[name].counters().events, {}
+        yield since
+        after = self.drivers[name].counters().events
+        since.update({event: n - before[event] for event, n in after.items() if n != before[event]})
+
+    @contextlib.contextmanager
+    def link_down(self, a, b):
+        """`a` loses carrier toward `b`. Only `a` needs to be upgraded."""
+        interface = f"{b}{self._between(a, b)[0]}"
+        routes = self.lab[b].run(f"ip route show dev {self.lab.interface(b, a)} proto boot")
+        self.lab.set_link(b, a, up=False)
+        wait_for(lambda: "nhid" not in self.lab[a].run(f"ip route show table all dev {interface}"))
+        try:
+            yield
+        finally:
+            self.lab.set_link(b, a, up=True)
+            self.lab[b].run(
+                "ip -batch -", input="".join(f"route add {r}\n" for r in routes.splitlines())
+            )
+            for near, far in ((a, b), (b, a)):
+                if driver := self.drivers.get(near):
+                    name = self.lab.interface(near, far)
+                    wait_for(lambda d=driver, name=name: d.kernel.interfaces[name].up)
+                    wait_for(lambda d=driver: not d.do(lambda kernel: kernel.warnings()))
+
+    @contextlib.contextmanager
+    def watching(self):
+        """Yields `seen(**fields)`: each link crossed, like "a>b", with the packet, in order."""
+        with contextlib.ExitStack() as stack:
+            captures = {
+                f"{a}>{b}": stack.enter_context(self.lab[b].capture(f"{a}{n}"))
+                for n, ends in reversed(list(enumerate(self.links)))
+                for a, b in (ends, ends[::-1])
+            }
+
+            def seen(**fields):
+                found = [
+                    (k, p) for k, c in captures.items() for p in c.packets(outgoing=False, **fields)
+                ]
+                return sorted(found, key=lambda pair: -pair[1].ttl)
+
+            yield seen
+
+    def send(self, sender, receiver, label=None, *, port=9000, size=10, to=None, prepare=None):
+        """One datagram, which must arrive. Returns each link that it crossed, with its label."""
+        options = label if isinstance(label, bytes) else encode_label(label) if label else b""
+        with (
+            self.watching() as seen,
+            self.lab[receiver].socket(socket.AF_INET, socket.SOCK_DGRAM) as server,
+            self.lab[sender].socket(socket.AF_INET, socket.SOCK_DGRAM) as client,
+        ):
+            server.bind(("", port))
+            server.settimeout(20)
+            client.setsockopt(socket.IPPROTO_IP, socket.IP_OPTIONS, options)
+            if prepare:
+                prepare(client)
+            client.sendto(bytes(range(10)) * (size // 10), (to or self.address(receiver), port))
+            assert server.recv(1 << 16) == bytes(range(10)) * (size // 10)
+            return Journey(seen(protocol=socket.IPPROTO_UDP))
+
+
+class Journey(list):
+    @property
+    def route(self):
+        """Like "h1 a b h2"."""
+        links = [link.split(">") for link, packet in self if not packet.offset]
+        return " ".join([links[0][0], *(b for _, b in links)])
+
+    @property
+    def labels(self):
+        return [packet.label for _, packet in self if not packet.offset]
+
+    @property
+    def selectors(self):
+        return [label and label.selector for label in self.labels]
