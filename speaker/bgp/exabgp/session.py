@@ -4,6 +4,8 @@ It takes ExaBGP's lines, and leaves `commands` for ExaBGP and `take_events` for 
 """
 
 import logging
+import os
+import re
 from collections.abc import Iterable
 
 from fib.entries import format_address, parse_address
@@ -107,6 +109,9 @@ class Session:
             return f"we sent: {Notification(int(words[1]), int(words[2]))}"
         if words[0] == "lost":
             text = " ".join(words[1:])
+            if error := re.search(r"\[Errno (\d+)\]", text):
+                what = "cannot connect" if text.startswith("cannot connect") else "connection lost"
+                return f"{what}: {os.strerror(int(error[1])).lower()}"
             return "it closed the connection" if "closed by the remote" in text else text
         return f"it sent: {notified}" if notified else "an error in ExaBGP"
 

@@ -1,0 +1,170 @@
+"""One router under test, between the neighbours of `bgp_feed`."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from bench.bgp_feed import SINK, Neighbor, Session, Table
+from bench.bgp_kernel import gateways_by_prefix
+from bench.measure import OURS, Unavailable, cpu_seconds, family
+from fib.entries import Prefix
+from manypath.lab.model import Role
+from manypath.lab.software import missing_packages
+from tests.labs.harness import LiveLab, Net, wait_for
+
+ASN = 64500
+PATIENCE = 1800.0
+_IDLE_SHARE = 0.1  # of one core, for a second
+
+_WITNESS = """\
+router id 10.0.0.9;
+log stderr all;
+protocol device { }
+protocol bfd { debug { events }; interface "eth1" { interval 50 ms; multiplier 3; }; }
+protocol ospf v2 {
+  debug { events };
+  area 0 { interface "eth1" { type ptp; hello 1; dead 4; bfd yes; }; };
+}
+"""
+
+
+def _manypath(feeders: tuple[Neighbor, ...], engine: str) -> dict[str, Any]:
+    neighbors = {each.address: {"as": each.asn, "relation": "provider"} for each in feeders}
+    neighbors[SINK.address] = {"as": SINK.asn, "relation": "customer"}
+    witnessed = {"type": "point-to-point", "hello": 1, "dead": 4, "bfd": True}
+    return {
+        "router-id": "10.0.0.1",
+        "ospf": {"interfaces": {"eth9": witnessed}},
+        "bgp": {
+            "as": ASN,
+            "engine": engine,
+            "multipath": {"k": 2},
+            "neighbors": {key: each | {"passive": True} for key, each in neighbors.items()},
+        },
+    }
+
+
+def _frr(feeders: tuple[Neighbor, ...]) -> str:
+    neighbors = "".join(
+        f" neighbor {each.address} remote-as {each.asn}\n neighbor {each.address} passive\n"
+        for each in (*feeders, SINK)
+    )
+    silent = "".join(f"  neighbor {each.address} route-map NONE out\n" for each in feeders)
+    return f"""\
+frr defaults traditional
+route-map NONE deny 1
+exit
+router bgp {ASN}
+ bgp router-id 10.0.0.1
+ no bgp ebgp-requires-policy
+ bgp bestpath as-path multipath-relax
+{neighbors} address-family ipv4 unicast
+  maximum-paths 2
+{silent} exit-address-family
+exit
+"""
+
+
+def _bird(feeders: tuple[Neighbor, ...]) -> str:
+    sessions = "".join(
+        f"protocol bgp {each.name} {{ local as {ASN}; neighbor {each.address} as {each.asn}; "
+        f"passive; ipv4 {{ import all; export {'all' if each == SINK else 'none'}; }}; }}\n"
+        for each in (*feeders, SINK)
+    )
+    kernel = "protocol kernel { merge paths on; scan time 3600; ipv4 { export all; }; }"
+    return f"router id 10.0.0.1;\nlog stderr all;\nprotocol device {{ }}\n{kernel}\n{sessions}"
+
+
+@dataclass
+class Router:
+    lab: LiveLab
+    side: str
+    sessions: dict[Neighbor, Session]
+
+    def pids(self) -> list[int]:
+        names = {OURS: ["manypath"], "frr": ["bgpd", "zebra"], "bird": ["bird"]}[self.side]
+        return [pid for name in names for pid in family(self.lab["router"].pid(name))]
+
+    def load(self, table: Table) -> float:
+        """The seconds until the sink held every prefix. Returns once the router is idle too."""
+        start, sink = time.monotonic(), self.sessions[SINK]
+        for feeder, stream in table.streams.items():
+            self.sessions[feeder].feed(stream)
+        wait_for(lambda: self._intact() and len(sink.held) >= len(table.shortest), "", PATIENCE)
+        seconds = time.monotonic() - start
+        self.wait_idle()
+        return seconds
+
+    def wait_idle(self) -> None:
+        pids = self.pids()
+        before, after, idle = 0.0, cpu_seconds(pids), 0
+        while idle < 2:
+            time.sleep(1)
+            before, after = after, cpu_seconds(pids)
+            idle = idle + 1 if after - before < _IDLE_SHARE else 0
+
+    def check(self, expected: dict[Prefix, frozenset[str]]) -> int:
+        """The number of prefixes, if the kernel and the sink hold just what they should."""
+        found = self.lab["router"].call(gateways_by_prefix)
+        wrong = sum(found.get(prefix) != expected.get(prefix) for prefix in found | expected)
+        if wrong or self.sessions[SINK].held != expected.keys():
+            held = len(self.sessions[SINK].held)
+            raise AssertionError(f"{self.side}: {wrong} wrong in the kernel, {held} at the sink")
+        return len(found)
+
+    def flaps(self) -> int:
+        """How often our OSPF adjacency, or its BFD session, went down."""
+        log = self.lab["witness"].log()
+        return max(log.count("from Full to"), log.count("from Up to"))
+
+    def _intact(self) -> bool:
+        if any(session.ended.is_set() for session in self.sessions.values()):
+            raise RuntimeError(f"{self.side} ended a session")
+        return True
+
+
+@contextlib.contextmanager
+def router(side: str, feeders: tuple[Neighbor, ...], engine: str = "native") -> Iterator[Router]:
+    """Ours also keeps up OSPF and BFD with a witness, and pays for that."""
+    if os.geteuid() or missing_packages({Role.FRR, Role.BIRD}):
+        raise Unavailable("it needs root, FRR and BIRD")
+    net = Net()
+    if side == OURS:
+        net.manypath("router", _manypath(feeders, engine))
+        net.bird("witness", _WITNESS)
+        net.link("router:eth9", "witness", "10.1.9.1/24", "10.1.9.2/24")
+    elif side == "frr":
+        net.frr("router", _frr(feeders))
+    else:
+        net.bird("router", _bird(feeders))
+    for each in (*feeders, SINK):
+        net.host(each.name)
+        net.link("router", each.name, f"{each.router}/24", f"{each.address}/24")
+    with net.up(wait=False) as lab, contextlib.ExitStack() as stack:
+        if side == OURS:
+            wait_for(lambda: _witnessed(lab), "OSPF and BFD to come up")
+        sessions = {}
+        for each in (*feeders, SINK):
+            sessions[each] = wait_for(partial(_connect, lab[each.name].socket, each), "a session")
+            stack.callback(sessions[each].close)
+        yield Router(lab, side, sessions)
+
+
+def _witnessed(lab: LiveLab) -> bool:
+    log = lab["witness"].log()
+    return "to Full" in log and "to Up" in log
+
+
+def _connect(new_socket: Callable[[], Any], neighbor: Neighbor) -> Session | None:
+    sock = new_socket()
+    with contextlib.suppress(OSError):
+        session = Session(sock, neighbor)
+        if session.established.wait(2):
+            return session
+        session.close()
+    sock.close()
+    return None

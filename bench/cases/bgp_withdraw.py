@@ -1,0 +1,51 @@
+"""One of two neighbours that sent a full table dies. How long does the kernel go on using it?"""
+
+import random
+import sys
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from bench import bgp_kernel
+from bench.bgp_feed import FEEDERS, Table, internet
+from bench.bgp_lab import router
+from bench.measure import OURS, Comparison, Sample, Target, compare, cpu_seconds
+
+WATCHED = 1000  # addresses, of which about half are routed through the neighbour that dies
+
+
+def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
+    table = internet(round(1_000_000 * scale), FEEDERS)
+    yield compare(
+        f"one of two neighbours with {len(table.shortest):,} prefixes closes its connection",
+        {side: partial(_withdraw, side, table) for side in (OURS, "frr", "bird")},
+        [
+            Target("rerouted_s", "frr", at_most=1),
+            Target("rerouted_s", "bird"),
+            Target("cpu_s", "frr"),
+            Target("ospf_bfd_flaps", at_most=0),
+        ],
+        rounds or 3,
+    )
+
+
+def _withdraw(side: str, table: Table) -> Sample:
+    dying, surviving = FEEDERS
+    watched = random.Random(0).sample(list(table.shortest), min(WATCHED, len(table.shortest)))
+    with router(side, FEEDERS) as under_test:
+        under_test.load(table)
+        watcher = under_test.lab["router"].spawn(
+            sys.executable, bgp_kernel.__file__, dying.address, surviving.address
+        )
+        print(*(prefix >> 8 | 1 for prefix in watched), file=watcher.stdin, flush=True)
+        if not int(watcher.stdout.readline()):
+            raise AssertionError(f"{side} never used {dying.address}")
+        before, start = cpu_seconds(under_test.pids()), time.monotonic()
+        under_test.sessions[dying].close()
+        figures = {"rerouted_s": float(watcher.stdout.readline()) - start}
+        under_test.wait_idle()
+        figures["cpu_s"] = cpu_seconds(under_test.pids()) - before
+        if side == OURS:
+            figures["ospf_bfd_flaps"] = under_test.flaps()
+        remaining = dict.fromkeys(table.shortest, frozenset([surviving.address]))
+        return Sample(figures, under_test.check(remaining))
