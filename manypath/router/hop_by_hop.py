@@ -1,7 +1,5 @@
 """Keeps multipath routes, alternates and deflections current, as far as the area agrees."""
 
-import asyncio
-import logging
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,6 +15,7 @@ from manypath.router.hop_tables import HopTables, Translator
 from manypath.router.igp import Igp
 from manypath.router.labels import Draft, LabelSource, Steering
 from manypath.router.ospf.service import OspfService
+from manypath.router.recalculation import Recalculation
 from manypath.router.service import Json, Service
 from manypath.router.sinks import Sink, Sinks
 from manypath.router.worker import WorkerFailed
@@ -24,9 +23,6 @@ from pathcalc.forwarding import HopPlan
 from pathcalc.schemes import Agreement, Mode, Rule, Settings
 from pathcalc.topology import Destination, RouterId, Topology
 
-log = logging.getLogger("manypath.paths")
-
-RETRY = 2.0
 NAMED = 3  # of the routers that are in a setting's way, how many a warning names
 
 _RULES = {0: Rule.OFF, 1: Rule.ONE, 2: Rule.TWO, 3: Rule.THREE}
@@ -50,26 +46,24 @@ class HopByHop(Service, LabelSource):
         self._jobs: dict[int, _Job] = {}
         self._plans: dict[int, HopPlan] = {}
         self._tables = HopTables()
-        self._due = asyncio.Event()
-        self._working = False
-        self._failure: str | None = None
-        sinks.changed.connect(self._due.set)
-        ospf.information_changed.connect(self._due.set)
+        self._work = Recalculation("multipath", self._compute)
+        sinks.changed.connect(self._work.request)
+        ospf.information_changed.connect(self._work.request)
 
     def set_bgp_next_hops(self, next_hops: Mapping[Hashable, Sequence[Address]]) -> None:
         """By label key of BGP routes, the internal next hops that only IGP distance tells apart."""
         self._bgp_next_hops = next_hops
-        self._due.set()
+        self._work.request()
 
     async def start(self) -> None:
-        self._core.spawn(self._follow())
+        self._core.spawn(self._work.serve())
 
     def configure(self, previous: Config) -> None:
-        self._due.set()
+        self._work.request()
 
     @property
     def busy(self) -> bool:
-        return self._working or self._due.is_set()
+        return self._work.busy
 
     def fill(self, draft: Draft) -> None:
         draft.shortest |= self._tables.shortest
@@ -102,8 +96,8 @@ class HopByHop(Service, LabelSource):
         return {"hop_by_hop": [_describe(area, p.agreement) for area, p in self._plans.items()]}
 
     def warnings(self) -> Iterator[str]:
-        if self._failure:
-            yield f"multipath routes and deflections are out of date: {self._failure}"
+        if self._work.failure:
+            yield f"multipath routes and deflections are out of date: {self._work.failure}"
         if not self._core.upgraded and (mode := self._core.config.multipath) != Mode.ECMP:
             yield f"{mode} is not in effect: a plain router must keep to ecmp"
         for area, plan in self._plans.items():
@@ -119,39 +113,27 @@ class HopByHop(Service, LabelSource):
         node_variant = own.variant == "node"
         return _settings(RouterInformation(config.multipath, own.rule, node_variant, own.ip_id))
 
-    async def _follow(self) -> None:
-        while True:
-            await self._due.wait()
-            self._due.clear()
-            self._working = True
-            try:
-                await self._compute()
-                self._failure = None
-            except WorkerFailed as error:
-                log.error("the multipath calculation failed: %s", error)
-                self._failure = str(error).splitlines()[-1]
-                # Plain ECMP is safer than next hops that were chosen for another topology.
-                self._jobs, self._plans = {}, {}
-                self._install()
-                await asyncio.sleep(RETRY)
-                self._due.set()
-            finally:
-                self._working = False
-
     async def _compute(self) -> None:
         found = ((key, self._bgp_sink(hops)) for key, hops in self._bgp_next_hops.items())
         bgp_sinks = {key: sink for key, sink in found if sink}
         jobs = {area: self._job(area, bgp_sinks) for area in self._sinks.areas}
-        plans = {}
-        for area, job in jobs.items():
-            if job == self._jobs.get(area):
-                plans[area] = self._plans[area]
-            elif job.topology.links and (job.alternates or job.named[job.router] != Settings()):
-                plans[area] = await self._core.worker.call("pathcalc.hopplan:plan_hops", *job)
-            else:
-                plans[area] = HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})
+        try:
+            plans = {area: await self._plan(area, job) for area, job in jobs.items()}
+        except WorkerFailed:
+            # Plain ECMP is safer than next hops that were chosen for another topology.
+            self._jobs, self._plans = {}, {}
+            self._install()
+            raise
         self._jobs, self._plans, self._bgp_sinks = jobs, plans, bgp_sinks
         self._install()
+
+    async def _plan(self, area: int, job: _Job) -> HopPlan:
+        if job == self._jobs.get(area):
+            return self._plans[area]
+        if not job.topology.links or (not job.alternates and job.named[job.router] == Settings()):
+            return HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})  # needs no worker
+        plan: HopPlan = await self._core.worker.call("pathcalc.hopplan:plan_hops", *job)
+        return plan
 
     def _job(self, area: int, bgp_sinks: Mapping[Hashable, Sink]) -> _Job:
         config, graph = self._core.config, self._sinks.areas[area]
