@@ -45,6 +45,7 @@ def internet(size: int, feeders: tuple[Neighbor, ...]) -> Table:
     """Prefixes come in groups of very uneven size, about six on average, that share a route.
 
     A feeder's paths hold four or five ASes on average, and two in three carry communities.
+    Equally long paths have no MED, or BGP-XM would keep one of them where the peers keep both.
     """
     rng, table = random.Random(size), Table()
     updates: dict[Neighbor, list[Update]] = {feeder: [] for feeder in feeders}
@@ -59,17 +60,17 @@ def internet(size: int, feeders: tuple[Neighbor, ...]) -> Table:
         hops = {feeder: _choose(rng, _TRANSIT_HOPS) for feeder in feeders}
         if rng.random() < 0.3:  # in all, about half of the paths are equally long
             hops = dict.fromkeys(feeders, hops[feeders[0]])
+        best = frozenset(each.address for each in feeders if hops[each] == min(hops.values()))
+        table.shortest.update(dict.fromkeys(group, best))
         for feeder in feeders:
             transit = (int(rng.paretovariate(0.3)) % 12_000 + 1 for _ in range(hops[feeder]))
             route = common._replace(
                 as_path=(feeder.asn, *transit, *tail),
                 next_hop=parse_address(feeder.address),
-                med=rng.randrange(100) if rng.random() < 0.25 else None,
+                med=rng.randrange(100) if len(best) == 1 and rng.random() < 0.4 else None,
                 communities=rng.choice(tags) if rng.random() < 0.67 else (),
             )
             updates[feeder].append(Update(route, group))
-        best = frozenset(each.address for each in feeders if hops[each] == min(hops.values()))
-        table.shortest.update(dict.fromkeys(group, best))
     for feeder, own in updates.items():
         rng.shuffle(own)
         messages = (each for update in own for each in encode_update(update, _SESSION))
