@@ -3,8 +3,9 @@
 import ipaddress
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -19,6 +20,15 @@ MAX_COST = 10**11
 
 class NetworkError(UserError, ValueError):
     """A mistake in a topology file, or in a name that refers to one."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say where in a file a mistake was found."""
+    try:
+        yield
+    except NetworkError as error:
+        raise NetworkError(f"{place}: {error}") from None
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +59,10 @@ class Network:
     cables: tuple[Cable, ...]
     unit: Fraction = Fraction(1)  # what a cost of 1 is in the file's own units
     notices: tuple[str, ...] = ()  # what the reader had to assume
+    places: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # longitude, latitude
+    # Only a link-state database tells these two.
+    advertised: Mapping[str, tuple[int, int]] | None = None  # upgraded routers' k and algorithm
+    stubs: frozenset[str] = frozenset()  # routers in stub-router mode
 
     @classmethod
     def build(
@@ -108,7 +122,13 @@ class Network:
         """The graph, with those routers upgraded. A link's key is its cable's position."""
         upgrades, own = upgrades or {}, own_algorithms or {}
         routers = tuple(
-            Router(router, name in upgrades, upgrades.get(name, 0), own.get(name, algorithm))
+            Router(
+                router,
+                name in upgrades,
+                upgrades.get(name, 0),
+                own.get(name, algorithm),
+                transit=name not in self.stubs,
+            )
             for router, name in sorted(self.names.items())
         )
         links = []
@@ -117,6 +137,15 @@ class Network:
             links.append(Link(a, b, cable.cost, key, cable.capacity))
             links.append(Link(b, a, cable.reverse_cost, key, cable.reverse_capacity))
         return Topology(routers, tuple(links))
+
+    def only(self, names: Iterable[str]) -> "Network":
+        """The part that these routers make up. They keep their router IDs."""
+        kept = set(names)
+        return replace(
+            self,
+            ids={name: router for name, router in self.ids.items() if name in kept},
+            cables=tuple(cable for cable in self.cables if cable.a in kept and cable.b in kept),
+        )
 
 
 def _split_k(spec: str) -> tuple[str, int]:

@@ -1,21 +1,51 @@
 """Opens a topology file, and hands its text to the reader for its format."""
 
 import os
+import re
+from dataclasses import replace
 from pathlib import Path
 
-from manypath.study.network import Network, NetworkError
+from manypath.study.files import read_unpacked
+from manypath.study.formats.delimited import find_delimiter, read_delimited
+from manypath.study.formats.documents import is_json, read_json
+from manypath.study.formats.gml import is_gml, read_gml
+from manypath.study.formats.graphml import read_graphml
+from manypath.study.formats.repetita import is_repetita, read_repetita
+from manypath.study.network import Network, NetworkError, located
 from manypath.study.plain import read_plain
-from manypath.textfile import read_text
 
 MAX_BYTES = 64 << 20
 
+_WITH_AREA = re.compile(r"(.+)@([\d.]+)")
+_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
+
 
 def load(path: str | os.PathLike[str]) -> Network:
-    """Read a topology file. Every mistake is a UserError that names the file."""
-    text = read_text(Path(path), MAX_BYTES)
-    try:
-        if "\0" in text:
-            raise NetworkError("not a text file")
-        return read_plain(text)
-    except NetworkError as error:
-        raise NetworkError(f"{os.fspath(path)}: {error}") from None
+    """Read a topology file. Every mistake is a UserError that names the file.
+
+    `FILE@AREA` chooses one area of a link-state database.
+    """
+    name, area = os.fspath(path), None
+    if (parts := _WITH_AREA.fullmatch(name)) and not os.path.exists(name):
+        name, area = parts.groups()
+    text, notices = read_unpacked(Path(name), MAX_BYTES)
+    with located(name):
+        network = _read(text, area)
+    return replace(network, notices=(*notices, *network.notices))
+
+
+def _read(text: str, area: str | None) -> Network:
+    if "\0" in text:
+        raise NetworkError("not a text file")
+    if is_json(text):
+        return read_json(text, area)
+    if area is not None:
+        raise NetworkError("only a link-state database has areas")
+    if _XML.match(text):
+        return read_graphml(text)
+    if is_gml(text):
+        return read_gml(text)
+    if is_repetita(text):
+        return read_repetita(text)
+    delimiter = find_delimiter(text)
+    return read_delimited(text, delimiter) if delimiter else read_plain(text)

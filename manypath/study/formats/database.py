@@ -1,0 +1,175 @@
+"""A live network, from FRR's dumps of its link-state database or from `show database --json`."""
+
+import ipaddress
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from lsa.bodies import MAX_LINK_METRIC
+from manypath.study.network import Edge, Network, NetworkError
+from pathcalc.topology import MAX_K, Algorithm
+
+_MAX_AGE = 3600
+_DO_NOT_AGE = 0x8000  # RFC 1793 2.2
+_ALGORITHMS = {algorithm.name.lower(): algorithm.value for algorithm in Algorithm}
+_UNKNOWN_ALGORITHM = max(Algorithm) + 1
+
+Address = ipaddress.IPv4Address
+
+
+class _Link(NamedTuple):
+    lan: bool
+    to: Address  # the neighbour's router ID, or the address of the LAN's designated router
+    address: Address
+    metric: int
+
+
+@dataclass
+class _Area:
+    routers: dict[Address, list[_Link]] = field(default_factory=dict)
+    lans: dict[Address, set[Address]] = field(default_factory=dict)
+    upgraded: dict[Address, tuple[int, int]] | None = None  # FRR does not print the MPC bit
+
+
+def is_database(document: Mapping[str, Any]) -> bool:
+    return not {"lsas", "routerLinkStates", "networkLinkStates"}.isdisjoint(document)
+
+
+def read_database(documents: Sequence[Mapping[str, Any]], area: str | None = None) -> Network:
+    """One area: the one named, or else the lowest, which is the backbone if that is there."""
+    areas: dict[Address, _Area] = defaultdict(_Area)
+    try:
+        for document in documents:
+            _add_own(areas, document)
+            _add_frr(areas, document)
+    except KeyError as error:
+        raise NetworkError(f"an entry of the database has no {error}") from None
+    except (AttributeError, TypeError, ValueError) as error:
+        raise NetworkError(f"the database is malformed: {error}") from None
+    known = sorted(number for number, each in areas.items() if each.routers)
+    if not known:
+        raise NetworkError("no router-LSAs; FRR's are in `show ip ospf database router json`")
+    chosen = known[0] if area is None else _area_named(area, known)
+    network = _network(areas[chosen], chosen)
+    if area is None and len(known) > 1:
+        others = ", ".join(map(str, known[1:]))
+        remark = f"this is area {chosen}; the database also has {others}"
+        return replace(network, notices=(remark, *network.notices))
+    return network
+
+
+def _area_named(name: str, known: list[Address]) -> Address:
+    for area in known:
+        if name in (str(area), str(int(area))):
+            return area
+    raise NetworkError(f"there is no area {name}; the database has {', '.join(map(str, known))}")
+
+
+def _add_own(areas: dict[Address, _Area], document: Mapping[str, Any]) -> None:
+    for lsa in document.get("lsas", ()):
+        if lsa["type"] not in ("router", "network") or _withdrawn(lsa["age"]):
+            continue
+        area, name = areas[Address(lsa["area"])], Address(lsa["id"])
+        if lsa["type"] == "network":
+            area.lans.setdefault(name, set()).update(map(Address, lsa["routers"]))
+            continue
+        area.routers[name] = [
+            _Link(x["type"] == "transit", Address(x["id"]), Address(x["data"]), int(x["metric"]))
+            for x in lsa["links"]
+            if x["type"] in ("point-to-point", "transit", "virtual")
+        ]
+        area.upgraded = area.upgraded or {}
+        if lsa["upgraded"]:
+            algorithm = _ALGORITHMS.get(lsa["algorithm"], _UNKNOWN_ALGORITHM)
+            area.upgraded[name] = int(lsa["k"]) & MAX_K, algorithm
+
+
+def _add_frr(areas: dict[Address, _Area], document: Mapping[str, Any]) -> None:
+    for area, lsa in _frr_lsas(document, "routerLinkStates"):
+        links = lsa.get("routerLinks", {}).values()
+        areas[area].routers[Address(lsa["linkStateId"])] = [
+            _Link(
+                "designatedRouterAddress" in link,
+                Address(link.get("designatedRouterAddress") or link["neighborRouterId"]),
+                Address(link["routerInterfaceAddress"]),
+                int(link["tos0Metric"]),
+            )
+            for link in links
+            if "networkAddress" not in link
+        ]
+    for area, lsa in _frr_lsas(document, "networkLinkStates"):
+        attached = lsa.get("attchedRouters") or lsa["attachedRouters"]  # the first is FRR's
+        areas[area].lans.setdefault(Address(lsa["linkStateId"]), set()).update(
+            map(Address, attached)
+        )
+
+
+def _frr_lsas(document: Mapping[str, Any], key: str) -> Iterator[tuple[Address, Any]]:
+    for area, lsas in document.get(key, {}).get("areas", {}).items():
+        for lsa in lsas:
+            if not _withdrawn(lsa["lsaAge"]):
+                yield Address(area.partition(" ")[0]), lsa  # "[Stub]" may follow
+
+
+def _withdrawn(age: int) -> bool:
+    return age & ~_DO_NOT_AGE >= _MAX_AGE
+
+
+def _network(area: _Area, number: Address) -> Network:
+    for router, links in area.routers.items():
+        for link in links:
+            if not 0 < link.metric <= MAX_LINK_METRIC:
+                raise NetworkError(
+                    f"the link from {router} to {link.to} has the cost {link.metric}, "
+                    f"and must have 1 to {MAX_LINK_METRIC}"
+                )
+    edges = [*_point_to_point(area), *_over_lans(area)]
+    if not edges:
+        raise NetworkError(f"no two routers are adjacent in area {number}")
+    linked = sorted(set(map(Address, {edge.source for edge in edges})))
+    notices = []
+    if alone := len(area.routers) - len(linked):
+        notices.append(f"{alone} routers with no two-way link are left out")
+    if not area.lans and any(link.lan for links in area.routers.values() for link in links):
+        notices.append("no network-LSAs, so a LAN is taken to hold every router that names it")
+    stubs = (r for r in linked if {link.metric for link in area.routers[r]} == {MAX_LINK_METRIC})
+    upgraded = {str(r): each for r, each in (area.upgraded or {}).items() if r in linked}
+    return replace(
+        Network.build(edges, map(str, linked), notices),
+        advertised=None if area.upgraded is None else upgraded,
+        stubs=frozenset(map(str, stubs)),
+    )
+
+
+def _point_to_point(area: _Area) -> Iterator[Edge]:
+    """Links that both ends name (RFC 2328 16.1). Parallel ones pair up in order of address."""
+    named: dict[tuple[Address, Address], list[_Link]] = {}
+    for router, links in area.routers.items():
+        for link in sorted(links):
+            if not link.lan:
+                named.setdefault((router, link.to), []).append(link)
+    for (a, b), out in sorted(named.items()):
+        if a < b and (back := named.get((b, a))):
+            for at in range(max(len(out), len(back))):
+                yield _edge(a, b, out[at % len(out)])
+                yield _edge(b, a, back[at % len(back)])
+
+
+def _over_lans(area: _Area) -> Iterator[Edge]:
+    """A LAN counts as a link between each two of its routers."""
+    lans: dict[Address, dict[Address, _Link]] = {}
+    for router, links in sorted(area.routers.items()):
+        for link in links:
+            if link.lan and (not area.lans or router in area.lans.get(link.to, ())):
+                lans.setdefault(link.to, {})[router] = link
+    for _, members in sorted(lans.items()):
+        for a, b in itertools.combinations(members, 2):
+            yield _edge(a, b, members[a])
+            yield _edge(b, a, members[b])
+
+
+def _edge(source: Address, target: Address, link: _Link) -> Edge:
+    return Edge(str(source), str(target), Fraction(link.metric))

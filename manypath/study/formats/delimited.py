@@ -1,0 +1,78 @@
+"""CSV, with commas, semicolons or tabs, and how to tell it from the plain format."""
+
+import csv
+import io
+import re
+
+from manypath.study.formats.rows import Row, find_header, read_rows
+from manypath.study.formats.values import NUMBER
+from manypath.study.network import Network, NetworkError
+from manypath.study.plain import plain_rows
+
+_SAMPLE = 50  # lines that decide the delimiter
+_EXCEL_HINT = re.compile(r'\A"?sep=.?"?$', re.MULTILINE)
+_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+def find_delimiter(text: str) -> str | None:
+    """None for the plain format. Its names may hold commas, so the fit of the rows decides."""
+    lines = (line for line in io.StringIO(text) if line.strip() and line.lstrip()[0] != "#")
+    sample = "".join(line[:2000] for line, _ in zip(lines, range(_SAMPLE), strict=False))
+    fits: dict[str | None, tuple[bool, int, int]] = {}
+    for delimiter in (";", ",", None, "\t"):  # the first wins a tie
+        try:
+            fits[delimiter] = _fit(_rows(sample, delimiter) if delimiter else plain_rows(sample))
+        except NetworkError:
+            continue
+    best = max(fits, key=fits.__getitem__)
+    return best if any(fits[best]) else None
+
+
+def read_delimited(text: str, delimiter: str) -> Network:
+    return read_rows(_rows(text, delimiter), lambda cell: _with_decimal_point(cell, delimiter))
+
+
+def _fit(rows: list[Row]) -> tuple[bool, int, int]:
+    """Whether there is a header, how many rows have a cost, and how many are as wide as wanted."""
+    start, columns = find_header(rows) or (0, None)
+    cost = columns.cost if columns and columns.cost is not None else 2
+    widths = [len(rows[start - 1][1])] if columns else [2, 3]
+    body = [cells for _, cells in rows[start:] if not cells[0].endswith((",", ";"))]
+    costs = [cells[cost].replace(",", ".") for cells in body if len(cells) > cost]
+    return (
+        columns is not None and any(len(cells) > 1 for cells in body),
+        sum(bool(NUMBER.fullmatch(cell)) for cell in costs),
+        sum(len(cells) in widths for cells in body),
+    )
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    lines = io.StringIO(_EXCEL_HINT.sub("", text))
+    reader = csv.reader(
+        ("\n" if line.startswith("#") else line for line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
+    rows = []
+    try:
+        for record in reader:
+            cells = [" ".join(cell.split()) for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                rows.append((reader.line_num, cells))
+    except csv.Error as error:
+        raise NetworkError(f"line {reader.line_num}: {error}") from None
+    margin = min((next(at for at, x in enumerate(cells) if x) for _, cells in rows), default=0)
+    return [(line, cells[margin:]) for line, cells in rows]
+
+
+def _with_decimal_point(cell: str, delimiter: str) -> str:
+    """Where a spreadsheet divides cells by semicolons, its decimal mark is the comma."""
+    if _GROUPED.fullmatch(cell) and ("," in cell or delimiter == ";"):
+        whole, fraction = re.split("[.,]", cell)
+        raise NetworkError(
+            f"{cell} is ambiguous; write {whole}{fraction}, or {whole}.{fraction}0 for a fraction"
+        )
+    pointed = cell.replace(",", ".")
+    return pointed if NUMBER.fullmatch(pointed) else cell

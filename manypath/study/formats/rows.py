@@ -1,0 +1,110 @@
+"""Makes a network of rows with a link each, whichever way the file divides them into cells."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TypeAlias
+
+from manypath.study.formats.values import (
+    CAPACITY_KEYS,
+    COST_KEYS,
+    NUMBER,
+    missing_costs,
+    parse_capacity,
+    parse_cost,
+)
+from manypath.study.network import Edge, Network, NetworkError, located
+
+Row: TypeAlias = tuple[int, list[str]]
+"""A line's number and its cells, of which the last is not empty."""
+
+_HEADER_WITHIN = 10  # rows; a spreadsheet may have a title above it
+_NOUN = "(?:router|node|device|site|end|name|id)?"
+_SOURCE = re.compile(rf"{_NOUN}(source|src|from|a|1|local){_NOUN}|router|node")
+_TARGET = re.compile(rf"{_NOUN}(target|dst|dest|destination|to|b|z|2|remote){_NOUN}|neighbou?r")
+_BARE = re.compile("[a-z12]|(router|node|device|site|end)[abz12]?")
+
+
+@dataclass(frozen=True, slots=True)
+class Columns:
+    source: int = 0
+    target: int = 1
+    cost: int | None = 2
+    capacity: int | None = None
+    capacity_unit: str = ""
+    ignored: tuple[str, ...] = ()
+
+
+def read_rows(rows: Sequence[Row], number: Callable[[str], str] = str) -> Network:
+    """`number` rewrites a cell that should hold one, before it is parsed."""
+    start, columns = find_header(rows) or (0, Columns())
+    header = rows[start - 1][1] if start else None
+    links = [(line, cells) for line, cells in rows[start:] if cells != header]
+    if not links:
+        raise NetworkError("no links found; write one `router router cost` on each line")
+    edges = []
+    for line, cells in links:
+        with located(f"line {line}"):
+            if header and len(cells) > len(header):
+                raise NetworkError(f"{len(cells)} cells under a header of {len(header)}")
+            edges.append(_edge(cells, columns, number))
+    notices = missing_costs(sum(not _cell(cells, columns.cost) for _, cells in links), len(links))
+    if start > 1:
+        notices.append(f"what is above the header on line {rows[start - 1][0]} is ignored")
+    if columns.ignored:
+        notices.append(f"these columns are ignored: {', '.join(map(repr, columns.ignored))}")
+    if not header and any(len(cells) > 3 for _, cells in links):
+        notices.append("columns after the third are ignored")
+    return Network.build(edges, notices=notices)
+
+
+def find_header(rows: Sequence[Row]) -> tuple[int, Columns] | None:
+    """How many rows come before the first link, and what the columns hold."""
+    for count, (_, cells) in enumerate(rows[:_HEADER_WITHIN], 1):
+        if len(cells) > 2 and NUMBER.fullmatch(cells[2]):
+            break
+        if columns := _columns(cells):
+            return count, columns
+    return None
+
+
+def _columns(cells: list[str]) -> Columns | None:
+    words = [re.findall(r"[a-z]+|\d+", cell.lower()) for cell in cells]
+    names = ["".join(each) for each in words]
+    cost, capacity = _headed(words, COST_KEYS), _headed(words, CAPACITY_KEYS)
+    others = [at for at, name in enumerate(names) if name and at not in (cost, capacity)]
+    source = next((at for at in others if _SOURCE.fullmatch(names[at])), None)
+    target = next((at for at in others if _TARGET.fullmatch(names[at])), None)
+    if source is None or target is None:
+        if cost is None or cost < 2 or len(others) < 2:
+            return None
+        source, target = others[:2]
+    elif cost is None and _BARE.fullmatch(names[source]) and _BARE.fullmatch(names[target]):
+        return None  # routers may well be named a and b, or node1 and node2
+    unit = None if capacity is None else re.search("([kmgt])(bps|bit|bs)", names[capacity])
+    ignored = tuple(cells[at] for at in others if at not in (source, target))
+    return Columns(source, target, cost, capacity, unit[1] if unit else "", ignored)
+
+
+def _headed(words: list[list[str]], keys: Iterable[str]) -> int | None:
+    found = (at for key in keys for at, each in enumerate(words) if {key, key + "s"} & set(each))
+    return next(found, None)
+
+
+def _edge(cells: list[str], columns: Columns, number: Callable[[str], str]) -> Edge:
+    source, target = (
+        unicodedata.normalize("NFC", _cell(cells, at)) for at in (columns.source, columns.target)
+    )
+    if not source or not target:
+        raise NetworkError(f"expected `router router cost`, found {' '.join(cells)[:60]!r}")
+    if source == target:
+        raise NetworkError(f"{source[:60]!r} is linked to itself")
+    cost, rate = (number(_cell(cells, at)) for at in (columns.cost, columns.capacity))
+    capacity = parse_capacity(rate + columns.capacity_unit if NUMBER.fullmatch(rate) else rate)
+    return Edge(source, target, parse_cost(cost) if cost else Fraction(1), capacity)
+
+
+def _cell(cells: list[str], column: int | None) -> str:
+    return cells[column] if column is not None and column < len(cells) else ""
