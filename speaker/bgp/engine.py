@@ -71,8 +71,5 @@ class Engine(Protocol):
     def reset(self, neighbor: Address, why: Cease, *, idle: float = 0.0) -> None:
         """End the session, and keep it down for `idle` seconds. Its `Down` is the next event."""
 
-    def pause_reading(self, paused: bool) -> None:
-        """Hold back `Received` events while the router catches up. Keepalives go on."""
-
     def status(self, neighbor: Address) -> Status:
         """The state of a configured neighbour."""

@@ -45,7 +45,6 @@ def negotiate(neighbor: Neighbor, theirs: Open, local_address: Address) -> Negot
         families=families,
         hold_time=min(neighbor.hold_time, theirs.hold_time),
         four_byte_as=theirs.four_byte_as,
-        route_refresh=theirs.route_refresh,
         send_paths=paths & theirs.receive_paths,
         receive_paths=paths & theirs.send_paths,
         restart=None if neighbor.restart_time is None else theirs.restart,

@@ -59,7 +59,6 @@ class Negotiated:
     families: frozenset[Family]
     hold_time: int
     four_byte_as: bool = True
-    route_refresh: bool = True
     send_paths: frozenset[Family] = frozenset()  # where we may send path IDs other than 0
     receive_paths: frozenset[Family] = frozenset()
     restart: GracefulRestart | None = None  # the neighbour's, if both ends offered it

@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import logging
+from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from fib.entries import Address, parse_address
 from speaker.bgp.backoff import Backoff
@@ -19,20 +21,20 @@ log = logging.getLogger("manypath.bgp")
 
 STOP_TIMEOUT = 5.0
 _REPORTS = ("state", "up", "down", "failed", "flushed", "ended")
+_parse_name = lru_cache(maxsize=4096)(parse_address)
 
 
 class ExaBgpEngine:
     def __init__(self, listener: Listener) -> None:
         self._dispatcher = Dispatcher(listener)
         self._sessions: dict[Address, Session] = {}
-        self._addresses: dict[str, Address] = {}  # by the name that ExaBGP reports
+        self._leaving: Counter[Address] = Counter()  # `ended` lines due from removed sessions
         self._child: Child | None = None
         self._born = 0.0
         self._backoff = Backoff()
         self._revival: asyncio.TimerHandle | None = None
         self._idle: dict[Address, asyncio.TimerHandle] = {}
         self._waiting: asyncio.Future[str] | None = None  # for a pong, or else for what went wrong
-        self._paused = False
 
     async def start(self, neighbors: Iterable[Neighbor], *, restarted: bool = False) -> None:
         self._sessions = {each.address: Session(each, restarted) for each in neighbors}
@@ -51,10 +53,10 @@ class ExaBgpEngine:
                 self._end(old, Cease.RECONFIGURED if new else Cease.DECONFIGURED)
                 old.commands.append(f"control remove {old.name}")
                 del self._sessions[address]
+                self._leaving[address] += old.ending
                 self._dispatcher.later(self._settle(old))
             if new:
                 session = self._sessions[address] = Session(new, restarted=False)
-                session.ending = old.ending if old and self._child else 0
                 session.introduce()
                 self._settle(session)
 
@@ -93,11 +95,6 @@ class ExaBgpEngine:
                 loop = asyncio.get_running_loop()
                 self._idle[neighbor] = loop.call_later(idle, self._end_idle, session)
             self._dispatcher.later(self._settle(session))
-
-    def pause_reading(self, paused: bool) -> None:
-        if self._child and paused != self._paused:
-            self._child.write(f"control pause {paused:d}")
-        self._paused = paused
 
     def status(self, neighbor: Address) -> Status:
         return self._sessions[neighbor].status if neighbor in self._sessions else Status()
@@ -144,7 +141,7 @@ class ExaBgpEngine:
         except OSError as error:
             self._died(f"ExaBGP cannot be started: {error.strerror}")
             return
-        self._child.write(f"control pause {self._paused:d}")
+        self._leaving.clear()
         for session in self._sessions.values():
             session.ending = 0
             session.introduce()
@@ -167,11 +164,11 @@ class ExaBgpEngine:
         for line in lines:
             verb, *words = line.split() or [""]
             if verb == "neighbor":  # ADDRESS receive TYPE header 0x... body 0x...
-                if (session := self._session(words[0])) and words[-2] == "body":
+                if (session := self._session(verb, words[0])) and words[-2] == "body":
                     session.message(int(words[2]), bytes.fromhex(words[-1][2:]))
                     heard.add(session)
             elif verb in _REPORTS:
-                if session := self._session(words[0]):
+                if session := self._session(verb, words[0]):
                     session.report(verb, words[1:])
                     self._dispatcher.now(self._settle(session))
             elif verb not in ("done", ""):
@@ -179,10 +176,13 @@ class ExaBgpEngine:
         for session in heard:
             self._dispatcher.now(self._settle(session))
 
-    def _session(self, name: str) -> Session | None:
-        if name not in self._addresses:
-            self._addresses[name] = parse_address(name)
-        return self._sessions.get(self._addresses[name])
+    def _session(self, verb: str, name: str) -> Session | None:
+        """The session that a line is about, unless that one has been removed since."""
+        address = _parse_name(name)
+        if self._leaving[address]:
+            self._leaving[address] -= verb == "ended"
+            return None
+        return self._sessions.get(address)
 
     def _remark(self, verb: str, words: list[str]) -> None:
         if verb == "pong":

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from exabgp.bgp.message import _NOP, Notify, Open
+from exabgp.bgp.message import Notify, Open
 from exabgp.bgp.message.open.capability import Capability
 from exabgp.bgp.message.open.capability.graceful import Graceful
 from exabgp.protocol.ip import IP
@@ -71,12 +71,9 @@ class Protocol(protocol.Protocol):  # type: ignore[misc]
         yield from super().new_update(True)
         self.peer.sending = False
 
-    def read_message(self) -> Iterator[Any]:
-        for message in super().read_message():
-            yield message
-            while self.peer.deaf:
-                self.peer.recv_timer.last_read = int(time.time())  # the silence is our own doing
-                yield _NOP
+    def new_keepalive(self, comment: str = "") -> Any:
+        """It could land inside a half-written UPDATE, which serves as well."""
+        return iter(()) if self.peer.sending and not comment else super().new_keepalive(comment)
 
 
 class Peer(peer.Peer):  # type: ignore[misc]
@@ -98,10 +95,6 @@ class Peer(peer.Peer):  # type: ignore[misc]
         self._reported_state = ""
         if neighbor.auto_discovery:  # the listener fails on a neighbour without a local address
             neighbor["local-address"] = IP.create("::" if ":" in self.address else "0.0.0.0")
-
-    @property
-    def deaf(self) -> bool:
-        return bool(self.reactor.paused and self.established())
 
     @property
     def has_output(self) -> bool:
@@ -147,7 +140,7 @@ class Peer(peer.Peer):  # type: ignore[misc]
         return peer.ACTION.LATER if blocked else action
 
     def interest(self) -> int:
-        return (0 if self.deaf else select.POLLIN) | (select.POLLOUT if self.has_output else 0)
+        return select.POLLIN | (select.POLLOUT if self.has_output else 0)
 
     def handle_connection(self, connection: Any) -> Any:
         if self.held:

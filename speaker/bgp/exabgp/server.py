@@ -8,7 +8,6 @@ in ExaBGP is ignored while any route is queued, and drops the routes queued for 
     control release ADDRESS R F             let it connect, with these graceful restart flags
     control end ADDRESS CODE SUBCODE        notify it and hold it down; answered by `ended`
     control flush ADDRESS                   answered by `flushed` once its routes have left
-    control pause 0|1
     control ping [WORD]                     answered by `pong [WORD]`
 """
 
@@ -71,14 +70,11 @@ class Reactor(loop.Reactor):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(Configuration([PREAMBLE], text=True))
         self.api = Api(self)
-        self.paused = False
         self._by_address: dict[str, tuple[str, Peer]] = {}
 
     def control(self, verb: str, subject: str = "", *numbers: str) -> Iterator[bool]:
         if verb == "ping":
             report("pong", subject)
-        elif verb == "pause":
-            self.paused = subject == "1"
         elif verb == "add":
             self._add(bytes.fromhex(subject).decode())
         elif subject in self._by_address:

@@ -71,7 +71,6 @@ class Session:
     def engine_died(self, reason: str) -> None:
         self._down(reason, engine_died=True)
         self._restarted, self._was_up = self._restarted or self._was_up, False
-        self.ending = 0
         self.commands.clear()
 
     def message(self, kind: int, body: bytes) -> None:

@@ -46,14 +46,6 @@ class Driver:
     def accept(self, sock: socket.socket) -> None:
         self._spawn(self._attach(sock, outgoing=False))
 
-    def set_reading(self, reading: bool) -> None:
-        if reading and not self.session.reading:
-            for connection in self.session.connections:
-                connection.heard(self.loop.time())
-        self.session.reading = reading
-        for stream in self.streams:
-            stream.follow_reading()
-
     def retire(self) -> None:
         """Open nothing more. Streams that are closing may finish."""
         self._retired = True
@@ -137,7 +129,6 @@ class Stream(asyncio.BufferedProtocol):
 
     def buffer_updated(self, nbytes: int) -> None:
         self._session.receive(self._connection, bytes(self._buffer[:nbytes]), self._now())
-        self.follow_reading()
         self._driver.settle(deliver=True)
 
     def eof_received(self) -> None:
@@ -156,12 +147,6 @@ class Stream(asyncio.BufferedProtocol):
     def resume_writing(self) -> None:
         self._session.set_blocked(self._connection, False, self._now())
         self._driver.settle()
-
-    def follow_reading(self) -> None:
-        if self._session.reading:
-            self.transport.resume_reading()
-        elif self._connection.state == "established":
-            self.transport.pause_reading()
 
     def flush(self) -> None:
         output = self._connection.take_output()

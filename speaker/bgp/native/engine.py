@@ -24,7 +24,6 @@ class NativeEngine:
         self._dispatcher = Dispatcher(listener)
         self._drivers: dict[Address, Driver] = {}
         self._listening: dict[socket.AddressFamily, socket.socket] = {}
-        self._reading = True
 
     async def start(self, neighbors: Iterable[Neighbor], *, restarted: bool = False) -> None:
         neighbors = list(neighbors)
@@ -91,11 +90,6 @@ class NativeEngine:
             driver.session.reset(why, driver.loop.time(), idle)
             driver.settle()
 
-    def pause_reading(self, paused: bool) -> None:
-        self._reading = not paused
-        for driver in self._drivers.values():
-            driver.set_reading(self._reading)
-
     def status(self, neighbor: Address) -> Status:
         driver = self._drivers.get(neighbor)
         return driver.session.status(driver.loop.time()) if driver else Status()
@@ -103,7 +97,6 @@ class NativeEngine:
     def _add(self, neighbor: Neighbor, restarted: bool) -> None:
         driver = Driver(Session(neighbor, restarted, Backoff()), self._dispatcher)
         self._drivers[neighbor.address] = driver
-        driver.set_reading(self._reading)
         driver.settle()
 
     def _listen(self, neighbors: list[Neighbor]) -> None:

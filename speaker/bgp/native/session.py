@@ -39,7 +39,6 @@ class Session:
     def __init__(self, neighbor: Neighbor, restarted: bool, backoff: Backoff) -> None:
         self.neighbor = neighbor
         self.connections: list[Connection] = []
-        self.reading = True  # if not, the silence is our own doing
         self._status = Status()
         self._restarted = restarted
         self._backoff = backoff
@@ -71,8 +70,6 @@ class Session:
     def tick(self, now: float) -> bool:
         """Run the timers. If the result is true, dial; then call `connected` or `dial_failed`."""
         for connection in self.connections[:]:
-            if not self.reading:
-                connection.heard(now)
             if expired := connection.tick(now):
                 self._notify(connection, expired, now)
         if now < self._dial_time():

@@ -29,7 +29,7 @@ class Scripted:
             receive_paths=self.open.receive_paths,
         )
         self.table = {}
-        self.sock = None
+        self.sock = self._stream = None
 
     def dial(self, timeout=60):
         self.close()
@@ -100,7 +100,17 @@ class Scripted:
         self.sock.sendall(message.frame(kind, body))
 
     def close(self):
-        if self.sock:
-            if hasattr(self, "_stream"):
-                self._stream.close()
-            self.sock.close()
+        for each in filter(None, (self._stream, self.sock)):
+            each.close()
+
+
+def join(engine, peer):
+    peer.connect()
+    engine.wait_up(peer.neighbor.address)
+    return peer
+
+
+def deliver(engine, peer, *updates):
+    engine.send(peer.neighbor.address, updates)
+    engine.send_end_of_rib(peer.neighbor.address, Family.IPV4)
+    return peer.read_table()

@@ -9,6 +9,7 @@ from speaker.bgp.events import Down, EndOfRib, Refresh, Update, Writable
 from speaker.bgp.neighbor import Family
 from speaker.bgp.wire.message import ROUTE_REFRESH, UPDATE
 from speaker.bgp.wire.update import encode_end_of_rib
+from tests.labs.bgp_engines.scripted import deliver, join
 from tests.speaker.bgp import samples
 from tests.speaker.bgp.samples import BOTH, HOP6, NET, NET6, PLAIN, RICH, neighbor, raw_update
 from tests.waiting import wait_for
@@ -17,18 +18,6 @@ pytestmark = pytest.mark.lab
 
 OUTER = neighbor("127.0.0.2", passive=True, add_path=True)
 INNER = neighbor("127.0.0.3", 65001, passive=True)
-
-
-def join(engine, peer):
-    peer.connect()
-    engine.wait_up(peer.neighbor.address)
-    return peer
-
-
-def deliver(engine, peer, *updates):
-    engine.send(peer.neighbor.address, updates)
-    engine.send_end_of_rib(peer.neighbor.address, Family.IPV4)
-    return peer.read_table()
 
 
 @pytest.mark.parametrize("four_byte_as", [True, False])
@@ -125,7 +114,7 @@ def test_a_slow_neighbour_fills_up_and_stalls_nobody(engine, script):
     Path("/proc/sys/net/ipv4/tcp_wmem").write_text("4096 16384 16384")  # of the test's namespace
     engine.start([OUTER, INNER])
     slow, quick = join(engine, script(OUTER)), join(engine, script(INNER))
-    bulky = PLAIN._replace(communities=tuple(range(900)))
+    bulky = PLAIN._replace(communities=tuple(range(1000)))
     sent = []
 
     def fill():
@@ -146,16 +135,3 @@ def test_a_slow_neighbour_fills_up_and_stalls_nobody(engine, script):
     signals = len(engine.seen(Writable))
     assert {prefix for prefix, _ in deliver(engine, slow)} == set(sent)
     engine.wait_event(Writable, signals + 1)
-
-
-def test_reading_can_be_paused(engine, script):
-    engine.start([OUTER])
-    peer = join(engine, script(OUTER))
-    engine.pause_reading(True)
-    deliver(engine, peer)
-    peer.send(Update(PLAIN, [NET]))
-    for _ in range(3):
-        deliver(engine, peer)
-    assert not engine.tables[OUTER.address]
-    engine.pause_reading(False)
-    assert engine.route(OUTER.address, NET) == PLAIN

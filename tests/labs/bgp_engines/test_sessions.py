@@ -16,7 +16,7 @@ from speaker.bgp.events import Down, EngineDied, Up, Update
 from speaker.bgp.exabgp import child
 from speaker.bgp.neighbor import Family, GracefulRestart
 from speaker.bgp.wire.message import NOTIFICATION
-from tests.labs.bgp_engines.test_routes import deliver, join
+from tests.labs.bgp_engines.scripted import deliver, join
 from tests.speaker.bgp.samples import BOTH, NET, PLAIN, neighbor, prefixes
 from tests.waiting import wait_for
 

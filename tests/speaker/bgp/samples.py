@@ -56,3 +56,13 @@ def random_changes(route, seed, count=600):
     changes = [Update(rng.choice(choices), [rng.choice(nets)]) for _ in range(count)]
     final = {change.prefixes[0]: change.attributes for change in changes}
     return changes, {prefix: route for prefix, route in final.items() if route}
+
+
+def mutate(rng, body):
+    data = bytearray(body)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(data) + 1)
+        data[at : at + rng.choice((0, 1, 1, 1, 1, 4, 999))] = rng.choice(
+            (b"", b"\0", b"\xff", rng.randbytes(1), rng.randbytes(1), rng.randbytes(4))
+        )
+    return bytes(data)

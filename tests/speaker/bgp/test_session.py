@@ -12,8 +12,7 @@ from speaker.bgp.events import Down, EndOfRib, Received, Up, Update, Writable
 from speaker.bgp.native.session import Session
 from speaker.bgp.neighbor import Family
 from speaker.bgp.wire.message import KEEPALIVE, UPDATE, frame
-from tests.speaker.bgp.samples import NET, PLAIN, neighbor
-from tests.speaker.bgp.test_wire import mutate
+from tests.speaker.bgp.samples import NET, PLAIN, mutate, neighbor
 
 A = neighbor("10.0.0.2", 65002, local_as=65001, router_id=1)
 B = neighbor("10.0.0.1", 65001, local_as=65002, router_id=2)
@@ -154,14 +153,11 @@ def test_a_reset_holds_the_session_down_in_both_directions():
     assert pair.run(2).states() == {"established"}
 
 
-def test_silence_expires_the_hold_timer_unless_we_are_not_reading():
+def test_silence_expires_the_hold_timer():
     pair = Pair().run(0)
-    pair.a.reading = False
-    pair.a.tick(500)
-    pair.a.reading = True
-    pair.a.tick(589)
+    pair.a.tick(89)
     assert kinds(pair.a) == [Up]
-    pair.a.tick(590)
+    pair.a.tick(90)
     assert pair.a.take_events() == [Down(A.address, "we sent: hold timer expired (4/0)")]
 
 

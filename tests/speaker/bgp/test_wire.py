@@ -16,7 +16,7 @@ from speaker.bgp.wire.open import Open, decode_open, encode_open
 from speaker.bgp.wire.update import decode_update, encode_end_of_rib, encode_update, fits
 from tests.speaker.bgp import reference
 from tests.speaker.bgp.reference import captured, collected, session
-from tests.speaker.bgp.samples import BOTH, HOP, HOP6, NET, NET6, PLAIN, RICH, prefixes
+from tests.speaker.bgp.samples import BOTH, HOP, HOP6, NET, NET6, PLAIN, RICH, mutate, prefixes
 
 CAPTURES = {
     "4-byte_AS_numbers_Mixed_Scenario.cap": session(four_byte_as=False),
@@ -178,16 +178,6 @@ def test_framing_does_not_depend_on_how_the_bytes_arrive():
     trickled = [each for byte in stream for each in framer.feed(bytes([byte]))]
     assert trickled == list(Framer().feed(stream))
     assert len(trickled) == 2
-
-
-def mutate(rng, body):
-    data = bytearray(body)
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(data) + 1)
-        data[at : at + rng.choice((0, 1, 1, 1, 1, 4, 999))] = rng.choice(
-            (b"", b"\0", b"\xff", rng.randbytes(1), rng.randbytes(1), rng.randbytes(4))
-        )
-    return bytes(data)
 
 
 @pytest.mark.parametrize("four_byte_as", [True, False])
