@@ -229,9 +229,7 @@ class Daemon:
 
     @property
     def _converged(self) -> bool:
-        pending = not self._kernel._settled.is_set() or any(
-            service.busy for service in self._services
-        )
+        pending = self._kernel.busy or any(service.busy for service in self._services)
         return self._recovered and not pending
 
     def _warnings(self) -> Iterator[str]:

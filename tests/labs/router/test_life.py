@@ -1,5 +1,6 @@
 """Reload, crash, restart and stop, with a steered flow running; and the daemon as a service."""
 
+import contextlib
 import os
 import signal
 import stat
@@ -25,7 +26,10 @@ KERNEL_STATE = (
 
 @pytest.fixture(scope="module")
 def running():
-    with network(dead=20).up() as lab:
+    net = network(dead=20)
+    for name in "bey":
+        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
+    with net.up() as lab:
         yield lab
 
 
@@ -135,8 +139,9 @@ def test_a_planned_restart_loses_no_packet_of_a_steered_flow(lab, name):
 def test_deleted_routes_come_back(lab):
     a = lab["a"]
     routes = a.routes()
-    a.run("ip route flush proto 158")
-    wait_for(lambda: a.routes() == routes, "the routes")
+    for deletion in (f"ip route del {ID['y']}/32", "ip nexthop flush protocol 158"):
+        a.run(deletion)
+        wait_for(lambda: a.routes() == routes, "the routes")
     wait_for(lambda: way(lab) == "acmez", "the steered path")
 
 
@@ -186,9 +191,8 @@ def test_metrics_are_off_until_asked_for_and_then_on_loopback(lab):
     a = lab["a"]
 
     def scrape(address):
-        with a.socket() as client:
-            if client.connect_ex((address, 9658)):
-                return None
+        with a.socket() as client, contextlib.suppress(ConnectionError):
+            client.connect((address, 9658))
             client.sendall(b"GET /metrics HTTP/1.1\r\nHost: router\r\n\r\n")
             return client.makefile().read()
 

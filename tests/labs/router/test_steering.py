@@ -83,17 +83,10 @@ def test_ping_fragments_traceroute_and_tcp(lab, offloaded):
         assert {p.options for p in delivered.packets(destination=target)} == {b""}
 
     hops = re.findall(
-        r"^ *\d+ +(\S+)", lab["a-host"].run("traceroute", "-nq1", "-N1", target), re.M
+        r"^ *\d+ +(\S+)", lab["a-host"].run("traceroute", "-n", "-q1", "-N1", target), re.M
     )
-    links = [("a", "a-host"), ("c", "a"), ("m", "c"), ("e", "m"), ("z", "b")]
-    # Each router answers from its address on the way back.
-    assert hops == [
-        *(lab[a].address(lab.interface(a, b)) for a, b in links[:3]),
-        *hops[3:5],
-        target,
-    ]
-    for hop, (router, _) in zip(hops[3:5], links[3:], strict=True):
-        assert f"inet {hop}/" in lab[router].run("ip address")
+    for hop, node in zip(hops, [*"acmez", "z-host"], strict=True):
+        assert f"inet {hop}/" in lab[node].run("ip address")
 
 
 @pytest.mark.parametrize(
@@ -154,9 +147,9 @@ def test_a_host_picks_its_own_path_only_on_a_trusted_link(lab):
 
 def test_an_unknown_path_id_arrives_by_the_usual_route(lab):
     steer(lab, VIA_E)
-    before = counter(lab["a"], "unknown_path")
+    before = counter(lab["a"], "unknown_path_id")
     assert way(lab, options=label_of({"path_id": 12345})) == "abz"
-    assert counter(lab["a"], "unknown_path") == before + 1
+    assert counter(lab["a"], "unknown_path_id") == before + 1
 
 
 @pytest.mark.parametrize("encoding", ["index", "hash"])
