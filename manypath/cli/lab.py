@@ -25,6 +25,7 @@ lab = LazyGroup(
         "up": "lab:up",
         "exec": "lab:execute",
         "logs": "lab:logs",
+        "verify": "lab_verify:verify",
         "down": "lab:down",
         "list": "lab:list_labs",
     },

@@ -1,0 +1,1 @@
+"""Finds loops and black holes in the forwarding state of a running lab."""

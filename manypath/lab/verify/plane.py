@@ -1,0 +1,195 @@
+"""What the eBPF program does with a class of packets, given the tables that it holds.
+
+The methods are named for the functions in fib/bpf that they follow.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from fib.entries import Address, holds
+from fib.label import Kind, Label
+from fib.tables import ENTERING, INSIDE, UNKNOWN, Forward, Hops, Link, Match, Role, Tables
+from manypath.lab.verify.packet import ANY_TAG, Packet, is_empty, narrow
+from manypath.lab.verify.snapshot import NodeState
+
+OWN = Link(Role.HOST, trusted=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """One thing that may happen to a packet."""
+
+    packet: Packet
+    hops: Hops | None = None  # None: the usual route
+    action: Forward | None = None  # its label is put on as the packet leaves by `hops`
+    unknown: bool = False  # the router does not know the packet's PathID
+
+
+@dataclass(frozen=True, slots=True)
+class Neighbor:
+    router: int = UNKNOWN
+    peer: Address = 0
+
+
+class DroppedError(Exception):
+    pass
+
+
+def find_neighbor(link: Link, addresses: frozenset[Address]) -> Neighbor:
+    routers = (
+        x for address, x in link.routers.items() if link.point_to_point or address in addresses
+    )
+    peers = (address for address in link.peers if link.point_to_point or address in addresses)
+    return Neighbor(next(routers, UNKNOWN), next(peers, 0))
+
+
+class Plane:
+    def __init__(self, node: NodeState, tables: Tables) -> None:
+        self._node = node
+        self.tables = tables
+
+    def decide(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
+        peer = 0
+        if packet.label and not (link.trusted and link.role is not Role.EXTERNAL):
+            peer = sender.peer
+            packet = packet.external_part() if peer else replace(packet, label=None)
+            if not packet.label and link.role is Role.CORE:
+                yield Plan(packet)
+                return
+        if packet.address in self._node.addresses:
+            yield self._leave_as(packet, packet.label) if packet.label else Plan(packet)
+        elif packet.label:
+            yield from self._follow_label(packet, packet.label, link, sender, peer)
+        elif packet.id_tag and self.tables.ip_id and (link.trusted or sender.peer):
+            yield from self._deflect(packet, link, sender)
+        else:
+            yield from self._steer(
+                replace(packet, id_tag=packet.id_tag and not self.tables.ip_id), link
+            )
+
+    def put_label(self, packet: Packet, action: Forward | None) -> Packet:
+        """The packet as it leaves on the planned link."""
+        if action:
+            old, new = packet.label or Label(), action.label
+            chosen = old if old.kind is Kind.TAG and not new.selector else new
+            selector = (
+                ANY_TAG.selector if chosen.kind is Kind.TAG and chosen.selector else chosen.selector
+            )
+            stacked = packet.address if action.exit else old.stacked
+            label = Label(chosen.kind, selector, new.e_path_id, stacked)
+            packet = replace(packet, address=action.exit or packet.address, label=label)
+        return replace(packet, label=None) if is_empty(packet.label) else packet
+
+    def abandon_plan(self, packet: Packet) -> Packet:
+        """The packet as it leaves by the usual route, because the planned link is dead."""
+        if packet.label and packet.label.stacked:
+            return packet.without_selector()
+        return replace(packet, label=packet.label and Label(), id_tag=False)
+
+    def guard_link(self, packet: Packet, ifindex: int, receiver: frozenset[Address]) -> Packet:
+        link = self.tables.links.get(ifindex, Link())
+        if not packet.label or link.role is Role.CORE:
+            return packet
+        if packet.label.stacked:
+            raise DroppedError("would send a stacked address out of the AS")
+        return (
+            packet.external_part()
+            if find_neighbor(link, receiver).peer
+            else replace(packet, label=None)
+        )
+
+    def _follow_label(
+        self, packet: Packet, label: Label, link: Link, sender: Neighbor, peer: Address
+    ) -> Iterator[Plan]:
+        to = self._node.destinations.get(packet.address)
+        if label.e_path_id and not label.stacked:
+            entry = self.tables.entries.get((to, peer or INSIDE, label.e_path_id))
+            label = replace(label, e_path_id=0)
+            packet = replace(packet, label=label)
+            if entry and (peer or link.role is not Role.CORE):
+                yield Plan(packet, entry.hops, entry)
+                return
+        if label.kind is Kind.TAG and label.selector:
+            yield from self._deflect(packet, link, sender)
+        elif self._changes_area(link, to):
+            if label.stacked:
+                yield Plan(packet.without_selector())
+            else:
+                yield from self._steer(replace(packet, label=None), link)
+        elif not label.selector:
+            yield Plan(packet)
+        elif label.kind is Kind.INDEX:
+            area = link.area if link.role is Role.CORE else self.tables.areas.get(to, link.area)
+            yield self._follow_index(packet, label, area)
+        elif self.tables.core:
+            yield Plan(packet, self.tables.shortest.get(to))
+        elif swap := self.tables.paths.get((to, label.selector)):
+            yield Plan(replace(packet, label=replace(label, selector=swap[1])), swap[0])
+        else:
+            yield Plan(packet.without_selector(), unknown=True)
+
+    def _follow_index(self, packet: Packet, label: Label, area: int | None) -> Plan:
+        indexes = self.tables.indexes
+        neighbors = indexes.get(min(indexes, default=0) if area is None else area, ())
+        rest, index = divmod(label.selector, 1 << len(neighbors).bit_length())
+        if not neighbors or index > len(neighbors):
+            return Plan(packet.without_selector(), unknown=True)
+        onward = replace(packet, label=replace(label, selector=rest))
+        return Plan(onward, neighbors[index - 1] if index else None)
+
+    def _leave_as(self, packet: Packet, label: Label) -> Plan:
+        if not label.stacked:
+            return Plan(packet)
+        to, exits = self._node.destinations.get(label.stacked), self.tables.exits
+        swap = exits.get((to, label.e_path_id)) or exits.get((to, 0))
+        if not swap:
+            raise DroppedError("is the exit, but has no external route for the stacked address")
+        kept = label if label.kind is Kind.TAG else Label()
+        onward = replace(kept, e_path_id=swap[1], stacked=0)
+        unknown = (to, label.e_path_id) not in exits
+        return Plan(replace(packet, address=label.stacked, label=onward), swap[0], unknown=unknown)
+
+    def _deflect(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
+        to = self._node.destinations.get(packet.address)
+        inside = link.role is Role.CORE and not self._changes_area(link, to)
+        for hops, last in self._members(to, sender.router if inside else ENTERING):
+            yield Plan(packet.without_selector() if last else packet, hops)
+
+    def _members(self, to: int | None, previous: int) -> list[tuple[Hops | None, bool]]:
+        """Each choice that some tag makes, and whether the tag ends there."""
+        sets = self.tables.deflections
+        if found := sets.get((to, previous)) or sets.get((to, UNKNOWN)):
+            return [(hops, n in found.last) for n, hops in enumerate(found.members[: found.prime])]
+        return [(self.tables.shortest.get(to), False)]
+
+    def _steer(self, packet: Packet, link: Link) -> Iterator[Plan]:
+        to = self._node.destinations.get(packet.address)
+        earlier: list[Match] = []
+        for rule in self.tables.rules:
+            match = rule.match
+            flow = narrow(packet.flow, match)
+            if flow is None or (match.local_only and link.role is not Role.HOST):
+                continue
+            if match.to is not None and not holds(match.to, packet.address):
+                continue
+            if all(narrow(flow, other) != flow for other in earlier):
+                matched = replace(packet, flow=flow)
+                for choice in rule.choices.get(to, ()):
+                    yield from self._take_action(matched, to, choice.forward)
+                if not rule.choices.get(to):
+                    yield Plan(matched)
+            if flow == packet.flow:
+                return
+            earlier.append(match)
+        yield Plan(packet)
+
+    def _take_action(self, packet: Packet, to: int | None, action: Forward) -> Iterator[Plan]:
+        if action.label.kind is not Kind.TAG:
+            yield Plan(packet, action.hops, action)
+            return
+        for hops, last in self._members(to, ENTERING):
+            yield Plan(packet, hops or action.hops, None if last else action)
+
+    def _changes_area(self, link: Link, to: int | None) -> bool:
+        from_area = link.role is Role.CORE and link.area is not None
+        return from_area and self.tables.areas.get(to, link.area) != link.area

@@ -1,0 +1,133 @@
+"""Each node's forwarding state, read from its kernel. No daemon is asked, so none can mislead."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from fib.entries import IPV6, Address, NextHop, Prefix, make_prefix, parse_address, parse_prefix
+from fib.tables import Hops, InstalledTables
+from manypath.lab.model import Role
+from manypath.lab.node import RunningNode
+from manypath.lab.running import RunningLab
+from manypath.router.installed import installed_tables
+
+T = TypeVar("T")
+Port = tuple[str, int]  # a node, and the index of one of its interfaces
+
+
+@dataclass(frozen=True)
+class PrefixMap(Generic[T]):
+    entries: Mapping[Prefix, T]
+
+    @cached_property
+    def _lengths(self) -> list[int]:
+        return sorted({prefix & 0xFF for prefix in self.entries}, reverse=True)
+
+    def match(self, address: Address) -> Prefix | None:
+        """The longest prefix that holds the address."""
+        most = 128 if address >= IPV6 else 32
+        candidates = (make_prefix(address, n) for n in self._lengths if n <= most)
+        return next((prefix for prefix in candidates if prefix in self.entries), None)
+
+    def get(self, address: Address) -> T | None:
+        prefix = self.match(address)
+        return None if prefix is None else self.entries[prefix]
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    up: bool
+    addresses: frozenset[Address]
+
+
+@dataclass(frozen=True)
+class NodeState:
+    is_router: bool
+    devices: Mapping[int, Device]
+    routes: PrefixMap[Hops]  # the ones in use; no hops for a discard route
+    forwards: tuple[bool, bool] = (True, True)  # IPv4, IPv6
+    labels: InstalledTables | None = None
+
+    @cached_property
+    def addresses(self) -> frozenset[Address]:
+        return frozenset(x for device in self.devices.values() for x in device.addresses)
+
+    @cached_property
+    def destinations(self) -> PrefixMap[int | None]:
+        return PrefixMap(self.labels.prefixes if self.labels else {})
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    nodes: Mapping[str, NodeState]
+    neighbors: Mapping[Port, tuple[Port, ...]]  # the other ports on each port's link or LAN
+
+
+def take(lab: RunningLab) -> Snapshot:
+    nodes = {x.name: _read(lab.node(x.name)) for x in lab.spec.nodes if x.role is not Role.BRIDGE}
+    ports = {
+        (name, device.name): (name, index)
+        for name, node in nodes.items()
+        for index, device in node.devices.items()
+    }
+    neighbors: dict[Port, tuple[Port, ...]] = {}
+    for segment in lab.segments():
+        on = [
+            ports[end.node, end.interface] for end in segment if (end.node, end.interface) in ports
+        ]
+        neighbors |= {port: tuple(other for other in on if other != port) for port in on}
+    return Snapshot(nodes, neighbors)
+
+
+def _read(node: RunningNode) -> NodeState:
+    def ip(*words: str) -> Any:
+        return json.loads(node.output("ip", "-json", *words) or "[]")
+
+    devices = {
+        link["ifindex"]: Device(
+            link["ifname"],
+            "LOWER_UP" in link["flags"],
+            frozenset(parse_address(x["local"]) for x in link["addr_info"]),
+        )
+        for link in ip("address")
+    }
+    rows = [(row, "0.0.0.0/0") for row in ip("-4", "route")]
+    rows += [(row, "::/0") for row in ip("-6", "route")]
+    objects = {x["id"]: x for x in ip("nexthop")} if any("nhid" in row for row, _ in rows) else {}
+    indexes = {device.name: index for index, device in devices.items()}
+    routes: dict[Prefix, Hops] = {}
+    for row, default in sorted(rows, key=lambda pair: pair[0].get("metric", 0)):
+        hops = list(_hops(row, objects)) if row.get("type", "unicast") == "unicast" else []
+        alive = [hop for hop in hops if "dead" not in hop.get("flags", ())]
+        if alive or not hops:  # the kernel passes over a route whose hops are all dead
+            prefix = parse_prefix(default if row["dst"] == "default" else row["dst"])
+            routes.setdefault(
+                prefix, tuple(_hop(x, indexes) for x in alive if x.get("dev") in indexes)
+            )
+    labels = installed_tables(node.name, node.sandbox.pid) if node.spec.role.routes else None
+    forwards = node.sandbox.call(
+        lambda: (_is_on("ipv4/ip_forward"), _is_on("ipv6/conf/all/forwarding"))
+    )
+    return NodeState(node.spec.role.routes, devices, PrefixMap(routes), forwards, labels)
+
+
+def _hops(row: dict[str, Any], objects: dict[int, Any]) -> Iterator[dict[str, Any]]:
+    if row.get("nhid") in objects:
+        group = objects[row["nhid"]]
+        yield from (objects[x["id"]] for x in group.get("group", [group]) if x["id"] in objects)
+    else:
+        yield from row.get("nexthops", [row])
+
+
+def _hop(row: dict[str, Any], indexes: dict[str, int]) -> NextHop:
+    gateway = row.get("gateway") or row.get("via", {}).get("host")
+    return NextHop(indexes[row["dev"]], parse_address(gateway) if gateway else 0)
+
+
+def _is_on(setting: str) -> bool:
+    path = Path("/proc/sys/net", setting)
+    return path.exists() and path.read_text().strip() != "0"

@@ -1,0 +1,132 @@
+"""Moves a class of packets one hop through a snapshot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fib.entries import IPV6, Address, NextHop, format_address
+from manypath.lab.verify.packet import Packet
+from manypath.lab.verify.plane import OWN, DroppedError, Neighbor, Plan, Plane, find_neighbor
+from manypath.lab.verify.snapshot import Port, Snapshot
+
+
+@dataclass(frozen=True, slots=True)
+class At:
+    """Packets at a node, with as much of their past as that node's decision depends on."""
+
+    node: str
+    packet: Packet
+    ifindex: int = 0  # 0: its own packets, or any at a node that ignores labels
+    sender: Neighbor = Neighbor()  # noqa: RUF009
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    node: str
+    reason: str | None  # why it is dropped; None if it has arrived
+
+
+class Walker:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._nodes = snapshot.nodes
+        self._neighbors = snapshot.neighbors
+        self._owned = frozenset(x for node in self._nodes.values() for x in node.addresses)
+        self.planes = {
+            name: Plane(node, node.labels.tables)
+            for name, node in self._nodes.items()
+            if node.labels
+        }
+        self.unknown: set[At] = set()  # where a PathID was not known, and was cleared
+        self.states = 0
+
+    def forward(self, state: At | End) -> list[At | End] | None:
+        """As `pathcalc.loops.find_faults` wants it."""
+        if isinstance(state, End):
+            return None if state.reason is None else []
+        self.states += 1
+        try:
+            return [
+                onward for plan in self._plans(state) for onward in self._follow(state.node, plan)
+            ]
+        except DroppedError as error:
+            return [End(state.node, str(error))]
+
+    def _plans(self, state: At) -> Iterator[Plan]:
+        plane = self.planes.get(state.node) if state.packet.address < IPV6 else None
+        link = plane and (plane.tables.links.get(state.ifindex) if state.ifindex else OWN)
+        if not (plane and link):
+            yield Plan(state.packet)
+            return
+        for plan in plane.decide(state.packet, link, state.sender):
+            if plan.unknown:
+                self.unknown.add(state)
+            yield plan
+
+    def _follow(self, name: str, plan: Plan) -> Iterator[At | End]:
+        node, packet = self._nodes[name], plan.packet
+        if packet.address in node.addresses:
+            stacked = packet.label and packet.label.stacked
+            yield End(name, "cannot restore the stacked address" if stacked else None)
+            return
+        if plan.hops is not None:
+            plane = self.planes[name]
+            if planned := [hop for hop in plan.hops if self._is_up((name, hop.ifindex))]:
+                labelled = plane.put_label(packet, plan.action)
+                yield from (self._send(name, hop, labelled) for hop in planned)
+                return
+            packet = plane.abandon_plan(packet)
+        hops = node.routes.get(packet.address)
+        if hops is None:
+            yield End(name, "has no route")
+        elif not hops:
+            # An aggregate's or an announcement's unused addresses are meant to end so.
+            yield End(name, "discards it" if packet.address in self._owned else None)
+        else:
+            yield from (self._send(name, hop, packet) for hop in hops)
+
+    def _send(self, name: str, hop: NextHop, packet: Packet) -> At | End:
+        port = name, hop.ifindex
+        device = self._nodes[name].devices[hop.ifindex]
+        if not device.up:
+            return End(name, f"sends it on {device.name}, which is down")
+        wanted = hop.gateway or packet.address
+        far = self._answering(port, wanted)
+        if far is None:
+            if hop.gateway and port in self._neighbors:
+                return End(
+                    name, f"sends it to {format_address(wanted)}, which is not on {device.name}"
+                )
+            if not hop.gateway and wanted in self._owned:
+                return End(name, f"looks for it on {device.name}, where it is not")
+            return End(name, None)  # an unused address of a subnet, or a way out of the lab
+        receiver = self._nodes[far[0]]
+        if name in self.planes:
+            try:
+                packet = self.planes[name].guard_link(
+                    packet, hop.ifindex, receiver.devices[far[1]].addresses | {wanted}
+                )
+            except DroppedError as error:
+                return End(name, str(error))
+        if (
+            packet.address not in receiver.addresses
+            and not receiver.forwards[packet.address >= IPV6]
+        ):
+            return End(far[0], "has forwarding turned off")
+        if far[0] not in self.planes:
+            return At(far[0], packet)
+        link = self.planes[far[0]].tables.links.get(far[1])
+        return At(
+            far[0], packet, far[1], find_neighbor(link, device.addresses) if link else Neighbor()
+        )
+
+    def _answering(self, port: Port, address: Address) -> Port | None:
+        """The neighbour that answers for an address. Linux answers ARP for any of its own."""
+        for other in self._neighbors.get(port, ()):
+            node = self._nodes[other[0]]
+            own = node.devices[other[1]].addresses if address >= IPV6 else node.addresses
+            if address in own and self._is_up(other):
+                return other
+        return None
+
+    def _is_up(self, port: Port) -> bool:
+        device = self._nodes[port[0]].devices.get(port[1])
+        return device is not None and device.up
