@@ -6,6 +6,8 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.shared_data import ABSENT
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -24,7 +26,9 @@ def pytest_runtest_setup(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.get_closest_marker("lab") and os.environ.get("CI") == "true":
+    required = item.get_closest_marker("lab") and os.environ.get("CI") == "true"
+    # Third-party data is no part of the project, so no machine can be blamed for lacking it.
+    if required and report.skipped and ABSENT not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"a lab test may not skip when CI=true: {report.longrepr}"
     return report

@@ -5,11 +5,12 @@ from pathlib import Path
 import pytest
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ABSENT = "third-party data is absent"
 
 
 def shared(relative):
     """The path of a shared file or folder; skips the test where it is absent."""
     path = DATA / relative
     if not path.exists():
-        pytest.skip(f"third-party data is absent: ../shared/data/{relative}")
+        pytest.skip(f"{ABSENT}: ../shared/data/{relative}")
     return path

@@ -12,6 +12,8 @@ from manypath.lab.convergence import converge
 from manypath.lab.reader import read_lab
 from manypath.lab.runner import Deployment
 from manypath.lab.shipped import locate
+from manypath.lab.verify.checker import check
+from manypath.lab.verify.snapshot import take
 from tests.labs.harness.node import LiveNode
 
 UP = []  # the labs of this process, for failure reports
@@ -31,6 +33,12 @@ class LiveLab:
     def converge(self, timeout=240):
         """Wait until routing is quiet. Raises if a daemon failed, or an adjacency stays down."""
         converge(self.running, lambda _: None, timeout, patience=float("inf"))
+
+    def verify(self):
+        """As `lab verify`: fails on a loop or a black hole, and otherwise returns the `Verdict`."""
+        verdict = check(take(self.running))
+        assert not verdict.faults, "\n".join(map(str, verdict.faults))
+        return verdict
 
     def interface(self, a, b):
         """The interface of `a` on its first link to `b`."""
