@@ -34,7 +34,7 @@ class Child:
         self._loop = asyncio.get_running_loop()
         inherited = {k: v for k, v in os.environ.items() if not k.lower().startswith("exabgp")}
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "speaker.bgp.exabgp.server"],
+            [sys.executable, "-m", "speaker.bgp.exabgp"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

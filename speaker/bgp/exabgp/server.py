@@ -136,7 +136,3 @@ def main() -> int:
     empty = Update([], {})
     Update.unpack_message = lambda *_: empty
     return int(Reactor().run())
-
-
-if __name__ == "__main__":
-    sys.exit(main())
