@@ -46,6 +46,9 @@ cli = LazyGroup(
         "lab": "lab:lab",
         "paths": "offline:paths",
         "next-hops": "offline:next_hops",
+        "study": "study:study",
+        "plan": "plan:plan",
+        "map": "map:map_",
     },
 )
 click.version_option(package_name="manypath", message="%(package)s %(version)s")(cli)

@@ -60,7 +60,8 @@ class Network:
     unit: Fraction = Fraction(1)  # what a cost of 1 is in the file's own units
     notices: tuple[str, ...] = ()  # what the reader had to assume
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # longitude, latitude
-    # Only a link-state database tells these two.
+    # Only a link-state database tells these three.
+    area: str | None = None
     advertised: Mapping[str, tuple[int, int]] | None = None  # upgraded routers' k and algorithm
     stubs: frozenset[str] = frozenset()  # routers in stub-router mode
 
@@ -137,6 +138,13 @@ class Network:
             links.append(Link(a, b, cable.cost, key, cable.capacity))
             links.append(Link(b, a, cable.reverse_cost, key, cable.reverse_capacity))
         return Topology(routers, tuple(links))
+
+    def as_running(self, upgrades: Mapping[str, int], algorithm: int = Algorithm.BEST) -> Topology:
+        """With the routers that a database shows upgraded, and these as well."""
+        advertised = self.advertised or {}
+        ks = {name: k for name, (k, _) in advertised.items()}
+        algorithms = {name: own for name, (_, own) in advertised.items()}
+        return self.topology(ks | dict(upgrades), algorithm, algorithms)
 
     def only(self, names: Iterable[str]) -> "Network":
         """The part that these routers make up. They keep their router IDs."""

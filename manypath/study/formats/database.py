@@ -139,6 +139,7 @@ def _network(area: _Area, number: Address) -> Network:
     upgraded = {str(r): each for r, each in (area.upgraded or {}).items() if r in linked}
     return replace(
         Network.build(edges, map(str, linked), notices),
+        area=str(number),
         advertised=None if area.upgraded is None else upgraded,
         stubs=frozenset(map(str, stubs)),
     )

@@ -1,0 +1,1 @@
+"""One HTML page that shows a network and its paths. Python computes; the page only draws."""
