@@ -2,7 +2,7 @@
 
 from bgpxm.aspath import first_as, names
 from bgpxm.attributes import GRACEFUL_SHUTDOWN, Attributes
-from bgpxm.communities import LABEL_ONLY, RELATION
+from bgpxm.communities import LABEL_ONLY, RELATION, LabelOnly
 from bgpxm.policy import ACCEPT_ALL, Relation, evaluate
 from bgpxm.prefixes import PrefixList
 from bgpxm.routes import DEFAULT_LOCAL_PREF, Gateway, Learnt
@@ -27,7 +27,7 @@ def admit(
 ) -> Learnt:
     """The route as import leaves it. One that fails is kept, for `show` and a later policy."""
     peer = gateway.peer
-    relation, label_only = peer.relation, False
+    relation, label_only = peer.relation, None
     if attributes.large_communities:
         attributes, relation, label_only = _read_marks(settings.asn, peer, attributes)
 
@@ -35,7 +35,7 @@ def admit(
     if peer.internal and attributes.local_pref is not None:
         local_pref = attributes.local_pref
 
-    refusal = _fault(settings, peer, attributes, label_only)
+    refusal = _fault(settings, peer, attributes, bool(label_only))
     if not refusal and peer.imports is not ACCEPT_ALL:
         outcome = evaluate(peer.imports, attributes, lists)
         if isinstance(outcome, str):
@@ -61,12 +61,12 @@ def admit(
 
 def _read_marks(
     asn: int, peer: Peer, attributes: Attributes
-) -> tuple[Attributes, Relation | None, bool]:
+) -> tuple[Attributes, Relation | None, LabelOnly | None]:
     """Take our marks off. Only a router of our own AS is believed about a relation."""
-    relation, label_only, others = peer.relation, False, []
+    relation, label_only, others = peer.relation, None, []
     for community in attributes.large_communities:
         if community[1] == LABEL_ONLY:
-            label_only = True
+            label_only = LabelOnly.EXIT if community[2] else LabelOnly.PATH
         elif community[1] != RELATION:
             others.append(community)
         elif peer.internal and community[0] == asn:

@@ -1,5 +1,6 @@
 """Communities as text, and the large communities by which manypath routers mark routes."""
 
+import enum
 import re
 from dataclasses import dataclass
 
@@ -16,6 +17,14 @@ from bgpxm.attributes import (
 # The middle number of a large community; the first is the AS that set it.
 LABEL_ONLY = 0x4D500001
 RELATION = 0x4D500002
+
+
+class LabelOnly(enum.Enum):
+    """What a label-only route is good for: the last number of its mark."""
+
+    PATH = 0  # its AS path is true, and gets an e-PathID
+    EXIT = 1  # it only shows that the sender is an exit
+
 
 _WELL_KNOWN = {
     "graceful-shutdown": GRACEFUL_SHUTDOWN,

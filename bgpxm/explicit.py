@@ -7,21 +7,24 @@ Internet", section IV.
 import hashlib
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-from bgpxm.aspath import AsPath, has_set
+from bgpxm.aspath import AsPath, format_path, has_set, names
+from bgpxm.attributes import Attributes
+from bgpxm.communities import LabelOnly
 from bgpxm.entries import Entry
-from bgpxm.routes import Learnt, Route
+from bgpxm.export import NextHopSelf, export
+from bgpxm.routes import Route
+from bgpxm.settings import Peer
 
 
 class ExplicitPath(NamedTuple):
     ases: tuple[int, ...]  # from the next AS to the origin, without prepending
     path_id: int  # selects it in our AS
-    next_path_id: int  # on the packet as it leaves our AS; 0 for none
-    route: Route
+    routes: list[Route]  # that follow it; the e-PathID takes the first
 
 
 @lru_cache(maxsize=4096)
@@ -35,53 +38,87 @@ def without_prepending(path: AsPath) -> tuple[int, ...]:
     return tuple(asn for asn, _ in groupby(path) if isinstance(asn, int))
 
 
-def followable(routes: Iterable[Learnt]) -> list[Learnt]:
-    """The routes that a labelled packet can be held to, best first.
-
-    An upgraded neighbour's plain route may be assembled, and a legacy exit drops stacked packets.
-    """
-    usable = [
-        route
-        for route in routes
-        if route.gateway.reach
-        and not route.refusal
-        and not route.own
-        and (route.label_only or not (route.peer.internal or route.source.add_path))
-    ]
-    return sorted(usable, key=_merit)
-
-
 def explicit_paths(asn: int, entry: Entry) -> list[ExplicitPath]:
     """The distinct AS paths to a prefix, best first. Those whose hashes collide are left out."""
     if entry.selected and not entry.selected[0].attributes.as_path:
-        return [ExplicitPath((), e_path_id((asn,)), 0, entry.selected[0])]
-    paths: dict[tuple[int, ...], ExplicitPath] = {}
-    for route in followable(entry.routes):
-        if has_set(route.attributes.as_path):
-            continue
-        path = explicit_path(asn, route)
-        known = paths.get(path.ases)
-        # An exit takes its own link for a path that it has, since others stack toward it for that.
-        if known is None or (known.route.peer.internal and not route.peer.internal):
-            paths[path.ases] = path
-    uses = Counter(path.path_id for path in paths.values())
-    return [path for path in paths.values() if path.path_id and uses[path.path_id] == 1]
-
-
-def explicit_path(asn: int, route: Route) -> ExplicitPath:
-    ases = without_prepending(route.attributes.as_path)
-    labelled = route.label_only and len(ases) > 1
-    return ExplicitPath(ases, e_path_id((asn, *ases)), e_path_id(ases) if labelled else 0, route)
-
-
-def exit_route(routes: Sequence[Learnt]) -> Route | None:
-    """The external route by which a stacked packet without an e-PathID leaves this router."""
-    external = [
-        route
-        for route in routes
-        if route.gateway.reach and not (route.refusal or route.peer.internal or route.own)
+        return [ExplicitPath((), e_path_id((asn,)), [entry.selected[0]])]
+    routes: dict[tuple[int, ...], list[Route]] = {}
+    for route in _followable(entry):
+        routes.setdefault(without_prepending(route.attributes.as_path), []).append(route)
+    paths = [
+        ExplicitPath(ases, e_path_id((asn, *ases)), sorted(ways, key=_directness))
+        for ases, ways in routes.items()
     ]
-    return min(external, key=lambda route: (route.label_only, _merit(route)), default=None)
+    uses = Counter(path.path_id for path in paths)
+    return [path for path in paths if path.path_id and uses[path.path_id] == 1]
+
+
+def next_path_id(route: Route) -> int:
+    """The e-PathID on a packet that leaves by this external route; 0 for none."""
+    ases = without_prepending(route.attributes.as_path)
+    return e_path_id(ases) if route.label_only and len(ases) > 1 else 0
+
+
+def exit_route(routes: Sequence[Route]) -> Route | None:
+    """The external route by which a stacked packet without an e-PathID leaves this router."""
+    external = [route for route in _usable(routes) if not route.peer.internal]
+    return min(external, key=lambda route: (bool(route.label_only), _merit(route)), default=None)
+
+
+def label_only_routes(
+    asn: int, peer: Peer, next_hop: NextHopSelf, entry: Entry
+) -> dict[int, Attributes]:
+    """The extra routes that a neighbour with explicit paths is offered, by ADD-PATH identifier."""
+    offers: dict[int, Attributes] = {}
+
+    def offer(route: Route, kind: LabelOnly) -> None:
+        path = route.attributes.as_path
+        if len(offers) < peer.explicit_paths and not names(path, peer.asn):
+            sent = export(asn, peer, next_hop, [route], entry.profile.lists, label_only=kind)
+            if not isinstance(sent, str):
+                # An identifier that follows the path spares the others when one comes or goes.
+                offers.setdefault(zlib.crc32(format_path(path).encode()) or 1, sent)
+
+    if not entry.selected:
+        return offers  # without a plain route, the prefix is not in our label tables
+    for path in explicit_paths(asn, entry):
+        if path.ases or not peer.internal:
+            offer(path.routes[0], LabelOnly.PATH)
+    if peer.internal and not offers and (route := exit_route(entry.routes)):
+        offer(route, LabelOnly.EXIT)
+    return offers
+
+
+def _usable(routes: Sequence[Route]) -> list[Route]:
+    return [route for route in routes if route.gateway.reach and not (route.refusal or route.own)]
+
+
+def _followable(entry: Entry) -> list[Route]:
+    """The routes that a labelled packet can be held to, best first.
+
+    The plain route of a neighbour with explicit paths may be assembled. A legacy exit drops stacked
+    packets, so its route counts only if unlabelled ones are sure to follow it.
+    """
+    usable = _usable(entry.routes)
+    inside = [route for route in usable if route.peer.internal and not route.label_only]
+    unanimous = all(
+        route.attributes.as_path == inside[0].attributes.as_path
+        and not route.attributes.cluster_list  # a reflector hides other exits
+        for route in inside
+    )
+
+    def holds(route: Route) -> bool:
+        if route.label_only or route.peer.explicit_paths:
+            return route.label_only is LabelOnly.PATH
+        return not route.peer.internal or (unanimous and route in entry.selected)
+
+    followable = [r for r in usable if holds(r) and not has_set(r.attributes.as_path)]
+    return sorted(followable, key=_merit)
+
+
+def _directness(route: Route) -> int:
+    """An exit takes its own link for a path that it has, since others stack toward it for that."""
+    return 0 if not route.peer.internal else 1 if route.label_only else 2
 
 
 def _merit(route: Route) -> tuple[int, ...]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bgpxm.assembler import assemble
 from bgpxm.attributes import NO_ADVERTISE, Attributes
-from bgpxm.communities import LABEL_ONLY, LIMIT_EXPORT, RELATION, Communities
+from bgpxm.communities import LABEL_ONLY, LIMIT_EXPORT, RELATION, Communities, LabelOnly
 from bgpxm.policy import ACCEPT_ALL, Outcome, Relation, evaluate
 from bgpxm.prefixes import PrefixList
 from bgpxm.routes import Route
@@ -27,7 +27,7 @@ def export(
     routes: Sequence[Route],
     lists: frozenset[PrefixList] = frozenset(),
     limiting: Communities = LIMIT_EXPORT,
-    label_only: bool = False,
+    label_only: LabelOnly | None = None,
 ) -> Attributes | str:
     """The one advertisement for these routes, or why there is none: all must pass, or none does."""
     for route in routes:
@@ -44,7 +44,7 @@ def export(
     path, origin, _, _, med, _, standard, large, extended, _, _, *rest = outcome.attributes
 
     local_pref = None
-    marks = [(asn, LABEL_ONLY, 0)] if label_only else []
+    marks = [(asn, LABEL_ONLY, label_only.value)] if label_only else []
     if peer.internal:
         local_pref = first.local_pref if outcome.local_pref is None else outcome.local_pref
         # The other borders must treat the set as its least exportable member.

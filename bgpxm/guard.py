@@ -76,6 +76,13 @@ class Guard:
                 self._schedule(prefix, _Record(record.hold, now + probation))
         return released
 
+    def forget(self) -> bool:
+        """End every hold at once, and say whether there was one."""
+        released = bool(self.held)
+        for memory in self.held, self._losses, self._records, self._timers:
+            memory.clear()
+        return released
+
     def _schedule(self, prefix: Prefix, record: _Record) -> None:
         self._records[prefix] = record
         heapq.heappush(self._timers, (record.due, prefix))

@@ -1,17 +1,14 @@
 """What one neighbour holds of ours, and the updates that bring it up to date."""
 
-import zlib
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
-from bgpxm.aspath import format_path, has_set, names
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry
-from bgpxm.explicit import explicit_paths, followable
+from bgpxm.explicit import label_only_routes
 from bgpxm.export import NextHopSelf, export
 from bgpxm.prefixes import by_version
-from bgpxm.routes import Route
 from bgpxm.settings import Peer
 from bgpxm.table import Table
 from fib.entries import Prefix
@@ -78,29 +75,6 @@ class Output:
             profile.multipath.equal_communities,
         )
 
-    def label_only(self, entry: Entry) -> dict[int, Attributes]:
-        """The extra routes that it is offered, by ADD-PATH identifier."""
-        if not entry.selected or 4 not in self.next_hops:
-            return _NO_EXTRAS  # without a plain route, the prefix is not in our label tables
-        asn, peer = self._table.settings.asn, self.peer
-        routes: list[Route] = [path.route for path in explicit_paths(asn, entry)]
-        if peer.internal:
-            # A path with a set has no e-PathID, but still shows that this router is an exit.
-            routes += [r for r in followable(entry.routes) if has_set(r.attributes.as_path)]
-            routes = [route for route in routes if not route.own]
-        offers: dict[int, Attributes] = {}
-        for route in routes:
-            path = route.attributes.as_path
-            if len(offers) == peer.explicit_paths or names(path, peer.asn):
-                continue
-            offer = export(
-                asn, peer, self.next_hops[4], [route], entry.profile.lists, label_only=True
-            )
-            if not isinstance(offer, str):
-                # An identifier that follows the path spares the others when one comes or goes.
-                offers.setdefault(zlib.crc32(format_path(path).encode()) or 1, offer)
-        return offers
-
     def _differences(self, prefixes: list[Prefix]) -> list[Update]:
         if self._table.sweeping:
             # Or a route that only the old import rules admit could pass the new export rules.
@@ -125,7 +99,10 @@ class Output:
         return updates
 
     def _extra_differences(self, entry: Entry | None, prefixes: list[Prefix]) -> list[Update]:
-        wanted = self.label_only(entry) if entry else _NO_EXTRAS
+        wanted = _NO_EXTRAS
+        if entry and 4 in self.next_hops:
+            asn = self._table.settings.asn
+            wanted = label_only_routes(asn, self.peer, self.next_hops[4], entry)
         grouped: dict[tuple[int, Attributes | None], list[Prefix]] = {}
         for prefix in prefixes:
             held = self.extras.get(prefix, _NO_EXTRAS)

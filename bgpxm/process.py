@@ -42,6 +42,13 @@ class Process:
         """When `work` is due even though it is not busy."""
         return self.table.guard.deadline
 
+    def partners(self) -> list[Peer]:
+        """The external neighbours that hold label-only routes of ours, even as they restart."""
+        sources = (*self.sources.items(), *self.stale.items())
+        addresses = {address for (address, _), source in sources if source.add_path}
+        peers = (self.table.settings.peers[address] for address in sorted(addresses))
+        return [peer for peer in peers if not peer.internal]
+
     def up(
         self,
         address: Address,

@@ -4,16 +4,20 @@ These are compared by identity: the table keeps one `Route` for all the prefixes
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from bgpxm.aspath import first_as
 from bgpxm.attributes import Attributes
+from bgpxm.communities import LabelOnly
 from bgpxm.policy import Relation
 from bgpxm.prefixes import PrefixList
 from bgpxm.settings import Peer
 from fib.entries import Address
 
 DEFAULT_LOCAL_PREF = 100
+
+RouteKey: TypeAlias = tuple[Attributes, int, frozenset[PrefixList]]
+"""The attributes as received, the path ID, and the lists that hold its prefixes."""
 
 
 class Reach(NamedTuple):
@@ -24,6 +28,15 @@ class Reach(NamedTuple):
 
 
 _ON_LINK = Reach()
+
+
+class Via(NamedTuple):
+    """A gateway by value. It outlasts sessions, so a graceful restart changes no kernel route."""
+
+    neighbor: Address
+    internal: bool
+    address: Address
+    link_local: Address
 
 
 @dataclass(eq=False, slots=True)
@@ -37,6 +50,10 @@ class Gateway:
     alive: bool = True
     changed: int = 0  # the table's generation when anything about its routes last changed
     uses: int = 0
+    via: Via = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.via = Via(self.peer.address, self.peer.internal, self.address, self.link_local)
 
 
 class Route:
@@ -58,7 +75,7 @@ class Route:
         router_id: int = 0,
         local_pref: int = DEFAULT_LOCAL_PREF,
         relation: Relation | None = None,
-        label_only: bool = False,
+        label_only: LabelOnly | None = None,
         refusal: str = "",
         path_id: int = 0,
     ) -> None:
@@ -115,9 +132,7 @@ class Learnt(Route):
 
     __slots__ = ("key", "source", "uses")
 
-    key: tuple[
-        Attributes, int, frozenset[PrefixList]
-    ]  # as received, path ID, lists of its prefixes
+    key: RouteKey
     source: "Source"
     uses: int
 
@@ -133,7 +148,5 @@ class Source:
     stale: bool = False  # its session is down, and its routes are kept while it restarts
     received: int = 0
     accepted: int = 0
-    routes: dict[tuple[Attributes, int, frozenset[PrefixList]], Learnt] = field(
-        default_factory=dict
-    )
+    routes: dict[RouteKey, Learnt] = field(default_factory=dict)
     gateways: dict[tuple[Address, Address], Gateway] = field(default_factory=dict)

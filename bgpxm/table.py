@@ -14,7 +14,7 @@ from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry, Profile, Profiles
 from bgpxm.guard import Guard
 from bgpxm.prefixes import PrefixList
-from bgpxm.routes import Gateway, Learnt, Reach, Source
+from bgpxm.routes import Gateway, Learnt, Reach, Source, Via
 from bgpxm.selection import select
 from bgpxm.settings import Peer, Settings
 from fib.entries import Prefix
@@ -81,9 +81,14 @@ class Table:
             groups[find(prefix)].append(prefix)
         return groups
 
+    def vias(self) -> set[Via]:
+        """The next hops of the sessions that are up or restarting."""
+        return {gateway.via for gateway in self.gateways if gateway.alive}
+
     def configure(self, settings: Settings) -> None:
         self.settings = settings
-        if not self._profiles.suit(settings):
+        released = not settings.guard and self.guard.forget()
+        if released or not self._profiles.suit(settings):
             self._profiles.retire()
             self._profiles = Profiles(settings, self.guard.held)
             self._generation += 1

@@ -89,6 +89,10 @@ class Neighbor(Section):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
+        for key in "password", "max-prefixes":
+            name = key.replace("-", "_")
+            if name in self.model_fields_set and getattr(self, name) is None:
+                raise Invalid("it has no value; give one, or remove the key", key)
         if self.bfd and (self.ttl or 1) > 1:
             raise Invalid("BFD works only with a neighbour on the same link, so without ttl", "bfd")
         if self.hold_time in (1, 2):

@@ -74,6 +74,11 @@ def _rules(value: Any) -> Any:
         return ({},) if value == "all" else ()
     if value is None:
         raise ValueError("expected all, none or a list of rules")
+    for index, rule in enumerate(one_or_more(value)):
+        if rule is None:
+            raise Invalid("a rule is empty; to accept every route, write `action: accept`", index)
+        if isinstance(rule, dict) and rule.get("match", {}) is None:
+            raise Invalid("it has no value, and would match every route", index, "match")
     return one_or_more(value)
 
 

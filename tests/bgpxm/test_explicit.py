@@ -1,6 +1,8 @@
+import pytest
+
 from bgpxm.aspath import format_path
-from bgpxm.communities import LABEL_ONLY
-from bgpxm.explicit import e_path_id, explicit_paths
+from bgpxm.communities import LABEL_ONLY, LabelOnly
+from bgpxm.explicit import e_path_id, explicit_paths, next_path_id
 from bgpxm.policy import Relation, Rule, path_pattern
 from bgpxm.settings import Multipath, Peer
 from tests.bgpxm.routers import PREFIX, Internet, Router, internal
@@ -13,6 +15,10 @@ def offered(router):
     return [path.ases for path in explicit_paths(100, router.table.entries[PREFIX])]
 
 
+def leaving(path):
+    return next_path_id(path.routes[0])
+
+
 def extras(router, address):
     router.settle()
     held = router.held[address].items()
@@ -23,12 +29,12 @@ def test_the_five_as_example():
     links = [(1, 2), (2, 5), (2, 3), (2, 4), (4, 3), (3, 5)]
     internet = Internet(links, origin=5, upgraded=(1, 2))
     internet.converge()
-    assert [(path.ases, path.next_path_id) for path in explicit_paths(1, internet.entry(1))] == [
+    assert [(path.ases, leaving(path)) for path in explicit_paths(1, internet.entry(1))] == [
         ((2, 5), 4038336721),
         ((2, 3, 5), 1044010488),
         ((2, 4, 3, 5), 3884942939),
     ]
-    assert [(path.path_id, path.next_path_id) for path in explicit_paths(2, internet.entry(2))] == [
+    assert [(path.path_id, leaving(path)) for path in explicit_paths(2, internet.entry(2))] == [
         (4038336721, 0),
         (1044010488, 0),
         (3884942939, 0),
@@ -46,7 +52,7 @@ def test_no_path_leaves_a_legacy_as_off_its_default_route():
 def test_an_upgraded_origin_offers_itself_and_gets_no_label():
     internet = Internet([(1, 5)], origin=5, upgraded=(1, 5))
     internet.converge()
-    assert [(p.ases, p.next_path_id) for p in explicit_paths(1, internet.entry(1))] == [((5,), 0)]
+    assert [(p.ases, leaving(p)) for p in explicit_paths(1, internet.entry(1))] == [((5,), 0)]
 
 
 def test_an_assembled_route_gets_no_id_and_a_label_only_one_is_never_selected():
@@ -92,6 +98,44 @@ def test_an_exit_tells_of_external_routes_that_it_does_not_prefer():
     router.learn(3, "9")
     router.learn(1, "1 9")
     router.learn(2, "2 {8 9}")
-    assert (router.sent(4), extras(router, 4)) == (None, ["1 9", "2 {8 9}"])
-    assert offered(router) == [(1, 9)]
+    assert (router.sent(4), extras(router, 4)) == (None, ["1 9"])
+    assert offered(router) == [(9,), (1, 9)]
     assert extras(router, 3) == []
+
+
+@pytest.mark.parametrize(("neighbor", "path"), [(1, "1 {8 9}"), (2, "2 8 9")])
+def test_an_exit_whose_route_has_no_id_is_still_an_exit(neighbor, path):
+    """One path has a set, and the other may be assembled."""
+    border = Router(Peer(1, 1), Peer(2, 2, explicit_paths=4), internal(4, explicit_paths=4))
+    border.learn(neighbor, path)
+    assert (offered(border), extras(border, 4)) == ([], [path])
+
+    entry = Router(internal(4, explicit_paths=4))
+    for (_, path_id), sent in border.held[4].items():
+        entry.process.receive(4, [(sent, [PREFIX], path_id)], 0)
+    assert offered(entry) == []
+    kinds = [route.label_only for route in entry.table.entries[PREFIX].routes]
+    assert kinds == [None, LabelOnly.EXIT]
+
+
+def test_a_legacy_exits_route_is_offered_only_while_plain_packets_are_sure_to_follow_it():
+    router = Router(internal(1), internal(2), Peer(3, 3, explicit_paths=4))
+    router.learn(1, "7 9")
+    assert extras(router, 3) == ["100 7 9"]
+    router.learn(2, "7 9")
+    assert extras(router, 3) == ["100 7 9"]
+    router.learn(2, "8 9")
+    assert extras(router, 3) == []
+    router.withdraw(2)
+    router.learn(1, "7 9", originator_id=5, cluster_list=(1,))
+    assert extras(router, 3) == []
+
+
+def test_a_neighbor_that_restarts_keeps_the_right_to_its_ids():
+    process = Router(
+        Peer(1, 1, explicit_paths=4), Peer(2, 2), internal(3, explicit_paths=4)
+    ).process
+    process.down(1, keep=[4])
+    assert [peer.address for peer in process.partners()] == [1]
+    process.drop_stale(1, 4)
+    assert process.partners() == []

@@ -71,3 +71,11 @@ def test_a_prefix_that_calms_down_is_released_and_then_forgotten():
     assert router.process.deadline is None
     flap(router, guard.LOSSES - 1)
     assert router.selected() == [1, 2]
+
+
+def test_turning_the_guard_off_ends_its_holds():
+    router = two_routes()
+    flap(router, guard.LOSSES)
+    assert router.selected() == [1]
+    router.reload(guard=False)
+    assert router.selected() == [1, 2]

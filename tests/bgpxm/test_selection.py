@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -8,7 +9,7 @@ from bgpxm.prefixes import PrefixRange
 from bgpxm.routes import Reach
 from bgpxm.settings import Multipath, Peer
 from fib.entries import parse_prefix
-from tests.bgpxm import reference
+from tests.bgpxm import mrt, reference
 from tests.bgpxm.routers import PREFIX, Router, internal
 
 
@@ -163,3 +164,21 @@ def test_fewer_routes_rather_than_an_overflow(length, communities):
         path = (n, *range(1000 * n, 1000 * n + length))
         router.learn(n, path, communities=tuple(range(communities)))
     assert (router.selected(), router.lost()) == ([1, 2], {3: "size"})
+
+
+@pytest.mark.parametrize("name", [mrt.IPV4, mrt.IPV6])
+def test_agrees_with_the_reference_on_real_tables_with_all_their_peers(name):
+    table = {
+        parse_prefix(prefix): [mrt.candidate(data, peer + 1) for peer, data in routes.items()]
+        for prefix, routes in list(mrt.read_table(name).items())[::15]
+    }
+    peers = {c.address: Peer(c.address, c.peer_as) for routes in table.values() for c in routes}
+    router = Router(*(replace(p, exports=()) for p in peers.values()), asn=64999, k=4, ulmp=1)
+    for prefix, routes in table.items():
+        routes = [replace(c, peer_as=peers[c.address].asn) for c in routes if c.path]
+        for c in routes:
+            router.learn(
+                c.address, c.path, [prefix], origin=c.origin, med=c.med, communities=c.communities
+            )
+        assert router.selected(prefix) == [c.address for c in reference.select(routes, 4, 1)]
+    assert sum(len(entry.selected) == 4 for entry in router.table.entries.values()) > 50

@@ -21,7 +21,7 @@ each_engine = pytest.fixture(scope="module", params=ENGINES)
 
 @dataclass
 class Session:
-    """Of a legacy router's settings, `med`, `prepend`, `prefer`, `client` and `raw` are known."""
+    """A legacy router's settings are `med`, `prepend`, `prefer`, `client`, `add_paths`, `raw`."""
 
     address: str
     asn: int
@@ -149,6 +149,8 @@ def _frr(router):
             lines.append(f" {neighbor} update-source {session.local}")
             role = "route-reflector-client" if settings.get("client") else "next-hop-self"
             family.append(f"  {neighbor} {role}")
+        if settings.get("add_paths"):
+            family.append(f"  {neighbor} addpath-tx-all-paths")
         for key, direction, change in [
             ("med", "out", "metric {}"),
             ("prepend", "out", "as-path prepend" + f" {router.asn}" * settings.get("prepend", 0)),
@@ -188,9 +190,25 @@ def _bird(router):
             *([f"default bgp_local_pref {settings['prefer']};"] if "prefer" in settings else []),
         ]
         own_hop = " next hop self ebgp;" if session.local else ""
-        lines.append(f"ipv4 {{ import all; export {export};{own_hop} }};")
+        paths = " add paths on;" if settings.get("add_paths") else ""
+        lines.append(f"ipv4 {{ import all; export {export};{own_hop}{paths} }};")
         text += f"\nprotocol bgp peer{number} {{\n" + "".join(f"  {x}\n" for x in lines) + "}\n"
     return text
+
+
+def run_gobgp(node, asn, router_id, neighbor, neighbor_as):
+    config = f"""
+        [global.config]
+        as = {asn}
+        router-id = "{router_id}"
+        [[neighbors]]
+        config = {{neighbor-address = "{neighbor}", peer-as = {neighbor_as}}}
+        afi-safis = [
+          {{config = {{afi-safi-name = "ipv4-unicast"}}}},
+          {{config = {{afi-safi-name = "ipv6-unicast"}}}},
+        ]
+    """
+    node.cmd, node.files = "gobgpd -f /etc/gobgpd.toml", {"/etc/gobgpd.toml": config}
 
 
 def shipped(name, engine):
@@ -248,7 +266,7 @@ def bird_paths(node, prefix):
     return sorted(line.partition(":")[2].strip() for line in lines if "BGP.as_path:" in line)
 
 
-def expect(look, wanted, timeout=90):
+def expect(look, wanted, timeout=25):
     def check():
         seen = look()
         assert seen == wanted, f"{seen} instead of {wanted}"

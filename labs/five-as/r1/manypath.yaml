@@ -4,6 +4,7 @@ ospf:
     eth1: {cost: 10, type: point-to-point, hello: 1, dead: 10}
     eth2: {cost: 10, type: point-to-point, hello: 1, dead: 10}
     eth3: {cost: 10, type: point-to-point, hello: 1, dead: 10}
+    eth4: {passive: true}
     lo: {passive: true}
 bgp:
   as: 2

@@ -11,7 +11,7 @@ from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry
 from bgpxm.prefixes import by_version
 from bgpxm.process import Process
-from bgpxm.routes import Gateway
+from bgpxm.routes import Via
 from bgpxm.selection import standby
 from fib.entries import Prefix, Route
 from manypath.router.bgp.next_hops import resolve, shared_equally
@@ -21,8 +21,8 @@ from manypath.router.rib import Group, Source
 
 
 class Way(NamedTuple):
-    gateways: tuple[Gateway, ...]
-    standby: Gateway | None = None
+    vias: tuple[Via, ...]
+    standby: Via | None = None
     target: Target | None = None
 
 
@@ -30,6 +30,7 @@ class Installer:
     def __init__(self, core: Core, process: Process) -> None:
         self.targets = Targets(core, process)
         self.backlog = Backlog()
+        self.postponed: set[Prefix] = set()  # keep their old target until the new one is written
         self.first_pass = True  # until the backlog has once been empty
         self._core = core
         self._table = process.table
@@ -37,13 +38,23 @@ class Installer:
         self._groups: dict[Way, Group] = {}
         self._ways: dict[Group, Way] = {}
         self._members: Counter[Group | None] = Counter()
+        self._dead: set[Via] = set()  # left out of groups that name them
 
     def install(self, limit: int) -> None:
+        batch = self.backlog.take(limit)
+        if self._table.sweeping:
+            self._table.refresh(batch)
+        if self._dead and not self._dead.isdisjoint(self._table.vias()):
+            self.retarget()
         changes: dict[Prefix, Group | None] = {}
         current = self._core.rib.bgp.get
-        for version, family in by_version(self.backlog.take(limit)):
+        for version, family in by_version(batch):
             for entry, prefixes in self._table.group(family).items():
-                group = self._group(entry, version) if entry else None
+                way = self._way(entry, version) if entry else None
+                if way and way.target and not way.target.written:
+                    changes |= {prefix: self._meanwhile(prefix, way) for prefix in prefixes}
+                    continue
+                group = way and (self._groups.get(way) or self._group(way))
                 for prefix in prefixes:
                     if current(prefix) is not group:
                         changes[prefix] = group
@@ -57,6 +68,8 @@ class Installer:
     def retarget(self) -> None:
         """Follow a change in the gateways, without a look at any prefix."""
         self.targets.changed = self.targets.changed or bool(self.targets.live)
+        named = {via for way in self._groups for via in (*way.vias, way.standby) if via}
+        self._dead = named - self._table.vias()
         routes: dict[tuple[object, ...], Route] = {}
         for way, group in self._groups.items():
             if way[:2] not in routes:
@@ -76,29 +89,37 @@ class Installer:
                 way = self._ways.pop(group)
                 del self._members[group], self._groups[way]
                 if way.target:
-                    self.targets.release(way.target)
+                    way.target.groups -= 1
 
-    def _group(self, entry: Entry, version: int) -> Group | None:
+    def _way(self, entry: Entry, version: int) -> Way | None:
         selected = entry.selected
         if not selected or selected[0].own:
             return None
         spare = standby(entry.routes, selected) if len(entry.routes) > len(selected) else None
-        gateways = [route.gateway for route in selected]
-        gateways.sort(key=id)
-        target = self.targets.of(entry) if version == 4 else None
-        way = Way(tuple(gateways), spare.gateway if spare else None, target)
-        group = self._groups.get(way)
-        if group is None:
-            source = Source.IBGP if selected[0].peer.internal else Source.EBGP
-            group = self._groups[way] = Group(source, self._route(way), target)
-            self._ways[group] = way
-            if target:
-                self.targets.acquire(target)
+        vias = [route.gateway.via for route in selected]
+        vias.sort()
+        target = self.targets.of(entry) if version == 4 and self.targets.wanted else None
+        return Way(tuple(vias), spare.gateway.via if spare else None, target)
+
+    def _meanwhile(self, prefix: Prefix, way: Way) -> Group:
+        """The new next hops at once, but the old labels: an exit drops what finds no entry."""
+        old = self._core.rib.bgp.get(prefix)
+        if old and (target := self._ways[old].target) and target.written:
+            self.postponed.add(prefix)
+            way = way._replace(target=target)
+        return self._groups.get(way) or self._group(way)
+
+    def _group(self, way: Way) -> Group:
+        source = Source.IBGP if way.vias[0].internal else Source.EBGP
+        group = self._groups[way] = Group(source, self._route(way), way.target)
+        self._ways[group] = way
+        if way.target:
+            way.target.groups += 1
         return group
 
     def _route(self, way: Way) -> Route:
-        for gateways in way.gateways, [way.standby] if way.standby else []:
-            found = [resolve(self._core, gateway) for gateway in gateways if gateway.alive]
+        for vias in way.vias, [way.standby] if way.standby else []:
+            found = [resolve(self._core, via) for via in vias if via not in self._dead]
             routes = [resolution.route for resolution in found if resolution]
             if len(routes) == 1:
                 return routes[0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import lcm
 
 from bgpxm.export import NextHopSelf
-from bgpxm.routes import Gateway
+from bgpxm.routes import Via
 from fib.entries import IPV6, Address, Interface, NextHop, holds, parse_prefix
 from manypath.router.core import Core
 from manypath.router.rib import Resolution
@@ -14,17 +14,17 @@ _LINK_LOCAL = parse_prefix("fe80::/10")
 _HEAVIEST = 256
 
 
-def resolve(core: Core, gateway: Gateway) -> Resolution | None:
-    if interface_with(core, gateway.address):
+def resolve(core: Core, via: Via) -> Resolution | None:
+    if interface_with(core, via.address):
         return None
-    found = core.rib.resolve(gateway.address) if gateway.address not in (0, IPV6) else None
+    found = core.rib.resolve(via.address) if via.address not in (0, IPV6) else None
     if found and found.connected:
         return found
-    link = core.rib.resolve(gateway.peer.address)
-    if gateway.link_local and not found and link and link.connected:
-        return core.rib.resolve(gateway.link_local, link.route.hops[0].ifindex)
+    link = core.rib.resolve(via.neighbor)
+    if via.link_local and not found and link and link.connected:
+        return core.rib.resolve(via.link_local, link.route.hops[0].ifindex)
     # When the link to a direct neighbour fails, a covering route must not keep its routes alive.
-    return found if gateway.peer.internal or _is_multihop(core, gateway.peer.address) else None
+    return found if via.internal or _is_multihop(core, via.neighbor) else None
 
 
 def shared_equally(ways: Iterable[tuple[NextHop, ...]]) -> tuple[NextHop, ...]:

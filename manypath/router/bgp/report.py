@@ -1,7 +1,5 @@
 """The JSON of `show bgp`, `show neighbors` and `explain`."""
 
-import asyncio
-import heapq
 import time
 
 from bgpxm.aspath import format_path
@@ -16,27 +14,10 @@ from manypath.config.bgp import Neighbor
 from manypath.router.bgp.speaker import Speaker
 from manypath.router.service import Json
 
-_SCAN = 50_000
-
 
 def neighbor_rows(speaker: Speaker) -> list[Json]:
     neighbors = {parse_address(name): each for name, each in speaker.config.neighbors.items()}
     return [_neighbor(speaker, address, neighbors[address]) for address in sorted(neighbors)]
-
-
-async def page(speaker: Speaker, after: Prefix, size: int) -> list[Json]:
-    """The first prefixes above `after`. The loop runs in between, as the table may be large."""
-    prefixes = list(speaker.process.table.entries)
-    first: list[Prefix] = []
-    for start in range(0, len(prefixes), _SCAN):
-        later = [prefix for prefix in prefixes[start : start + _SCAN] if prefix > after]
-        first = heapq.nsmallest(size, first + later)
-        await asyncio.sleep(0)
-    rows = []
-    for prefix in first:
-        rows.append(describe(speaker, prefix))
-        await asyncio.sleep(0)
-    return rows
 
 
 def describe(speaker: Speaker, prefix: Prefix) -> Json:

@@ -6,15 +6,14 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bgpxm.process import SLICE
-from fib.entries import Address, Prefix, format_address, parse_prefix
+from fib.entries import Address, Prefix, parse_prefix
 from manypath.config.model import Config
 from manypath.errors import UserError
 from manypath.router.bfd.clients import BfdPeer
 from manypath.router.bgp import report
-from manypath.router.bgp.neighbors import bfd_peers
-from manypath.router.bgp.restart import versions
-from manypath.router.bgp.speaker import LIMIT_IDLE, Speaker
-from manypath.router.bgp.targets import MAX_DETAILED
+from manypath.router.bgp.pager import Pager
+from manypath.router.bgp.speaker import Speaker
+from manypath.router.bgp.warnings import warnings
 from manypath.router.core import Core
 from manypath.router.rib import enclosing
 from manypath.router.service import Json, Metric, Service
@@ -35,6 +34,7 @@ class BgpService(Service):
         self._core = core
         self._replacing: asyncio.Task[None] | None = None
         self._failure: str | None = None
+        self._pager = Pager()
         core.rib.igp_changed.connect(self._follow_igp)
         core.bfd.failed.connect(self._on_bfd_failure)
 
@@ -92,28 +92,8 @@ class BgpService(Service):
     def warnings(self) -> Iterator[str]:
         if self._failure:
             yield f"BGP is not running: {self._failure}"
-        if not (speaker := self.speaker):
-            return
-        for address, why in speaker.over_limit.items():
-            yield f"BGP neighbour {format_address(address)} is kept down {LIMIT_IDLE:.0f} s: {why}"
-        if any(options.truncated for options in speaker.installer.targets.live):
-            yield (
-                f"the label tables hold {MAX_DETAILED} distinct sets of AS paths; "
-                "further prefixes get only the AS paths that steer rules name"
-            )
-        watched = {peer.address for peer in bfd_peers(self._core, speaker.config)}
-        for address, neighbor in speaker.config.enabled.items():
-            if neighbor.bfd and address not in watched:
-                yield f"no BFD with {format_address(address)}: it is on no subnet of ours"
-        for address, session in speaker.sessions.items():
-            name, output = format_address(address), speaker.process.outputs[address]
-            for version in sorted(versions(session.negotiated.families) - output.next_hops.keys()):
-                yield (
-                    f"BGP neighbour {name} gets no IPv{version} routes: "
-                    f"the session's interface has no IPv{version} address to give as the next hop"
-                )
-            if output.peer.explicit_paths and not output.add_path:
-                yield f"BGP neighbour {name} has explicit-paths, but ADD-PATH was not agreed"
+        if self.speaker:
+            yield from warnings(self.speaker)
 
     def metrics(self) -> Iterator[Metric]:
         if not (speaker := self.speaker):
@@ -136,7 +116,7 @@ class BgpService(Service):
     async def _start_speaker(self, restarted: bool) -> None:
         if config := self._core.config.bgp:
             self.speaker = Speaker(self._core, config, lambda: self.igp_recovering())
-            self.speaker.targets_changed.connect(self._publish_targets)
+            self.speaker.publisher.changed.connect(self._publish_targets)
             try:
                 await self.speaker.start(restarted)
             except EngineError as error:
@@ -202,7 +182,11 @@ class BgpService(Service):
                 "BGP is not running" if self._failure else "the config has no bgp section"
             )
         if prefix is None:
-            rows = await report.page(speaker, -1 if after is None else _parse(after), PAGE)
+            last = None if after is None else _parse(after)
+            page, rows = await self._pager.page(speaker.process.table.entries, last, PAGE), []
+            for each in page:
+                rows.append(report.describe(speaker, each))
+                await asyncio.sleep(0)
             following = rows[-1]["prefix"] if len(rows) == PAGE else None
             return {"prefixes": [row for row in rows if row["routes"]], "after": following}
         wanted, entries = _parse(prefix), speaker.process.table.entries

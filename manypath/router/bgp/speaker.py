@@ -15,9 +15,9 @@ from manypath.config.bgp import Bgp
 from manypath.router.bgp.installer import Installer
 from manypath.router.bgp.neighbors import bfd_peers, engine_neighbors
 from manypath.router.bgp.next_hops import own_next_hops, resolve
+from manypath.router.bgp.publisher import Publisher
 from manypath.router.bgp.restart import VERSIONS, Restarts, versions
 from manypath.router.core import Core
-from manypath.router.signals import Signal
 from speaker.bgp import events
 from speaker.bgp.engine import Cease
 from speaker.bgp.engines import create_engine
@@ -28,7 +28,6 @@ log = logging.getLogger("manypath.bgp")
 LIMIT_IDLE = 300.0  # seconds that a session stays down once it has passed its prefix limit
 _TURN = 0.01  # seconds of work, after which hellos and BFD get the loop
 _TICK = 0.2
-_PUBLISH = 1.0  # seconds between writes of the label tables while routes pour in
 
 
 @dataclass(slots=True)
@@ -45,22 +44,21 @@ class Speaker:
         self.process = Process(config.compile(core.config.router_id), self._reach)
         self.engine = create_engine(config.engine, self._on_event)
         self.installer = Installer(core, self.process)
+        self.publisher = Publisher(core, self.installer, self.wake)
         self.restarts = Restarts(self.process)
         self.sessions: dict[Address, Session] = {}
         self.over_limit: dict[Address, str] = {}
         self.engine_deaths = 0
-        self.targets_changed = Signal[[]]()
         self._igp_recovering = igp_recovering
         self._loop = asyncio.get_running_loop()
         self._turn: asyncio.Handle | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._stopped = False
-        self._published = 0.0
 
     @property
     def busy(self) -> bool:
         outputs = self.process.outputs.values()
-        return self._turn is not None or any(output.pending for output in outputs)
+        return bool(self._turn) or self.publisher.busy or any(output.pending for output in outputs)
 
     async def start(self, restarted: bool) -> None:
         if restarted:
@@ -75,6 +73,7 @@ class Speaker:
         self._stopped = True
         for handle in filter(None, (self._turn, self._timer)):
             handle.cancel()
+        self.publisher.stop()
         self.core.bfd.want("bgp", [])
         await self.engine.stop(graceful=graceful)
 
@@ -123,7 +122,7 @@ class Speaker:
             self._turn = self._loop.call_soon(self._work)
 
     def _reach(self, gateway: Gateway) -> Reach | None:
-        found = resolve(self.core, gateway)
+        found = resolve(self.core, gateway.via)
         return Reach(found.cost, found.direct) if found else None
 
     def _own_next_hops(self, address: Address, negotiated: Negotiated) -> dict[int, NextHopSelf]:
@@ -162,20 +161,12 @@ class Speaker:
             add_path=Family.IPV4 in negotiated.send_paths & negotiated.receive_paths,
         )
         self.restarts.up(address, negotiated, now)
-        self._review_labels(address)
 
     def _down(self, event: events.Down) -> None:
         log.warning("BGP neighbour %s is down: %s", format_address(event.neighbor), event.reason)
         negotiated = self.sessions.pop(event.neighbor).negotiated
         self.restarts.down(event, negotiated, self._loop.time(), self.config.restart_time)
         self.installer.retarget()
-        self._review_labels(event.neighbor)
-
-    def _review_labels(self, address: Address) -> None:
-        """An external neighbour's e-PathIDs count only while it is offered their routes."""
-        peer = self.process.table.settings.peers[address]
-        if peer.explicit_paths and not peer.internal:
-            self.installer.review()
 
     def _receive(self, address: Address, updates: Sequence[events.Update]) -> None:
         try:
@@ -190,13 +181,13 @@ class Speaker:
         now = self._loop.time()
         if self.restarts.waiting and self.restarts.tick(now, self._igp_recovering()):
             self.installer.retarget()
+        if self.installer.targets.follow_partners():
+            self.installer.review()
         end = time.monotonic() + _TURN
         while more := self._slice(now):
             if time.monotonic() > end:
                 break
-        if self.installer.targets.changed and (not more or now >= self._published + _PUBLISH):
-            self.installer.targets.changed, self._published = False, now
-            self.targets_changed.emit()
+        self.publisher.poke()
         if more:
             self.wake()
             return

@@ -1,6 +1,6 @@
 """The keys of BGP prefixes in the label tables: what a label can choose among, for each."""
 
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,13 +8,16 @@ from bgpxm.entries import Entry
 from bgpxm.explicit import (
     e_path_id,
     exit_route,
-    explicit_path,
     explicit_paths,
+    label_only_routes,
+    next_path_id,
     without_prepending,
 )
+from bgpxm.export import NextHopSelf
 from bgpxm.process import Process
-from bgpxm.routes import Gateway
+from bgpxm.routes import Route, Via
 from bgpxm.selection import contenders
+from bgpxm.settings import Peer
 from fib.entries import Address
 from manypath.router.core import Core
 
@@ -23,21 +26,22 @@ MAX_DETAILED = 4096
 
 
 class Exit(NamedTuple):
-    """A way out of the AS: by an upgraded border router, or by links of our own."""
+    """A way out of the AS: by another border router, or by links of our own."""
 
     router_id: int
-    gateways: tuple[Gateway, ...]
-    next_path_id: int = 0  # where the gateways are external
+    vias: tuple[Via, ...]
+    next_path_id: int = 0  # where the next hops are external
+    stacked: bool = False  # by an upgraded border router; a legacy one takes plain packets
 
     @property
     def internal(self) -> bool:
-        return self.gateways[0].peer.internal
+        return self.vias[0].internal
 
 
 class AsRoute(NamedTuple):
     ases: tuple[int, ...]
     path_id: int
-    exit: Exit
+    exits: tuple[Exit, ...]  # the e-PathID takes the first
     offered_to: frozenset[Address]  # the external neighbours that may use it
 
 
@@ -48,11 +52,13 @@ class Options(NamedTuple):
     truncated: bool = False  # its paths were left out for want of room
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)
 class Target:
     """Interned, as the RIB and the kernel's writer hash it for every prefix."""
 
     options: Options
+    groups: int = 0
+    written: bool = False  # the kernel's label tables have it
 
 
 class Targets:
@@ -61,10 +67,15 @@ class Targets:
         self.changed = False  # for the owner to clear
         self._core = core
         self._process = process
-        self._groups: Counter[Target] = Counter()
         self._explicit = self._deflecting = self._tagging = False
         self._steered: set[tuple[int, ...]] = set()
+        self._partners: list[Peer] = []
         self.configure()
+
+    @property
+    def wanted(self) -> bool:
+        """Plain routers spend nothing on targets."""
+        return self._explicit or self._deflecting or self._tagging
 
     def configure(self) -> bool:
         """Follow the config, and say whether prefixes may now need other targets."""
@@ -77,10 +88,15 @@ class Targets:
         self._deflecting = upgraded and bool(config.ospf and config.deflection)
         self._tagging = upgraded and any(rule.use.tag for rule in config.steer)
         after = self._explicit, self._deflecting, self._tagging, self._steered
-        return before != after or self._explicit
+        return before != after
+
+    def follow_partners(self) -> bool:
+        """An external neighbour's e-PathIDs count only while it is offered their routes."""
+        before, self._partners = self._partners, self._process.partners()
+        return before != self._partners
 
     def of(self, entry: Entry) -> Target | None:
-        """The target of an IPv4 entry that forwards. Plain routers spend nothing on this."""
+        """The target of an IPv4 entry that forwards."""
         ties = _ties(entry) if self._deflecting and entry.selected[0].peer.internal else ()
         if not (ties or self._explicit or self._tagging):
             return None
@@ -97,49 +113,42 @@ class Targets:
             self.changed = True
         return self.live[options]
 
-    def acquire(self, target: Target) -> None:
-        self._groups[target] += 1
-
-    def release(self, target: Target) -> None:
-        self._groups[target] -= 1
-        if not self._groups[target]:
-            del self._groups[target], self.live[target.options]
-            self.changed = True
+    def _exit(self, routes: Sequence[Route]) -> Exit:
+        first, vias = routes[0], tuple(route.gateway.via for route in routes)
+        if first.peer.internal:
+            return Exit(first.router_id, vias, stacked=bool(first.label_only))
+        return Exit(self._core.config.router_id, vias, next_path_id(first))
 
     def _exits(self, entry: Entry) -> tuple[Exit, ...]:
-        settings = self._process.table.settings
-        exits: dict[int, Exit] = {}
+        exits = []
         if not entry.selected[0].peer.internal:
-            gateways = tuple(route.gateway for route in entry.selected)
-            exits[settings.router_id] = Exit(settings.router_id, gateways)
+            exits.append(self._exit(entry.selected))
         elif own := exit_route(entry.routes):
-            next_id = explicit_path(settings.asn, own).next_path_id
-            exits[settings.router_id] = Exit(settings.router_id, (own.gateway,), next_id)
-        for route in entry.routes:
-            if route.peer.internal and route.label_only and not route.refusal:
-                exits.setdefault(route.router_id, Exit(route.router_id, (route.gateway,)))
-        return tuple(exits.values())
+            exits.append(self._exit([own]))
+        exits += [
+            self._exit([route])
+            for route in entry.routes
+            if route.peer.internal and route.label_only and not route.refusal
+        ]
+        return tuple(dict.fromkeys(exits))
 
     def _paths(self, entry: Entry) -> tuple[AsRoute, ...]:
-        settings = self._process.table.settings
+        asn = self._process.table.settings.asn
         offered = {
-            address: {
+            peer.address: {
                 e_path_id(without_prepending(sent.as_path))
-                for sent in output.label_only(entry).values()
+                for sent in label_only_routes(asn, peer, NextHopSelf(0), entry).values()
             }
-            for address, output in self._process.outputs.items()
-            if output.add_path and not output.peer.internal
+            for peer in self._partners
         }
         return tuple(
             AsRoute(
                 ases,
                 path_id,
-                Exit(route.router_id, (route.gateway,))
-                if route.peer.internal
-                else Exit(settings.router_id, (route.gateway,), next_id),
+                tuple(dict.fromkeys(self._exit([route]) for route in routes)),
                 frozenset(address for address, ids in offered.items() if path_id in ids),
             )
-            for ases, path_id, next_id, route in explicit_paths(settings.asn, entry)
+            for ases, path_id, routes in explicit_paths(asn, entry)
             if ases
         )
 

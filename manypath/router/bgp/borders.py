@@ -1,0 +1,48 @@
+"""Where this AS ends: the links to other ASes, and the AS that an address lies in."""
+
+from collections.abc import Mapping
+
+from bgpxm.aspath import origin_as
+from fib.entries import IPV6, Address
+from fib.tables import Link, Role
+from manypath.router.bgp.next_hops import interface_with
+from manypath.router.bgp.speaker import Speaker
+from manypath.router.core import Core
+from manypath.router.rib import enclosing
+
+
+def external_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link]:
+    """Whatever else such a link is configured as, only e-PathIDs and tags may count on it."""
+    config = core.config.bgp
+    if config is None:
+        return {}
+    links: dict[int, Link] = {}
+    for address, neighbor in config.enabled.items():
+        found = core.rib.resolve(address)
+        if neighbor.as_ == config.as_ or not (found and found.connected):
+            continue
+        index = found.route.hops[0].ifindex
+        if known.get(index, Link()).role is not Role.CORE:
+            alone = address < IPV6 and found.prefix & 0xFF >= 30 and index not in links
+            peers = links.get(index, Link()).peers
+            if neighbor.explicit_paths and address < IPV6:
+                peers |= {address}
+            links[index] = Link(Role.EXTERNAL, peers=peers, point_to_point=alone)
+    return links
+
+
+def as_of(core: Core, speaker: Speaker, address: Address) -> int | None:
+    """A neighbour's AS, or else the origin of the best route. A default route tells nothing."""
+    if neighbor := speaker.config.enabled.get(address):
+        return neighbor.as_
+    if interface_with(core, address):
+        return speaker.config.as_
+    for prefix in enclosing(address):
+        if not prefix & 0xFF:
+            break
+        if prefix in core.rib.ospf:
+            return speaker.config.as_
+        if (entry := speaker.process.table.entries.get(prefix)) and entry.selected:
+            path = entry.selected[0].attributes.as_path
+            return origin_as(path) if path else speaker.config.as_
+    return None
