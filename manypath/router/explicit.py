@@ -1,7 +1,5 @@
 """This router's explicit paths: keeps them current, and makes label tables of them."""
 
-import asyncio
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,16 +9,12 @@ from fib.tables import Forward
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.labels import Draft, LabelSource, Offer
+from manypath.router.recalculation import Recalculation
 from manypath.router.service import Json, Metric, Service
 from manypath.router.sinks import Sink, Sinks
-from manypath.router.worker import WorkerFailed
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding, index_table
 from pathcalc.topology import Destination, Topology
-
-log = logging.getLogger("manypath.paths")
-
-RETRY = 2.0
 
 _Job = tuple[int, Encoding]
 
@@ -40,23 +34,21 @@ class Explicit(Service, LabelSource):
         self._sinks = sinks
         self._paths: dict[_Job, dict[Destination, tuple[Path, ...]]] = {}
         self._inputs: dict[_Job, tuple[Topology, tuple[Destination, ...]]] = {}
-        self._due = asyncio.Event()
-        self._working = False
-        self._failure: str | None = None
+        self._work = Recalculation("path", self._compute)
         self._computed = 0
-        sinks.changed.connect(self._due.set)
+        sinks.changed.connect(self._work.request)
         sinks.changed.connect(core.labels.refresh)
 
     async def start(self) -> None:
-        self._core.spawn(self._follow())
+        self._core.spawn(self._work.serve())
 
     def configure(self, previous: Config) -> None:
         if previous.paths != self._core.config.paths:
-            self._due.set()
+            self._work.request()
 
     @property
     def busy(self) -> bool:
-        return self._working or self._due.is_set()
+        return self._work.busy
 
     @property
     def encoding(self) -> Encoding:
@@ -119,8 +111,8 @@ class Explicit(Service, LabelSource):
         }
 
     def warnings(self) -> Iterator[str]:
-        if self._failure:
-            yield f"explicit paths are out of date: {self._failure}"
+        if self._work.failure:
+            yield f"explicit paths are out of date: {self._work.failure}"
 
     def metrics(self) -> Iterator[Metric]:
         yield Metric("paths", "Explicit paths on offer", self.status()["paths"]["offered"])
@@ -137,22 +129,6 @@ class Explicit(Service, LabelSource):
             "optional": [format_address(router) for router in sorted(live.path.optional)],
             "interfaces": [names.get(hop.ifindex) for hop in live.forward.hops],
         }
-
-    async def _follow(self) -> None:
-        while True:
-            await self._due.wait()
-            self._due.clear()
-            self._working = True
-            try:
-                await self._compute()
-                self._failure = None
-            except WorkerFailed as error:
-                log.error("the path calculation failed: %s", error)
-                self._failure = str(error).splitlines()[-1]
-                await asyncio.sleep(RETRY)
-                self._due.set()
-            finally:
-                self._working = False
 
     async def _compute(self) -> None:
         core = self._core

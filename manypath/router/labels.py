@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fib import tables
-from fib.entries import Address, Prefix, format_prefix
+from fib.entries import Address, Prefix, covers, format_prefix
 from fib.kernel import Kernel
 from fib.label import Label
 from fib.tables import Choice, Deflection, Forward, Hops, Link, Tables
@@ -44,7 +44,7 @@ class Steering:
 
     choices: Mapping[Hashable, tuple[Choice, ...]] = field(default_factory=dict)
     unsatisfied: tuple[Prefix, ...] = ()  # they match, and take the usual route for want of a path
-    reason: str = "no offered path satisfies it"
+    reason: str = "no route matches it"  # why a prefix without choices has none
 
 
 class LabelSource:
@@ -101,13 +101,20 @@ class Labels(Service):
     def offers(self, prefix: Prefix) -> list[Offer]:
         return [offer for source in self.sources for offer in source.offers(prefix)]
 
-    def rules_choosing(self, destination: Hashable, offer: Offer) -> list[int]:
-        """The numbers of the rules that send flows to the destination by this path."""
+    def rules_choosing(self, prefix: Prefix, destination: Hashable, offer: Offer) -> list[int]:
+        """The numbers of the rules that send flows to the prefix by this path."""
         return [
             number
-            for number, steering in enumerate(self.steering, 1)
+            for number, _, steering in self.rules_touching(prefix)
             if any(c.forward == offer.forward for c in steering.choices.get(destination, ()))
         ]
+
+    def rules_touching(self, prefix: Prefix) -> Iterator[tuple[int, SteerRule, Steering]]:
+        """The rules that can match traffic to some of the prefix, with their numbers."""
+        for number, (rule, steering) in enumerate(zip(self.rules, self.steering, strict=True), 1):
+            to = rule.match.to
+            if to is None or covers(to, prefix) or covers(prefix, to):
+                yield number, rule, steering
 
     async def stop(self, graceful: bool) -> None:
         self._held = True
@@ -137,12 +144,7 @@ class Labels(Service):
             self._applied = wanted
 
     def _steer(self, rule: SteerRule) -> Steering:
-        parts = [part for source in self.sources if (part := source.steer(rule))]
-        return Steering(
-            {key: choices for part in parts for key, choices in part.choices.items()},
-            tuple(prefix for part in parts for prefix in part.unsatisfied),
-            next((part.reason for part in parts if part.unsatisfied), "no route matches it"),
-        )
+        return next(filter(None, (source.steer(rule) for source in self.sources)))
 
     def _rule_rows(self) -> Iterator[Json]:
         counted = self._kernel.labels.counters().rules

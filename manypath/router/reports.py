@@ -1,13 +1,12 @@
 """Answers `show routes`, `show paths` and `explain`."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 from fib.entries import (
     NextHop,
     Prefix,
-    covers,
     format_address,
     format_prefix,
     parse_prefix,
@@ -122,11 +121,22 @@ class Reports(Service):
         if destination is not None:
             return self._paths_to(find_route(self._core, destination)[1])
         rows = []
-        for prefixes in sorted(map(sorted, self._sinks.prefixes.values())):
+        groups = [*self._sinks.prefixes.values(), *await self._bgp_destinations()]
+        for prefixes in sorted(map(sorted, groups)):
             if paths := self._paths_to(prefixes[0])["paths"]:
                 rows.append({"prefixes": list(map(format_prefix, prefixes)), "paths": paths})
             await asyncio.sleep(0)
         return {"destinations": rows}
+
+    async def _bgp_destinations(self) -> Iterable[list[Prefix]]:
+        members: dict[Hashable, list[Prefix]] = {}
+        prefixes = list(self._rib.bgp)
+        for start in range(0, len(prefixes), _SLICE):
+            for prefix in prefixes[start : start + _SLICE]:
+                if (group := self._rib.winner(prefix)) and group.destination is not None:
+                    members.setdefault(group.destination, []).append(prefix)
+            await asyncio.sleep(0)
+        return members.values()
 
     def _paths_to(self, prefix: Prefix) -> Json:
         labels = self._core.labels
@@ -135,9 +145,8 @@ class Reports(Service):
             facts = dict(offer.facts)
             for source in labels.sources:
                 facts |= source.annotate(prefix, offer)
-            paths.append(
-                facts | {"rules": labels.rules_choosing(self._rib.destination(prefix), offer)}
-            )
+            rules = labels.rules_choosing(prefix, self._rib.destination(prefix), offer)
+            paths.append(facts | {"rules": rules})
         report = {"prefix": format_prefix(prefix), "paths": paths}
         return report if paths else report | {"reason": self._why_no_paths(prefix)}
 
@@ -185,22 +194,17 @@ class Reports(Service):
         return report
 
     def _rules_for(self, asked: Prefix, prefix: Prefix) -> list[Json]:
-        labels, key = self._core.labels, self._rib.destination(prefix)
-        rows = []
-        for index, (rule, steering) in enumerate(zip(labels.rules, labels.steering, strict=True)):
-            to = rule.match.to
-            if to is None or covers(to, asked) or covers(asked, to):
-                steered = key in steering.choices
-                rows.append(
-                    {
-                        "rule": index + 1,
-                        "match": _describe_match(rule.match),
-                        "tag": rule.use.tag,
-                        "steered": steered,
-                        "reason": None if steered else "no offered path satisfies it",
-                    }
-                )
-        return rows
+        key = self._rib.destination(prefix)
+        return [
+            {
+                "rule": number,
+                "match": _describe_match(rule.match),
+                "tag": rule.use.tag,
+                "steered": key in steering.choices,
+                "reason": None if key in steering.choices else steering.reason,
+            }
+            for number, rule, steering in self._core.labels.rules_touching(asked)
+        ]
 
     async def _near_misses(self, prefix: Prefix) -> list[Json]:
         core, sink = self._core, self._rib.destination(prefix)

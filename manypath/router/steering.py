@@ -31,7 +31,8 @@ class PathSteering(LabelSource):
                 choices[sink] = chosen
             else:
                 unsatisfied += prefixes
-        return Steering(choices, tuple(unsatisfied))
+        reason = "no offered path satisfies it" if unsatisfied else "no OSPF route matches it"
+        return Steering(choices, tuple(unsatisfied), reason)
 
     def _choose(self, rule: SteerRule, sink: Sink, paths: list[LivePath]) -> tuple[Choice, ...]:
         if rule.use.healthiest and paths:

@@ -38,8 +38,12 @@ class TracePlans(Service):
             plan = await self._by_tag(prefix, tag) | {"options": encode_label(tag_label(tag)).hex()}
         else:
             plan = await self._unlabelled(prefix, address)
-        router_id = format_address(self._core.config.router_id)
-        common = {"address": format_address(address), "router_id": router_id}
+        config = self._core.config
+        common = {
+            "address": format_address(address),
+            "router_id": format_address(config.router_id),
+            "as": config.bgp and config.bgp.as_,
+        }
         return common | {"options": "", "exact": True} | plan
 
     def _by_path(self, prefix: Prefix, number: int, name: str) -> Json:
@@ -69,8 +73,8 @@ class TracePlans(Service):
             by = {"by": f"steer rule {index + 1}"}
             if rule.use.tag:
                 return await self._by_tag(prefix, rule.use.tag) | by
-            chosen = [o.facts for o in offers if index + 1 in labels.rules_choosing(key, o)]
-            return by | {"predicted": chosen}
+            chosen = [o for o in offers if index + 1 in labels.rules_choosing(prefix, key, o)]
+            return by | {"predicted": [offer.facts for offer in chosen]}
         return {"by": "the usual route", "predicted": [o.facts for o in offers], "exact": False}
 
     def _identify(self, addresses: list[str]) -> Json:
