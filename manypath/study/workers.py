@@ -18,6 +18,8 @@ _Shared = TypeVar("_Shared")
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 
+_PATIENCE = 15  # seconds for a scheduler to answer, and for it to have a worker
+
 _shared: Any = None  # in a worker process, what all of its parts need
 
 
@@ -85,12 +87,12 @@ def _on_cluster(
     except ImportError:
         raise UserError("--scheduler needs Dask: install manypath's `cluster` extra") from None
     try:
-        client = distributed.Client(address, set_as_default=False)
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UserError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
         try:
-            (everywhere,) = client.scatter([shared], broadcast=True, hash=False)
+            (everywhere,) = client.scatter([shared], broadcast=True, hash=False, timeout=_PATIENCE)
         except TimeoutError:
             raise UserError(f"the Dask scheduler at {address} has no workers") from None
         futures = [client.submit(work, everywhere, part, pure=False) for part in parts]

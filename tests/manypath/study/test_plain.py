@@ -5,16 +5,6 @@ import pytest
 from fib.entries import format_address
 from manypath.errors import UserError
 from manypath.study.network import Cable
-from manypath.study.readers import load
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, encoding="utf-8"):
-        (tmp_path / "net.txt").write_bytes(text.encode(encoding))
-        return load(tmp_path / "net.txt")
-
-    return read
 
 
 def test_a_link_holds_both_ways_unless_the_way_back_has_a_line(read):

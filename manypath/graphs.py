@@ -1,0 +1,124 @@
+"""The offline commands as functions of a networkx graph, or of a topology file's path.
+
+Each returns what its command prints with --json. A graph's routers are its own nodes.
+"""
+
+import os
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from manypath.errors import UserError
+from manypath.study import deflections, mara
+from manypath.study.formats.attributed import from_networkx
+from manypath.study.next_hops import mode_rows, rule_rows
+from manypath.study.offered import describe
+from manypath.study.plan import plan_upgrades
+from manypath.study.readers import load
+from manypath.study.results import Row
+from pathcalc.explicit import ExplicitPaths
+from pathcalc.pathid import Encoding
+from pathcalc.schemes import Mode, Rule
+from pathcalc.topology import MAX_K, Algorithm, Destination
+
+Upgrades = Iterable[Hashable] | Mapping[Any, int]
+
+_NAMES = ("router", "from", "by_degree_router")
+_LISTS_OF_NAMES = ("routers", "on_some_branches", "via", "members")
+
+
+def paths(
+    topology: Any,
+    source: Hashable,
+    target: Hashable,
+    *,
+    upgraded: Upgrades | None = None,
+    k: int = 5,
+    algorithm: str = "best",
+    encoding: str = "hash",
+) -> list[Row]:
+    """The explicit paths that `source` would offer to `target`, in path order.
+
+    `upgraded` names the routers that run manypath, or maps each to its k. None is all of them.
+    """
+    given = _Given(topology)
+    network = given.network
+    ks = given.upgrades([source], k) | given.upgrades(upgraded, k)
+    chosen = _choice("algorithm", algorithm, {each.name.lower(): each for each in Algorithm})
+    kind = _choice("encoding", encoding, {each.value: each for each in Encoding})
+    start, end = (network.ids[given.name(router)] for router in (source, target))
+    offered = ExplicitPaths(network.topology(ks, chosen)).offered(start, Destination.of(end), kind)
+    return given.with_nodes(describe(network, path) for path in offered)
+
+
+def next_hops(topology: Any, target: Hashable, scheme: str = "ecmp") -> list[Row]:
+    """Every router's next hops toward `target`, under a multipath mode or a deflection rule."""
+    given = _Given(topology)
+    schemes = {each.value: each for each in (*Mode, *Rule) if each != Rule.OFF}
+    chosen, name = _choice("scheme", scheme, schemes), given.name(target)
+    if isinstance(chosen, Rule):
+        return given.with_nodes(rule_rows(given.network, name, chosen, None))
+    return given.with_nodes(mode_rows(given.network, name, chosen))
+
+
+def plan(topology: Any, budget: int, *, upgraded: Upgrades = (), k: int = 5) -> Row:
+    """The `budget` routers to upgrade first, after those that are `upgraded` already."""
+    if budget < 1:
+        raise ValueError("the budget must be at least 1")
+    given = _Given(topology)
+    report = plan_upgrades(given.network, budget, given.upgrades(upgraded, k), k)
+    return report.document | {"steps": given.with_nodes(report.rows)}
+
+
+def study_mara(topology: Any) -> Row:
+    """The paths, connectivity and max-flow of each multipath mode."""
+    return mara.study_mara(_Given(topology).network).document
+
+
+def study_deflections(topology: Any) -> Row:
+    """The paths that each deflection rule opens, and the faults that it gets around."""
+    return deflections.study_deflections(_Given(topology).network).document
+
+
+class _Given:
+    def __init__(self, topology: Any) -> None:
+        if isinstance(topology, str | os.PathLike):
+            try:
+                self.network = load(topology)
+            except UserError as error:
+                raise ValueError(str(error)) from None
+            nodes = list(self.network.ids)
+        elif hasattr(topology, "is_directed"):
+            self.network, nodes = from_networkx(topology), list(topology)
+        else:
+            raise TypeError(f"expected a networkx graph or a path, not {type(topology).__name__}")
+        self._nodes: dict[str, Hashable] = dict(zip(self.network.ids, nodes, strict=True))
+        self._names = {node: name for name, node in self._nodes.items()}
+        for notice in self.network.notices:
+            warnings.warn(notice, stacklevel=3)
+
+    def name(self, router: Hashable) -> str:
+        return self._names.get(router) or self.network.names[self.network.id_of(str(router))]
+
+    def upgrades(self, routers: Upgrades | None, k: int) -> dict[str, int]:
+        if isinstance(routers, str):
+            raise TypeError("upgraded must be a collection of routers, not one name")
+        if not isinstance(routers, Mapping):
+            routers = dict.fromkeys(self._names if routers is None else routers, k)
+        if not all(isinstance(x, int) and 0 <= x <= MAX_K for x in (k, *routers.values())):
+            raise ValueError(f"k must be a whole number from 0 to {MAX_K}")
+        return {self.name(router): own for router, own in routers.items()}
+
+    def with_nodes(self, rows: Iterable[Row]) -> list[Row]:
+        return [
+            row
+            | {key: self._nodes.get(row[key]) for key in _NAMES if key in row}
+            | {key: [self._nodes[x] for x in row[key]] for key in _LISTS_OF_NAMES if key in row}
+            for row in rows
+        ]
+
+
+def _choice(what: str, word: str, known: Mapping[str, Any]) -> Any:
+    if word not in known:
+        raise ValueError(f"the {what} must be one of {', '.join(known)}, not {word!r}")
+    return known[word]

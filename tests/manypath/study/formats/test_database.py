@@ -1,0 +1,69 @@
+"""Small dumps in the routers' shapes. tests/labs/study reads those of running routers."""
+
+import json
+
+import pytest
+
+from manypath.errors import UserError
+from manypath.study.network import Cable
+from pathcalc.topology import Algorithm
+
+A, B, C, LAN = "1.1.1.1", "2.2.2.2", "3.3.3.3", "10.0.0.1"
+
+
+def router(name, *links, area="0.0.0.0", age=1, k=None):
+    described = [
+        {"type": "transit" if to == LAN else "point-to-point", "id": to, "data": name, "metric": x}
+        for to, x in links
+    ]
+    multipath = {"upgraded": k is not None, "k": k, "algorithm": "disjoint"}
+    return {"type": "router", "area": area, "id": name, "age": age, "links": described} | multipath
+
+
+def dump(*lsas):
+    return json.dumps({"lsas": lsas})
+
+
+def test_only_links_that_both_ends_name_count(read):
+    gone = router(C, (A, 1), age=3600)
+    network = read(dump(router(A, (B, 1), (C, 1), k=3), router(B, (A, 2)), gone))
+    assert network.cables == (Cable(A, B, 1, 2),)
+    assert network.advertised == {A: (3, Algorithm.DISJOINT)}
+
+
+def test_a_lan_links_the_routers_that_its_network_lsa_names(read):
+    routers = [router(name, (LAN, cost)) for cost, name in enumerate((A, B, C), 1)]
+    lan = {"type": "network", "area": "0.0.0.0", "id": LAN, "age": 1, "routers": [A, C]}
+    assert read(dump(*routers, lan)).cables == (Cable(A, C, 1, 3),)
+    assert len(read(dump(*routers)).cables) == 3
+
+
+def test_a_stub_router_carries_no_transit(read):
+    network = read(dump(router(A, (B, 65535)), router(B, (A, 2))))
+    assert [each.transit for each in network.topology().routers] == [False, True]
+
+
+def test_the_backbone_is_read_unless_an_area_is_named(read):
+    other = [router(a, (b, 1), area="0.0.0.7") for a, b in ((A, C), (C, A))]
+    text = dump(*other, router(A, (B, 1)), router(B, (A, 1)))
+    assert list(read(text).ids) == [A, B]
+    assert "also has 0.0.0.7" in read(text).notices[0]
+    assert list(read(text, area="@7").ids) == list(read(text, area="@0.0.0.7").ids) == [A, C]
+    with pytest.raises(UserError, match="there is no area 9"):
+        read(text, area="@9")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (dump(router(A, (B, 0)), router(B, (A, 1))), "from 1.1.1.1 to 2.2.2.2 has the cost 0"),
+        (dump(router(A, (B, 1))), "no two routers are adjacent"),
+        (dump({"type": "router"}), "has no 'age'"),
+        (dump(router("nobody")), "malformed"),
+        ('{"networkLinkStates": {}}', "no router-LSAs"),
+        ('{"routerId": "1.1.1.1", "areas": {}}', "use `show ip ospf database router json`"),
+    ],
+)
+def test_mistakes_name_the_cause(read, text, words):
+    with pytest.raises(UserError, match=words):
+        read(text)

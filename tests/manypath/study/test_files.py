@@ -1,0 +1,79 @@
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+
+import pytest
+
+from manypath.errors import UserError
+from manypath.study import readers
+from manypath.study.network import MAX_ROUTERS
+
+TEXT = "zürich b 1\nb c 2.5\n"
+
+
+def zipped(data, *others):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in ("net.txt", *others):
+            archive.writestr(name, data)
+    return buffer.getvalue()
+
+
+PACKERS = [gzip.compress, bz2.compress, lzma.compress, zipped]
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_compression_is_told_from_the_content(read, pack):
+    assert read(pack(TEXT.encode("utf-16"))) == read(TEXT)
+
+
+def test_a_zip_file_from_macos_holds_one_file_too(read):
+    assert read(zipped(TEXT, "__MACOSX/._net.txt")) == read(TEXT)
+
+
+@pytest.mark.parametrize("pack", PACKERS)
+def test_a_file_that_is_cut_short_is_refused(read, pack):
+    with pytest.raises(UserError, match=r"cut short|cannot be unpacked"):
+        read(pack(TEXT.encode())[:-9])
+
+
+@pytest.mark.parametrize("pack", [bytes, *PACKERS])
+def test_the_limit_is_on_the_unpacked_size(read, pack, monkeypatch):
+    monkeypatch.setattr(readers, "MAX_BYTES", 1000)
+    with pytest.raises(UserError, match="larger than the limit of 1,000 bytes"):
+        read(pack(b"a b 1\n" * 200))
+
+
+def test_excels_code_page_is_read_with_a_notice(read):
+    network = read(TEXT, "cp1252")
+    assert network.cables == read(TEXT).cables
+    assert "Windows-1252" in network.notices[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (zipped(TEXT, "other.txt"), "holds 2 files"),
+        (zipped(TEXT, "[Content_Types].xml"), "save the sheet as CSV"),
+        (b"\x28\xb5\x2f\xfd....", "zstd -d"),
+        (b"", "no links"),
+        ("".join(f"a r{n} 1\n" for n in range(MAX_ROUTERS)), "more than the limit, 10,000"),
+        ('{"nodes":' + "[" * 100_000, "nested too deep"),
+        ("graph [ " + "a [ " * 100_000, "nested more than 32"),
+        ("<graphml>" + "<a>" * 100_000, "nested more than 64"),
+        ('<!DOCTYPE x [<!ENTITY a "b">]><graphml/>', "entities cannot be declared"),
+    ],
+    ids=range(9),
+)
+def test_what_cannot_be_read_says_why(read, content, words):
+    with pytest.raises(UserError, match=f"net.txt: .*{words}"):
+        read(content)
+
+
+def test_a_folder_or_an_absent_file_says_so(tmp_path):
+    with pytest.raises(UserError, match="Is a directory"):
+        readers.load(tmp_path)
+    with pytest.raises(UserError, match="No such file"):
+        readers.load(tmp_path / "absent")
