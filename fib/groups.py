@@ -6,6 +6,7 @@ involved; `audit` finds out afterwards what is gone.
 """
 
 import contextlib
+import errno
 from collections import Counter
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -44,7 +45,8 @@ class Groups:
         self._retired: list[int] = []
         self._untidy = False  # some hop may have lost its last group
         self._inherited = [n for n, nexthop in found.items() if nexthop.protocol == PROTOCOL]
-        self.refused: dict[_Single, str] = {}
+        self._unusable: dict[_Single, OSError] = {}
+        self._lacking: dict[Group, list[_Single]] = {}
 
     @property
     def inherited(self) -> bool:
@@ -58,25 +60,37 @@ class Groups:
 
     def _single(self, key: _Single) -> int:
         """The hop's ID, or 0 if the kernel will not have it, as on a link that is down."""
-        if key not in self._singles and key not in self.refused:
+        if key not in self._singles and key not in self._unusable:
             new_id = self._new_id()
             try:
                 self._channel.request(nexthops.encode_single(new_id, *key))
                 self._singles[key] = new_id
             except OSError as error:
-                name = format_address(key[0].gateway) if key[0] else "for discarded traffic"
-                self.refused[key] = f"the kernel refuses the next hop {name}: {error.strerror}"
+                self._unusable[key] = error
         return self._singles.get(key, 0)
 
-    def _members(self, hops: tuple[NextHop, ...], ipv6: bool) -> nexthops.Members:
-        weights: Counter[int] = Counter()
+    def _members(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool) -> nexthops.Members:
+        weights: Counter[_Single] = Counter()
         for hop in hops:
-            weights[self._single((NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6))] += (
-                hop.weight
-            )
+            weights[NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6] += hop.weight
         if not hops:
-            weights[self._single((None, ipv6))] = 1
-        return tuple((n, max(1, min(weight, _MAX_WEIGHT))) for n, weight in weights.items() if n)
+            weights[None, ipv6] = 1
+        self._lacking.pop(group, None)
+        if lacking := [key for key in weights if not self._single(key)]:
+            self._lacking[group] = lacking
+        return tuple(
+            (self._singles[key], max(1, min(weight, _MAX_WEIGHT)))
+            for key, weight in weights.items()
+            if key not in lacking
+        )
+
+    def complaints(self) -> Iterator[str]:
+        """A link that is down is no news."""
+        for key in {key for lacking in self._lacking.values() for key in lacking}:
+            error = self._unusable[key]
+            if error.errno not in (errno.ENETDOWN, errno.ENODEV):
+                name = format_address(key[0].gateway) if key[0] else "that discards"
+                yield f"the kernel refuses the next hop {name}: {error.strerror}"
 
     def write(
         self, group: Group, hops: tuple[NextHop, ...], ipv6: bool, busy: bool = False
@@ -85,12 +99,12 @@ class Groups:
 
         `busy` says that many routes use it, and spares the kernel from announcing each again.
         """
-        members = self._members(hops, ipv6)
+        members = self._members(group, hops, ipv6)
         if members == group.members:
             return False
         self._untidy = True
         if not members:
-            self.retire(group)
+            self._condemn(group)
             return False
         group_id = group.id or self._new_id()
         with briefly("ipv4/nexthop_compat_mode", 0) if busy else contextlib.nullcontext():
@@ -104,6 +118,10 @@ class Groups:
 
     def retire(self, group: Group) -> None:
         """The object stays until `sweep`, so that routes can move off it first."""
+        self._lacking.pop(group, None)
+        self._condemn(group)
+
+    def _condemn(self, group: Group) -> None:
         if group.id:
             self._retired.append(group.id)
             self._forget(group)
@@ -139,7 +157,8 @@ class Groups:
         """Learn what the kernel really holds. Every group must then be written again."""
         found = nexthops.dump_nexthops(self._channel)
         self._taken = set(found)
-        self.refused.clear()
+        self._unusable.clear()
+        self._lacking.clear()
         self._singles = {
             key: n for key, n in self._singles.items() if n in found and _is(found[n], key[0])
         }

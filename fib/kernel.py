@@ -68,7 +68,7 @@ class Kernel:
         return self._groups.inherited
 
     def warnings(self) -> list[str]:
-        found = [*self._sysctls.refused.values(), *self._groups.refused.values()]
+        found = [*self._sysctls.refused.values(), *self._groups.complaints()]
         found += [*self.routes.complaints(), *self.labels.complaints()]
         names = [link.name for link in self.interfaces.values() if link.up and not link.loopback]
         if strict := strict_rp_filter(names):

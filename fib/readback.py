@@ -7,19 +7,16 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 
 from fib.bpf import layout
-from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, RULE, SETTINGS, WORD, State, Table
+from fib.bpf.layout import ACTION, LINK, PAGE, PAIR, RULE, SETTINGS, WORD, State, Table
 from fib.bpf.program import read_counters
-from fib.bpf.syscall import Map, program_maps
 from fib.entries import Prefix
 from fib.label import Kind, Label
-from fib.netlink import links, nexthops, routes
+from fib.netlink import links
 from fib.netlink.channel import Channel
-from fib.netlink.rules import dump_rules
-from fib.plane.attachment import find_filters
+from fib.plane.snapshot import Snapshot, snapshot
 from fib.tables import (
     UNKNOWN,
     Choice,
@@ -36,7 +33,6 @@ from fib.tables import (
 )
 
 _NEW_NETWORK_NAMESPACE = 0x40000000
-_ZERO = WORD.pack(0)
 
 
 def read_tables(namespace: str | Path | None = None) -> InstalledTables | None:
@@ -60,28 +56,17 @@ def _read_in(namespace: Path) -> InstalledTables | None:
 
 
 def _read() -> InstalledTables | None:
-    with contextlib.ExitStack() as stack:
-        channel = stack.enter_context(contextlib.closing(Channel()))
-        program = max((found.program_id for _, found in find_filters(channel)), default=0)
-        if not program:
+    with contextlib.closing(Channel()) as channel, snapshot(channel) as found:
+        if found is None:
             return None
-        opened = [stack.enter_context(contextlib.closing(m)) for m in program_maps(program)]
-        if not all(found.name.startswith(layout.MAP_PREFIX) for found in opened):
-            raise OSError(0, "the label tables were written by another version of manypath")
-        maps = {found.name.removeprefix(layout.MAP_PREFIX): found for found in opened}
-        state = State(WORD.unpack(maps["current"].get(_ZERO) or _ZERO)[0])
-        bank = WORD.pack(state & State.BANK)
-        with contextlib.closing(
-            Map.by_id(*WORD.unpack(maps["tables"].get(bank) or _ZERO))
-        ) as inner:
-            decoder = _Decoder(dict(inner.items()), channel)
-        matches, counters = _decode_rules(maps["settings"].get(bank) or b"")
-        numbers = {layout.key_prefix(k): WORD.unpack(v)[0] for k, v in maps["prefixes"].items()}
+        matches, counters = _decode_rules(found.settings)
+        trie = found.maps["prefixes"].items()
+        numbers = {layout.key_prefix(key): WORD.unpack(value)[0] for key, value in trie}
         plain = (layout.NO_DESTINATION, layout.THIS_ROUTER)
         return InstalledTables(
             {prefix: None if number in plain else number for prefix, number in numbers.items()},
-            decoder.tables(state, matches),
-            read_counters(maps["counters"], counters),
+            _Decoder(found, channel).tables(found.state, matches),
+            read_counters(found.maps["counters"], counters),
         )
 
 
@@ -93,41 +78,27 @@ def _decode_rules(settings: bytes) -> tuple[list[Match], list[int]]:
     matches, counters = [], []
     packed = settings[SETTINGS.size :][: SETTINGS.unpack_from(settings)[0] * RULE.size]
     for fields in RULE.iter_unpack(packed):
-        protocol, has_protocol, tos, has_tos, has_ports, local_only, _, counter = fields[6:]
+        traits, mask, first_port, last_port, counter = fields[4:]
         matches.append(
             Match(
                 _prefix(*fields[0:2]),
                 _prefix(*fields[2:4]),
-                protocol if has_protocol else None,
-                (fields[4], fields[5]) if has_ports else None,
-                tos >> 2 if has_tos else None,
-                local_only,
+                traits >> 8 if mask & layout.PROTOCOL_BITS else None,
+                (first_port, last_port) if mask & layout.PORTLESS else None,
+                (traits & layout.DSCP_BITS) >> 2 if mask & layout.DSCP_BITS else None,
+                bool(mask & layout.REMOTE),
             )
         )
         counters.append(counter)
     return matches, counters
 
 
-def _read_slots(channel: Channel) -> dict[int, Hops]:
-    objects = nexthops.dump_nexthops(channel)
-    slots = {}
-    for rule in dump_rules(channel):
-        for message in list(routes.dump_routes(channel, rule.table)) if rule.mark else ():
-            group = objects.get(routes.route_nexthop_id(message))
-            members = ((objects[n].hop, weight) for n, weight in (group.members if group else ()))
-            hops = tuple(replace(hop, weight=weight) for hop, weight in members if hop)
-            slots[rule.mark >> layout.SLOT_SHIFT] = hops
-    return slots
-
-
 class _Decoder:
-    def __init__(self, entries: dict[bytes, bytes], channel: Channel) -> None:
-        self._slots = _read_slots(channel)
+    def __init__(self, found: Snapshot, channel: Channel) -> None:
+        self._slots = found.slots
+        self._rows = found.rows
         neighbors = filter(None, map(links.decode_neighbor, links.dump_neighbors(channel)))
         self._addresses = {(ifindex, mac): address for ifindex, address, mac in neighbors}
-        self._rows: defaultdict[int, dict[tuple[int, ...], bytes]] = defaultdict(dict)
-        for (table, *key), value in sorted((KEY.unpack(k), v) for k, v in entries.items()):
-            self._rows[table][tuple(key)] = value
 
     def tables(self, state: State, matches: list[Match]) -> Tables:
         choices = dict(self._choices())
@@ -151,7 +122,7 @@ class _Decoder:
         )
 
     def _hops(self, slot: int) -> Hops:
-        return self._slots.get(slot, ())
+        return self._slots[slot].hops if slot in self._slots else ()
 
     def _pairs(self, table: Table) -> Iterator[tuple[tuple[int, ...], int, int]]:
         for key, value in self._rows[table].items():

@@ -224,7 +224,7 @@ class RouteWriter:
                 subjects.append(prefix)
         for position, error in self._channel.send(messages).items():
             if messages[position][0] != DELETE_ROUTE or error.errno != errno.ESRCH:
-                self._refuse(subjects[position], str(error.strerror))
+                self.refused[subjects[position]] = str(error.strerror)
         self.on_written(prefixes)
 
     def _give_way(
@@ -232,12 +232,9 @@ class RouteWriter:
     ) -> tuple[RouteTemplate, RouteTemplate | None]:
         """The kernel would replace another program's route of the same metric."""
         if self._foreign.holds(prefix, METRIC):
-            self._refuse(prefix, f"another program has a route with metric {METRIC}")
+            self.refused[prefix] = f"another program has a route with metric {METRIC}"
             route = _REMOVE
         return route, None if self._foreign.holds(prefix, BACKUP_METRIC) else backup
-
-    def _refuse(self, prefix: Prefix, reason: str) -> None:
-        self.refused[prefix] = reason
 
     def complaints(self) -> Iterator[str]:
         for prefix, reason in self.refused.items():

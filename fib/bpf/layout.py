@@ -16,6 +16,8 @@ MAX_ACTION = 0xFFFF
 MAX_CHOICES = 64
 FLOWS = 1 << 16
 
+DSCP_BITS, PROTOCOL_BITS, PORTLESS, REMOTE = 0xFC, 0xFF00, 1 << 16, 1 << 17  # a rule's traits
+
 NO_DESTINATION = 0
 THIS_ROUTER = 0xFFFFFFFF
 
@@ -70,7 +72,7 @@ LINK = struct.Struct("<B???III16x")
 ACTION = struct.Struct("<HBB24s4x")
 PAGE = struct.Struct("<16H")
 SETTINGS = struct.Struct("<III")
-RULE = struct.Struct("<4s4s4s4sHH4B??BB")
+RULE = struct.Struct("<4s4s4s4sIIHHI")
 
 
 def prefix_key(prefix: Prefix) -> bytes:

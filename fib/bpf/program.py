@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fib.bpf import syscall
-from fib.bpf.elf import link_program
+from fib.bpf.btf import describe_functions
+from fib.bpf.elf import ObjectFile
 from fib.bpf.layout import (
     EVENTS,
     KEY,
@@ -25,6 +26,7 @@ from fib.tables import MAX_RULES, Counters, RuleCounters
 OBJECT = Path(__file__).with_name("forward.o")
 
 _ETHERNET_HEADER = 14
+_ARGUMENTS = {"first_match": 5, "choose": 4}
 _TABLES = Shape(syscall.HASH, KEY.size, VALUE_SIZE, 1)
 _SHAPES = {
     "current": Shape(syscall.ARRAY, 4, 4, 1),
@@ -80,8 +82,11 @@ class Program:
     def _load(self, image: bytes, hook: Hook) -> None:
         maps = {name: found.fd for name, found in self.maps.items()}
         constants = {"link_header": _ETHERNET_HEADER if hook.ethernet else 0}
-        code = link_program(image, hook.direction, maps, constants)
-        self.hooks[hook] = syscall.load_program("manypath", code)
+        code, starts = ObjectFile(image).link(hook.direction, maps, constants)
+        types, functions = describe_functions(
+            {name: (at, _ARGUMENTS[name]) for name, at in starts.items()}
+        )
+        self.hooks[hook] = syscall.load_program("manypath", code, types, functions)
 
     def close(self) -> None:
         """Where it is attached, it goes on running."""

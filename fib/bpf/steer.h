@@ -1,6 +1,7 @@
 /* Steering: the first rule that matches an unlabelled packet picks a path for its flow. */
 #pragma once
 #include "deflect.h"
+#include "rules.h"
 
 #define BGP_PORT 179
 #define BFD_PORT 3784
@@ -58,30 +59,6 @@ INLINE int is_routing_protocol(const struct ip *ip, struct ports ports)
     return ip->protocol == OSPF;
 }
 
-/* Free of branches, which keeps the verifier's work over 64 rules small. */
-INLINE int matches(const struct rule *rule, const struct ip *ip, u32 port, u32 portless, u32 remote)
-{
-    u32 outside = ((port - rule->first_port) | (rule->last_port - port)) >> 31;
-    return !(((ip->destination ^ rule->to) & rule->to_mask)
-             | ((ip->source ^ rule->source) & rule->source_mask)
-             | ((ip->protocol ^ rule->protocol) & rule->protocol_mask)
-             | ((ip->tos ^ rule->tos) & rule->tos_mask)
-             | outside | (rule->needs_port & portless) | (rule->local_only & remote));
-}
-
-INLINE u32 choose(void *bank, u32 destination, u32 rule, u16 flow)
-{
-    for (u32 number = 0; number < MAX_CHOICE_PAGES; number++) {
-        struct choice *page = find(bank, CHOICES, destination, rule, number);
-        if (!page)
-            break;
-        for (u32 n = 0; n < CHOICES_PER_PAGE; n++)
-            if (flow <= page[n].last_flow)
-                return page[n].action;
-    }
-    return 0;
-}
-
 INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number)
 {
     struct action *action = find(bank, ACTIONS, number, 0, 0);
@@ -110,16 +87,6 @@ INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number
     return slot != 0;
 }
 
-/* Returns the rule that matches, as its counter and its number; or -1. */
-INLINE int first_match(const struct settings *set, const struct ip *ip, u32 port, u32 remote)
-{
-    u32 portless = !has_ports(ip);
-    for (u32 n = 0; n < MAX_RULES && n < set->rule_count; n++)
-        if (matches(&set->rules[n], ip, port, portless, remote))
-            return set->rules[n].counter << 8 | set->rules[n].number;
-    return -1;
-}
-
 INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
                   const struct link *from)
 {
@@ -127,13 +94,16 @@ INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struc
     struct ports ports = read_ports(skb, p);
     if (is_routing_protocol(ip, ports))
         return;
-    int rule = first_match(set, ip, swap16(ports.destination), from->role != HOST);
+    u32 traits = ip->protocol << 8 | ip->tos | PORTLESS * !has_ports(ip)
+        | REMOTE * (from->role != HOST);
+    int rule = first_match(p->state & BANK, ip->destination, ip->source, swap16(ports.destination),
+                           traits);
     if (rule < 0)
         return;
     u32 destination = find_destination(ip->destination);
     if (destination == THIS_ROUTER)
         return;
-    u32 action = choose(bank, destination, rule & 0xff, flow_hash(ip, ports, set->seed) >> 16);
+    u32 action = choose(p->state & BANK, destination, rule & 0xff, flow_hash(ip, ports, set->seed));
     int steered = take_action(bank, p, destination, action);
     count(EVENTS + 2 * (rule >> 8) + !steered);
 }

@@ -1,5 +1,6 @@
 """The bpf() system call: maps and programs."""
 
+import contextlib
 import ctypes
 import errno
 import os
@@ -14,7 +15,7 @@ NO_PREALLOCATION = 1
 
 _NUMBERS = {"x86_64": 321, "aarch64": 280, "riscv64": 280, "loongarch64": 280, "ppc64le": 361}
 _CREATE, _LOOKUP, _UPDATE, _DELETE, _NEXT_KEY, _LOAD = range(6)
-_PROGRAM_BY_ID, _MAP_BY_ID, _INFO, _UPDATE_BATCH = 13, 14, 15, 26
+_PROGRAM_BY_ID, _MAP_BY_ID, _INFO, _LOAD_TYPES, _UPDATE_BATCH = 13, 14, 15, 18, 26
 _TC_CLASSIFIER = 3
 _MAX_MAPS = 16
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -116,25 +117,26 @@ class Map:
                 yield key, value
 
 
-def load_program(name: str, code: bytes) -> int:
-    """A tc program's descriptor. A refusal carries the verifier's last words."""
+def load_program(name: str, code: bytes, types: bytes, functions: bytes) -> int:
+    """A tc program's descriptor. `functions` has each function's start and its type in `types`."""
     licence = b"Dual MIT/GPL"  # the kernel keeps bpf_fib_lookup for GPL-compatible programs
-
-    def attempt(level: int, size: int, address: int) -> int:
-        head = struct.pack(
-            "=IIQQ", _TC_CLASSIFIER, len(code) // 8, _pointer(code), _pointer(licence)
-        )
-        return _call(_LOAD, head + struct.pack("=IIQ8x16s", level, size, address, name.encode()))
-
+    types_fd = _call(_LOAD_TYPES, struct.pack("=Q8xI", _pointer(types), len(types)))
+    head = struct.pack("=IIQQ", _TC_CLASSIFIER, len(code) // 8, _pointer(code), _pointer(licence))
+    tail = struct.pack(
+        "=8x16s8xIIQI", name.encode(), types_fd, 8, _pointer(functions), len(functions) // 8
+    )
     try:
-        return attempt(0, 0, 0)
+        return _call(_LOAD, head + bytes(16) + tail)
     except OSError as error:
-        log = ctypes.create_string_buffer(1 << 24)
-        try:
-            return attempt(1, len(log), ctypes.addressof(log))
-        except OSError:
-            words = log.value.decode(errors="replace").splitlines()[-3:-1]
-            raise OSError(error.errno, "; ".join([str(error.strerror), *words])) from None
+        log = ctypes.create_string_buffer(1 << 20)
+        with contextlib.suppress(OSError):  # again, to hear the verifier's last words
+            os.close(
+                _call(_LOAD, head + struct.pack("=IIQ", 1, len(log), ctypes.addressof(log)) + tail)
+            )
+        words = log.value.decode(errors="replace").splitlines()[-3:-1]
+        raise OSError(error.errno, "; ".join([str(error.strerror), *words])) from None
+    finally:
+        os.close(types_fd)
 
 
 def program_maps(identifier: int) -> list[Map]:

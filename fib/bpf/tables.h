@@ -77,9 +77,9 @@ struct action {
 
 struct rule {
     be32 to, to_mask, source, source_mask;
+    u32 traits, traits_mask;
     u16 first_port, last_port;
-    u8 protocol, protocol_mask, tos, tos_mask;
-    u8 needs_port, local_only, number, counter;
+    u32 counter;
 };
 
 struct settings {

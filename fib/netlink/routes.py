@@ -108,8 +108,10 @@ def route_protocol(message: Message) -> int:
     return message.body[5]
 
 
-def route_nexthop_id(message: Message) -> int:
-    return read_number(read_attributes(message.body, _HEAD.size), _NEXTHOP_ID)
+def route_group_and_mtu(message: Message) -> tuple[int, int]:
+    found = read_attributes(message.body, _HEAD.size)
+    metrics = read_attributes(found.get(_METRICS, b""))
+    return read_number(found, _NEXTHOP_ID), read_number(metrics, _MTU)
 
 
 def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:

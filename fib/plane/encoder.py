@@ -1,6 +1,5 @@
 """Turns `Tables` into one bank of the program's maps."""
 
-import itertools
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -54,20 +53,18 @@ def _network(prefix: Prefix | None) -> tuple[bytes, bytes]:
     return address.to_bytes(4), (~0 << 32 - length & 0xFFFFFFFF).to_bytes(4)
 
 
-def _encode_rule(match: Match, number: int, counter: int) -> bytes:
+def _encode_rule(match: Match, counter: int) -> bytes:
     if any(prefix and is_ipv6(prefix) for prefix in (match.to, match.source)):
         match = Match(ports=(1, 0))  # matches nothing, since only IPv4 is steered
-    return RULE.pack(
-        *_network(match.to),
-        *_network(match.source),
-        *(match.ports or (0, 0xFFFF)),
-        *((0, 0) if match.protocol is None else (match.protocol, 0xFF)),
-        *((0, 0) if match.dscp is None else (match.dscp << 2, 0xFC)),
-        match.ports is not None,
-        match.local_only,
-        number,
-        counter,
+    traits = (match.protocol or 0) << 8 | (match.dscp or 0) << 2
+    mask = (
+        layout.PROTOCOL_BITS * (match.protocol is not None)
+        | layout.DSCP_BITS * (match.dscp is not None)
+        | layout.PORTLESS * (match.ports is not None)
+        | layout.REMOTE * match.local_only
     )
+    ports = match.ports or (0, 0xFFFF)
+    return RULE.pack(*_network(match.to), *_network(match.source), traits, mask, *ports, counter)
 
 
 def _encode_link(link: Link) -> bytes:
@@ -120,7 +117,7 @@ class Encoder:
         seed = zlib.crc32(repr(areas).encode())
         head = layout.SETTINGS.pack(len(rules), min(self._tables.indexes, default=0), seed)
         matches = (rule.match for rule in rules)
-        return head + b"".join(map(_encode_rule, matches, itertools.count(), self.counters))
+        return head + b"".join(map(_encode_rule, matches, self.counters))
 
     def steps(self) -> Iterator[None]:
         tables = self._tables

@@ -1,13 +1,15 @@
 """Brings the label data plane to the wanted tables.
 
 A new process builds its own program and maps, and puts them in the place of its predecessor's at
-the first `apply`. Nothing is shared between the two, so the layout may change across an upgrade.
+the first `apply`. The two share no map, so the layout may change across an upgrade.
 """
 
 import asyncio
+import contextlib
 import errno
 from collections.abc import Callable, Iterator
 
+from fib.bpf.layout import Table
 from fib.bpf.program import Program, read_counters
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
@@ -18,6 +20,7 @@ from fib.plane.encoder import Encoder, Numberings, Surroundings
 from fib.plane.own_routes import OwnRoutes
 from fib.plane.prefixes import PrefixTable
 from fib.plane.slots import Slots
+from fib.plane.snapshot import snapshot
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
 from fib.tables import MAX_RULES, Counters, Destination, Role, Tables
@@ -72,7 +75,17 @@ class DataPlane:
             self._program = self._program or Program()
         except OSError as error:
             return _explain(error)
+        with contextlib.suppress(OSError):
+            self._inherit_numbers()
         return None
+
+    def _inherit_numbers(self) -> None:
+        """Programs are replaced link by link, so one's ingress meets the other's egress."""
+        with snapshot(self._channel) as found:
+            if found:
+                actions = found.rows[Table.ACTIONS].items()
+                self._numberings.actions.numbers = {action: key[0] for key, action in actions}
+                self._numberings.slots.numbers = {slot: n for n, slot in found.slots.items()}
 
     def set_destination(self, prefix: Prefix, destination: Destination | None) -> None:
         if self._program and not is_ipv6(prefix):

@@ -610,7 +610,7 @@ def test_a_stacked_address_reaches_nothing_inside(bed):
             client.setsockopt(0, socket.IP_OPTIONS, encode_label(Label(stacked=bed.id(inside))))
             client.sendto(b"", (bed.address("e"), 9000))
         wait_for(lambda: bed.drivers["e"].counters().events["stack_refused"] == before + 3)
-        assert {link for link, _ in seen()} == {"c>e"}
+        assert {link for link, _ in seen(protocol=17)} == {"c>e"}
 
 
 def test_the_tables_read_back_from_the_kernel(bed):

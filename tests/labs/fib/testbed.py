@@ -86,7 +86,7 @@ class Testbed:
         self.drivers = {}
 
     @contextlib.contextmanager
-    def up(self):
+    def up(self, watched=True):
         net = Net()
         for name in self.graph:
             net.host(name, loopback=None if name[0] == "h" else self.address(name))
@@ -103,10 +103,15 @@ class Testbed:
                         for p, n in self._routes(name)
                     )
                     self.lab[name].run("ip -batch -", input="".join(lines))
+            self._captures = [
+                (f"{a}>{b}", stack.enter_context(self.lab[b].capture(f"{a}{n}")))
+                for n, ends in enumerate(self.links if watched else ())
+                for a, b in (ends, ends[::-1])
+            ]
             yield self
 
-    def start(self, name):
-        driver = self.drivers[name] = Driver(self.lab[name])
+    def start(self, name, **options):
+        driver = self.drivers[name] = Driver(self.lab[name], **options)
         for prefix, neighbor in self._routes(name):
             driver.route(prefix, *self.hops(name, neighbor))
         for other in self.graph.nodes - {name, *self.graph[name]} | self._routers() - {name}:
@@ -190,6 +195,7 @@ class Testbed:
         """`a` loses carrier toward `b`. Only `a` needs to be upgraded."""
         interface = f"{b}{self._between(a, b)[0]}"
         routes = self.lab[b].run(f"ip route show dev {self.lab.interface(b, a)} proto boot")
+        before = {name: self.group_routes(name) for name in (a, b)}
         self.lab.set_link(b, a, up=False)
         wait_for(lambda: "nhid" not in self.lab[a].run(f"ip route show table all dev {interface}"))
         try:
@@ -199,29 +205,27 @@ class Testbed:
             self.lab[b].run(
                 "ip -batch -", input="".join(f"route add {r}\n" for r in routes.splitlines())
             )
-            for near, far in ((a, b), (b, a)):
-                if driver := self.drivers.get(near):
-                    name = self.lab.interface(near, far)
-                    wait_for(lambda d=driver, name=name: d.kernel.interfaces[name].up)
-                    wait_for(lambda d=driver: not d.do(lambda kernel: kernel.warnings()))
+            for name in self.drivers.keys() & {a, b}:
+                wait_for(lambda name=name: self.group_routes(name) == before[name])
+
+    def group_routes(self, name):
+        return self.lab[name].run("ip route show table all").count("nhid")
 
     @contextlib.contextmanager
     def watching(self):
         """Yields `seen(**fields)`: each link crossed, like "a>b", with the packet, in order."""
-        with contextlib.ExitStack() as stack:
-            captures = {
-                f"{a}>{b}": stack.enter_context(self.lab[b].capture(f"{a}{n}"))
-                for n, ends in reversed(list(enumerate(self.links)))
-                for a, b in (ends, ends[::-1])
-            }
+        skipped = [len(capture.packets(outgoing=False)) for _, capture in self._captures]
 
-            def seen(**fields):
-                found = [
-                    (k, p) for k, c in captures.items() for p in c.packets(outgoing=False, **fields)
-                ]
-                return sorted(found, key=lambda pair: -pair[1].ttl)
+        def seen(**fields):
+            found = [
+                (link, packet)
+                for (link, capture), skip in zip(self._captures, skipped, strict=True)
+                for packet in capture.packets(outgoing=False)[skip:]
+                if all(getattr(packet, name) == value for name, value in fields.items())
+            ]
+            return sorted(found, key=lambda pair: -pair[1].ttl)
 
-            yield seen
+        yield seen
 
     def send(self, sender, receiver, label=None, *, port=9000, size=10, to=None, prepare=None):
         """One datagram, which must arrive. Returns each link that it crossed, with its label."""

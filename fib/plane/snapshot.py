@@ -1,0 +1,61 @@
+"""The raw state of whichever program is attached, as the kernel holds it."""
+
+import contextlib
+import errno
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from fib.bpf.layout import KEY, MAP_PREFIX, SLOT_SHIFT, WORD, State, Table
+from fib.bpf.syscall import Map, program_maps
+from fib.netlink import nexthops, routes
+from fib.netlink.channel import Channel
+from fib.netlink.rules import dump_rules
+from fib.plane.attachment import find_filters
+from fib.plane.slots import Slot
+
+_ZERO = WORD.pack(0)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    maps: dict[str, Map]
+    state: State
+    settings: bytes
+    rows: dict[Table, dict[tuple[int, ...], bytes]]  # each table in the order of its keys
+    slots: dict[int, Slot]  # those with a live hop
+
+
+@contextlib.contextmanager
+def snapshot(channel: Channel) -> Iterator[Snapshot | None]:
+    """Needs CAP_SYS_ADMIN. The maps stay open inside the `with`."""
+    program = max((found.program_id for _, found in find_filters(channel)), default=0)
+    if not program:
+        yield None
+        return
+    with contextlib.ExitStack() as stack:
+        opened = [stack.enter_context(contextlib.closing(m)) for m in program_maps(program)]
+        if not all(found.name.startswith(MAP_PREFIX) for found in opened):
+            raise OSError(errno.EPROTO, "the label tables are of another version of manypath")
+        maps = {found.name.removeprefix(MAP_PREFIX): found for found in opened}
+        state = State(*WORD.unpack(maps["current"].get(_ZERO) or _ZERO))
+        bank = WORD.pack(state & State.BANK)
+        settings = maps["settings"].get(bank) or b""
+        rows: dict[Table, dict[tuple[int, ...], bytes]] = {table: {} for table in Table}
+        (tables_id,) = WORD.unpack(maps["tables"].get(bank) or _ZERO)
+        with contextlib.closing(Map.by_id(tables_id)) as tables:
+            for (table, *key), value in sorted((KEY.unpack(k), v) for k, v in tables.items()):
+                rows[Table(table)][tuple(key)] = value
+        yield Snapshot(maps, state, settings, rows, _read_slots(channel))
+
+
+def _read_slots(channel: Channel) -> dict[int, Slot]:
+    objects = nexthops.dump_nexthops(channel)
+    slots = {}
+    for rule in dump_rules(channel):
+        for message in list(routes.dump_routes(channel, rule.table)) if rule.mark else ():
+            group_id, mtu = routes.route_group_and_mtu(message)
+            members = objects[group_id].members if group_id in objects else ()
+            hops = ((objects[member].hop, weight) for member, weight in members)
+            live = tuple(replace(hop, weight=weight) for hop, weight in hops if hop)
+            slots[rule.mark >> SLOT_SHIFT] = Slot(live, mtu)
+    return slots
