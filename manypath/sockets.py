@@ -27,7 +27,7 @@ def set_path(
 
 
 def set_tag(sock: socket.socket, tag: int, *, start_ttl: int = 255, stop_ttl: int = 1) -> None:
-    """Have routers deflect the socket's packets by `tag`, from now on. Tag 0 is the shortest path.
+    """Have routers deflect the socket's packets by `tag`, from now on. Tag 0 is the usual route.
 
     A router acts on the tag while start_ttl >= TTL >= stop_ttl. Needs CAP_NET_RAW.
     """

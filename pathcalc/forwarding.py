@@ -34,3 +34,13 @@ class HopPlan:
     links: Mapping[RouterId, tuple[Link, ...]]  # the cheapest to each neighbour
     primes: Mapping[int, int]  # by the size of a deflection set
     forwarding: Mapping[Destination, Forwarding]
+
+
+@dataclass(frozen=True, slots=True)
+class TaggedPath:
+    """Where a tag leads."""
+
+    tag: int
+    routers: tuple[RouterId, ...]
+    cost: int
+    loose: bool  # one of several, as routers that do not deflect split the flows

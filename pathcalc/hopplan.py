@@ -10,6 +10,7 @@ from pathcalc.deflection import deflection_table, prime
 from pathcalc.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan
 from pathcalc.graph import Flags, Graph
 from pathcalc.multipath import next_hop_arcs
+from pathcalc.orders import Orders
 from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
 from pathcalc.topology import Destination, Link, RouterId, Topology
 from pathcalc.vicinity import Sinks, Vicinity
@@ -23,6 +24,7 @@ def plan_hops(
     destinations: Iterable[Destination],
     named: Mapping[RouterId, Settings],
     alternates: bool = True,
+    orders: Orders | None = None,
 ) -> HopPlan:
     """`named` holds the settings of the routers that advertise them, and those of this one."""
     graph = Graph(topology)
@@ -32,7 +34,10 @@ def plan_hops(
         return HopPlan(agreement, (), {}, {}, {})
     vicinity = Vicinity(graph, graph.nodes[router], Sinks(graph, wanted))
     neighbors = graph.named(vicinity.neighbors)
-    used, safe = _choices(vicinity, agreement, _area_mara(topology, named, agreement), named)
+    if mara := _area_mara(topology, named, agreement):
+        used, safe = _under_mara(vicinity, agreement.mode, mara, orders)
+    else:
+        used, safe = _without_mara(vicinity, agreement.mode, named)
     table = deflection_table(vicinity, agreement.rule) if agreement.rule != Rule.OFF else None
     last = _last(vicinity).tolist()
     hops = _Hops(vicinity, used, safe & alternates, every_link=agreement.mode != Mode.ECMP)
@@ -66,21 +71,26 @@ def _area_mara(
     return None
 
 
-def _choices(
-    vicinity: Vicinity, own: Agreement, mara: Mode | None, named: Mapping[RouterId, Settings]
+def _without_mara(
+    vicinity: Vicinity, own: Mode, named: Mapping[RouterId, Settings]
 ) -> tuple[Flags, Flags]:
     """The neighbours that carry untagged traffic, and those that safely could."""
+    plain = {router for router, settings in named.items() if settings.mode == Mode.ECMP}
+    unsure = np.array([each.upgraded and each.id not in plain for each in vicinity.graph.routers])
+    used = vicinity.nearer if own == Mode.DOWNHILL else vicinity.shortest
+    return used, safe_neighbors(vicinity, unsure)
+
+
+def _under_mara(
+    vicinity: Vicinity, own: Mode, mara: Mode, orders: Orders | None
+) -> tuple[Flags, Flags]:
+    """The same. What MARA does not serve goes by ECMP on every router."""
     graph, destinations = vicinity.graph, vicinity.sinks.destinations
-    if mara is None:
-        plain = {router for router, settings in named.items() if settings.mode == Mode.ECMP}
-        unsure = np.array([router.upgraded and router.id not in plain for router in graph.routers])
-        used = vicinity.nearer if own.mode == Mode.DOWNHILL else vicinity.shortest
-        return used, safe_neighbors(vicinity, unsure)
-    # What MARA does not serve goes by ECMP on every router.
     used, safe = vicinity.shortest.copy(), safe_neighbors(vicinity, np.zeros(graph.size, bool))
-    rows = [row for row, destination in enumerate(destinations) if destination.internal]
-    safe[rows] = next_hop_arcs(graph, [destinations[row] for row in rows], mara)[:, vicinity.arcs]
-    if own.mode.is_mara:
+    rows = [row for row, destination in enumerate(destinations) if destination.takes_mara]
+    served = [destinations[row] for row in rows]
+    safe[rows] = next_hop_arcs(graph, served, mara, orders)[:, vicinity.arcs]
+    if own.is_mara:
         used[rows] = safe[rows]
     return used, safe
 
@@ -89,12 +99,9 @@ def _last(vicinity: Vicinity) -> Flags:
     """Whether the tag has done its work once the packet goes to that neighbour."""
     graph, sinks = vicinity.graph, vicinity.sinks
     upgraded = np.array([router.upgraded for router in graph.routers])
-    # An upgraded exit may carry the tag on into the next area or AS.
-    handed_on = [
-        not destination.internal and upgraded[graph.ends(destination)].any()
-        for destination in sinks.destinations
-    ]
-    read: Flags = vicinity.meets(upgraded) | np.array(handed_on)[:, None]
+    # An upgraded exit may carry the tag on into the next area or AS. A legacy one would leak it.
+    outside = np.array([not destination.internal for destination in sinks.destinations])
+    read: Flags = vicinity.meets(upgraded) | outside[:, None] & vicinity.exits_only_at(upgraded)
     return ~read
 
 

@@ -23,7 +23,7 @@ def mara_arcs(
     graph: Graph, ends: Flags, usable: Flags, required: Flags | None, by_capacity: bool
 ) -> Flags:
     """The usable arcs that MARA keeps, the required among them. Rows are destinations."""
-    weights = _weights(graph, by_capacity)
+    weights = arc_weights(graph, by_capacity)
     big = int(np.bincount(graph.tails, weights).max()) + 1  # more than any router's links weigh
     floor = -big * (2 if required is None else max(map(len, graph.neighbors)) + 1)
     weights = weights.astype(np.min_scalar_type(floor))
@@ -43,7 +43,7 @@ def mara_arcs(
     return usable & (places.take(graph.heads, axis=1) < places.take(graph.tails, axis=1))
 
 
-def _weights(graph: Graph, by_capacity: bool) -> _Table:
+def arc_weights(graph: Graph, by_capacity: bool) -> _Table:
     """Each arc's links, counted or weighed. Whole numbers, so that ties are exact."""
     groups = graph.links.values()
     if not (by_capacity and all(link.capacity for links in groups for link in links)):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pathcalc.graph import Flags, Graph, Node
 from pathcalc.mara import mara_arcs
+from pathcalc.orders import Orders
 from pathcalc.schemes import Mode
 from pathcalc.topology import Destination, Link
 
@@ -14,12 +15,14 @@ _BATCH = 512  # destinations at a time, which bounds the memory
 _SLICE = 16  # of those, as many as keep a table of costs in the processor's cache
 
 
-def next_hop_arcs(graph: Graph, destinations: Sequence[Destination], mode: Mode) -> Flags:
+def next_hop_arcs(
+    graph: Graph, destinations: Sequence[Destination], mode: Mode, orders: Orders | None = None
+) -> Flags:
     """For each destination, a row that flags the arcs of `graph.links` which carry its traffic."""
     table = np.zeros((len(destinations), len(graph.links)), bool)
     for start in range(0, len(destinations) if graph.links else 0, _BATCH):
         batch = _Batch(graph, destinations[start : start + _BATCH])
-        table[start : start + _BATCH] = batch.arcs(mode)
+        table[start : start + _BATCH] = batch.arcs(mode, orders)
     return table
 
 
@@ -36,15 +39,15 @@ class _Batch:
         self._ends = graph.end_flags(destinations)
         self._forwards = (graph.reaches(destinations) & ~self._ends).take(graph.tails, axis=1)
 
-    def arcs(self, mode: Mode) -> Flags:
+    def arcs(self, mode: Mode, orders: Orders | None) -> Flags:
         if mode == Mode.ECMP:
             return self._shortest
         if mode == Mode.DOWNHILL:
             return self._usable() & self._compare(np.less, with_cost=False)
         required = self._shortest if mode == Mode.MARA_SPE else None
-        arcs = mara_arcs(self._graph, self._ends, self._usable(), required, mode != Mode.MARA_MC)
-        # Each exit has an order of its own, and a packet that met two of them could loop.
-        if outside := [row for row, each in enumerate(self._destinations) if not each.internal]:
+        order = orders.arcs if orders else mara_arcs
+        arcs = order(self._graph, self._ends, self._usable(), required, mode != Mode.MARA_MC)
+        if outside := [row for row, each in enumerate(self._destinations) if not each.takes_mara]:
             arcs[outside] = self._shortest[outside]
         return arcs
 

@@ -1,50 +1,119 @@
 """Where a tagged packet will go, by the tables that the routers on its way compute."""
 
-from collections.abc import Iterator, Mapping
-from functools import cache
-from itertools import islice
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice, pairwise
 
 from pathcalc.deflection import DeflectionTable, deflection_table
-from pathcalc.forwarding import ENTERING
-from pathcalc.graph import Graph
-from pathcalc.schemes import Rule, Settings, agree
+from pathcalc.forwarding import ENTERING, TaggedPath
+from pathcalc.graph import Flags, Graph
+from pathcalc.multipath import next_hop_arcs
+from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
 from pathcalc.topology import Destination, RouterId, Topology
 from pathcalc.vicinity import Sinks, Vicinity
 
-MAX_WAYS = 64
+MAX_WAYS = 256
 MAX_ROUTERS = 255  # the greatest TTL
+TAGS_TRIED = 100
+PATHS_LISTED = 8
 
 # What an upgraded router is taken to run if its Router Information LSA does not reach us.
 _ASSUMED = Settings(rule=Rule.TWO)
+_LEGACY = Agreement(Mode.ECMP, Rule.OFF)
+
+_Way = tuple[RouterId, ...]
 
 
 def tagged_ways(
     topology: Topology,
     source: RouterId,
     destination: Destination,
-    tag: int,
     named: Mapping[RouterId, Settings],
-) -> list[tuple[RouterId, ...]]:
-    """The routers that the packet passes: several ways, if equal-cost routes split the flows."""
-    graph = Graph(topology)
-    sinks = Sinks(graph, [destination])
-    ends = graph.named(graph.ends(destination))
+    tag: int,
+) -> list[_Way]:
+    """The routers that the packet passes: several ways, if multipath routes split the flows.
 
-    @cache
-    def table(router: RouterId) -> tuple[DeflectionTable, bool]:
-        node, rule = graph.nodes[router], Rule.OFF
-        if tag and graph.routers[node].upgraded:
-            rule = agree(topology, router, {router: _ASSUMED, **named}).rule
-        return deflection_table(Vicinity(graph, node, sinks), rule), rule != Rule.OFF
+    If the ways are too many to list, there is no prediction, as a part of them would mislead.
+    """
+    ways = _Walker(topology, destination, named).ways(source, tag)
+    return ways if len(ways) <= MAX_WAYS else []
 
-    def ways(way: tuple[RouterId, ...]) -> Iterator[tuple[RouterId, ...]]:
-        if way[-1] in ends or len(way) == MAX_ROUTERS:
+
+def tagged_paths(
+    topology: Topology,
+    source: RouterId,
+    destination: Destination,
+    named: Mapping[RouterId, Settings],
+) -> list[TaggedPath]:
+    """What the lowest tags do: the first few that differ, and any that reaches another exit."""
+    walker = _Walker(topology, destination, named)
+    paths: list[TaggedPath] = []
+    seen: list[list[_Way]] = []
+    exits: set[RouterId] = set()
+    for tag in range(TAGS_TRIED + 1):
+        ways = walker.ways(source, tag)
+        fresh = [way for way in ways if way[-1] not in exits]
+        if fresh or (ways and len(paths) < PATHS_LISTED and ways not in seen):
+            way = min(fresh or ways, key=walker.cost)
+            paths.append(TaggedPath(tag, way, walker.cost(way), loose=len(ways) > 1))
+            seen.append(ways)
+            exits.update(way[-1] for way in ways)
+        if len(paths) >= PATHS_LISTED and exits.issuperset(walker.ends):
+            break
+    return paths
+
+
+class _Walker:
+    def __init__(
+        self, topology: Topology, destination: Destination, named: Mapping[RouterId, Settings]
+    ) -> None:
+        self._topology, self._named = topology, named
+        self._graph = graph = Graph(topology)
+        self._sinks = Sinks(graph, [destination])
+        self._dist = graph.distances([destination])[0]
+        self._agreements: dict[RouterId, Agreement] = {}
+        self._arcs: dict[Mode, Flags] = {}
+        self._tables: dict[RouterId, DeflectionTable] = {}
+        self.ends = graph.named(graph.ends(destination))
+
+    def ways(self, source: RouterId, tag: int) -> list[_Way]:
+        if source not in self._graph.nodes:
+            return []
+        return list(islice(self._onward((source,), tag), MAX_WAYS + 1))
+
+    def cost(self, way: _Way) -> int:
+        """With the last router's own cost to the destination."""
+        graph = self._graph
+        nodes = [graph.nodes[router] for router in way]
+        links = sum(graph.neighbors[tail][head] for tail, head in pairwise(nodes))
+        return links + int(self._dist[nodes[-1]])
+
+    def _onward(self, way: _Way, tag: int) -> Iterator[_Way]:
+        if way[-1] in self.ends or len(way) == MAX_ROUTERS:
             yield way
             return
-        previous = way[-2] if len(way) > 1 else ENTERING
-        sets, deflects = table(way[-1])
-        hops = sets.members(0, previous)
-        for hop in [sets.choose(0, previous, tag)] if deflects and hops else sorted(hops):
-            yield from ways((*way, hop))
+        for hop in self._next_hops(way[-2] if len(way) > 1 else ENTERING, way[-1], tag):
+            yield from self._onward((*way, hop), tag)
 
-    return list(islice(ways((source,)), MAX_WAYS)) if source in graph.nodes else []
+    def _next_hops(self, previous: RouterId, router: RouterId, tag: int) -> Sequence[RouterId]:
+        graph, own = self._graph, self._agreement(router)
+        node = graph.nodes[router]
+        if tag and own.rule != Rule.OFF:
+            if router not in self._tables:
+                vicinity = Vicinity(graph, node, self._sinks)
+                self._tables[router] = deflection_table(vicinity, own.rule)
+            table = self._tables[router]
+            return [table.choose(0, previous, tag)] if table.members(0, previous) else []
+        # Tag 0 takes the usual route. Any other keeps to shortest paths where it is not read.
+        mode = Mode.ECMP if tag else own.mode
+        if mode not in self._arcs:
+            self._arcs[mode] = next_hop_arcs(graph, self._sinks.destinations, mode)[0]
+        arcs = slice(graph.starts[node], graph.starts[node + 1])
+        return graph.named(graph.heads[arcs][self._arcs[mode][arcs]])
+
+    def _agreement(self, router: RouterId) -> Agreement:
+        if not self._graph.routers[self._graph.nodes[router]].upgraded:
+            return _LEGACY
+        if router not in self._agreements:
+            named = {router: _ASSUMED, **self._named}
+            self._agreements[router] = agree(self._topology, router, named)
+        return self._agreements[router]

@@ -60,3 +60,16 @@ class Destination:
     @classmethod
     def of(cls, router: RouterId) -> "Destination":
         return cls(((router, 0),))
+
+    @property
+    def straddles(self) -> bool:
+        """Whether the prefix lies both in this area and in another that a border router prefers.
+
+        A packet can then go round between the areas, unless each hop brings it nearer.
+        """
+        return self.internal and bool(self.stops)
+
+    @property
+    def takes_mara(self) -> bool:
+        """Each exit or area has an order of its own, and a packet that met two could loop."""
+        return self.internal and not self.stops

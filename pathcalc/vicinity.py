@@ -25,6 +25,7 @@ class Sinks:
         self._starts = counts.cumsum() - counts
         self._nodes = np.array([node for some in exits for node, _ in some], np.intp)
         self._costs = np.array([cost for some in exits for _, cost in some], float)
+        self.straddle: Flags = np.array([each.straddles for each in destinations], bool)
         self._ending: dict[Node, list[int]] = {}
         for row, destination in enumerate(destinations):
             for node in graph.ends(destination):
@@ -60,10 +61,16 @@ class Vicinity:
         self.shortest: Flags = forwards & (self.through == self.own)
         # A stub router gets only the traffic that legacy routers would send it too.
         self.usable: Flags = self.shortest | forwards & (graph.transit[self.neighbors] | self.ends)
+        self.usable &= ~sinks.straddle[:, None] | (self.theirs < self.own)
 
     @cached_property
     def nearer(self) -> Flags:
         return self.usable & (self.theirs < self.own)
+
+    def exits_only_at(self, flagged: Flags) -> Flags:
+        """Whether all shortest paths from the neighbour lead to flagged exits."""
+        elsewhere = self.sinks.costs(np.where(flagged, np.inf, self.reach[:-1]))
+        return np.where(self.ends, flagged[self.neighbors], self.theirs < elsewhere)
 
     def meets(self, flagged: Flags) -> Flags:
         """Whether a shortest path from the neighbour has a flagged router before its exit."""

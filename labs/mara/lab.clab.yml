@@ -2,6 +2,8 @@
 #
 # west and east run mara-spe. Between them, a, b, c and d run FRR or BIRD, and the paths through
 # them cost 20, 24, 30 and 35. d is further from east than west is, so downhill leaves it out.
+# The four are joined in a ring of dear links. MARA ranks a router by its links to those already
+# ranked, and without the ring west would come before c and d, and could not send to them.
 #
 #   manypath lab exec mara west -- ip route show 10.128.2.0/24
 #   manypath lab exec mara east-host -- iperf3 --server --daemon
@@ -21,6 +23,8 @@ topology:
         - ip address add 10.255.0.1/32 dev lo
         - ip address add 10.0.1.2/24 dev eth1
         - ip address add 10.0.5.1/24 dev eth2
+        - ip address add 10.0.9.1/24 dev eth3
+        - ip address add 10.0.12.2/24 dev eth4
         - tc qdisc add dev eth1 root tbf rate 10mbit burst 32kb latency 50ms
         - tc qdisc add dev eth2 root tbf rate 10mbit burst 32kb latency 50ms
     b:
@@ -31,6 +35,8 @@ topology:
         - ip address add 10.255.0.2/32 dev lo
         - ip address add 10.0.2.2/24 dev eth1
         - ip address add 10.0.6.1/24 dev eth2
+        - ip address add 10.0.9.2/24 dev eth3
+        - ip address add 10.0.10.1/24 dev eth4
         - tc qdisc add dev eth1 root tbf rate 10mbit burst 32kb latency 50ms
         - tc qdisc add dev eth2 root tbf rate 10mbit burst 32kb latency 50ms
     c:
@@ -41,6 +47,8 @@ topology:
         - ip address add 10.255.0.3/32 dev lo
         - ip address add 10.0.3.2/24 dev eth1
         - ip address add 10.0.7.1/24 dev eth2
+        - ip address add 10.0.10.2/24 dev eth3
+        - ip address add 10.0.11.1/24 dev eth4
         - tc qdisc add dev eth1 root tbf rate 10mbit burst 32kb latency 50ms
         - tc qdisc add dev eth2 root tbf rate 10mbit burst 32kb latency 50ms
     d:
@@ -51,6 +59,8 @@ topology:
         - ip address add 10.255.0.4/32 dev lo
         - ip address add 10.0.4.2/24 dev eth1
         - ip address add 10.0.8.1/24 dev eth2
+        - ip address add 10.0.11.2/24 dev eth3
+        - ip address add 10.0.12.1/24 dev eth4
         - tc qdisc add dev eth1 root tbf rate 10mbit burst 32kb latency 50ms
         - tc qdisc add dev eth2 root tbf rate 10mbit burst 32kb latency 50ms
     west:
@@ -109,6 +119,14 @@ topology:
     - endpoints: [c:eth2, east:eth3]
       mtu: 1500
     - endpoints: [d:eth2, east:eth4]
+      mtu: 1500
+    - endpoints: [a:eth3, b:eth3]
+      mtu: 1500
+    - endpoints: [b:eth4, c:eth3]
+      mtu: 1500
+    - endpoints: [c:eth4, d:eth3]
+      mtu: 1500
+    - endpoints: [d:eth4, a:eth4]
       mtu: 1500
     - endpoints: [west:eth5, west-host:eth1]
       mtu: 1500

@@ -1,16 +1,17 @@
 """Keeps multipath routes, alternates and deflections current, as far as the area agrees."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from fib.entries import Address, Prefix, format_address
+from fib.entries import Address, Prefix
 from fib.label import tag_label
 from fib.tables import Choice, Forward
-from lsa.opaque import RouterInformation
 from manypath.config.model import Config
 from manypath.config.steer import SteerRule
 from manypath.errors import UserError
 from manypath.router.core import Core
+from manypath.router.hop_agreement import advertised, configured, describe, held_back
 from manypath.router.hop_tables import HopTables, Translator
 from manypath.router.igp import Igp
 from manypath.router.labels import Draft, LabelSource, Steering
@@ -19,13 +20,9 @@ from manypath.router.recalculation import Recalculation
 from manypath.router.service import Json, Service
 from manypath.router.sinks import Sink, Sinks
 from manypath.router.worker import WorkerFailed
-from pathcalc.forwarding import HopPlan
+from pathcalc.forwarding import HopPlan, TaggedPath
 from pathcalc.schemes import Agreement, Mode, Rule, Settings
 from pathcalc.topology import Destination, RouterId, Topology
-
-NAMED = 3  # of the routers that are in a setting's way, how many a warning names
-
-_RULES = {0: Rule.OFF, 1: Rule.ONE, 2: Rule.TWO, 3: Rule.THREE}
 
 
 class _Job(NamedTuple):
@@ -79,21 +76,13 @@ class HopByHop(Service, LabelSource):
         return Steering(dict.fromkeys([*sinks, *self._bgp_next_hops], choices))
 
     async def predict_tag(self, prefix: Prefix, tag: int) -> Sequence[Sequence[int]]:
-        key = self._core.rib.destination(prefix)
-        sink = key if isinstance(key, Sink) else self._bgp_sinks.get(key)
-        if sink is None or not (job := self._jobs.get(sink.area)):
-            return ()
-        try:
-            ways: Sequence[Sequence[int]] = await self._core.worker.call(
-                "pathcalc.prediction:tagged_ways",
-                *(job.topology, job.router, sink.destination, tag, job.named),
-            )
-        except WorkerFailed as error:
-            raise UserError(f"the prediction failed: {str(error).splitlines()[-1]}") from None
-        return ways
+        return await self._predict("tagged_ways", prefix, tag)
+
+    async def tagged_paths(self, prefix: Prefix) -> list[TaggedPath]:
+        return await self._predict("tagged_paths", prefix)
 
     def status(self) -> Json:
-        return {"hop_by_hop": [_describe(area, p.agreement) for area, p in self._plans.items()]}
+        return {"hop_by_hop": [describe(area, p.agreement) for area, p in self._plans.items()]}
 
     def warnings(self) -> Iterator[str]:
         if self._work.failure:
@@ -101,17 +90,28 @@ class HopByHop(Service, LabelSource):
         if not self._core.upgraded and (mode := self._core.config.multipath) != Mode.ECMP:
             yield f"{mode} is not in effect: a plain router must keep to ecmp"
         for area, plan in self._plans.items():
-            yield from _held_back(area, plan.agreement)
+            yield from held_back(area, plan.agreement)
 
     def _own_settings(self) -> Settings:
         """The others take a router without the MPC bit to follow shortest paths, so it must."""
-        config = self._core.config
-        if not self._core.upgraded:
-            return Settings()
-        if not (own := config.deflection):
-            return Settings(Mode(config.multipath))
-        node_variant = own.variant == "node"
-        return _settings(RouterInformation(config.multipath, own.rule, node_variant, own.ip_id))
+        return configured(self._core.config) if self._core.upgraded else Settings()
+
+    async def _predict(self, function: str, prefix: Prefix, *arguments: int) -> list[Any]:
+        key = self._core.rib.destination(prefix)
+        sink = key if isinstance(key, Sink) else self._bgp_sinks.get(key)
+        if sink is None or not (job := self._jobs.get(sink.area)):
+            return []
+        named = job.named
+        if not isinstance(key, Sink):  # BGP routes take shortest paths in every mode
+            named = {router: replace(each, mode=Mode.ECMP) for router, each in named.items()}
+        try:
+            found: list[Any] = await self._core.worker.call(
+                f"pathcalc.prediction:{function}",
+                *(job.topology, job.router, sink.destination, named, *arguments),
+            )
+        except WorkerFailed as error:
+            raise UserError(f"the prediction failed: {str(error).splitlines()[-1]}") from None
+        return found
 
     async def _compute(self) -> None:
         found = ((key, self._bgp_sink(hops)) for key, hops in self._bgp_next_hops.items())
@@ -132,13 +132,15 @@ class HopByHop(Service, LabelSource):
             return self._plans[area]
         if not job.topology.links or (not job.alternates and job.named[job.router] == Settings()):
             return HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})  # needs no worker
-        plan: HopPlan = await self._core.worker.call("pathcalc.hopplan:plan_hops", *job)
+        plan: HopPlan = await self._core.worker.call(
+            "manypath.router.path_worker:hop_plan", area, *job
+        )
         return plan
 
     def _job(self, area: int, bgp_sinks: Mapping[Hashable, Sink]) -> _Job:
         config, graph = self._core.config, self._sinks.areas[area]
         heard = self._ospf.information.get(area, {})
-        named = {router: _settings(information) for router, information in heard.items()}
+        named = {router: advertised(information) for router, information in heard.items()}
         named[config.router_id] = self._own_settings()
         exits = dict.fromkeys(s.destination for s in bgp_sinks.values() if s.area == area)
         destinations = (*graph.destinations, *exits)
@@ -172,32 +174,3 @@ class HopByHop(Service, LabelSource):
                     translator.add_deflections(key, sink.destination)
         self._igp.set_overrides(self._tables.overrides)
         self._core.labels.refresh()
-
-
-def _settings(information: RouterInformation) -> Settings:
-    mode = Mode(information.multipath) if information.multipath in tuple(Mode) else None
-    rule = _RULES.get(information.deflection_rule)
-    if rule == Rule.THREE and information.node_variant:
-        rule = Rule.THREE_NODE
-    return Settings(mode, rule, information.ip_id)
-
-
-def _describe(area: int, agreement: Agreement) -> Json:
-    return {
-        "area": format_address(area),
-        "multipath": agreement.mode.value,
-        "deflection": agreement.rule.value,
-        "in_the_way": [
-            {"setting": x.setting.value, "router": format_address(x.router), "reason": x.reason}
-            for x in agreement.obstacles
-        ],
-    }
-
-
-def _held_back(area: int, agreement: Agreement) -> Iterator[str]:
-    for setting in dict.fromkeys(obstacle.setting for obstacle in agreement.obstacles):
-        found = [x for x in agreement.obstacles if x.setting == setting]
-        reasons = [f"{format_address(x.router)} {x.reason}" for x in found[:NAMED]]
-        reasons += [f"{len(found) - NAMED} more routers are in the way"] if found[NAMED:] else []
-        instead = agreement.mode if isinstance(setting, Mode) else agreement.rule
-        yield f"area {format_address(area)} runs {instead}, not {setting}: {'; '.join(reasons)}"

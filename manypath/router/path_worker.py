@@ -1,17 +1,22 @@
-"""Explicit paths, as the worker process computes them. It remembers what it sent."""
+"""The calculations that the worker process carries over from one call to the next."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from pathcalc.calculator import PathCalculator
+from pathcalc.forwarding import HopPlan
+from pathcalc.hopplan import plan_hops
+from pathcalc.orders import Orders
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding
+from pathcalc.schemes import Settings
 from pathcalc.topology import Destination, RouterId, Topology
 
 Job: TypeAlias = tuple[int, Encoding]  # an area, and the kind of path
 Paths: TypeAlias = dict[Destination, tuple[Path, ...]]
 
 _state: dict[Job, tuple[PathCalculator, Paths]] = {}
+_orders: dict[int, Orders] = {}  # by area
 
 
 def changed_paths(
@@ -28,3 +33,16 @@ def changed_paths(
         computed += calculator.computed
         _state[job] = calculator, paths
     return changes, computed
+
+
+def hop_plan(
+    area: int,
+    topology: Topology,
+    router: RouterId,
+    destinations: Sequence[Destination],
+    named: Mapping[RouterId, Settings],
+    alternates: bool,
+) -> HopPlan:
+    orders = _orders.setdefault(area, Orders())
+    orders.begin()
+    return plan_hops(topology, router, destinations, named, alternates, orders)

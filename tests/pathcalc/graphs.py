@@ -56,4 +56,30 @@ def random_destinations(topology, seed):
     rng = random.Random(seed)
     a, b, c = rng.sample([router.id for router in topology.routers], 3)
     exits = tuple(sorted([(a, rng.randint(0, 3)), (b, rng.randint(0, 3))]))
-    return [Destination.of(c), Destination(exits), Destination(exits, frozenset({c}), False)]
+    inside = seed % 4 == 1
+    return [Destination.of(c), Destination(exits), Destination(exits, frozenset({c}), inside)]
+
+
+def change(topology, rng):
+    """One random change, of any kind."""
+    routers, links = list(topology.routers), list(topology.links)
+    at = rng.randrange(len(routers))
+    kind = rng.choice(["cost"] * 4 + ["cut", "join", "key", "setting", "stub", "leave"])
+    if kind == "join" or not links:
+        a, b = routers[at].id, rng.choice([r.id for r in routers] + [rng.randrange(1 << 32)])
+        routers += [Router(b)] if all(router.id != b for router in routers) else []
+        links += [Link(a, b, rng.randint(1, 9), 99), Link(b, a, rng.randint(1, 9), 99)]
+    elif kind in ("cost", "key"):
+        at = rng.randrange(len(links))
+        links[at] = replace(links[at], **{kind: rng.randint(1, 9)})
+    elif kind == "cut":
+        cut = rng.choice(links)
+        links = [x for x in links if {x.source, x.target} != {cut.source, cut.target}]
+    elif kind == "setting":
+        routers[at] = Router(routers[at].id, rng.random() < 0.7, rng.randrange(4), rng.randrange(5))
+    elif kind == "stub":
+        routers[at] = replace(routers[at], transit=not routers[at].transit)
+    else:
+        gone = routers.pop(at).id
+        links = [link for link in links if gone not in (link.source, link.target)]
+    return Topology(tuple(sorted(routers, key=lambda router: router.id)), tuple(links))

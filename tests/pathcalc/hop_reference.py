@@ -19,7 +19,10 @@ class HopReference:
         return {n for n, edge in edges if edge["weight"] + self.dist[n] == self.dist[router]}
 
     def usable(self, router):
-        return self.ecmp(router) | set(self.graph[router]) & (self.transit | self.ends)
+        found = self.ecmp(router) | set(self.graph[router]) & (self.transit | self.ends)
+        if self.destination.internal and self.destination.stops:
+            return {n for n in found if self.dist[n] < self.dist[router]}
+        return found
 
     def downhill(self, router):
         return {n for n in self.usable(router) if self.dist[n] < self.dist[router]}
@@ -33,7 +36,7 @@ class HopReference:
     def next_hops(self, mode):
         if mode == "downhill":
             return {router: self.downhill(router) for router in self.senders}
-        if mode == "ecmp" or not self.destination.internal:
+        if mode == "ecmp" or not self.destination.internal or self.destination.stops:
             return {router: self.ecmp(router) for router in self.senders}
         placed, hops = set(self.ends), {}
         while waiting := sorted(set(self.senders) - placed):

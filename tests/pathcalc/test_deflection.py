@@ -3,9 +3,8 @@ import pytest
 from pathcalc.deflection import deflection_table, prime
 from pathcalc.forwarding import ENTERING, UNKNOWN
 from pathcalc.graph import Graph
-from pathcalc.prediction import tagged_ways
-from pathcalc.schemes import Rule, Settings
-from pathcalc.topology import Destination, Router
+from pathcalc.schemes import Rule
+from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
 from tests.pathcalc.graphs import parse, random_destinations, random_topology
 from tests.pathcalc.hop_reference import HopReference
@@ -46,13 +45,3 @@ def test_the_tag_mapping_never_changes():
     table = table_of(fan, 1, [Destination.of(0)], Rule.TWO)
     assert (table.members(0, ENTERING), prime(1, 6)) == ((2, 5, 7, 3, 4, 6), 19)
     assert table.choose(0, ENTERING, 1000) == table.members(0, ENTERING)[1000 % prime(1, 6) % 6]
-
-
-def test_a_prediction_branches_at_legacy_routers_and_follows_the_tag_elsewhere():
-    topology = parse("1-0:1 1-2:5 2-3:1 2-4:1 3-0:1 4-0:1", r1=Router(1, True, 5))
-
-    def ways(tag, rule=Rule.TWO):
-        return tagged_ways(topology, 1, Destination.of(0), tag, {1: Settings(rule=rule)})
-
-    assert ways(0) == ways(prime(1, 2)) == ways(1, Rule.OFF) == [(1, 0)]
-    assert ways(1) == [(1, 2, 3, 0), (1, 2, 4, 0)]

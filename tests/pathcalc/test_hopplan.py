@@ -98,6 +98,27 @@ def test_a_label_goes_only_where_no_upgraded_router_lies_ahead():
             assert plans[router].forwarding[destinations[0]].last == expected
 
 
+def test_a_label_is_handed_on_to_an_upgraded_exit_but_not_to_a_legacy_one():
+    topology = parse("1-2:1 1-3:1 1-4:1 1-5:1 4-2:1 5-3:1", r1=Router(1, True), r3=Router(3, True))
+    exits = Destination(((2, 0), (3, 0)), internal=False)
+    assert plan_hops(topology, 1, [exits], {1: RULE_2}).forwarding[exits].last == {2, 4}
+
+
+@pytest.mark.parametrize("mode", Mode)
+@pytest.mark.parametrize("rule", [Rule.TWO, Rule.THREE])
+def test_a_prefix_in_two_areas_does_not_go_round_between_them(mode, rule):
+    """Border routers 1 and 2 each prefer another area, and each is a stop in the other's."""
+
+    def next_hops(own, other):
+        topology = upgrade_all(parse(f"{own}-0:1 {own}-{other}:1 {other}-0:9 {own}-3:1 3-0:5"))
+        sink = Destination(((0, 0),), frozenset({other}))
+        named = {router.id: Settings(mode, rule) for router in topology.routers}
+        entry = plan_hops(topology, own, [sink], named).forwarding[sink]
+        return {link.target for link in (*usual(entry), *entry.backup)}.union(*entry.sets)
+
+    assert next_hops(1, 2) == next_hops(2, 1) == {0}
+
+
 SPE, MC, DOWNHILL = Settings(Mode.MARA_SPE), Settings(Mode.MARA_MC), Settings(Mode.DOWNHILL)
 RULE_2, RULE_3 = Settings(rule=Rule.TWO), Settings(rule=Rule.THREE)
 BY_IP_ID = Settings(rule=Rule.TWO, ip_id=True)

@@ -1,4 +1,5 @@
 import itertools
+import random
 from dataclasses import replace
 
 import networkx as nx
@@ -6,15 +7,16 @@ import pytest
 
 from pathcalc.graph import Graph
 from pathcalc.multipath import next_hop_arcs
+from pathcalc.orders import Orders
 from pathcalc.schemes import Mode
 from pathcalc.topology import Destination
-from tests.pathcalc.graphs import random_destinations, random_topology
+from tests.pathcalc.graphs import change, parse, random_destinations, random_topology
 from tests.pathcalc.hop_reference import HopReference
 
 
-def next_hops(topology, destinations, mode):
+def next_hops(topology, destinations, mode, orders=None):
     graph = Graph(topology)
-    for flags in next_hop_arcs(graph, destinations, mode):
+    for flags in next_hop_arcs(graph, destinations, mode, orders):
         hops = {}
         for tail, head in itertools.compress(graph.links, flags):
             hops.setdefault(graph.ids[tail], set()).add(graph.ids[head])
@@ -31,6 +33,33 @@ def test_next_hops_equal_the_reference(mode):
         destinations = random_destinations(topology, seed)
         expected = [HopReference(topology, d).next_hops(mode) for d in destinations]
         assert list(next_hops(topology, destinations, mode)) == expected, seed
+
+
+@pytest.mark.parametrize("mode", [Mode.MARA_SPE, Mode.MARA_MC, Mode.MARA_MMMF])
+def test_remembered_orders_equal_fresh_ones(mode):
+    remembered = 0
+    for seed in range(20):
+        rng, orders, topology = random.Random(seed), Orders(), random_topology(seed, (8, 12))
+        destinations = random_destinations(topology, seed)
+        for _ in range(10):
+            orders.begin()
+            fresh = list(next_hops(topology, destinations, mode))
+            assert list(next_hops(topology, destinations, mode, orders)) == fresh
+            remembered += len(destinations) - orders.computed
+            topology = change(topology, rng)
+    assert remembered > 100
+
+
+def test_a_change_of_cost_reorders_only_where_the_shortest_paths_moved():
+    orders, destinations = Orders(), [Destination.of(router) for router in range(4)]
+
+    def computed(cost):
+        orders.begin()
+        topology = parse(f"0-1:1 1-2:1 2-3:1 3-0:{cost}")
+        list(next_hops(topology, destinations, Mode.MARA_SPE, orders))
+        return orders.computed
+
+    assert [computed(cost) for cost in (9, 8, 2)] == [4, 0, 2]
 
 
 def least_flow(reference, hops, mode):

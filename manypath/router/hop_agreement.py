@@ -1,0 +1,50 @@
+"""Reads the routers' hop-by-hop settings, and reports what of them is in effect."""
+
+from collections.abc import Iterator
+
+from fib.entries import format_address
+from lsa.opaque import RouterInformation
+from manypath.config.model import Config
+from manypath.router.service import Json
+from pathcalc.schemes import Agreement, Mode, Rule, Settings
+
+NAMED = 3  # of the routers that are in a setting's way, how many a warning names
+
+_RULES = {0: Rule.OFF, 1: Rule.ONE, 2: Rule.TWO, 3: Rule.THREE}
+
+
+def advertised(information: RouterInformation) -> Settings:
+    mode = Mode(information.multipath) if information.multipath in tuple(Mode) else None
+    rule = _RULES.get(information.deflection_rule)
+    if rule == Rule.THREE and information.node_variant:
+        rule = Rule.THREE_NODE
+    return Settings(mode, rule, information.ip_id)
+
+
+def configured(config: Config) -> Settings:
+    if not (own := config.deflection):
+        return Settings(Mode(config.multipath))
+    node_variant = own.variant == "node"
+    return advertised(RouterInformation(config.multipath, own.rule, node_variant, own.ip_id))
+
+
+def describe(area: int, agreement: Agreement) -> Json:
+    return {
+        "area": format_address(area),
+        "multipath": agreement.mode.value,
+        "deflection": agreement.rule.value,
+        "in_the_way": [
+            {"setting": x.setting.value, "router": format_address(x.router), "reason": x.reason}
+            for x in agreement.obstacles
+        ],
+    }
+
+
+def held_back(area: int, agreement: Agreement) -> Iterator[str]:
+    """A warning for each setting that is not in effect."""
+    for setting in dict.fromkeys(obstacle.setting for obstacle in agreement.obstacles):
+        found = [x for x in agreement.obstacles if x.setting == setting]
+        reasons = [f"{format_address(x.router)} {x.reason}" for x in found[:NAMED]]
+        reasons += [f"{len(found) - NAMED} more routers are in the way"] if found[NAMED:] else []
+        instead = agreement.mode if isinstance(setting, Mode) else agreement.rule
+        yield f"area {format_address(area)} runs {instead}, not {setting}: {'; '.join(reasons)}"
