@@ -176,5 +176,16 @@ class Lsa:
             return 1 if age == MAX_AGE else -1
         return other_age - age if abs(age - other_age) > MAX_AGE_DIFF else 0
 
+    def compare_header(self, header: bytes, now: float) -> int:
+        """Like `compare`, with a header that came just now; quick if it names this instance."""
+        age = header[0] << 8 | header[1]
+        if (
+            self.data[12:18] == header[12:18]
+            and age < MAX_AGE - MAX_AGE_DIFF
+            and -MAX_AGE_DIFF < now - self.born - age < MAX_AGE_DIFF
+        ):
+            return 0
+        return self.compare(Lsa(header, now), now)
+
     def __repr__(self) -> str:
         return f"<Lsa {self.key:018x} sequence {self.sequence & 0xFFFFFFFF:#x}>"

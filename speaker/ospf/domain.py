@@ -98,7 +98,7 @@ class Domain:
         self._watch_ages(lsas)
         if sender:
             self._notice_own(lsas)
-        topology_changed = any(lsa.type <= LsaType.EXTERNAL for lsa in changed)
+        old_news = sender is not None and sender.exchanging
         echoed: Collection[LsaKey] = ()
         for interface in self.interfaces:
             needed: set[LsaKey] = set()
@@ -108,9 +108,8 @@ class Domain:
                         due.pop(old.key, None)
                 if neighbor is sender:
                     continue
-                if topology_changed:
-                    neighbor.helper.topology_changed(changed)
-                needed.update(neighbor.offer(lsas))
+                neighbor.helper.topology_changed(changed)
+                needed.update(neighbor.offer(lsas, old_news))
                 neighbor.retransmissions.hurry(
                     old.key for old in replaced if max(old.arrived, neighbor.served) > recent
                 )

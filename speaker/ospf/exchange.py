@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from lsa.instance import HEADER_SIZE, OPTION_OPAQUE, Lsa, LsaKey
+from lsa.instance import HEADER_SIZE, OPTION_OPAQUE, LsaKey
 from speaker.ospf.clock import Timer
 from speaker.ospf.packets import INIT, MASTER, MORE, BadPacket, Description
 from speaker.ospf.requests import RequestList
@@ -30,6 +30,7 @@ class Exchange:
         self._sent = Description(0, 0, _OPENING, 0)
         self._received: tuple[int, int, int] | None = None
         self.summary: list[LsaKey] = []  # yet to be described, last first
+        self.deferred: set[LsaKey] = set()  # to be flooded, unless it turns out to have them
         self.requests: RequestList = RequestList(neighbor)
 
     def start(self) -> None:
@@ -43,6 +44,7 @@ class Exchange:
         self._timer.stop()
         self._received = None
         self.summary = []
+        self.deferred.clear()
         self.requests.clear()
 
     def receive(self, packet: Description) -> None:
@@ -136,8 +138,16 @@ class Exchange:
             done = not (self._sent.flags | packet.flags) & MORE
         if done:
             self._timer.stop()
+            self._flood_deferred()
             self._neighbor.enter(State.LOADING)
         self.requests.proceed()
+
+    def _flood_deferred(self) -> None:
+        retransmissions = self._neighbor.retransmissions
+        if keys := sorted(self.deferred.difference(retransmissions.due)):
+            retransmissions.add(keys)
+            self._interface.port.flood(keys)
+        self.deferred.clear()
 
     def _note_headers(self, headers: tuple[bytes, ...]) -> bool:
         domains, wanted, now = self._interface.domains, self.requests.wanted, self._clock.now
@@ -148,8 +158,11 @@ class Exchange:
                 return False
             key = int.from_bytes(header[3:12])
             current = domain.scope.get(key)
-            if current is None or Lsa(header, now).compare(current, now) > 0:
+            order = -1 if current is None else current.compare_header(header, now)
+            if order < 0:
                 wanted[key] = header
+            if order <= 0:
+                self.deferred.discard(key)
         if len(wanted) > self._context.settings.max_lsas:
             self.requests.trim()
         return True

@@ -47,17 +47,19 @@ class Helper:
             return "the adjacency is not full"
         if left <= 0:
             return "its grace period is over"
-        if any(lsa.key in self._neighbor.retransmissions.due for lsa in self._changes):
+        due = self._neighbor.retransmissions.due
+        if any(lsa.key in due and self._matters(lsa) for lsa in self._changes):
             return "it has not acknowledged a change of topology"
         return None
 
     def topology_changed(self, lsas: list[Lsa]) -> None:
         """It forwards by its old routes, which after a change by others may loop."""
-        router_id = self._neighbor.router_id
-        changes = [x for x in lsas if x.type <= LsaType.EXTERNAL and x.advertiser != router_id]
-        if changes:
-            self._changes = changes
+        if any(map(self._matters, lsas)):
+            self._changes = lsas
             self.finish("the topology changed")
+
+    def _matters(self, lsa: Lsa) -> bool:
+        return lsa.type <= LsaType.EXTERNAL and lsa.advertiser != self._neighbor.router_id
 
     def finish(self, reason: str) -> None:
         if not self.active:

@@ -1,5 +1,7 @@
 """An interface that is up: its state machine (RFC 2328 9.3), its hellos and its neighbours."""
 
+import math
+
 from fib.entries import Address
 from lsa.database import Scope
 from lsa.instance import OPTION_EXTERNAL, Lsa, LsaKey, LsaType
@@ -55,7 +57,7 @@ class Interface:
             self.domains |= {int(LsaType.EXTERNAL): external, int(LsaType.OPAQUE_AS): external}
         for domain in set(self.domains.values()):
             domain.interfaces.append(self)
-        self._next_hello = 0.0
+        self._next_hello = self.silent_until = -math.inf
         self._hello_timer = Timer(context.clock, self._send_hello)
         self._election_timer = Timer(context.clock, self._elect)
         self.state = self._first_state()
@@ -145,6 +147,13 @@ class Interface:
                 for neighbor in self.neighbors.values():
                     if neighbor.router_id == lsa.advertiser:
                         neighbor.helper.grace_received(lsa)
+
+    def keep_silent(self, seconds: float) -> None:
+        """Put off the first hello, and ignore the neighbours until then."""
+        self.silent_until = self._next_hello = self.context.clock.now + seconds
+        self._hello_timer.start(seconds)
+        if self._election_timer.running:
+            self._election_timer.start(seconds + self.settings.dead)
 
     def hello_soon(self) -> None:
         """Tell the neighbours of a change without waiting for the hello interval."""

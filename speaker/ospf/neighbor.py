@@ -119,15 +119,18 @@ class Neighbor:
             self.problem = None
         if state is State.FULL:
             self.context.inform("OSPF neighbour %s is full", str(self))
-        elif before is State.FULL or state is State.DOWN:
+        elif (before is State.FULL and not self.helper.active) or state is State.DOWN:
             text = "OSPF neighbour %s went from %s to %s: %s"
             self.context.warn(text, str(self), str(before), str(state), reason)
         if (before >= State.TWO_WAY) != (state >= State.TWO_WAY):
             self.interface.neighbor_change()
         self.context.links_changed()
 
-    def offer(self, lsas: list[Lsa]) -> list[LsaKey]:
-        """RFC 2328 13.3, step 1: list those of the new LSAs that it may lack, and return them."""
+    def offer(self, lsas: list[Lsa], old_news: bool) -> list[LsaKey]:
+        """RFC 2328 13.3, step 1: list those of the new LSAs that it may lack, and return them.
+
+        What we have only just loaded from another neighbour, this one is likely to describe yet.
+        """
         if self.state < State.EXCHANGE:
             return []
         if self.exchange.requests.wanted:
@@ -136,5 +139,8 @@ class Neighbor:
         keys = [lsa.key for lsa in lsas]
         if not self.options & OPTION_OPAQUE:
             keys = [key for key in keys if self.understands(key)]
+        if old_news and self.state is State.EXCHANGE:
+            self.exchange.deferred.update(keys)
+            return []
         self.retransmissions.add(keys)
         return keys

@@ -29,13 +29,15 @@ _REFUSAL_LIFETIME = 40
 def receive(interface: Interface, source: Address, destination: Address, data: bytes) -> None:
     if not interface.speaks or not _is_for(interface, destination):
         return
+    if interface.context.clock.now < interface.silent_until:
+        return
     header = None
     try:
         header = Header.decode(data)
         own = header.router_id == interface.context.settings.router_id
         if own and source in interface.context.addresses:
             return
-        _admit(interface, source, header, data)
+        _admit(interface, source, destination, header, data)
         interface.port.received += 1
     except BadPacket as error:
         interface.port.dropped[error.cause] += 1
@@ -54,7 +56,9 @@ def _is_for(interface: Interface, destination: Address) -> bool:
     return destination in (ALL_SPF_ROUTERS, interface.binding.address)
 
 
-def _admit(interface: Interface, source: Address, header: Header, data: bytes) -> None:
+def _admit(
+    interface: Interface, source: Address, destination: Address, header: Header, data: bytes
+) -> None:
     context, settings = interface.context, interface.settings
     sequence = settings.authentication.verify(header, data, context.clock.unix_time)
     packet = decode_packet(header, data)
@@ -74,6 +78,11 @@ def _admit(interface: Interface, source: Address, header: Header, data: bytes) -
             _diagnose_network_type(neighbor, packet)
     elif neighbor and neighbor.router_id == header.router_id:
         neighbor.cryptographic_sequence = sequence
+        if neighbor.state >= State.EXCHANGE and (
+            settings.point_to_point or destination == interface.binding.address
+        ):
+            # RFC 4222 2: its hellos may be queued behind a flood.
+            neighbor.inactivity.start(settings.dead)
         _dispatch(neighbor, packet)
 
 

@@ -3,7 +3,7 @@
 import itertools
 from typing import TYPE_CHECKING
 
-from lsa.instance import MAX_AGE, Lsa, LsaKey
+from lsa.instance import Lsa, LsaKey
 from speaker.ospf.clock import Timer
 from speaker.ospf.packets import Request
 from speaker.ospf.states import State
@@ -11,7 +11,7 @@ from speaker.ospf.states import State
 if TYPE_CHECKING:
     from speaker.ospf.neighbor import Neighbor
 
-_MAX_AGE = MAX_AGE.to_bytes(2)
+_SHARED_WAIT = 0.2  # for what another neighbour was asked for, before we ask this one too
 
 
 class RequestList:
@@ -21,11 +21,12 @@ class RequestList:
         self._clock = neighbor.context.clock
         self._timer = Timer(self._clock, self._ask)
         self._asked: tuple[LsaKey, ...] = ()
+        self._awaited: tuple[LsaKey, ...] = ()  # asked of this neighbour or of another
         self.wanted: dict[LsaKey, bytes] = {}  # each with the header that the neighbour described
 
     def clear(self) -> None:
         self._timer.stop()
-        self._asked = ()
+        self._asked = self._awaited = ()
         self.wanted.clear()
 
     def trim(self) -> None:
@@ -39,10 +40,7 @@ class RequestList:
         header = self.wanted.get(lsa.key)
         if header is None:
             return 1
-        if header[12:18] == lsa.data[12:18] and header < _MAX_AGE and lsa.data < _MAX_AGE:
-            order = 0
-        else:
-            order = lsa.compare(Lsa(header, self._clock.now), self._clock.now)
+        order = lsa.compare_header(header, self._clock.now)
         if order >= 0:
             del self.wanted[lsa.key]
         return order
@@ -53,12 +51,25 @@ class RequestList:
             self.clear()
             if self._neighbor.state is State.LOADING:
                 self._neighbor.enter(State.FULL)
-        elif self.wanted.keys().isdisjoint(self._asked):
-            self._ask()
+        elif self.wanted.keys().isdisjoint(self._awaited):
+            if shared := self._asked_elsewhere(next(iter(self.wanted))):
+                self._asked, self._awaited = (), shared
+                self._timer.start(_SHARED_WAIT)
+            else:
+                self._ask()
+
+    def _asked_elsewhere(self, key: LsaKey) -> tuple[LsaKey, ...]:
+        """At a start every neighbour describes the same LSAs, and one copy of each is enough."""
+        for other in self._neighbor.context.neighbors():
+            requests: RequestList = other.exchange.requests
+            if key in requests.wanted and key in requests._asked:
+                return requests._asked
+        return ()
 
     def _ask(self) -> None:
         port = self._interface.port
         self._asked = tuple(itertools.islice(self.wanted, port.room // Request.ENTRY_SIZE))
+        self._awaited = self._asked
         port.send(Request(self._asked), self._neighbor.destination)
         self._timer.start(self._interface.settings.retransmit)
 

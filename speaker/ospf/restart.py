@@ -22,6 +22,9 @@ from speaker.ospf.states import InterfaceState, State
 
 _GRACE_ID = opaque_id(OpaqueType.GRACE)
 _REASON_UNKNOWN, _REASON_SOFTWARE = 0, 1
+# A grace-LSA makes BIRD calculate routes within a second, and even as a helper it finds no next hop
+# through a neighbour that is not Full just then. Our first hello ends Full, so it waits that long.
+_SILENCE = 1.2
 _CHECK_GAP = 0.1
 
 
@@ -53,15 +56,17 @@ class Restart:
         self._timer.stop()
 
     def announce(self, interface: Interface) -> None:
-        """Send a grace-LSA ahead of the first hello, which would otherwise end the adjacencies.
+        """After a crash, send a grace-LSA ahead of the first hello (RFC 3623 5).
 
         No neighbour can tell us yet what instance it holds, so the clock numbers this one.
         """
+        interface.keep_silent(_SILENCE)
+        if self._grace.planned:
+            return
         clock = self._context.clock
-        reason = _REASON_SOFTWARE if self._grace.planned else _REASON_UNKNOWN
         lsa = Lsa.build(
             make_key(LsaType.OPAQUE_LINK, _GRACE_ID, self._context.settings.router_id),
-            Grace(self._grace.seconds, reason, interface.binding.address).encode(),
+            Grace(self._grace.seconds, _REASON_UNKNOWN, interface.binding.address).encode(),
             interface.options | OPTION_OPAQUE,
             int(clock.unix_time) % 0xFFFFFFF0 - 0x7FFFFFFF,
             clock.now,
@@ -134,8 +139,8 @@ def has_settled(interface: Interface) -> bool:
     )
 
 
-def _patience(interface: Interface) -> int:
-    return interface.settings.dead + 2 * interface.settings.hello
+def _patience(interface: Interface) -> float:
+    return interface.settings.dead + 2 * interface.settings.hello + _SILENCE
 
 
 def _links_back(neighbor: Neighbor) -> bool:

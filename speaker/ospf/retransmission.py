@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from lsa.instance import Lsa, LsaKey
+from lsa.instance import LsaKey
 from speaker.ospf.clock import Timer
 from speaker.ospf.port import BURST_GAP
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 PEER_MIN_ARRIVAL = 1.1
 """Other routers drop an instance that comes within a second of the last one."""
+
+_RUSHED_INTERVAL = 0.25
 
 
 class RetransmissionList:
@@ -28,12 +30,22 @@ class RetransmissionList:
         self._early: dict[LsaKey, float] = {}
         self._timer = Timer(self._clock, self._resend)
         self._early_timer = Timer(self._clock, self._resend_early)
+        self._rushed = False
         self.count = 0
+
+    @property
+    def _interval(self) -> float:
+        return _RUSHED_INTERVAL if self._rushed else self._interface.settings.retransmit
+
+    def rush(self) -> None:
+        """We are leaving. Routers delay an acknowledgment by seconds, except of a duplicate."""
+        self._rushed = True
+        self.add(list(self.due))
 
     def add(self, keys: Iterable[LsaKey], delay: float | None = None) -> None:
         """The keys must not be on the list."""
         if delay is None:
-            delay = self._interface.settings.retransmit
+            delay = self._interval
         self.due.update(zip(keys, itertools.repeat(self._clock.now + delay)))
         self._timer.within(delay)
 
@@ -51,7 +63,7 @@ class RetransmissionList:
             key = int.from_bytes(header[3:12])
             if key in self.due:
                 current = self._interface.find(key)
-                if current is None or Lsa(header, now).compare(current, now) == 0:
+                if current is None or current.compare_header(header, now) == 0:
                     del self.due[key]
 
     def clear(self) -> None:
@@ -61,7 +73,7 @@ class RetransmissionList:
         self._early_timer.stop()
 
     def _resend(self) -> None:
-        again = self._clock.now + self._interface.settings.retransmit
+        again = self._clock.now + self._interval
         for key in self._send_due(self.due):
             self.due[key] = again
         self._wake(self._timer, self.due)

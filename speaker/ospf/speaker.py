@@ -103,9 +103,13 @@ class Speaker:
             advertising.advertise_externals(self.external, externals, self._lans)
 
     def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
-        """End an adjacency ahead of its dead interval, as when BFD reports it down."""
+        """End an adjacency ahead of its dead interval, as when BFD reports it down.
+
+        A neighbour that we help to restart stays: its BFD may have stopped with it (RFC 5882 4.3).
+        """
         for neighbor in list(self.context.neighbors()):
-            if (neighbor.interface.binding.ifindex, neighbor.address) == (ifindex, address):
+            place = neighbor.interface.binding.ifindex, neighbor.address
+            if place == (ifindex, address) and not neighbor.helper.active:
                 neighbor.kill(reason)
 
     def withdraw(self) -> None:
@@ -157,6 +161,8 @@ class Speaker:
 
     def _leave(self) -> None:
         self._leaving = True
+        for neighbor in self.context.neighbors():
+            neighbor.retransmissions.rush()
         if self._restart:
             self._restart.cancel()
 
@@ -232,7 +238,7 @@ class Speaker:
         lans = [
             interface.binding.primary.network
             for interface in self.external.interfaces
-            if interface.speaks and not interface.settings.point_to_point
+            if not (interface.settings.point_to_point or interface.binding.loopback)
         ]
         if lans != self._lans:
             self._lans = lans

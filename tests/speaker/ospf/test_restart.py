@@ -6,7 +6,7 @@ from fib.entries import InterfaceAddress, make_prefix, parse_address
 from lsa.opaque import RouterInformation
 from speaker.ospf.packets import Hello
 from speaker.ospf.restart import GracePeriod
-from speaker.ospf.settings import External
+from speaker.ospf.settings import External, Timers
 from speaker.ospf.states import State
 from tests.speaker.ospf.network import Network
 
@@ -143,6 +143,7 @@ def test_a_change_of_topology_ends_both_the_help_and_the_restart(network):
     right.configure_interface("lo", cost=5)
     network.run(2)
     assert "the topology changed" in "".join(right.log) and not right.neighbors
+    right.configure(timers=Timers(lsa_interval=10))  # or it may list us again before we look
     come_back(network, middle)
     assert "10.255.0.4 no longer lists us" in "".join(middle.log)
     assert left.routes["10.255.0.4/32"].cost == 25

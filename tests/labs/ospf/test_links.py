@@ -1,0 +1,245 @@
+"""Every kind of link and of authentication, and every mismatch, side by side to FRR and BIRD."""
+
+import json
+import socket
+from dataclasses import dataclass, field
+
+import pytest
+
+from tests.labs.harness import Net, wait_for
+
+pytestmark = pytest.mark.lab
+
+OURS = "10.255.0.1"
+PEERS = {"frr": "10.255.0.2", "bird": "10.255.0.3"}
+BEHIND_US = "10.254.0.1"
+SECRET = "s3same"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What differs from a plain point-to-point link. None: that peer does not have it."""
+
+    ours: dict = field(default_factory=dict)
+    frr: str | None = ""
+    bird: str | None = ""
+    lan: bool = False
+    addresses: tuple = ("10.0.{n}.1/24", "10.0.{n}.2/24")
+
+
+def key(algorithm, key_id=7, secret=SECRET):
+    return {"id": key_id, "algorithm": algorithm, "secret": secret}
+
+
+def keyed(algorithm, bird_name, frr=None, secret=SECRET):
+    bird = f'authentication cryptographic; password "{secret}" {{ id 7; algorithm {bird_name}; }};'
+    return Kind({"authentication": {"keys": [key(algorithm, secret=secret)]}}, frr, bird)
+
+
+MD5 = keyed("md5", "keyed md5", f"authentication message-digest;message-digest-key 7 md5 {SECRET}")
+WORKING = {
+    "ptp": Kind(),
+    "dr": Kind({"priority": 9}, "priority 0", "priority 0;", lan=True),
+    "other": Kind({"priority": 0}, lan=True),
+    "lan": Kind(lan=True),
+    "slash31": Kind(addresses=("10.0.{n}.0/31", "10.0.{n}.1/31")),
+    "peer": Kind(addresses=("10.0.{n}.1 peer 10.1.{n}.2", "10.1.{n}.2 peer 10.0.{n}.1")),
+    "borrowed": Kind(bird=None, addresses=(f"{OURS}/32", "{peer}/32")),
+    "bare": Kind(addresses=(None, "{peer}/32"), bird=None),
+    "half": Kind(addresses=(None, f"{{peer}} peer {OURS}"), frr=None),
+    "simple": Kind(
+        {"authentication": {"password": SECRET}},
+        f"authentication;authentication-key {SECRET}",
+        f'authentication simple; password "{SECRET}";',
+    ),
+    "md5": MD5,
+    "sha1": keyed("hmac-sha-1", "hmac sha1"),
+    "sha256": keyed("hmac-sha-256", "hmac sha256", secret=SECRET * 7),
+    "sha384": keyed("hmac-sha-384", "hmac sha384"),
+    "sha512": keyed("hmac-sha-512", "hmac sha512"),
+}
+BROKEN = {
+    "area": Kind({"area": 5}),
+    "timers": Kind({"hello": 2}),
+    "mask": Kind(lan=True, addresses=("10.0.{n}.1/25", "10.0.{n}.2/24")),
+    "MTU": Kind(),
+    "authentication": Kind({"authentication": {"keys": key("md5", 7, "wrong")}}, MD5.frr, MD5.bird),
+    "network type": Kind({"type": "point-to-point"}, lan=True),
+    "network type 2": Kind({"type": "broadcast"}),
+}
+
+
+def links(kinds):
+    return [(x, name) for x in PEERS for name in kinds if getattr(kinds[name], x) is not None]
+
+
+def port(peer, kind):
+    return f"{peer[0]}-{kind.replace(' ', '')[-12:]}"
+
+
+def frr_interface(name, kind):
+    lines = ["area 0", "hello-interval 1", "dead-interval 6", "retransmit-interval 2", "cost 10"]
+    lines += [*([] if kind.lan else ["network point-to-point"]), *filter(None, kind.frr.split(";"))]
+    return f"interface {name}\n" + "".join(f" ip ospf {line}\n" for line in lines) + "exit\n"
+
+
+def bird_interface(name, kind):
+    timers = "hello 1; dead 6; wait 6; retransmit 2;"
+    return (
+        f'interface "{name}" {{ type {"bcast" if kind.lan else "ptp"}; {timers} {kind.bird} }};\n'
+    )
+
+
+@pytest.fixture(scope="module")
+def lab():
+    net, kinds = Net(), WORKING | BROKEN
+    ours, theirs = {"lo": {}}, dict.fromkeys(PEERS, "")
+    for peer, name in links(kinds):
+        kind = kinds[name]
+        link_type = "broadcast" if kind.lan else "point-to-point"
+        ours[port(peer, name)] = {"type": link_type, "hello": 1, "dead": 6, **kind.ours}
+        theirs[peer] += (frr_interface if peer == "frr" else bird_interface)(port(peer, name), kind)
+    net.manypath("m", {"router-id": OURS, "ospf": {"interfaces": ours}}, loopback=OURS)
+    net.nodes["m"].exec.append(f"ip address add {BEHIND_US}/32 dev lo")
+    net.frr(
+        "frr",
+        f"no zebra nexthop kernel enable\n{theirs['frr']}interface lo\n ip ospf area 0\nexit\n"
+        f"router ospf\n ospf router-id {PEERS['frr']}\n timers throttle spf 0 50 500\nexit\n",
+        loopback=PEERS["frr"],
+    )
+    net.bird(
+        "bird",
+        f"router id {PEERS['bird']}; log stderr all; protocol device {{ }}\n"
+        "protocol kernel { ipv4 { export all; }; }\n"
+        f'protocol ospf v2 {{ ecmp yes; area 0 {{\n{theirs["bird"]} interface "lo"; }}; }}\n',
+        loopback=PEERS["bird"],
+    )
+    for number, (peer, name) in enumerate(links(kinds), 1):
+        interface = port(peer, name)
+        net.link(f"m:{interface}", f"{peer}:{interface}")
+        for node, address in zip(("m", peer), kinds[name].addresses, strict=True):
+            if address:
+                text = address.format(n=number, peer=PEERS[peer])
+                net.nodes[node].exec.append(f"ip address add {text} dev {interface}")
+        if name == "MTU":
+            net.nodes["m"].exec.insert(0, f"ip link set {interface} mtu 1400")
+    with net.up(wait=False) as live:
+        yield live
+        assert live["m"].show("status")["internal_errors"] == 0
+
+
+def neighbor(lab, peer, kind):
+    rows = [
+        x for x in lab["m"].show("neighbors")["neighbors"] if x["interface"] == port(peer, kind)
+    ]
+    assert len(rows) == 1
+    return rows[0]
+
+
+def devices(node, address):
+    return {device for _, device in node.routes().get(f"{address}/32", ())}
+
+
+@pytest.mark.parametrize(("peer", "kind"), links(WORKING))
+def test_both_ends_route_over_the_link(lab, peer, kind):
+    wait_for(lambda: neighbor(lab, peer, kind)["state"] == "full")
+    wait_for(lambda: port(peer, kind) in devices(lab["m"], PEERS[peer]), "our route")
+    wait_for(lambda: port(peer, kind) in devices(lab[peer], BEHIND_US), "its route")
+
+
+@pytest.mark.parametrize("peer", PEERS)
+def test_the_election_agrees(lab, peer):
+    wait_for(
+        lambda: [neighbor(lab, peer, x)["role"] for x in ("dr", "other")] == ["dr-other", "dr"]
+    )
+    wait_for(lambda: lab["m"].ping(PEERS[peer], "-I", BEHIND_US))
+
+
+@pytest.mark.parametrize(("peer", "cause"), links(BROKEN))
+def test_a_neighbour_that_stays_down_shows_why(lab, peer, cause):
+    prefix = cause.removesuffix(" 2") + ": "
+    wait_for(lambda: (neighbor(lab, peer, cause)["problem"] or "").startswith(prefix))
+    assert port(peer, cause) not in devices(lab["m"], PEERS[peer])
+
+
+def test_tables_give_the_reasons_and_nothing_gives_a_secret(lab):
+    wait_for(lambda: "MTU: it has 1500, we have 1400" in lab["m"].run("manypath show neighbors"))
+    wait_for(lambda: "point-to-point 10.255.0.2" in lab["m"].run("manypath show database --links"))
+    table = lab["m"].run("manypath show interfaces")
+    assert "hmac-sha-256" in table and "unnumbered" in table
+    documents = [lab["m"].show(x) for x in ("status", "interfaces", "neighbors", "database")]
+    assert SECRET not in table + json.dumps(documents) + lab["m"].log()
+
+
+@pytest.mark.parametrize("peer", PEERS)
+def test_a_change_of_mtu_is_followed(lab, peer):
+    interface = port(peer, "MTU")
+    wait_for(lambda: neighbor(lab, peer, "MTU")["state"] == "exstart")
+    lab["m"].run(f"ip link set {interface} mtu 9000")
+    wait_for(lambda: neighbor(lab, peer, "MTU")["problem"] == "MTU: it has 1500, we have 9000")
+    lab["m"].run(f"ip link set {interface} mtu 1500")
+    wait_for(lambda: interface in devices(lab["m"], PEERS[peer]))
+    assert neighbor(lab, peer, "MTU")["problem"] is None
+
+
+def test_a_key_rolls_over_with_frr_and_the_adjacency_stays(lab):
+    name = port("frr", "md5")
+    wait_for(lambda: neighbor(lab, "frr", "md5")["state"] == "full")
+    start = len(lab["m"].log())
+
+    def use(*keys):
+        config = lab["m"].config()
+        config["ospf"]["interfaces"][name]["authentication"] = {"keys": list(keys)}
+        lab["m"].configure(config)
+
+    def key_ids():
+        return {(x.outgoing, x.payload[18]) for x in capture.packets(protocol=89)}
+
+    old, new = key("md5"), key("md5", 8, "next")
+    use(old, new)
+    with lab["m"].capture(name) as capture:
+        edit = ("configure terminal", f"interface {name}")
+        lab["frr"].vtysh(*edit, "ip ospf message-digest-key 8 md5 next")
+        wait_for(lambda: (False, 8) in key_ids())
+        use(new)
+        wait_for(lambda: (True, 8) in key_ids())
+        lab["frr"].vtysh(*edit, "no ip ospf message-digest-key 7")
+        seen = len(capture.packets(protocol=89))
+        wait_for(lambda: len(capture.packets(protocol=89)) > seen + 14, "a dead interval of hellos")
+    assert neighbor(lab, "frr", "md5")["state"] == "full"
+    assert name not in lab["m"].log()[start:]
+
+
+def test_an_address_may_go_and_come(lab):
+    name = port("bird", "ptp")
+    wait_for(lambda: name in devices(lab["m"], PEERS["bird"]))
+    address = lab["m"].address(name)
+    lab["m"].run(f"ip address flush dev {name}")
+    wait_for(lambda: any(x["unnumbered"] for x in interfaces(lab) if x["name"] == name))
+    lab["m"].run(f"ip address add {address}/24 dev {name}")
+    wait_for(lambda: any(x["address"] == f"{address}/24" for x in interfaces(lab)))
+    wait_for(lambda: neighbor(lab, "bird", "ptp")["state"] == "full")
+    wait_for(lambda: name in devices(lab["m"], PEERS["bird"]))
+
+
+def interfaces(lab):
+    return lab["m"].show("interfaces")["interfaces"]
+
+
+def test_a_replayed_packet_is_dropped(lab):
+    name = port("bird", "sha256")
+    wait_for(lambda: neighbor(lab, "bird", "sha256")["state"] == "full")
+
+    def heard():
+        return [x.payload for x in capture.packets(protocol=89, outgoing=False)]
+
+    def dropped():
+        return next(x["dropped"] for x in interfaces(lab) if x["name"] == name)
+
+    with lab["m"].capture(name) as capture:
+        wait_for(lambda: len({payload[20:24] for payload in heard()}) > 2, "sequence numbers")
+    assert dropped() == {}
+    with lab["bird"].socket(socket.AF_INET, socket.SOCK_RAW, 89) as raw:
+        raw.sendto(heard()[0], (lab["m"].address(name), 0))
+    wait_for(lambda: dropped() == {"authentication": 1})
+    assert neighbor(lab, "bird", "sha256")["state"] == "full"
