@@ -26,8 +26,8 @@ class Area:
         self.tree = Tree(self.graph, root, ())
         self._loaded = False
 
-    def update(self, attachments: tuple[Attachment, ...]) -> set[Prefix] | None:
-        """Catch up. Return the prefixes whose routes may differ, or None if nothing happened."""
+    def update(self, attachments: tuple[Attachment, ...]) -> GraphChanges | None:
+        """Catch up. None if nothing happened."""
         scope = self.graph.scope
         keys = list(scope.take_changes())
         if not self._loaded:
@@ -39,19 +39,23 @@ class Area:
         changes = GraphChanges()
         for key in keys:
             self.graph.apply(key, changes)
-        moved: list[Vertex] = []
-        if reseated:
-            moved = list(self.tree.distance)
-            self.tree = Tree(self.graph, self.root, attachments)
+        changes.restated |= changes.prefixes
         if reseated or changes.edges:
-            moved += self.tree.grow()
-        for vertex in moved:
-            changes.prefixes.update(self.graph.stubs.get(vertex, ()))
-            if vertex in self.graph.summarized_by:
-                changes.prefixes.update(self.graph.summarized_by[vertex].values())
+            self._regrow(attachments, changes)
         if reseated or changes.topology:
             self.__dict__.pop("topology", None)
-        return changes.prefixes
+        return changes
+
+    def _regrow(self, attachments: tuple[Attachment, ...], changes: GraphChanges) -> None:
+        reached = self.tree.distance
+        moved: list[Vertex] = []
+        if attachments != self.tree.attachments:
+            moved = list(reached)
+            self.tree = Tree(self.graph, self.root, attachments)
+        for vertex in moved + self.tree.grow():
+            changes.prefixes.update(self.graph.offered_by(vertex))
+        for vertex in reached.keys() ^ self.tree.distance.keys():
+            changes.restated.update(self.graph.offered_by(vertex))
 
     @cached_property
     def topology(self) -> Topology:

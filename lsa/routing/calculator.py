@@ -5,6 +5,7 @@ shortest-path tree. Externals are redone by group, and only behind a gateway who
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from fib.entries import Address, Prefix
@@ -33,6 +34,7 @@ class Update:
     routes: list[Change]
     areas: frozenset[AreaId]  # those whose view is new, or gone
     summaries: bool
+    restated: Set[Prefix] = frozenset()  # their LSAs changed, or their advertisers came or went
 
 
 class Calculator:
@@ -54,7 +56,7 @@ class Calculator:
     def calculate(self, database: Database, seat: Seat) -> Update:
         reconfigured = (seat.areas, seat.stub_router) != (self._seat.areas, self._seat.stub_router)
         self._seat = seat
-        touched, stale = self._update_areas(database)
+        touched, stale, restated = self._update_areas(database)
         if self._update_role() or reconfigured:
             touched.update(self._areas)
             stale.update(self.table.internal, *(area.prefixes() for area in self._areas.values()))
@@ -62,14 +64,17 @@ class Calculator:
         regrouped = self._externals.apply(database.external, database.external.take_changes())
         rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched))
         summaries_changed = bool(touched) and self._update_summaries()
-        if regrouped:
-            touched.update(x.id for x in self._areas.values() if not x.settings.stub)
+        restated.update(regrouped)
         self.views = {
-            x.id: AreaView(x, self._externals, self.table) if x.id in touched else self.views[x.id]
+            x.id: AreaView(x, self.table) if x.id in touched else self.views[x.id]
             for x in self._areas.values()
         }
         routes = self._report(old_internal, regrouped, rerouted)
-        return Update(routes, frozenset(touched), summaries_changed)
+        return Update(routes, frozenset(touched), summaries_changed, restated)
+
+    @property
+    def external_groups(self) -> Iterable[ExternalGroup]:
+        return self._externals.groups.values()
 
     def boundary_route(self, router: RouterId) -> OspfRoute | None:
         """The preferred route to an AS boundary router (RFC 2328 16.4, step 3)."""
@@ -82,10 +87,12 @@ class Calculator:
             default=None,
         )
 
-    def _update_areas(self, database: Database) -> tuple[set[AreaId], set[Prefix]]:
+    def _update_areas(self, database: Database) -> tuple[set[AreaId], set[Prefix], set[Prefix]]:
+        """The areas that changed, and the prefixes whose routes and destinations may have."""
         seat = self._seat
         touched: set[AreaId] = set()
         stale: set[Prefix] = set()
+        restated: set[Prefix] = set()
         previous, self._areas = self._areas, {}
         for area_id, scope in sorted(database.areas.items()):
             if area_id not in seat.areas:
@@ -98,14 +105,15 @@ class Calculator:
                 touched.add(area_id)
             self._areas[area_id] = area
             area.settings = seat.areas[area_id]
-            prefixes = area.update(tuple(x for x in seat.attachments if x.area == area_id))
-            if prefixes is not None:
+            if changes := area.update(tuple(x for x in seat.attachments if x.area == area_id)):
                 touched.add(area_id)
-                stale |= prefixes
+                stale |= changes.prefixes
+                restated |= changes.restated
         for area in previous.values():
             touched.add(area.id)
             stale |= area.prefixes()
-        return touched, stale
+            restated |= area.prefixes()
+        return touched, stale, restated
 
     def _update_role(self) -> bool:
         """Decide whose summaries count, and tell whether that changed.

@@ -7,7 +7,7 @@ explicit paths, since a path is a promise of what legacy routers will do.
 """
 
 import enum
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from heapq import heappop, heappush
 from typing import NamedTuple, TypeAlias
@@ -54,6 +54,10 @@ class Destinations:
             for link in self._graph.routers[router.id].links
         )
         self._costs: dict[frozenset[tuple[RouterId, int]], dict[RouterId, int]] = {}
+        self._externals: dict[tuple[Offer, ...], Destination | NoPaths] = {}
+        # Whether a stub router attracts traffic depends on every cost.
+        costs = area.topology if self._stub_routers else None
+        self.terms: Hashable = self._borders, self._irregular, area.settings.stub, costs
 
     def internal(self, prefix: Prefix) -> Destination | NoPaths:
         way = self._to_network(prefix)
@@ -66,6 +70,15 @@ class Destinations:
         return self._finish(way.exits, way.leavers, way.inside, way.exits if way.inside else ())
 
     def external(self, offers: Sequence[Offer]) -> Destination | NoPaths:
+        """Tags, and what all the metrics have in common, make no difference."""
+        live = [offer for offer in offers if offer.metric < INFINITY]
+        least = min((offer.metric for offer in live), default=0)
+        key = tuple(Offer(x.router, x.metric_type, x.metric - least, x.forwarding, 0) for x in live)
+        if key not in self._externals:
+            self._externals[key] = self._external(key)
+        return self._externals[key]
+
+    def _external(self, offers: Sequence[Offer]) -> Destination | NoPaths:
         usable = [(offer, way) for offer in offers if (way := self._to_gateway(offer))]
         if not usable:
             return NoPaths.UNREACHABLE
@@ -142,7 +155,7 @@ class Destinations:
         return _Way(summaries, False, frozenset(summaries), not (self._backbone and ranged))
 
     def _to_gateway(self, offer: Offer) -> _Way | None:
-        if self._area.settings.stub or offer.metric >= INFINITY:
+        if self._area.settings.stub:
             return None
         summaries = _least(self._area.borders(self._graph.router_summaries.get(offer.router, {})))
         inside = self._area.is_boundary(offer.router)

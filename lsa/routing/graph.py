@@ -1,5 +1,6 @@
 """One area's LSAs, indexed for route calculation and kept current one change at a time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
@@ -22,7 +23,8 @@ _Value = TypeVar("_Value")
 class GraphChanges:
     edges: bool = False  # the shortest-path tree may differ
     topology: bool = False  # something that a Topology holds may differ
-    prefixes: set[Prefix] = field(default_factory=set)
+    prefixes: set[Prefix] = field(default_factory=set)  # their routes may differ
+    restated: set[Prefix] = field(default_factory=set)  # their destinations may differ
 
 
 class AreaGraph:
@@ -58,6 +60,11 @@ class AreaGraph:
 
     def two_way(self, source: Vertex, target: Vertex) -> bool:
         return target in self.edges.get(source, ()) and source in self.edges.get(target, ())
+
+    def offered_by(self, vertex: Vertex) -> Iterator[Prefix]:
+        yield from self.stubs.get(vertex, ())
+        if vertex in self.summarized_by:
+            yield from self.summarized_by[vertex].values()
 
     def addresses(self, router: RouterId, lan: Vertex) -> list[Address]:
         """Where a router is on a LAN."""
@@ -110,7 +117,8 @@ class AreaGraph:
         stubs: dict[Prefix, int],
         changes: GraphChanges,
     ) -> None:
-        self.edges.pop(vertex, None)
+        lans = (x for x in (*self.edges.pop(vertex, ()), *edges) if x < 0)
+        changes.restated.update(stubs, *(self.stubs.get(lan, ()) for lan in lans))
         if edges:
             self.edges[vertex] = edges
         old = self.stubs.pop(vertex, {})

@@ -4,21 +4,22 @@ Nothing is worked out until it is asked for, so plain routing does not pay for a
 reads the calculator's state, and holds until a calculation names its area as changed.
 """
 
+from bisect import bisect
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 from fib.entries import NextHop, Prefix
+from lsa.database import BACKBONE
 from lsa.routing.area import Area
 from lsa.routing.destinations import Destinations, NoPaths
-from lsa.routing.externals import Externals
-from lsa.routing.table import RoutingTable
+from lsa.routing.table import ExternalGroup, RoutingTable
 from pathcalc.topology import Destination, Link, RouterId, Topology
 
 
 class AreaView:
-    def __init__(self, area: Area, externals: Externals, table: RoutingTable) -> None:
+    def __init__(self, area: Area, table: RoutingTable) -> None:
         self.area = area.id
         self._area = area
-        self._externals = externals
         self._table = table
 
     @property
@@ -42,32 +43,37 @@ class AreaView:
         links = (link for link in self.topology.links if link.source == area.root)
         return {x: hops[x.target, x.key] for x in links if (x.target, x.key) in hops}
 
-    @cached_property
-    def destinations(self) -> dict[Destination, list[Prefix]]:
-        """The prefixes that can have explicit paths in this area.
-
-        On a border router, those count whose route in the table names this area.
-        """
-        found: dict[Destination, list[Prefix]] = {}
-        internal = set()
-        for prefix in self._area.prefixes():
-            destination = self._finder.internal(prefix)
-            if destination is not NoPaths.UNREACHABLE:
-                internal.add(prefix)
-            if isinstance(destination, Destination):
-                found.setdefault(destination, []).append(prefix)
-        for group in self._externals.groups.values():
-            destination = self._finder.external(group.offers)
-            if isinstance(destination, Destination) and (rest := group.prefixes - internal):
-                found.setdefault(destination, []).extend(rest)
-        return found
-
     def destination(self, prefix: Prefix) -> Destination | NoPaths:
         """Where this area's routers take a prefix, or why it has no explicit paths."""
         destination = self._finder.internal(prefix)
         if destination is NoPaths.UNREACHABLE and (group := self._table.external.get(prefix)):
-            return self._finder.external(group.offers)
+            return self.external(group)
         return destination
+
+    def external(self, group: ExternalGroup) -> Destination | NoPaths:
+        return self._finder.external(group.offers)
+
+    @property
+    def terms(self) -> Hashable:
+        """While these stay equal, a prefix's destination depends only on who advertises it."""
+        return self._finder.terms
+
+    def prefixes(self) -> set[Prefix]:
+        """All that this area's LSAs advertise."""
+        return self._area.prefixes()
+
+    def advertised(self, prefixes: set[Prefix]) -> set[Prefix]:
+        graph = self._area.graph
+        return graph.advertisers.keys() & prefixes | graph.network_summaries.keys() & prefixes
+
+    def within_ranges(self, prefixes: Iterable[Prefix]) -> set[Prefix]:
+        """The summaries inside these prefixes. In the backbone, a range bears on what it covers."""
+        found: set[Prefix] = set()
+        if self.area == BACKBONE and (summaries := sorted(self._area.graph.network_summaries)):
+            for prefix in prefixes:
+                end = (prefix >> 8) + (1 << 32 - (prefix & 0xFF)) << 8
+                found.update(summaries[bisect(summaries, prefix) : bisect(summaries, end - 1)])
+        return found
 
     @cached_property
     def _finder(self) -> Destinations:

@@ -4,24 +4,18 @@ import asyncio
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from fib.entries import NextHop, Prefix, split_prefix
 from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
+from lsa.routing.sorter import Sink as Sink
+from lsa.routing.sorter import Sorter
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.rib import enclosing
 from manypath.router.service import Service
 from manypath.router.signals import Signal
 from pathcalc.topology import Destination, Link, Topology
-
-
-class Sink(NamedTuple):
-    """The key of OSPF prefixes in the label tables."""
-
-    area: int
-    destination: Destination
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +38,7 @@ class Sinks(Service):
         self.changed = Signal[[]]()
         self.calculator = Calculator()
         self._core = core
+        self._sorter = Sorter()
         self._sorted: list[Prefix] | None = None
         self._due = asyncio.Event()
 
@@ -57,7 +52,8 @@ class Sinks(Service):
 
     def on_calculated(self, calculator: Calculator, update: Update) -> None:
         self.calculator = calculator
-        if update.areas or update.routes:
+        self._sorter.note(update)
+        if update.areas or update.routes or update.restated:
             self._due.set()
 
     @property
@@ -106,35 +102,36 @@ class Sinks(Service):
             self._survey()
 
     def _survey(self) -> None:
-        views, table = self.calculator.views, self.calculator.table
-        prefixes: dict[Sink, list[Prefix]] = {}
-        self.areas = {}
-        for area, view in views.items():
-            destinations = []
-            for destination, members in view.destinations.items():
-                if len(views) > 1:
-                    members = [p for p in members if (r := table.find(p)) and r.area == area]
-                if members:
-                    prefixes[Sink(area, destination)] = members
-                    destinations.append(destination)
-            self.areas[area] = AreaGraph(view.topology, view.next_hops, tuple(destinations))
-
-        moved: dict[Prefix, Sink | None] = {}
-        for sink, members in self.prefixes.items():
-            if prefixes.get(sink) != members:
-                moved.update(dict.fromkeys(set(members).difference(prefixes.get(sink, ()))))
-        for sink, members in prefixes.items():
-            if self.prefixes.get(sink) != members:
-                joined = set(members).difference(self.prefixes.get(sink, ()))
-                moved.update(dict.fromkeys(joined, sink))
-        for prefix, new in moved.items():
-            if new is None:
-                del self.of[prefix]
-            else:
-                self.of[prefix] = new
-        self.prefixes = prefixes
-        if moved:
+        if moved := self._resort():
             self._sorted = None
             if not self._core.config.index_table_only:
                 self._core.rib.set_ospf_destinations(moved)
+        self.areas = {
+            area: AreaGraph(
+                view.topology,
+                view.next_hops,
+                tuple(sink.destination for sink in self.prefixes if sink.area == area),
+            )
+            for area, view in self.calculator.views.items()
+        }
         self.changed.emit()
+
+    def _resort(self) -> dict[Prefix, Sink | None]:
+        """Update `of` and `prefixes`, and return what moved. A list is replaced, never altered."""
+        moved: dict[Prefix, Sink | None] = {}
+        joined: dict[Sink, list[Prefix]] = {}
+        for prefixes, sink in self._sorter.sort(self.calculator):
+            if movers := [prefix for prefix in prefixes if self.of.get(prefix) != sink]:
+                moved.update(dict.fromkeys(movers, sink))
+                if sink:
+                    joined.setdefault(sink, []).extend(movers)
+        # Told apart by identity, as hashing a sink for each prefix is slow.
+        left = {id(sink): sink for prefix in moved if (sink := self.of.pop(prefix, None))}
+        for sink in {*left.values(), *joined}:
+            stayed = [prefix for prefix in self.prefixes.get(sink, ()) if prefix not in moved]
+            self.of.update(dict.fromkeys(joined.get(sink, ()), sink))
+            if members := sorted(stayed + joined.get(sink, [])):
+                self.prefixes[sink] = members
+            else:
+                del self.prefixes[sink]
+        return moved

@@ -14,6 +14,7 @@ from lsa.database import Database, Scope
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.routing.calculator import Calculator
 from lsa.routing.seat import AreaRange, AreaSettings, Attachment, Seat
+from lsa.routing.sorter import Sorter
 
 
 def link_data(segment, port):
@@ -80,6 +81,8 @@ class Simulation:
         self.calculators = {router: Calculator() for router in network.routers}
         self.mirrors = {router: {} for router in network.routers}
         """Each router's table, rebuilt from nothing but the changes that it reported."""
+        self.sorters = {router: Sorter() for router in network.routers}
+        self._sinks = {router: {} for router in network.routers}
         self.updates = {}
         self.converge()
 
@@ -98,6 +101,7 @@ class Simulation:
             synchronize(scope, areas[area])
         synchronize(database.external, self.external_lsas())
         update = self.calculators[router].calculate(database, seat)
+        self.sorters[router].note(update)
         mirror = self.mirrors[router]
         for prefixes, old, new in update.routes:
             for prefix in prefixes:
@@ -105,6 +109,13 @@ class Simulation:
                 if new:
                     mirror[prefix] = new
         return update
+
+    def sinks(self, router):
+        """{prefix: sink}, rebuilt from nothing but what the sorter reported."""
+        sinks = self._sinks[router]
+        for prefixes, sink in self.sorters[router].sort(self.calculators[router]):
+            sinks.update(dict.fromkeys(prefixes, sink))
+        return {prefix: sink for prefix, sink in sinks.items() if sink}
 
     def area_lsas(self, area):
         bodies = {}

@@ -111,6 +111,26 @@ def test_a_change_redoes_only_what_it_can_reach(triangle, monkeypatch):
     assert max(len(change.prefixes) for change in update.routes) == 100
 
 
+def test_a_change_sorts_only_the_prefixes_that_it_can_reach(triangle):
+    network, (a, b, c) = triangle
+    network.externals = [External((b, c)[i % 2], FAR + (i << 16), 2, i) for i in range(200)]
+    simulation = Simulation(network)
+
+    def sorted_anew():
+        simulation.converge()
+        found = simulation.sorters[a].sort(simulation.calculators[a])
+        return {prefix for prefixes, _ in found for prefix in prefixes}
+
+    assert len(sorted_anew()) == 206
+    network.segments[3].ports[0].cost = 9  # a to b, which moves half of the routes
+    assert sorted_anew() == {segment.prefix for segment, _ in network.ports(a)}
+    withdrawn = network.externals.pop()
+    assert sorted_anew() == {withdrawn.prefix}
+    for segment, _ in network.ports(c)[1:]:
+        segment.up = False
+    assert sorted_anew().isdisjoint(x.prefix for x in network.externals if x.router == b)
+
+
 def test_an_external_leaves_the_topology_alone(triangle):
     network, (a, b, _) = triangle
     network.externals = [External(b, FAR, 2, 20)]
@@ -127,8 +147,10 @@ def test_an_external_leaves_the_topology_alone(triangle):
         9,
         (b,),
     )
-    shared = calculator.views[0].destinations[Destination(((b, 0),), internal=False)]
-    assert sorted(shared) == [FAR, prefix]
+    view = calculator.views[0]
+    assert (
+        view.destination(prefix) == view.destination(FAR) == Destination(((b, 0),), internal=False)
+    )
     assert calculator.table.lookup(parse_address("2001:db8::1")) is None
 
 

@@ -53,6 +53,24 @@ def test_routes_and_summaries_equal_the_reference(seed):
             assert bool(calculator.summaries) == simulation.network.is_border(router)
 
 
+def destinations(calculator, view):
+    found = {x: view.destination(x) for x in view.prefixes() | calculator.table.external.keys()}
+    return {prefix: x for prefix, x in found.items() if isinstance(x, Destination)}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sorting_step_by_step_equals_sorting_afresh(seed):
+    for simulation in history(seed, events=12):
+        for router, calculator in simulation.calculators.items():
+            views, find = calculator.views, calculator.table.find
+            assert simulation.sinks(router) == {
+                prefix: (area, destination)
+                for area, view in views.items()
+                for prefix, destination in destinations(calculator, view).items()
+                if len(views) == 1 or (find(prefix) and find(prefix).area == area)
+            }
+
+
 def check_promise(simulation, reference, router, area, prefix, destination):
     """The router does with the prefix what the destination says. Returns its part in it."""
     network = simulation.network
@@ -88,12 +106,10 @@ def test_destinations_tell_what_every_router_does():
                     for other in view.topology.routers:
                         theirs = simulation.calculators[other.id].views[area]
                         assert theirs.topology == view.topology
-                    for destination, prefixes in view.destinations.items():
-                        for prefix in prefixes:
-                            assert view.destination(prefix) == theirs.destination(prefix)
-                            assert view.destination(prefix) == destination
-                            case = (router, area, prefix, destination)
-                            seen[check_promise(simulation, reference, *case)] += 1
+                    for prefix, destination in destinations(calculator, view).items():
+                        assert destination == theirs.destination(prefix)
+                        case = (router, area, prefix, destination)
+                        seen[check_promise(simulation, reference, *case)] += 1
                     outcomes = map(view.destination, calculator.table)
                     seen.update(x for x in outcomes if not isinstance(x, Destination))
     assert {"exit", "stop", "transit", NoPaths.BORDER_UNKNOWN, NoPaths.LINK_SUBNET} <= seen.keys()
