@@ -151,7 +151,9 @@ def router(side: str, feeders: tuple[Neighbor, ...], engine: str = "native") -> 
         for each in (*feeders, SINK):
             sessions[each] = wait_for(partial(_connect, lab[each.name].socket, each), "a session")
             stack.callback(sessions[each].close)
-        yield Router(lab, side, sessions)
+        under_test = Router(lab, side, sessions)
+        under_test.wait_idle()  # starting up is no part of the job
+        yield under_test
 
 
 def _witnessed(lab: LiveLab) -> bool:

@@ -1,6 +1,6 @@
 """Candidate sets. Prefixes with the same routes and policy share one, and its selection."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 from bgpxm.prefixes import PrefixIndex, PrefixList
@@ -67,6 +67,14 @@ class Profiles:
         if self._index.lists or prefix in self._held:
             return self._profile(self._index.holding(prefix), prefix in self._held)
         return self._usual
+
+    def split(self, prefixes: list[Prefix]) -> Iterable[tuple[Profile, list[Prefix]]]:
+        if not (self._index.lists or self._held):
+            return [(self._usual, prefixes)]
+        parts: dict[Profile, list[Prefix]] = {}
+        for prefix in prefixes:
+            parts.setdefault(self.of(prefix), []).append(prefix)
+        return parts.items()
 
     def _profile(self, lists: frozenset[PrefixList], held: bool) -> Profile:
         profile = self._known.get((lists, held))

@@ -29,7 +29,7 @@ class Output:
         self.add_path = add_path
         self.sent: dict[Prefix, Attributes] = {}
         self.extras: dict[Prefix, dict[int, Attributes]] = {}  # label-only routes, by identifier
-        self.backlog = Backlog()
+        self.backlog = Backlog(table.entries)
         self._table = table
         self._repeats = Backlog()
         self.review()
@@ -51,7 +51,7 @@ class Output:
     def repeat(self) -> None:
         """Send everything again (RFC 2918)."""
         self._repeats.add_table(self.sent)
-        self._repeats.add(prefix for prefix in self.extras if prefix not in self.sent)
+        self._repeats.add([prefix for prefix in self.extras if prefix not in self.sent])
 
     def take(self, limit: int) -> list[Update]:
         """The updates for up to `limit` prefixes, which count as sent from now on."""
@@ -86,17 +86,23 @@ class Output:
             for entry, members in self._table.group(family).items():
                 offer = self.advertisement(entry, version) if entry else ""
                 if isinstance(offer, str):
-                    differing = [prefix for prefix in members if sent.pop(prefix, None)]
-                    if differing:
+                    if sent and (differing := [p for p in members if sent.pop(p, None)]):
                         grouped.setdefault(None, []).extend(differing)
-                elif differing := [prefix for prefix in members if sent.get(prefix) != offer]:
-                    for prefix in differing:
-                        sent[prefix] = offer
+                elif differing := self._record(offer, members):
                     grouped.setdefault(offer, []).extend(differing)
                 if self.add_path and version == 4:
                     updates += self._extra_differences(entry, members)
             updates += [(offer, members, 0) for offer, members in grouped.items()]
         return updates
+
+    def _record(self, offer: Attributes, prefixes: list[Prefix]) -> list[Prefix]:
+        """Note the offer as sent. The result is the prefixes for which it is news."""
+        differing, sent = [], self.sent
+        for prefix in prefixes:
+            if sent.get(prefix) != offer:
+                sent[prefix] = offer
+                differing.append(prefix)
+        return differing
 
     def _extra_differences(self, entry: Entry | None, prefixes: list[Prefix]) -> list[Update]:
         wanted = _NO_EXTRAS

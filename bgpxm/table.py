@@ -5,8 +5,8 @@ prefixes at once (a session ends, the IGP moves, policy changes) only marks gate
 and starts a new generation; `sweep` then brings the prefixes up to date a slice at a time.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
 
 from bgpxm.admission import admit
 from bgpxm.attributes import Attributes
@@ -20,6 +20,12 @@ from bgpxm.settings import Peer, Settings
 from fib.entries import Prefix
 
 Resolver = Callable[[Gateway], Reach | None]
+
+
+def _tally(route: Learnt, prefixes: int) -> None:
+    route.source.received += prefixes
+    if not route.refusal:
+        route.source.accepted += prefixes
 
 
 class Table:
@@ -49,37 +55,45 @@ class Table:
         """Announce a route or, with None, withdraw it."""
         if self.sweeping:
             self.refresh(prefixes)
-        entries, changed = self.entries, self.changed
-        last = None
-        for prefix in prefixes:
-            old = entries.get(prefix) or self._profiles.of(prefix).empty
-            if old is not last:
-                last = old
-                new, gone, route = self._replace(old, source, attributes, path_id)
-                moved = new.selected != old.selected
-                shrunk = moved and len(old.selected) > 1 and self._is_loss(old, new)
+        for old, members in self._by_entry(prefixes):
+            new, gone, route = self._replace(old, source, attributes, path_id)
             if new is old:
                 continue
             if gone:
-                gone.source.received -= 1
-                gone.source.accepted -= not gone.refusal
+                _tally(gone, -len(members))
             if route:
-                source.received += 1
-                source.accepted += not route.refusal
-            self._move(prefix, old, new)
-            if moved:
-                changed.append(prefix)
-            if shrunk and self.guard.lost_route(prefix, now):
-                self.reclassify(prefix)
-                last = None
+                _tally(route, len(members))
+            self._move(members, old, new)
+            if new.selected == old.selected:
+                continue
+            self.changed += members
+            if len(old.selected) > 1 and self._is_loss(old, new):
+                for prefix in members:
+                    if self.guard.lost_route(prefix, now):
+                        self.reclassify(prefix)
 
     def group(self, prefixes: Iterable[Prefix]) -> dict[Entry | None, list[Prefix]]:
         """The prefixes by their entry; under None, those that have no route."""
-        groups: defaultdict[Entry | None, list[Prefix]] = defaultdict(list)
-        find = self.entries.get
-        for prefix in prefixes:
-            groups[find(prefix)].append(prefix)
+        groups: dict[Entry | None, list[Prefix]] = {}
+        for entry, run in groupby(prefixes, self.entries.get):
+            if entry in groups:
+                groups[entry] += run
+            else:
+                groups[entry] = list(run)
         return groups
+
+    def _by_entry(self, prefixes: Sequence[Prefix]) -> list[tuple[Entry, list[Prefix]]]:
+        """Each prefix once. One without routes counts to the empty entry of its profile."""
+        if len(prefixes) == 1:
+            prefix = prefixes[0]
+            return [(self.entries.get(prefix) or self._profiles.of(prefix).empty, [prefix])]
+        found = []
+        for entry, members in self.group(dict.fromkeys(prefixes)).items():
+            if entry:
+                found.append((entry, members))
+            else:
+                found += [(each.empty, part) for each, part in self._profiles.split(members)]
+        return found
 
     def vias(self) -> set[Via]:
         """The next hops of the sessions that are up or restarting."""
@@ -128,24 +142,21 @@ class Table:
 
     def refresh(self, prefixes: Iterable[Prefix]) -> None:
         """Bring these prefixes up to date ahead of the sweep."""
-        last = last_profile = None
-        for prefix in prefixes:
-            old = self.entries.get(prefix)
-            if old is None or old.checked == self._generation:
+        for old, members in self.group(prefixes).items():
+            if old is None or old.checked == self._generation or self._is_current(old):
                 continue
-            profile = self._profiles.of(prefix) if old.profile.retired else old.profile
-            if old is not last or profile is not last_profile:
-                last, last_profile = old, profile
-                new = old if self._is_current(old) else self._renew(old, profile)
-            if new is not old:
-                self._exchange(prefix, old, new)
+            if len(members) > 1:
+                members = list(dict.fromkeys(members))
+            retired = old.profile.retired
+            for profile, part in (
+                self._profiles.split(members) if retired else [(old.profile, members)]
+            ):
+                self._renew(part, old, profile)
 
     def reclassify(self, prefix: Prefix) -> None:
         """The guard has begun or ended its hold on the prefix."""
         if old := self.entries.get(prefix):
-            new = self._renew(old, self._profiles.of(prefix))
-            if new is not old:
-                self._exchange(prefix, old, new)
+            self._renew([prefix], old, self._profiles.of(prefix))
 
     def _touch(self, gateways: Iterable[Gateway]) -> None:
         generation = self._generation + 1
@@ -187,7 +198,8 @@ class Table:
         routes = (*routes[:index], route, *after) if route else routes[:index] + after
         return self._entry(old.profile, routes), gone, route
 
-    def _renew(self, old: Entry, profile: Profile) -> Entry:
+    def _renew(self, prefixes: list[Prefix], old: Entry, profile: Profile) -> None:
+        """Move the prefixes to the entry that their live routes now give."""
         routes = [
             route
             if route.peer is route.source.peer and route.key[2] == profile.lists
@@ -195,7 +207,16 @@ class Table:
             for route in old.routes
             if route.source.alive
         ]
-        return self._entry(profile, tuple(routes))
+        new = self._entry(profile, tuple(routes))
+        if new is old:
+            return
+        for route in old.routes:
+            _tally(route, -len(prefixes))
+        for route in new.routes:
+            _tally(route, len(prefixes))
+        if new.selected != old.selected or new.profile is not old.profile:
+            self.changed += prefixes
+        self._move(prefixes, old, new)
 
     def _route(
         self, source: Source, attributes: Attributes, path_id: int, lists: frozenset[PrefixList]
@@ -229,27 +250,18 @@ class Table:
                 route.uses += 1
         return entry
 
-    def _exchange(self, prefix: Prefix, old: Entry, new: Entry) -> None:
-        if new.routes != old.routes:
-            for route in old.routes:
-                route.source.received -= 1
-                route.source.accepted -= not route.refusal
-            for route in new.routes:
-                route.source.received += 1
-                route.source.accepted += not route.refusal
-        if new.selected != old.selected or new.profile is not old.profile:
-            self.changed.append(prefix)
-        self._move(prefix, old, new)
-
-    def _move(self, prefix: Prefix, old: Entry, new: Entry) -> None:
-        self.touched.append(prefix)
+    def _move(self, prefixes: list[Prefix], old: Entry, new: Entry) -> None:
+        self.touched += prefixes
+        entries = self.entries
         if new.routes:
-            self.entries[prefix] = new
-            new.prefixes += 1
+            for prefix in prefixes:
+                entries[prefix] = new
+            new.prefixes += len(prefixes)
         else:
-            del self.entries[prefix]
+            for prefix in prefixes:
+                del entries[prefix]
         if old.routes:
-            old.prefixes -= 1
+            old.prefixes -= len(prefixes)
             if not old.prefixes:
                 self._release(old)
 

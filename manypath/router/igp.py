@@ -101,7 +101,7 @@ class Igp:
             if len(moving) < BULK:
                 group = self._shared.setdefault(route, group)
             self._sizes[group] += len(moving)
-        self._rib.set_ospf(dict.fromkeys(moving, group))
+        self._rib.set_ospf(moving, group)
         for origin, count in origins.items():
             if origin:
                 self._sizes[origin] -= count

@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import enum
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from fib.entries import IPV6, Address, NextHop, Prefix, Route, holds, make_prefix
 from fib.kernel import Kernel
@@ -29,6 +31,15 @@ class Group:
     route: Route
     destination: Hashable | None = None  # BGP prefixes' key in the label tables; never changes
     installed: int = 0  # how many prefixes it has won; the Rib counts
+
+
+ByGroup: TypeAlias = Mapping[Group | None, list[Prefix]]
+
+
+def _nearer(one: Group | None, other: Group | None) -> Group | None:
+    if one and other:
+        return one if one.source.value < other.source.value else other
+    return one or other
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,8 +72,8 @@ class Rib:
         self.igp_changed = Signal[[]]()
         """`resolve` may now answer otherwise."""
 
-    def set_ospf(self, changes: Mapping[Prefix, Group | None]) -> None:
-        self._update(self.ospf, changes)
+    def set_ospf(self, prefixes: Iterable[Prefix], group: Group | None) -> None:
+        self._update(self.ospf, self.bgp, prefixes, group)
 
     def set_ospf_destinations(self, changes: Mapping[Prefix, Hashable | None]) -> None:
         """OSPF prefixes' keys in the label tables. They change apart from the routes."""
@@ -73,13 +84,15 @@ class Rib:
                 self._ospf_destinations[prefix] = destination
             self._kernel.labels.set_destination(prefix, self.destination(prefix))
 
-    def set_bgp(self, changes: Mapping[Prefix, Group | None]) -> None:
-        self._update(self.bgp, changes)
+    def set_bgp(self, prefixes: Iterable[Prefix], group: Group | None) -> ByGroup:
+        """The result is the prefixes that have moved, by the group that they have left."""
+        return self._update(self.bgp, self.ospf, prefixes, group)
 
     def set_local(self, connected: Mapping[Prefix, int], static: Mapping[Prefix, Route]) -> None:
         before = {prefix: self.winner(prefix) for prefix in connected.keys() ^ self.connected}
         self.connected, self.static = connected, static
-        self._install((prefix, old, self.winner(prefix)) for prefix, old in before.items())
+        for prefix, old in before.items():
+            self._install([prefix], old, self.winner(prefix))
         self.igp_changed.emit()
 
     def retarget(self, group: Group, route: Route) -> None:
@@ -92,8 +105,7 @@ class Rib:
         """What we install for the prefix. A connected prefix is the kernel's own affair."""
         if prefix in self.connected:
             return None
-        ospf, bgp = self.ospf.get(prefix), self.bgp.get(prefix)
-        return bgp if bgp and (ospf is None or bgp.source is Source.EBGP) else ospf
+        return _nearer(self.ospf.get(prefix), self.bgp.get(prefix))
 
     def destination(self, prefix: Prefix) -> Hashable | None:
         """The key in the label tables that goes with the winning route."""
@@ -136,40 +148,53 @@ class Rib:
                 return replace(found, route=replace(found.route, hops=hops)) if hops else None
         return None
 
-    def _update(self, table: dict[Prefix, Group], changes: Mapping[Prefix, Group | None]) -> None:
-        winner = self.winner
-        moves = []
-        for prefix, group in changes.items():
-            old = winner(prefix)
-            if group is None:
-                table.pop(prefix, None)
-            else:
-                table[prefix] = group
-            moves.append((prefix, old, winner(prefix)))
-        self._install(moves)
+    def _update(
+        self,
+        table: dict[Prefix, Group],
+        rivals: dict[Prefix, Group],
+        prefixes: Iterable[Prefix],
+        group: Group | None,
+    ) -> ByGroup:
+        left: defaultdict[Group | None, list[Prefix]] = defaultdict(list)
+        for prefix in prefixes:
+            if (old := table.get(prefix)) is not group:
+                left[old].append(prefix)
+                if group:
+                    table[prefix] = group
+                else:
+                    del table[prefix]
+        for old, moved in left.items():
+            if not self.connected.keys().isdisjoint(moved):
+                moved = [prefix for prefix in moved if prefix not in self.connected]
+            if rivals.keys().isdisjoint(moved):  # as for nearly all of a full table
+                self._install(moved, old, group)
+                continue
+            for prefix in moved:
+                rival = rivals.get(prefix)
+                self._install([prefix], _nearer(old, rival), _nearer(group, rival))
+        return left
 
-    def _install(self, moves: Iterable[tuple[Prefix, Group | None, Group | None]]) -> None:
-        routes, labels = self._kernel.routes, self._kernel.labels
-        gained: dict[Group | None, list[Prefix]] = {}
-        losers = set()
-        for prefix, old, new in moves:
-            if old is new:
-                continue
-            gained.setdefault(new, []).append(prefix)
-            if old:
-                losers.add(old)
-                old.installed -= 1
-            destination = self._destination(prefix, new)
-            if destination is not self._destination(prefix, old):
-                labels.set_destination(prefix, destination)
-        for group, prefixes in gained.items():
-            if group is None:
-                routes.remove_routes(prefixes)
-                continue
-            if not group.installed and group not in losers:
-                routes.set_group(group, group.route)
-            group.installed += len(prefixes)
-            routes.set_routes(prefixes, group)
-        for group in losers:
-            if not group.installed:
-                routes.remove_group(group)
+    def _install(self, prefixes: list[Prefix], old: Group | None, new: Group | None) -> None:
+        """Tell the kernel's writer that these prefixes have another winner."""
+        if old is new or not prefixes:
+            return
+        routes = self._kernel.routes
+        if self._may_have_labels(old) or self._may_have_labels(new):
+            for prefix in prefixes:
+                destination = self._destination(prefix, new)
+                if destination is not self._destination(prefix, old):
+                    self._kernel.labels.set_destination(prefix, destination)
+        if new:
+            if not new.installed:
+                routes.set_group(new, new.route)
+            new.installed += len(prefixes)
+            routes.set_routes(prefixes, new)
+        else:
+            routes.remove_routes(prefixes)
+        if old:
+            old.installed -= len(prefixes)
+            if not old.installed:
+                routes.remove_group(old)
+
+    def _may_have_labels(self, group: Group | None) -> bool:
+        return group is not None and (group.source is Source.OSPF or group.destination is not None)

@@ -4,7 +4,7 @@ Prefixes with the same next hops share a group. When a neighbour dies or the IGP
 change first, which redirects a whole table in a few kernel messages; the prefixes follow later.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from bgpxm.backlog import Backlog
@@ -17,7 +17,7 @@ from fib.entries import Prefix, Route
 from manypath.router.bgp.next_hops import resolve, shared_equally
 from manypath.router.bgp.targets import Target, Targets
 from manypath.router.core import Core
-from manypath.router.rib import Group, Source
+from manypath.router.rib import ByGroup, Group, Source
 
 
 class Way(NamedTuple):
@@ -29,7 +29,7 @@ class Way(NamedTuple):
 class Installer:
     def __init__(self, core: Core, process: Process) -> None:
         self.targets = Targets(core, process)
-        self.backlog = Backlog()
+        self.backlog = Backlog(process.table.entries)
         self.postponed: set[Prefix] = set()  # keep their old target until the new one is written
         self.first_pass = True  # until the backlog has once been empty
         self._core = core
@@ -46,18 +46,15 @@ class Installer:
             self._table.refresh(batch)
         if self._dead and not self._dead.isdisjoint(self._table.vias()):
             self.retarget()
-        changes: dict[Prefix, Group | None] = {}
-        current = self._core.rib.bgp.get
+        changes: defaultdict[Group | None, list[Prefix]] = defaultdict(list)
         for version, family in by_version(batch):
             for entry, prefixes in self._table.group(family).items():
                 way = self._way(entry, version) if entry else None
                 if way and way.target and not way.target.written:
-                    changes |= {prefix: self._meanwhile(prefix, way) for prefix in prefixes}
-                    continue
-                group = way and (self._groups.get(way) or self._group(way))
-                for prefix in prefixes:
-                    if current(prefix) is not group:
-                        changes[prefix] = group
+                    for prefix in prefixes:
+                        changes[self._meanwhile(prefix, way)].append(prefix)
+                else:
+                    changes[way and (self._groups.get(way) or self._group(way))] += prefixes
         self._apply(changes)
         self.first_pass = self.first_pass and bool(self.backlog)
 
@@ -77,13 +74,15 @@ class Installer:
             self._core.rib.retarget(group, routes[way[:2]])
 
     def remove(self, prefixes: list[Prefix]) -> None:
-        self._apply(dict.fromkeys(prefixes))
+        self._apply({None: prefixes})
 
-    def _apply(self, changes: dict[Prefix, Group | None]) -> None:
-        left = Counter(map(self._core.rib.bgp.get, changes))
-        self._members.update(changes.values())
-        self._members.subtract(left)
-        self._core.rib.set_bgp(changes)
+    def _apply(self, changes: ByGroup) -> None:
+        left: set[Group | None] = set()
+        for group, prefixes in changes.items():
+            for old, moved in self._core.rib.set_bgp(prefixes, group).items():
+                self._members[old] -= len(moved)
+                self._members[group] += len(moved)
+                left.add(old)
         for group in left:
             if group and not self._members[group]:
                 way = self._ways.pop(group)

@@ -86,7 +86,7 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
             source = chance.choice([Source.EBGP, Source.IBGP, None])
             group = source and Group(source, Route((NextHop(9, 9),)), chance.choice([None, "b"]))
             bgp |= dict.fromkeys(some, group)
-            router.rib.set_bgp(dict.fromkeys(some, group))
+            router.rib.set_bgp(some + some[:1], group)
         elif step == 3:
             connected = dict.fromkeys(some[:3], 1)
             router.rib.set_local(connected, {})
