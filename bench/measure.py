@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 OURS = "manypath"
+A_TENTH = "manypath at a tenth"
 
 
 class Unavailable(Exception):
@@ -57,6 +58,15 @@ def compare(
         for side, taken in samples.items()
     }
     return Comparison(work, medians, rounds, [_judge(target, medians) for target in targets])
+
+
+def beside_a_tenth(whole: Comparison, tenth: Comparison) -> Comparison:
+    """Add our figures for a tenth of the job. Time and memory may grow no faster than it does."""
+    small = tenth.medians[OURS]
+    medians = {**whole.medians, A_TENTH: small}
+    growing = [Target(x, A_TENTH, at_most=10) for x in small if x.endswith(("_s", "_ms", "_mb"))]
+    targets = [*whole.targets, *(_judge(target, medians) for target in growing)]
+    return Comparison(whole.work, medians, whole.rounds, targets)
 
 
 def _judge(target: Target, medians: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from fib.entries import Address
 from manypath.router.probes import ECHO, PROBE, RECEIPT, Message
 from manypath.router.verdict import PathHealth, Verdict
 
-CALM_RATE, ALERT_RATE = 25.0, 200.0  # rounds a second
+CALM_RATE, ALERT_RATE = 25.0, 400.0  # rounds a second
 ALERT_FOR = 1.0  # seconds after a loss on the path in use
 MIN_TIMEOUT, MAX_TIMEOUT = 0.08, 2.0
 REVIEW_INTERVAL = 0.25
