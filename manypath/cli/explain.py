@@ -5,6 +5,7 @@ import click
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, print_json, print_table
 from manypath.cli.show_router import Row, print_paths, print_routes
+from manypath.cli.show_tags import print_tags
 
 
 @click.command()
@@ -38,6 +39,7 @@ def explain(dest: str, as_json: bool) -> None:
             ["Cost", "Routers", "Why"],
             [[m["cost"], " ".join(m["routers"]), m["reason"]] for m in report["not_offered"]],
         )
+    print_tags(report)
     if report["steer"]:
         click.echo("\nSteer rules, of which the first that matches a packet decides")
         print_table(

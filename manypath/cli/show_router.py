@@ -7,6 +7,7 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, print_fields, print_json, print_table
+from manypath.cli.show_tags import print_tags
 
 Row = dict[str, Any]
 
@@ -119,6 +120,7 @@ def paths(dest: str | None, as_json: bool) -> None:
         print_json(report)
     elif dest is not None:
         print_paths(report)
+        print_tags(report)
     elif not report["destinations"]:
         click.echo("No explicit paths.")
     else:

@@ -19,6 +19,7 @@ from manypath.router.core import Core
 from manypath.router.rib import Source, enclosing
 from manypath.router.service import Json, Service
 from manypath.router.sinks import Sink, Sinks
+from manypath.router.tag_reports import TagReports
 from pathcalc.pathid import Encoding
 
 _SLICE = 2000  # rows made between turns of the event loop
@@ -42,11 +43,12 @@ def find_route(core: Core, text: str) -> tuple[Prefix, Prefix]:
 
 
 class Reports(Service):
-    def __init__(self, core: Core, sinks: Sinks, bgp: Service) -> None:
+    def __init__(self, core: Core, sinks: Sinks, bgp: Service, tags: TagReports) -> None:
         self._core = core
         self._rib = core.rib
         self._sinks = sinks
         self._bgp = bgp
+        self._tags = tags
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         return {"routes": self._routes, "paths": self._paths, "explain": self._explain}
@@ -119,7 +121,10 @@ class Reports(Service):
 
     async def _paths(self, destination: str | None = None) -> Json:
         if destination is not None:
-            return self._paths_to(find_route(self._core, destination)[1])
+            prefix = find_route(self._core, destination)[1]
+            # Tags need the worker, which may be busy. Toward an OSPF prefix only `explain` waits.
+            tags = await self._tags.describe(prefix) if prefix in self._rib.bgp else {}
+            return self._paths_to(prefix) | tags
         rows = []
         groups = [*self._sinks.prefixes.values(), *await self._bgp_destinations()]
         for prefixes in sorted(map(sorted, groups)):
@@ -189,6 +194,7 @@ class Reports(Service):
         report = {"destination": destination, "routes": routes, **self._paths_to(prefix)}
         report["steer"] = self._rules_for(asked, prefix)
         report["not_offered"] = await self._near_misses(prefix)
+        report |= await self._tags.describe(prefix)
         if candidates := bgp["bgp-explain"](prefix=format_prefix(prefix)):
             report["bgp"] = candidates
         return report

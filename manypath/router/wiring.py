@@ -14,6 +14,7 @@ from manypath.router.reports import Reports
 from manypath.router.service import Service
 from manypath.router.sinks import Sinks
 from manypath.router.steering import PathSteering
+from manypath.router.tag_reports import TagReports
 from manypath.router.trace_plan import TracePlans
 
 
@@ -40,5 +41,5 @@ def wire(core: Core) -> list[Service]:
         PathSteering(sinks, explicit, health),
         Exits(core, bgp, explicit),  # after Links, as it marks the external ones
     ]
-    reports = Reports(core, sinks, bgp), TracePlans(core, sinks)
+    reports = Reports(core, sinks, bgp, TagReports(core, sinks, hops, bgp)), TracePlans(core, sinks)
     return [core.labels, sinks, hops, explicit, health, ospf, bgp, BfdService(core), *reports]
