@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, PlainValidator, field_validator, mo
 from fib.entries import format_address, format_prefix
 from manypath.config.document import Location
 from manypath.config.ospf_authentication import Authentication
+from manypath.config.ospf_redistribution import MAX_METRIC, Redistribute, sources
 from manypath.config.section import InterfaceName, Invalid, Ipv4Prefix, Section, one_or_more
 
-_MAX_METRIC = 0xFFFFFE
 _BANDWIDTH = re.compile(r"(\d+(?:\.\d+)?) ?([kmgt]?)(?:bit|bps|bit/s)?", re.IGNORECASE)
 _UNSUPPORTED = {
     "nssa": "NSSA areas",
@@ -38,10 +38,6 @@ def _bandwidth(value: Any) -> float:
         if 1 <= bits <= 1e15:
             return float(bits)
     raise ValueError(f"{value} is not a bandwidth in bits per second, such as 100M or 2.5G")
-
-
-def _switch(value: Any) -> Any:
-    return {} if value is True or value is None else None if value is False else value
 
 
 def _mapping(value: Any) -> Any:
@@ -92,7 +88,7 @@ class OspfInterface(_OspfSection):
 class Range(Section):
     prefix: Ipv4Prefix
     advertise: bool = True
-    cost: int | None = Field(default=None, ge=0, le=_MAX_METRIC)
+    cost: int | None = Field(default=None, ge=0, le=MAX_METRIC)
 
 
 def _range(value: Any) -> Any:
@@ -101,7 +97,7 @@ def _range(value: Any) -> Any:
 
 class Area(_OspfSection):
     type: Literal["normal", "stub"] = "normal"
-    default_cost: int = Field(default=1, ge=0, le=_MAX_METRIC)
+    default_cost: int = Field(default=1, ge=0, le=MAX_METRIC)
     summaries: bool = True
     ranges: Annotated[
         tuple[Annotated[Range, BeforeValidator(_range)], ...], BeforeValidator(one_or_more)
@@ -119,35 +115,6 @@ class Area(_OspfSection):
                 raise Invalid(f"{format_prefix(held.prefix)} is listed twice", "ranges", place)
             seen.add(held.prefix)
         return self
-
-
-class ExternalMetric(Section):
-    metric: int = Field(default=20, ge=0, le=_MAX_METRIC)
-    metric_type: int = Field(default=2, ge=1, le=2)
-    tag: int = Field(default=0, ge=0, le=0xFFFFFFFF)
-
-
-class Redistributed(ExternalMetric):
-    within: Annotated[tuple[Ipv4Prefix, ...], BeforeValidator(one_or_more)] = (0,)
-
-
-class DefaultRoute(ExternalMetric):
-    always: bool = False
-
-
-class Redistribute(Section):
-    connected: Annotated[Redistributed | None, BeforeValidator(_switch)] = None
-    static: Annotated[Redistributed | None, BeforeValidator(_switch)] = None
-    default: Annotated[DefaultRoute | None, BeforeValidator(_switch)] = None
-
-    @property
-    def anything(self) -> bool:
-        return bool(self.connected or self.static or self.default)
-
-
-def _sources(value: Any) -> Any:
-    """`[connected, static]` is short for those sources with their defaults."""
-    return value if isinstance(value, dict) else dict.fromkeys(map(str, one_or_more(value)), True)
 
 
 class GracefulRestart(Section):
@@ -174,7 +141,7 @@ class Ospf(_OspfSection):
         default_factory=dict
     )
     areas: Annotated[dict[AreaId, Area], BeforeValidator(_mapping)] = Field(default_factory=dict)
-    redistribute: Annotated[Redistribute, BeforeValidator(_sources)] = Redistribute()
+    redistribute: Annotated[Redistribute, BeforeValidator(sources)] = Redistribute()
     stub_router: bool = False
     max_lsas: int = Field(default=250_000, ge=10, le=10_000_000)
     graceful_restart: GracefulRestart = GracefulRestart()

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _OPENING = INIT | MORE | MASTER
 _PAUSE = 1.0  # between attempts, so that a lasting fault cannot make two routers spin
+# If a restarting BIRD is Full within 0.1 s of its start, it flushes its own router-LSA.
+_HELPER_PAUSE = 0.5
 
 
 class Exchange:
@@ -22,10 +24,11 @@ class Exchange:
         self._interface = neighbor.interface
         self._context = neighbor.context
         self._clock = neighbor.context.clock
-        self._timer = Timer(self._clock, self._transmit)
+        self._timer = Timer(self._clock, self._wake)
         self._sequence = int(self._clock.unix_time * 1000) & 0x7FFFFFFF
         self._first_sequence = 0
         self._opens = -math.inf
+        self._held: Description | None = None  # what came before we were ready to open
         self._master = True
         self._sent = Description(0, 0, _OPENING, 0)
         self._received: tuple[int, int, int] | None = None
@@ -37,12 +40,14 @@ class Exchange:
         self._master = True
         self._advance()
         self._sent = self._describe(_OPENING)
-        self._opens = max(self._clock.now, min(self._opens, self._clock.now) + _PAUSE)
+        now = self._clock.now
+        earliest = now + _HELPER_PAUSE * self._neighbor.helper.active
+        self._opens = max(earliest, min(self._opens, now) + _PAUSE)
         self._timer.start_at(self._opens)
 
     def stop(self) -> None:
         self._timer.stop()
-        self._received = None
+        self._received = self._held = None
         self.summary = []
         self.deferred.clear()
         self.requests.clear()
@@ -51,9 +56,11 @@ class Exchange:
         neighbor = self._neighbor
         self._check_mtu(packet.mtu)
         neighbor.two_way_received()
-        if neighbor.state < State.EXSTART or self._clock.now < self._opens:
+        if neighbor.state < State.EXSTART:
             return
-        if neighbor.state is State.EXSTART:
+        if self._clock.now < self._opens:
+            self._held = packet
+        elif neighbor.state is State.EXSTART:
             self._negotiate(packet)
         elif _identity(packet) == self._received:
             if not self._master:
@@ -178,6 +185,12 @@ class Exchange:
     def _describe(self, flags: int, headers: tuple[bytes, ...] = ()) -> Description:
         options = self._interface.options | OPTION_OPAQUE
         return Description(0, options, flags, self._sequence, headers)
+
+    def _wake(self) -> None:
+        self._transmit()
+        held, self._held = self._held, None
+        if held and self._neighbor.state is State.EXSTART:
+            self._negotiate(held)
 
     def _transmit(self) -> None:
         interface, sent = self._interface, self._sent

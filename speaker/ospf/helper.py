@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from lsa.instance import Lsa, LsaType
 from lsa.opaque import Grace
 from speaker.ospf.clock import Timer
+from speaker.ospf.packets import Hello
 from speaker.ospf.states import State
 
 if TYPE_CHECKING:
@@ -51,6 +52,12 @@ class Helper:
         if any(lsa.key in due and self._matters(lsa) for lsa in self._changes):
             return "it has not acknowledged a change of topology"
         return None
+
+    def hello_received(self, hello: Hello) -> None:
+        """BIRD 2.0 does not take up its role as DR again, and then cannot finish its restart."""
+        neighbor = self._neighbor
+        if neighbor.state is State.FULL and hello.dr not in (0, neighbor.interface.dr):
+            self.finish("it names another DR")
 
     def topology_changed(self, lsas: list[Lsa]) -> None:
         """It forwards by its old routes, which after a change by others may loop."""

@@ -62,6 +62,7 @@ class Interface:
         self._election_timer = Timer(context.clock, self._elect)
         self.state = self._first_state()
         self.started = context.clock.now
+        self.was_alone = False  # before a graceful restart
         if self.speaks:
             self._hello_timer.start()
         if self.state is InterfaceState.WAITING:

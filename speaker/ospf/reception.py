@@ -146,6 +146,7 @@ def _meet(
 def _receive_hello(neighbor: Neighbor, hello: Hello) -> None:
     interface = neighbor.interface
     before = _claims(neighbor)
+    neighbor.helper.hello_received(hello)
     if not neighbor.helper.active:  # a restarting router keeps its role, whatever it says
         neighbor.priority, neighbor.dr, neighbor.bdr = hello.priority, hello.dr, hello.bdr
     neighbor.hello_received()

@@ -19,7 +19,8 @@ class RequestList:
         self._neighbor = neighbor
         self._interface = neighbor.interface
         self._clock = neighbor.context.clock
-        self._timer = Timer(self._clock, self._ask)
+        self._timer = Timer(self._clock, self._time_out)
+        self._shares = True
         self._asked: tuple[LsaKey, ...] = ()
         self._awaited: tuple[LsaKey, ...] = ()  # asked of this neighbour or of another
         self.wanted: dict[LsaKey, bytes] = {}  # each with the header that the neighbour described
@@ -27,6 +28,7 @@ class RequestList:
     def clear(self) -> None:
         self._timer.stop()
         self._asked = self._awaited = ()
+        self._shares = True
         self.wanted.clear()
 
     def trim(self) -> None:
@@ -52,7 +54,7 @@ class RequestList:
             if self._neighbor.state is State.LOADING:
                 self._neighbor.enter(State.FULL)
         elif self.wanted.keys().isdisjoint(self._awaited):
-            if shared := self._asked_elsewhere(next(iter(self.wanted))):
+            if self._shares and (shared := self._asked_elsewhere(next(iter(self.wanted)))):
                 self._asked, self._awaited = (), shared
                 self._timer.start(_SHARED_WAIT)
             else:
@@ -65,6 +67,10 @@ class RequestList:
             if key in requests.wanted and key in requests._asked:
                 return requests._asked
         return ()
+
+    def _time_out(self) -> None:
+        self._shares = False
+        self._ask()
 
     def _ask(self) -> None:
         port = self._interface.port

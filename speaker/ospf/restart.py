@@ -32,6 +32,7 @@ _CHECK_GAP = 0.1
 class GracePeriod:
     seconds: int  # that are left
     planned: bool
+    alone: frozenset[str] = frozenset()  # interfaces that had no neighbours, so none is awaited
 
 
 class _Inconsistent(Exception):
@@ -60,6 +61,7 @@ class Restart:
 
         No neighbour can tell us yet what instance it holds, so the clock numbers this one.
         """
+        interface.was_alone = interface.name in self._grace.alone
         interface.keep_silent(_SILENCE)
         if self._grace.planned:
             return
@@ -77,7 +79,7 @@ class Restart:
     def _check(self) -> None:
         context = self._context
         elapsed = context.clock.now - self._began
-        speaking = [interface for interface in context.interfaces.values() if interface.speaks]
+        speaking = [x for x in context.interfaces.values() if x.speaks and not x.was_alone]
         try:
             back = [self._is_back(interface) for interface in speaking]
         except _Inconsistent as error:
@@ -132,7 +134,7 @@ def has_settled(interface: Interface) -> bool:
     if not interface.speaks or elapsed > 2 * _patience(interface):
         return True
     if not interface.neighbors:
-        return elapsed > _patience(interface)
+        return interface.was_alone or elapsed > _patience(interface)
     return interface.state is not InterfaceState.WAITING and all(
         neighbor.state in (State.TWO_WAY, State.FULL) and _links_back(neighbor)
         for neighbor in interface.neighbors.values()

@@ -4,23 +4,21 @@ Call `advance` with the time, then any of the inputs (`receive`, `configure`, `s
 `poll`, which returns what is to be sent and told. Do so again no later than `deadline`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fib import entries
 from fib.entries import Address, Prefix
-from lsa.database import BACKBONE, AreaId, Scope
+from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.seat import Seat
 from lsa.routing.summaries import Summaries
 from speaker.ospf import advertising, reception
-from speaker.ospf.binding import Binding, Unusable, bind, ipv4_addresses, lendable_address
+from speaker.ospf.attachments import Attachments
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.context import Context, Notice, Transmit
-from speaker.ospf.domain import Domain
-from speaker.ospf.interface import Interface
 from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
-from speaker.ospf.settings import External, InterfaceSettings, Settings
+from speaker.ospf.settings import External, Settings
 from speaker.ospf.throttle import Throttle
 
 
@@ -50,9 +48,10 @@ class Speaker:
         self._restart = grace and Restart(self.context, grace, self._finish_restart)
         self.routing = routing or Calculator()
         self.calculations = 0
-        self.areas: dict[AreaId, Domain] = {}
-        self.external = Domain(self.context, self.context.database.external)
-        self.unusable: dict[str, str] = {}  # why each interface that is down is so
+        self._attachments = Attachments(self.context)
+        self.areas = self._attachments.areas
+        self.external = self._attachments.external
+        self.unusable = self._attachments.unusable
         self._links: Mapping[str, entries.Interface] = {}
         self._externals: Mapping[Prefix, External] = {}
         self._lans: list[Prefix] = []
@@ -115,7 +114,7 @@ class Speaker:
     def withdraw(self) -> None:
         """Flush our LSAs. Once `acknowledged`, `close` ends the adjacencies."""
         self._leave()
-        for domain in self._domains():
+        for domain in self._attachments.domains():
             domain.withdraw_all()
 
     def prepare_restart(self, grace_period: int) -> None:
@@ -130,12 +129,12 @@ class Speaker:
 
     def close(self) -> None:
         for interface in list(self.context.interfaces.values()):
-            self._close(interface, "we are stopping", farewell=True)
+            self._attachments.close(interface, "we are stopping", farewell=True)
 
     @property
     def acknowledged(self) -> bool:
         """Whether the neighbours have every LSA that we have for them."""
-        return not any(domain.originating for domain in self._domains()) and not any(
+        return not any(domain.originating for domain in self._attachments.domains()) and not any(
             neighbor.retransmissions.due for neighbor in self.context.neighbors()
         )
 
@@ -146,18 +145,13 @@ class Speaker:
             or self._throttle.pending
             or self._advertise_timer.running
             or self.context.exchanging()
-            or any(domain.originating for domain in self._domains())
+            or any(domain.originating for domain in self._attachments.domains())
         )
 
     @property
     def settled(self) -> bool:
         """Whether the routing table is as whole as waiting for neighbours can make it."""
         return not self.busy and all(map(has_settled, self.context.interfaces.values()))
-
-    def _domains(self) -> Iterator[Domain]:
-        yield from self.areas.values()
-        yield self.external
-        yield from (interface.link for interface in self.context.interfaces.values())
 
     def _leave(self) -> None:
         self._leaving = True
@@ -167,64 +161,9 @@ class Speaker:
             self._restart.cancel()
 
     def _reconcile(self) -> None:
-        """Open, change and close interfaces and areas to suit the settings and the links."""
-        context, settings = self.context, self.context.settings
-        links = self._links.values()
-        context.addresses = frozenset(x.address for link in links for x in ipv4_addresses(link))
-        bindings = self._bind_all()
-        for interface in list(context.interfaces.values()):
-            name = interface.name
-            if name not in settings.interfaces:
-                self._close(interface, "the interface is no longer configured", farewell=True)
-            elif name not in bindings:
-                self._close(interface, self.unusable[name], farewell=False)
-            elif self._survives(interface, settings.interfaces[name], bindings[name]):
-                interface.update(settings.interfaces[name], bindings.pop(name))
-            else:
-                same_address = interface.binding.address == bindings[name].address
-                self._close(interface, "the interface changed", farewell=same_address)
-        wanted = {each.area for each in settings.interfaces.values()}
-        for area in self.areas.keys() - wanted:
-            self.areas.pop(area).close()
-            del context.database.areas[area]
-        for area in wanted - self.areas.keys():
-            context.database.areas[area] = scope = Scope()
-            self.areas[area] = Domain(context, scope)
-        for name, binding in bindings.items():
-            self._open(settings.interfaces[name], binding)
-        context.links_changed()
-
-    def _bind_all(self) -> dict[str, Binding]:
-        settings = self.context.settings
-        lent = lendable_address(self._links.values(), settings.router_id)
-        bindings, self.unusable = {}, {}
-        for name, wanted in settings.interfaces.items():
-            try:
-                bindings[name] = bind(self._links.get(name), wanted, lent)
-            except Unusable as error:
-                self.unusable[name] = str(error)
-        return bindings
-
-    def _survives(self, interface: Interface, wanted: InterfaceSettings, binding: Binding) -> bool:
-        old, bound = interface.settings, interface.binding
-        return (
-            (old.area, old.point_to_point, old.passive)
-            == (wanted.area, wanted.point_to_point, wanted.passive)
-            and (bound.ifindex, bound.primary) == (binding.ifindex, binding.primary)
-            and self.context.settings.area(old.area).stub == (not interface.options)
-        )
-
-    def _open(self, wanted: InterfaceSettings, binding: Binding) -> None:
-        context = self.context
-        external = None if context.settings.area(wanted.area).stub else self.external
-        interface = Interface(context, wanted, binding, self.areas[wanted.area], external)
-        context.interfaces[binding.ifindex] = interface
-        if self._restart and interface.speaks:
-            self._restart.announce(interface)
-
-    def _close(self, interface: Interface, reason: str, farewell: bool) -> None:
-        interface.close(reason, farewell)
-        del self.context.interfaces[interface.binding.ifindex]
+        for interface in self._attachments.reconcile(self._links):
+            if self._restart and interface.speaks:
+                self._restart.announce(interface)
 
     def _advertise(self) -> None:
         self._neighbors_changed = True
@@ -277,5 +216,5 @@ class Speaker:
         self._restart = None
         self._advertise()
         self._calculate()
-        for domain in self._domains():
+        for domain in self._attachments.domains():
             domain.resume()

@@ -13,7 +13,6 @@ from lsa.opaque import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
-from manypath.errors import UserError
 from manypath.router.bfd.clients import BfdPeer
 from manypath.router.core import Core
 from manypath.router.ospf import health, report_database, reports
@@ -70,10 +69,6 @@ class OspfService(Service):
         self._follow_kernel()
         core.spawn(self._await_settling())
 
-    def check(self, config: Config) -> None:
-        if config.router_id != self._core.config.router_id:
-            raise UserError("router-id cannot change in a reload; stop the router and start it")
-
     def configure(self, previous: Config) -> None:
         if self._running:
             self._wind()
@@ -88,7 +83,7 @@ class OspfService(Service):
         period = self._section.graceful_restart.period
         self._wind()
         if graceful and period:
-            self._record.write(period)
+            self._leave_record(period)
             self._speaker.prepare_restart(period)
             await self._await_acknowledgments()
         else:
@@ -199,6 +194,8 @@ class OspfService(Service):
             if tuple(live) != self.neighbors:
                 self.neighbors = tuple(live)
                 self._request_bfd()
+                if not self._recovering:
+                    self._leave_record()
                 self.neighbors_changed.emit()
         if updates:
             before = self.information
@@ -219,7 +216,12 @@ class OspfService(Service):
             calm = calm + 1 if overdue or self._speaker.settled else 0
         self._recovering = False
         if self._running:
-            self._record.write()
+            self._leave_record()
+
+    def _leave_record(self, period: int | None = None) -> None:
+        attended = {neighbor.interface for neighbor in self.neighbors}
+        alone = () if self._recovering else self._section.interfaces.keys() - attended
+        self._record.write(alone, period)
 
     async def _await_acknowledgments(self) -> None:
         self._set_alarm(-math.inf)

@@ -9,7 +9,8 @@ from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaRange, AreaSettings
 from manypath.config import ospf_authentication
 from manypath.config.model import Config
-from manypath.config.ospf import Area, ExternalMetric, Ospf, OspfInterface, Redistributed
+from manypath.config.ospf import Area, Ospf, OspfInterface
+from manypath.config.ospf_redistribution import ExternalMetric, Redistributed
 from pathcalc.topology import Algorithm
 from speaker.ospf.authentication import Authentication, Key
 from speaker.ospf.binding import ipv4_addresses

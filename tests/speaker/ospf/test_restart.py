@@ -4,7 +4,7 @@ import pytest
 
 from fib.entries import InterfaceAddress, make_prefix, parse_address
 from lsa.opaque import RouterInformation
-from speaker.ospf.packets import Hello
+from speaker.ospf.packets import Hello, Update
 from speaker.ospf.restart import GracePeriod
 from speaker.ospf.settings import External, Timers
 from speaker.ospf.states import State
@@ -165,3 +165,56 @@ def test_a_restart_does_not_await_a_dead_neighbour_for_the_whole_period(network)
     come_back(network, middle)
     assert network.now - began < 15
     assert "10.255.0.4/32" not in left.routes and "10.255.0.1/32" in middle.routes
+
+
+def test_a_restart_does_not_await_neighbours_where_there_were_none(network):
+    a, _ = network.chain(2)
+    network.lan(a, area=1, hello=10, dead=40)
+    network.converge()
+    go_down(network, a)
+    a.start(GracePeriod(40, True, alone=frozenset({"eth2"})))
+    network.until(lambda: a.speaker.settled, limit=4)
+    assert "every adjacency is back" in "".join(a.log)
+
+
+@pytest.mark.parametrize("planned", [True, False])
+def test_no_grace_lsa_changes_within_a_second_of_the_first_hello(network, planned):
+    """BIRD would calculate routes while the adjacency is not full, and lose those through us."""
+    a, _ = network.chain(2)
+    network.converge()
+    if planned:
+        go_down(network, a)
+    network.sent, began = [], network.now
+    a.start(GracePeriod(40, planned))
+    network.run(1.1)
+    assert [x.data[1] for _, node, x in network.sent if node is a] == [Update.TYPE] * (not planned)
+    network.until(lambda: not a.speaker.context.restarting)
+    assert network.now - began < 2
+
+
+def test_bfd_does_not_end_the_help(network):
+    a, b = network.chain(2)
+    network.converge()
+    go_down(network, b)
+    a.speaker.neighbor_down(2, a.neighbors[0].address, "BFD")
+    network.run(10)
+    assert "10.255.0.2/32" in a.routes
+
+
+def test_a_stop_does_not_wait_for_delayed_acknowledgments(network):
+    a, b = network.chain(2, retransmit=5)
+    network.converge()
+    b.interface().port.acknowledge_later = lambda headers: None
+    a.speaker.withdraw()
+    network.until(lambda: a.speaker.acknowledged, limit=0.5)
+
+
+def test_help_ends_if_the_dr_comes_back_without_its_role(network, monkeypatch):
+    left, middle, _ = seated(network, "dr")
+    go_down(network, middle)
+    network.run(5)
+    monkeypatch.setattr("speaker.ospf.reception._resume_role", lambda *_: None)
+    middle.start(GracePeriod(40, True))
+    network.until(lambda: "it names another DR" in "".join(left.log), limit=5)
+    network.converge()
+    assert left.interface().state == "dr" and "10.255.0.4/32" in left.routes

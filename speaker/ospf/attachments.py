@@ -1,0 +1,84 @@
+"""Opens, changes and closes interfaces and areas to suit the settings and the kernel's links."""
+
+from collections.abc import Iterator, Mapping
+
+from fib import entries
+from lsa.database import AreaId, Scope
+from speaker.ospf.binding import Binding, Unusable, bind, ipv4_addresses, lendable_address
+from speaker.ospf.context import Context
+from speaker.ospf.domain import Domain
+from speaker.ospf.interface import Interface
+from speaker.ospf.settings import InterfaceSettings
+
+
+class Attachments:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.areas: dict[AreaId, Domain] = {}
+        self.external = Domain(context, context.database.external)
+        self.unusable: dict[str, str] = {}  # why each interface that is down is so
+
+    def domains(self) -> Iterator[Domain]:
+        yield from self.areas.values()
+        yield self.external
+        yield from (interface.link for interface in self._context.interfaces.values())
+
+    def reconcile(self, links: Mapping[str, entries.Interface]) -> list[Interface]:
+        """Returns the interfaces that it opened."""
+        context, settings = self._context, self._context.settings
+        context.addresses = frozenset(
+            own.address for link in links.values() for own in ipv4_addresses(link)
+        )
+        bindings = self._bind_all(links)
+        for interface in list(context.interfaces.values()):
+            name = interface.name
+            if name not in settings.interfaces:
+                self.close(interface, "the interface is no longer configured", farewell=True)
+            elif name not in bindings:
+                self.close(interface, self.unusable[name], farewell=False)
+            elif self._survives(interface, settings.interfaces[name], bindings[name]):
+                interface.update(settings.interfaces[name], bindings.pop(name))
+            else:
+                same_address = interface.binding.address == bindings[name].address
+                self.close(interface, "the interface changed", farewell=same_address)
+        wanted = {each.area for each in settings.interfaces.values()}
+        for area in self.areas.keys() - wanted:
+            self.areas.pop(area).close()
+            del context.database.areas[area]
+        for area in wanted - self.areas.keys():
+            context.database.areas[area] = scope = Scope()
+            self.areas[area] = Domain(context, scope)
+        context.links_changed()
+        return [self._open(settings.interfaces[name], each) for name, each in bindings.items()]
+
+    def close(self, interface: Interface, reason: str, farewell: bool) -> None:
+        interface.close(reason, farewell)
+        del self._context.interfaces[interface.binding.ifindex]
+
+    def _bind_all(self, links: Mapping[str, entries.Interface]) -> dict[str, Binding]:
+        settings = self._context.settings
+        lent = lendable_address(links.values(), settings.router_id)
+        bindings = {}
+        self.unusable.clear()
+        for name, wanted in settings.interfaces.items():
+            try:
+                bindings[name] = bind(links.get(name), wanted, lent)
+            except Unusable as error:
+                self.unusable[name] = str(error)
+        return bindings
+
+    def _survives(self, interface: Interface, wanted: InterfaceSettings, binding: Binding) -> bool:
+        old, bound = interface.settings, interface.binding
+        return (
+            (old.area, old.point_to_point, old.passive)
+            == (wanted.area, wanted.point_to_point, wanted.passive)
+            and (bound.ifindex, bound.primary) == (binding.ifindex, binding.primary)
+            and self._context.settings.area(old.area).stub == (not interface.options)
+        )
+
+    def _open(self, wanted: InterfaceSettings, binding: Binding) -> Interface:
+        context = self._context
+        external = None if context.settings.area(wanted.area).stub else self.external
+        interface = Interface(context, wanted, binding, self.areas[wanted.area], external)
+        context.interfaces[binding.ifindex] = interface
+        return interface
