@@ -2,8 +2,8 @@
 #
 # AS1, AS2, AS5 and AS6 are upgraded; the others run FRR or BIRD. In AS2, entry, exit4 and exit5 are
 # upgraded, and core1 and core2 between them are not. as1 steers TCP ports 5201 to 5203 toward
-# 203.0.113.0/24 onto 2 4 8, 2 5 6 7 8 and 2 5 6 4 8. entry sends packets for exit5 through core2,
-# which adds an i-PathID. 2 4 6 7 8 is not offered, as AS4 would not follow it.
+# 203.0.113.0/24 onto 2 4 8, 2 5 6 7 8 and 2 5 6 4 8. entry sends packets for exit5 by exit4 and
+# core2, which takes an i-PathID. 2 4 6 7 8 is not offered, as AS4 would not follow it.
 #
 #   manypath lab exec eight-as as1 -- manypath show paths 203.0.113.1
 #   manypath lab exec eight-as as1 -- manypath trace 203.0.113.1 --path 2
@@ -31,6 +31,7 @@ topology:
         - ip address add 10.2.1.1/30 dev eth1
         - ip address add 10.2.2.1/30 dev eth2
         - ip address add 10.2.7.2/30 dev eth3
+        - ip address add 10.2.8.1/30 dev eth4
     exit4:
       image: manypath:latest
       binds:
@@ -41,6 +42,7 @@ topology:
         - ip address add 10.2.3.1/30 dev eth1
         - ip address add 10.2.4.1/30 dev eth2
         - ip address add 10.4.1.1/30 dev eth3
+        - ip address add 10.2.8.2/30 dev eth4
     exit5:
       image: manypath:latest
       binds:
@@ -151,6 +153,7 @@ topology:
       mtu: 1500
     - endpoints: ["exit5:eth2", "core2:eth3"]
       mtu: 1500
+    - endpoints: ["entry:eth4", "exit4:eth4"]
     - endpoints: ["as1:eth1", "entry:eth3"]
       mtu: 1500
     - endpoints: ["exit4:eth3", "as4:eth1"]

@@ -10,10 +10,13 @@ import ipaddress
 import socket
 from collections import Counter
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import pytest
 
-from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config, start, wait_for
+from tests.labs.bgp_legacy import bird, frr
+from tests.labs.harness import Net, Port, manypath_config, start, wait_for
+from tests.labs.router.flow import Flow
 
 ENGINES = ["exabgp", "native"]
 each_engine = pytest.fixture(scope="module", params=ENGINES)
@@ -104,7 +107,7 @@ class BgpNet(Net):
 
     def files(self):
         for name, router in self.routers.items():
-            writer = {"manypath": self._manypath, "frr": _frr, "bird": _bird}[router.kind]
+            writer = {"manypath": self._manypath, "frr": frr, "bird": bird}[router.kind]
             self.nodes[name].config = writer(router)
         return super().files()
 
@@ -129,88 +132,6 @@ class BgpNet(Net):
         return config | {"bgp": bgp | {"neighbors": neighbors}}
 
 
-def _frr(router):
-    head = frr_config(router.id, router.ports, router.lan) if router.ports else ""
-    lines = [
-        head or "frr defaults traditional\nno zebra nexthop kernel enable\n!",
-        f"router bgp {router.asn}",
-        f" bgp router-id {router.id}",
-        " no bgp ebgp-requires-policy",
-        " no bgp network import-check",
-        " no bgp reject-as-sets",
-        *(f" {line}" for line in router.settings.get("raw", ())),
-    ]
-    family, maps = [f"  network {prefix}" for prefix in router.announce], []
-    for number, session in enumerate(router.sessions, 1):
-        neighbor, settings = f"neighbor {session.address}", session.settings
-        lines += [f" {neighbor} remote-as {session.asn}", f" {neighbor} timers connect 1"]
-        lines += [f" {neighbor} {line}" for line in settings.get("raw", ())]
-        if session.local:
-            lines.append(f" {neighbor} update-source {session.local}")
-            role = "route-reflector-client" if settings.get("client") else "next-hop-self"
-            family.append(f"  {neighbor} {role}")
-        if settings.get("add_paths"):
-            family.append(f"  {neighbor} addpath-tx-all-paths")
-        for key, direction, change in [
-            ("med", "out", "metric {}"),
-            ("prepend", "out", "as-path prepend" + f" {router.asn}" * settings.get("prepend", 0)),
-            ("prefer", "in", "local-preference {}"),
-        ]:
-            if key in settings:
-                family.append(f"  {neighbor} route-map {key}{number} {direction}")
-                change = change.format(settings[key])
-                maps += ["!", f"route-map {key}{number} permit 10", f" set {change}", "exit"]
-    family = [" address-family ipv4 unicast", *family, " exit-address-family", "exit"]
-    return "\n".join([*lines, *family, *maps, ""])
-
-
-def _bird(router):
-    text = bird_config(router.id, router.ports, router.lan)
-    if not router.ports:
-        text = text.partition("\nprotocol ospf")[0]
-    routes = "".join(f"  route {prefix} blackhole;\n" for prefix in router.announce)
-    text += f"\nprotocol static own {{\n  ipv4;\n{routes}}}\n{router.settings.get('raw', '')}"
-    for number, session in enumerate(router.sessions, 1):
-        settings = session.settings
-        changes = f"bgp_path.prepend({router.asn}); " * settings.get("prepend", 0)
-        changes += f"bgp_med = {settings['med']}; " if "med" in settings else ""
-        export = "where source ~ [RTS_STATIC, RTS_BGP]"
-        if changes:
-            export = (
-                f"filter {{ if source !~ [RTS_STATIC, RTS_BGP] then reject; {changes}accept; }}"
-            )
-        lines = [
-            f"local {session.local + ' ' if session.local else ''}as {router.asn};",
-            f"neighbor {session.address} as {session.asn};",
-            "connect delay time 1;",
-            "connect retry time 2;",
-            "error wait time 1, 2;",
-            *settings.get("raw", ()),
-            *(["rr client;"] if settings.get("client") else []),
-            *([f"default bgp_local_pref {settings['prefer']};"] if "prefer" in settings else []),
-        ]
-        own_hop = " next hop self ebgp;" if session.local else ""
-        paths = " add paths on;" if settings.get("add_paths") else ""
-        lines.append(f"ipv4 {{ import all; export {export};{own_hop}{paths} }};")
-        text += f"\nprotocol bgp peer{number} {{\n" + "".join(f"  {x}\n" for x in lines) + "}\n"
-    return text
-
-
-def run_gobgp(node, asn, router_id, neighbor, neighbor_as):
-    config = f"""
-        [global.config]
-        as = {asn}
-        router-id = "{router_id}"
-        [[neighbors]]
-        config = {{neighbor-address = "{neighbor}", peer-as = {neighbor_as}}}
-        afi-safis = [
-          {{config = {{afi-safi-name = "ipv4-unicast"}}}},
-          {{config = {{afi-safi-name = "ipv6-unicast"}}}},
-        ]
-    """
-    node.cmd, node.files = "gobgpd -f /etc/gobgpd.toml", {"/etc/gobgpd.toml": config}
-
-
 def shipped(name, engine):
     """A shipped lab, up, with that engine on every manypath router."""
 
@@ -230,6 +151,17 @@ def reconfigure(node, neighbor=None, **changes):
     for key in [key for key, value in section.items() if value is None]:
         del section[key]
     return node.configure(config)
+
+
+def settle(*nodes):
+    """Until these manypath routers have nothing left to do. Quicker than `lab.converge`."""
+    wait_for(lambda: all(node.show("status")["converged"] for node in nodes), "quiet")
+
+
+def flow(lab, sender, receiver, address, port=9100):
+    """Numbered datagrams to one of the receiver's addresses."""
+    end = SimpleNamespace(address=lambda: address, socket=lab[receiver].socket)
+    return Flow(lab[sender], end, port)
 
 
 def neighbor_row(node, address):

@@ -4,11 +4,12 @@ ospf:
     eth1: {cost: 10, type: point-to-point, hello: 1, dead: 10}
     eth2: {cost: 15, type: point-to-point, hello: 1, dead: 10}
     eth3: {passive: true}
+    eth4: {cost: 25, type: point-to-point, hello: 1, dead: 10}
     lo: {passive: true}
 steer:
   - match: {to: 10.2.255.3/32}
     use:
-      via: [10.2.255.5]
+      via: [10.2.255.2, 10.2.255.5]
 bgp:
   as: 2
   announce: [10.2.0.0/16]

@@ -3,6 +3,7 @@ ospf:
   interfaces:
     eth1: {cost: 10, type: point-to-point, hello: 1, dead: 10}
     eth2: {cost: 15, type: point-to-point, hello: 1, dead: 10}
+    eth3: {passive: true}
     lo: {passive: true}
 bgp:
   as: 2

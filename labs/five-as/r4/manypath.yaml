@@ -2,6 +2,7 @@ router-id: 10.2.255.4
 ospf:
   interfaces:
     eth1: {cost: 10, type: point-to-point, hello: 1, dead: 10}
+    eth2: {passive: true}
     lo: {passive: true}
 bgp:
   as: 2

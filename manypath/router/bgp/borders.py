@@ -37,10 +37,13 @@ def as_of(core: Core, speaker: Speaker, address: Address) -> int | None:
         return neighbor.as_
     if interface_with(core, address):
         return speaker.config.as_
+    found = core.rib.resolve(address)
+    # A border link may be in OSPF, but is then told by its one router and its size.
+    border = found and len(found.exits) == 1 and found.prefix & 0xFF in (30, 31)
     for prefix in enclosing(address):
         if not prefix & 0xFF:
             break
-        if prefix in core.rib.ospf:
+        if prefix in core.rib.ospf and not border:
             return speaker.config.as_
         if (entry := speaker.process.table.entries.get(prefix)) and entry.selected:
             path = entry.selected[0].attributes.as_path

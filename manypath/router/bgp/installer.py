@@ -15,6 +15,7 @@ from bgpxm.routes import Via
 from bgpxm.selection import standby
 from fib.entries import Prefix, Route
 from manypath.router.bgp.next_hops import resolve, shared_equally
+from manypath.router.bgp.own_prefixes import wider, would_loop
 from manypath.router.bgp.targets import Target, Targets
 from manypath.router.core import Core
 from manypath.router.rib import ByGroup, Group, Source
@@ -24,6 +25,9 @@ class Way(NamedTuple):
     vias: tuple[Via, ...]
     standby: Via | None = None
     target: Target | None = None
+
+
+_DISCARD = Way(())
 
 
 class Installer:
@@ -39,6 +43,9 @@ class Installer:
         self._ways: dict[Group, Way] = {}
         self._members: Counter[Group | None] = Counter()
         self._dead: set[Via] = set()  # left out of groups that name them
+        self._own: frozenset[Prefix] = frozenset()
+        self._around_own: set[Prefix] = set()
+        self._review_own()
 
     def install(self, limit: int) -> None:
         batch = self.backlog.take(limit)
@@ -50,7 +57,10 @@ class Installer:
         for version, family in by_version(batch):
             for entry, prefixes in self._table.group(family).items():
                 way = self._way(entry, version) if entry else None
-                if way and way.target and not way.target.written:
+                if way is _DISCARD:
+                    for prefix in prefixes:
+                        changes[self._discard(prefix)].append(prefix)
+                elif way and way.target and not way.target.written:
                     for prefix in prefixes:
                         changes[self._meanwhile(prefix, way)].append(prefix)
                 else:
@@ -65,6 +75,7 @@ class Installer:
     def retarget(self) -> None:
         """Follow a change in the gateways, without a look at any prefix."""
         self.targets.changed = self.targets.changed or bool(self.targets.live)
+        self._review_own()
         named = {via for way in self._groups for via in (*way.vias, way.standby) if via}
         self._dead = named - self._table.vias()
         routes: dict[tuple[object, ...], Route] = {}
@@ -83,6 +94,8 @@ class Installer:
                 self._members[old] -= len(moved)
                 self._members[group] += len(moved)
                 left.add(old)
+                if not self._around_own.isdisjoint(moved):
+                    self._review_own()
         for group in left:
             if group and not self._members[group]:
                 way = self._ways.pop(group)
@@ -93,12 +106,22 @@ class Installer:
     def _way(self, entry: Entry, version: int) -> Way | None:
         selected = entry.selected
         if not selected or selected[0].own:
-            return None
+            return _DISCARD if selected else None
         spare = standby(entry.routes, selected) if len(entry.routes) > len(selected) else None
         vias = [route.gateway.via for route in selected]
         vias.sort()
         target = self.targets.of(entry) if version == 4 and self.targets.wanted else None
         return Way(tuple(vias), spare.gateway.via if spare else None, target)
+
+    def _review_own(self) -> None:
+        if (announced := self._table.settings.announce) != self._own:
+            self._own, self._around_own = announced, wider(announced)
+        self.backlog.add(announced)
+
+    def _discard(self, prefix: Prefix) -> Group | None:
+        if not would_loop(self._core.rib, prefix):
+            return None
+        return self._groups.get(_DISCARD) or self._group(_DISCARD)
 
     def _meanwhile(self, prefix: Prefix, way: Way) -> Group:
         """The new next hops at once, but the old labels: an exit drops what finds no entry."""
@@ -109,7 +132,7 @@ class Installer:
         return self._groups.get(way) or self._group(way)
 
     def _group(self, way: Way) -> Group:
-        source = Source.IBGP if way.vias[0].internal else Source.EBGP
+        source = Source.EBGP if way.vias and not way.vias[0].internal else Source.IBGP
         group = self._groups[way] = Group(source, self._route(way), way.target)
         self._ways[group] = way
         if way.target:

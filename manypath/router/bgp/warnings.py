@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator
 
-from fib.entries import format_address, format_prefix
+from fib.entries import format_address
 from manypath.router.bgp.neighbors import bfd_peers
 from manypath.router.bgp.restart import versions
 from manypath.router.bgp.speaker import LIMIT_IDLE, Speaker
 from manypath.router.bgp.targets import MAX_DETAILED
-from manypath.router.rib import enclosing
 
 
 def warnings(speaker: Speaker) -> Iterator[str]:
     yield from _of_neighbors(speaker)
-    yield from _of_own_prefixes(speaker)
     if any(options.truncated for options in speaker.installer.targets.live):
         yield (
             f"the label tables hold {MAX_DETAILED} distinct sets of AS paths; "
@@ -36,16 +34,3 @@ def _of_neighbors(speaker: Speaker) -> Iterator[str]:
             )
         if output.peer.explicit_paths and not output.add_path:
             yield f"BGP neighbour {name} has explicit-paths, but ADD-PATH was not agreed"
-
-
-def _of_own_prefixes(speaker: Speaker) -> Iterator[str]:
-    rib = speaker.core.rib
-    for prefix in speaker.config.announce:
-        wider = (each for each in enclosing(prefix >> 8) if each <= prefix and rib.knows(each))
-        route = next(wider, prefix)
-        if route != prefix and route in rib.bgp:
-            name = format_prefix(prefix)
-            yield (
-                f"packets to unused parts of {name} leave again by {format_prefix(route)}, "
-                f"and may loop; `ip route add blackhole {name} metric 1000` ends them here"
-            )

@@ -8,6 +8,7 @@ from tests.labs import bgp_net
 from tests.labs.bgp_net import (
     bird_paths,
     expect,
+    flow,
     flows_by_link,
     frr_paths,
     gateways,
@@ -20,6 +21,7 @@ from tests.labs.harness import wait_for
 pytestmark = pytest.mark.lab
 
 PREFIX, ADDRESS, OWN = "198.51.100.0/24", "198.51.100.1", "10.1.0.0/16"
+HOST = "10.1.1.2"
 A, B = "10.2.1.2", "10.3.1.2"
 UPLINKS = [("site", "isp-a"), ("site", "isp-b")]
 
@@ -50,6 +52,7 @@ def test_both_providers_carry_flows_and_neither_gets_transit(lab):
     assert selected_paths(lab["site"], PREFIX) == ["65002 65005", "65003 65004 65005"]
     lab.tcp("host", "content", ADDRESS)
     assert all(flows_by_link(lab, "host", ADDRESS, UPLINKS).values())
+    lab.verify()
     assert [row["sent"] for row in lab["site"].show("bgp-neighbors")] == [1, 1]
     assert "65001" in bird_paths(lab["isp-b"], OWN)
     assert not [path for path in bird_paths(lab["isp-b"], PREFIX) if "65001" in path]
@@ -117,16 +120,18 @@ def test_the_bgp_section_can_go_and_come_by_reload(lab):
     expect(lambda: gateways(site, PREFIX), {A, B})
 
 
-def test_a_planned_restart_changes_no_route_here_or_there(lab):
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGKILL], ids=["planned", "crash"])
+def test_a_restart_loses_no_packet_and_changes_no_route_here_or_there(lab, number):
     site = lab["site"]
     lab.converge()
     monitors = [lab[name].spawn("ip -4 monitor route") for name in ("site", "transit", "content")]
-    site.stop(number=signal.SIGUSR1)
-    lab.tcp("host", "content", ADDRESS)
-    site.start()
-    expect(lambda: len(selected_paths(site, PREFIX)), 2)
-    lab.converge()
-    assert gateways(site, PREFIX) == {A, B}
+    with flow(lab, "host", "content", ADDRESS) as out, flow(lab, "content", "host", HOST) as back:
+        site.stop(number=number)
+        out.await_more()
+        site.start()
+        expect(lambda: len(selected_paths(site, PREFIX)), 2)
+        lab.converge()
+    assert (out.lost, back.lost) == (0, 0)
     assert all(flows_by_link(lab, "host", ADDRESS, UPLINKS).values())
     for monitor in monitors:
         monitor.terminate()

@@ -5,8 +5,7 @@ import pytest
 from fib.entries import IPV6, NextHop, Route, parse_address, parse_prefix
 from manypath.router.bgp import publisher
 from manypath.router.bgp.pager import Pager
-from manypath.router.bgp.warnings import warnings
-from speaker.bgp.events import Down, EndOfRib
+from speaker.bgp.events import Down, EndOfRib, Received, Update
 from speaker.bgp.neighbor import Family
 from tests.manypath.router.bgp.rig import PREFIXES, A, B, C, Rig
 
@@ -110,17 +109,27 @@ def test_a_link_local_next_hop_serves_where_the_global_one_does_not(play, next_h
     play(story)
 
 
-def test_an_own_prefix_whose_unused_parts_would_loop_draws_a_warning(play):
-    def loops(rig):
-        return [text for text in warnings(rig.speaker) if "203.0.113.0/24" in text]
+def test_an_own_prefix_is_discarded_only_while_its_unused_parts_would_loop(play):
+    own, default = parse_prefix("203.0.113.0/24"), parse_prefix("0.0.0.0/0")
+
+    async def discarded(rig):
+        rig.speaker.follow_igp()
+        await rig.settle()
+        return rig.kernel.groups.get(rig.kernel.prefixes.get(own)) == Route(())
 
     async def story(rig):
-        assert not loops(rig)
-        rig.learn(A, "1", [parse_prefix("0.0.0.0/0")])
+        assert not await discarded(rig)
+        rig.learn(A, "1", [default])
         await rig.settle()
-        assert loops(rig)
-        rig.core.rib.set_local(rig.core.rib.connected, {parse_prefix("203.0.113.0/24"): Route(())})
-        assert not loops(rig)
+        assert own in rig.kernel.prefixes and await discarded(rig)
+        for inside in own, parse_prefix("203.0.0.0/8"):
+            rig.core.rib.set_local(rig.core.rib.connected, {inside: Route((NextHop(7, C),))})
+            assert not await discarded(rig)
+        rig.core.rib.set_local(rig.core.rib.connected, {})
+        assert await discarded(rig)
+        rig.tell(Received(A, [Update(None, [default])]))
+        await rig.settle()
+        assert own not in rig.kernel.prefixes
 
     play(story)
 
