@@ -17,6 +17,7 @@ RANDOM_ORDERS = 5
 # as add up to this number of pairs, which on a small network is all.
 _PAIRS_PER_STEP = 60_000
 _FEWEST_TRIED = 3
+_RESTARTS = 3  # from a rival's first routers, where the plan falls behind it
 
 
 def plan_upgrades(
@@ -40,22 +41,18 @@ def plan_upgrades(
     by_degree = sorted(legacy, key=lambda node: -len(graph.neighbors[node]))[:steps]
     rivals = [by_degree, *(rng.sample(legacy, steps) for _ in range(RANDOM_ORDERS))]
 
-    search = _Search(avoidance)
+    search = _Search(avoidance, rivals)
     order: list[Node] = []
-    for step in range(1, steps + 1):
-        progress(step - 1, steps)
-        order = search.extend(order, legacy)
-        # Routers can be worth more together than apart, which a greedy choice may overlook.
-        rival = max((each[:step] for each in rivals), key=search.share)
-        if search.share(rival) > search.share(order):
-            order = search.arrange(rival)
+    for step in range(steps):
+        progress(step, steps)
+        order = search.advance(order, legacy)
     progress(steps, steps)
 
     notices = [f"only {len(legacy)} routers are left to upgrade"] if steps < budget else []
     if len(sinks) < len(linked):
         notices.append(f"the shares are estimates from {len(sinks)} destinations")
     names = [network.names[router] for router in graph.ids]
-    rows = [_step(search, names, order, rivals, step) for step in range(1, steps + 1)]
+    rows = [_step(search, names, order, step) for step in range(1, steps + 1)]
     start = search.share(())
     document = {"cases": avoidance.cases, "start": start, "ceiling": avoidance.ceiling}
     curves = {
@@ -73,8 +70,10 @@ def plan_upgrades(
 
 
 class _Search:
-    def __init__(self, avoidance: Avoidance) -> None:
-        self._avoidance = avoidance
+    """`rivals` are the orders to beat: that by degree, then the random ones."""
+
+    def __init__(self, avoidance: Avoidance, rivals: list[list[Node]]) -> None:
+        self._avoidance, self.rivals = avoidance, rivals
         pairs = len(avoidance.trees) * avoidance.graph.size
         self._tried = max(_PAIRS_PER_STEP // pairs, _FEWEST_TRIED)
         self._shares: dict[frozenset[Node], float] = {}
@@ -84,18 +83,42 @@ class _Search:
             self._cover(added)
         return self._shares[frozenset(added)]
 
-    def extend(self, order: list[Node], choices: Sequence[Node]) -> list[Node]:
+    def baselines(self, step: int) -> tuple[float, float]:
+        by_degree, *at_random = (self.share(rival[:step]) for rival in self.rivals)
+        return by_degree, min(fmean(at_random), max(at_random))  # rounding can lift a mean
+
+    def advance(self, order: list[Node], choices: Sequence[Node]) -> list[Node]:
+        """An order with one router more, which ends no worse than either baseline."""
+        longer = self._extend(order, choices)
+        step = len(longer)
+        bar = max(self.baselines(step))
+        if self.share(longer) >= bar:
+            return longer
+        # Routers can be worth more together than apart, which a greedy choice overlooks. So go
+        # back: follow a rival for some steps, or put its routers in a better order.
+        rival = max((each[:step] for each in self.rivals), key=self.share)
+        orders = [self._fill([], rival, step), rival]
+        for kept in range(1, min(step, _RESTARTS + 1)):
+            orders.append(self._fill(rival[:kept], choices, step))
+        return max((each for each in orders if self.share(each) >= bar), key=self._merit)
+
+    def _merit(self, order: list[Node]) -> tuple[int, list[float]]:
+        """At how many steps it holds its own; then its shares, the last first."""
+        shares = [self.share(order[:step]) for step in range(1, len(order) + 1)]
+        held = (share >= max(self.baselines(step)) for step, share in enumerate(shares, 1))
+        return sum(held), shares[::-1]
+
+    def _fill(self, order: list[Node], choices: Sequence[Node], length: int) -> list[Node]:
+        while len(order) < length:
+            order = self._extend(order, choices)
+        return order
+
+    def _extend(self, order: list[Node], choices: Sequence[Node]) -> list[Node]:
         left = [node for node in choices if node not in order]
         if len(left) > self._tried:
             promise = self._avoidance.promise(self._cover(order))
             left = sorted(left, key=lambda node: -promise[node])[: self._tried]
         return max(([*order, node] for node in left), key=self.share)
-
-    def arrange(self, chosen: Sequence[Node]) -> list[Node]:
-        order: list[Node] = []
-        for _ in chosen:
-            order = self.extend(order, chosen)
-        return order
 
     def _cover(self, added: Collection[Node]) -> Cover:
         cover = self._avoidance.cover(added)
@@ -103,10 +126,8 @@ class _Search:
         return cover
 
 
-def _step(
-    search: _Search, names: list[str], order: list[Node], rivals: list[list[Node]], step: int
-) -> Row:
-    by_degree, *at_random = (search.share(rival[:step]) for rival in rivals)
+def _step(search: _Search, names: list[str], order: list[Node], step: int) -> Row:
+    by_degree, at_random = search.baselines(step)
     share = search.share(order[:step])
     return {
         "step": step,
@@ -114,6 +135,6 @@ def _step(
         "share": share,
         "gain": share - search.share(order[: step - 1]),
         "by_degree": by_degree,
-        "by_degree_router": names[rivals[0][step - 1]],
-        "at_random": min(fmean(at_random), max(at_random)),  # rounding can lift a mean of equals
+        "by_degree_router": names[search.rivals[0][step - 1]],
+        "at_random": at_random,
     }

@@ -57,6 +57,7 @@ def test_results_hold_the_graphs_own_nodes_and_missing_costs_warn():
     assert [path["routers"][1] for path in found] == [(0, 1), (1, 0)]
 
 
+@pytest.mark.filterwarnings("ignore:repeated labels")
 def test_direction_and_parallel_links_count():
     graph = nx.MultiDiGraph()
     graph.add_weighted_edges_from([(1, "1", 0.5), (1, "1", 3), ("1", 1, 7), ("1", 1, 9)])

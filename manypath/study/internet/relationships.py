@@ -18,7 +18,10 @@ from pathcalc.graph import Flags, Node, Nodes
 
 MAX_BYTES = 128 << 20
 
-_LINK = re.compile(r"\s*(\d{1,10})[|,;\s]+(\d{1,10})[|,;\s]+(-1|0)([|,;\s].*)?", re.ASCII)
+_GAP = r'[|,;"\s]'  # a spreadsheet saves the bars as commas, semicolons or tabs
+_LINK = re.compile(rf"{_GAP}*+(\d{{1,10}}){_GAP}++(\d{{1,10}}){_GAP}++(-1|0)({_GAP}.*)?", re.ASCII)
+_NO_LINK = re.compile(rf"{_GAP}*+(#.*)?")
+_HEADING = re.compile(r"\D*+([12]\D++){0,2}")  # words, or `as1,as2,relation`
 _CLIQUE = re.compile(r"^# *(?:inferred|input) clique:([\d ]*)$", re.MULTILINE | re.ASCII)
 
 
@@ -125,9 +128,9 @@ def load_relationships(path: Path) -> AsGraph:
 def read_relationships(text: str) -> AsGraph:
     links: dict[tuple[int, int], int] = {}  # from the lower AS: 0, or the provider's number
     for number, line in enumerate(text.split("\n"), 1):
-        if not line.strip() or line.lstrip().startswith("#"):
-            continue
         if not (found := _LINK.fullmatch(line)):
+            if _NO_LINK.fullmatch(line) or (not links and _HEADING.fullmatch(line)):
+                continue
             raise UserError(
                 f"line {number}: expected `provider|customer|-1` or `peer|peer|0`, "
                 f"found {line[:60]!r}"

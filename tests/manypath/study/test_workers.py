@@ -1,0 +1,49 @@
+import os
+import sys
+
+import pytest
+from distributed import LocalCluster
+
+from manypath.errors import UserError
+from manypath.study.workers import Workers
+from tests.commands import manypath
+from tests.manypath.study.internet.messages import as_text, random_links
+
+
+def where(shared, part):
+    return shared + part, os.getpid()
+
+
+def die(_shared, _part):
+    os._exit(1)
+
+
+def test_results_come_in_order_from_other_processes_with_progress():
+    told = []
+    results = list(Workers(2, progress=lambda *x: told.append(x)).map(where, 10, range(4)))
+    assert [value for value, _ in results] == [10, 11, 12, 13]
+    assert os.getpid() not in {pid for _, pid in results}
+    assert told == [(done, 4) for done in range(5)]
+
+
+def test_a_worker_that_dies_is_reported():
+    with pytest.raises(UserError, match="a worker died"):
+        list(Workers(2).map(die, None, range(2)))
+
+
+def test_a_dask_cluster_gives_what_one_core_and_two_give(tmp_path):
+    (tmp_path / "rel").write_text(as_text(random_links(3)))
+    command = "study", "bgp-xm", tmp_path / "rel", "--destinations", 6, "--json"
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **settings) as cluster:
+        printed = manypath(*command, "--scheduler", cluster.scheduler_address).stdout
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) == 6
+    assert printed == manypath(*command).stdout == manypath(*command, "--jobs", 2).stdout
+
+
+def test_a_bad_address_or_a_missing_extra_says_so(monkeypatch):
+    with pytest.raises(UserError, match="no Dask scheduler answers at nonsense://"):
+        list(Workers(scheduler="nonsense://").map(where, 0, [1]))
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(UserError, match="`cluster` extra"):
+        list(Workers(scheduler="nonsense://").map(where, 0, [1]))
