@@ -58,6 +58,21 @@ class Scope:
         self._changes.setdefault(key, old)
         return True
 
+    def install_all(self, lsas: list[Lsa]) -> tuple[list[Lsa], list[Lsa]]:
+        """The instances that these replaced, and those of them that changed something."""
+        fresh = {lsa.key: lsa for lsa in lsas if not lsa.flushed}
+        live, keys = self.live[lsas[0].type], fresh.keys()
+        if (
+            len(fresh) == len(lsas)
+            and min(keys) >> 64 == max(keys) >> 64
+            and all(keys.isdisjoint(x.keys()) for x in (live, self.flushing, self._changes))
+        ):  # as while a database is loaded
+            live.update(fresh)
+            self._changes.update(dict.fromkeys(fresh))
+            return [], lsas
+        replaced = [old for lsa in lsas if (old := self.get(lsa.key))]
+        return replaced, [lsa for lsa in lsas if self.install(lsa)]
+
     @property
     def changed(self) -> bool:
         return bool(self._changes)

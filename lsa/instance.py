@@ -53,14 +53,15 @@ def split_key(key: LsaKey) -> tuple[int, int, RouterId]:
 class Lsa:
     """An LSA, or its header alone where only `compare` and the header's fields are needed."""
 
-    __slots__ = ("_router", "arrived", "born", "data", "key")
+    __slots__ = ("_router", "arrived", "born", "data", "flushed", "key")
 
     def __init__(self, data: bytes, now: float = 0.0) -> None:
         age = (data[0] << 8 | data[1]) & ~_DO_NOT_AGE
         self.data = data
         self.key: LsaKey = int.from_bytes(data[3:12])
         self.arrived = now
-        self.born = now - age if age < MAX_AGE else -math.inf
+        self.flushed = age >= MAX_AGE  # made so, as opposed to grown that old
+        self.born = -math.inf if self.flushed else now - age
         self._router: RouterLsa | None = None
 
     @classmethod
@@ -107,11 +108,6 @@ class Lsa:
     def upgraded(self) -> bool:
         """Whether this router-LSA has the MPC bit."""
         return bool(self.data[2] & OPTION_MULTIPATH)
-
-    @property
-    def flushed(self) -> bool:
-        """Whether this instance was made at MaxAge."""
-        return self.born == -math.inf
 
     def as_router(self) -> RouterLsa:
         if self._router is None:

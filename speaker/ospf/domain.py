@@ -89,10 +89,8 @@ class Domain:
 
     def install(self, lsas: list[Lsa], sender: "Neighbor | None" = None) -> Collection[LsaKey]:
         """Install and flood newer instances. Returns those sent back out where they came in."""
-        scope, now = self.scope, self._clock.now
-        recent = now - PEER_MIN_ARRIVAL
-        replaced = [old for lsa in lsas if (old := scope.get(lsa.key))]
-        changed = [lsa for lsa in lsas if scope.install(lsa)]
+        recent = self._clock.now - PEER_MIN_ARRIVAL
+        replaced, changed = self.scope.install_all(lsas)
         if changed:
             self._context.database_changed()
         self._watch_ages(lsas)

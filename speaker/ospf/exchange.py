@@ -165,11 +165,12 @@ class Exchange:
                 return False
             key = int.from_bytes(header[3:12])
             current = domain.scope.get(key)
-            order = -1 if current is None else current.compare_header(header, now)
-            if order < 0:
+            if current is None:
                 wanted[key] = header
-            if order <= 0:
+            elif (order := current.compare_header(header, now)) <= 0:
                 self.deferred.discard(key)
+                if order:
+                    wanted[key] = header
         if len(wanted) > self._context.settings.max_lsas:
             self.requests.trim()
         return True

@@ -134,7 +134,7 @@ class Neighbor:
         if self.state < State.EXCHANGE:
             return []
         if self.exchange.requests.wanted:
-            lsas = [lsa for lsa in lsas if self.exchange.requests.strike(lsa) > 0]
+            lsas = self.exchange.requests.strike(lsas)
             self.exchange.requests.proceed()
         keys = [lsa.key for lsa in lsas]
         if not self.options & OPTION_OPAQUE:

@@ -1,6 +1,7 @@
 """The LSAs that we ask a neighbour for, and those that it asks of us (RFC 2328 10.7 and 10.9)."""
 
 import itertools
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from lsa.instance import Lsa, LsaKey
@@ -37,15 +38,18 @@ class RequestList:
             self.wanted.popitem()
             self._neighbor.updates.note_refusal()
 
-    def strike(self, lsa: Lsa) -> int:
-        """Compare a new LSA with the one wanted, if any, and stop wanting one that is no newer."""
-        header = self.wanted.get(lsa.key)
-        if header is None:
-            return 1
-        order = lsa.compare_header(header, self._clock.now)
-        if order >= 0:
-            del self.wanted[lsa.key]
-        return order
+    def strike(self, lsas: Iterable[Lsa]) -> list[Lsa]:
+        """Stop wanting what is no newer than these. Returns those that the neighbour may lack."""
+        wanted, now = self.wanted, self._clock.now
+        lacking = []
+        for lsa in lsas:
+            header = wanted.get(lsa.key)
+            order = 1 if header is None else lsa.compare_header(header, now)
+            if header and order >= 0:
+                del wanted[lsa.key]
+            if order > 0:
+                lacking.append(lsa)
+        return lacking
 
     def proceed(self) -> None:
         """Ask for more once the last request is answered. With nothing left, loading is done."""

@@ -58,7 +58,7 @@ class UpdateReceiver:
         now, limit = context.clock.now, context.settings.max_lsas
         room, reserve = limit - context.lsa_count(), limit // 10
         verdicts = _Verdicts()
-        fresh, strike = verdicts.fresh, self._requests.strike
+        fresh = verdicts.fresh
         for data in lsas:
             lsa = Lsa(data, now)
             try:
@@ -70,9 +70,7 @@ class UpdateReceiver:
             key = lsa.key
             if current := fresh.get(key) or scope.get(key):
                 self._weigh(lsa, current, verdicts)
-                continue
-            strike(lsa)
-            if lsa.flushed and not context.exchanging():
+            elif lsa.flushed and not context.exchanging():
                 verdicts.direct_acks.append(data[:HEADER_SIZE])
             elif room > reserve or self._deserves_reserve(lsa, room):
                 fresh[key] = lsa
@@ -98,9 +96,8 @@ class UpdateReceiver:
         order = lsa.compare(current, self._context.clock.now)
         if order > 0:
             if not self._hold(lsa, current):
-                self._requests.strike(lsa)
                 verdicts.fresh[key] = lsa
-        elif key in self._requests.wanted:
+        elif key in self._requests.wanted and key not in verdicts.fresh:
             verdicts.bad_request = True
         elif order == 0:
             implied = due.pop(key, None) is not None
@@ -143,6 +140,8 @@ class UpdateReceiver:
         if not acknowledges and neighbor.address == interface.dr:
             acknowledges = True
             port.acknowledge_later(verdicts.implied_acks)
+        if self._requests.wanted:
+            self._requests.strike(verdicts.fresh.values())
         by_type: dict[int, list[Lsa]] = {}
         for lsa in verdicts.fresh.values():
             by_type.setdefault(lsa.data[3], []).append(lsa)
