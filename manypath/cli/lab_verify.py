@@ -51,6 +51,12 @@ def _print(verdict: "Verdict") -> None:
         click.echo(f"Note: there is no route from {_some(pairs)}.")
     if verdict.unknown_labels:
         click.echo(f"Note: a label is unknown, and is cleared, at {_some(verdict.unknown_labels)}.")
+    if verdict.refused:
+        pairs = [f"{address} at {router}" for router, address in verdict.refused]
+        click.echo(f"Note: an exit drops stacked addresses of its own links: {_some(pairs)}.")
+    if verdict.unread_rules:
+        where = _some(verdict.unread_rules)
+        click.echo(f"Note: another program's `ip rule` was not followed, at {where}.")
     count = len(verdict.faults)
     outcome = f"{count} fault{'s' * (count > 1)}" if count else "No loops and no black holes"
     click.echo(

@@ -16,7 +16,7 @@ from manypath.lab.model import Role
 from manypath.lab.reader import MAX_NODES
 from manypath.study.network import Network
 
-MAX_COST = 65534  # 65535 marks a stub router's links
+MAX_COST = 65534  # one more marks a stub router's links
 _LEGACY = {"frr": [Role.FRR], "bird": [Role.BIRD], "mixed": [Role.FRR, Role.BIRD]}
 _PER_FLOW = {"net.ipv4.fib_multipath_hash_policy": 1}
 
@@ -85,7 +85,8 @@ def _add_cables(
     ports: dict[str, list[Port]] = {node: [] for node in names.values()}
     subnets = _subnets("10.0.0.0/9", 24, network)
     for cable, subnet in zip(network.cables, subnets, strict=False):
-        if not all(1 <= cost <= MAX_COST for cost in (cable.cost, cable.reverse_cost)):
+        costs = (cable.a, cable.cost), (cable.b, cable.reverse_cost)
+        if not all(1 <= cost <= MAX_COST + (end in network.stubs) for end, cost in costs):
             raise UserError(
                 f"the link {cable.a} - {cable.b} needs an OSPF cost outside 1 to {MAX_COST} "
                 f"({cable.cost} and {cable.reverse_cost} as whole numbers); round or scale them"

@@ -62,8 +62,12 @@ def _layers(own: Field, topology: Field) -> list[Field]:
     # A group with no entry is only a caption, as in containerlab.
     named = own["group"] or defaults["group"]
     group = [topology["groups"][named.text()]] if named else []
-    kind = _last([defaults, *group, own], "kind")
-    return [defaults, topology["kinds"][kind.text() if kind else "linux"], *group, own]
+    return [defaults, topology["kinds"][_kind([defaults, *group, own])], *group, own]
+
+
+def _kind(layers: list[Field]) -> str:
+    kind = _last(layers, "kind")
+    return kind.text().lower() if kind else "linux"
 
 
 def _last(layers: list[Field], key: str) -> Field:
@@ -75,11 +79,12 @@ def _merged(layers: list[Field], key: str) -> dict[str, Field]:
 
 
 def _role(layers: list[Field], cmd: tuple[str, ...]) -> Role:
-    kind, image = _last(layers, "kind"), _last(layers, "image")
-    if kind and kind.text() == "bridge":
+    kind, image = _kind(layers), _last(layers, "image")
+    if kind == "bridge":
         return Role.BRIDGE
-    if kind and kind.text() != "linux":
-        raise kind.error(f"{kind.text()} cannot run in a namespace; only linux and bridge can")
+    if kind != "linux":
+        refusal = f"{kind} cannot run in a namespace; only linux and bridge can"
+        raise _last(layers, "kind").error(refusal)
     repository = re.split("[:@]", image.text().rpartition("/")[2])[0].lower() if image else ""
     for role in (Role.MANYPATH, Role.FRR, Role.BIRD):
         if re.search(rf"(?<![a-z]){role}(outing)?(?![a-z])", repository):

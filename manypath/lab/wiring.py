@@ -38,7 +38,6 @@ def connect(lab: RunningLab) -> None:
 
 
 def _create_pairs(lab: RunningLab) -> None:
-
     lines = []
     for number, link in enumerate(lab.spec.links):
         # The kernel reports carrier up to a second late if both ends have the same index.

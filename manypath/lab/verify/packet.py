@@ -41,7 +41,9 @@ class Packet:
             words.append("a stacked address")
         if self.id_tag:
             words.append("a tag in the IP ID")
-        return " and ".join(words) or ("an empty label" if self.label else "no label")
+        if words or self.label:
+            return " and ".join(words) or "an empty label"
+        return "no label" if self.flow == Match() else "no label that match a steer rule"
 
 
 def is_empty(label: Label | None) -> bool:

@@ -22,7 +22,7 @@ class Plan:
     packet: Packet
     hops: Hops | None = None  # None: the usual route
     action: Forward | None = None  # its label is put on as the packet leaves by `hops`
-    unknown: bool = False  # the router does not know the packet's PathID
+    unknown: bool = False  # the router does not know the packet's PathID or e-PathID
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,8 +108,11 @@ class Plane:
             packet = replace(packet, label=label)
             if entry and (peer or link.role is not Role.CORE):
                 yield Plan(packet, entry.hops, entry)
-                return
-        if label.kind is Kind.TAG and label.selector:
+            else:
+                # With no destination, a more specific plain route has won, as it should.
+                rest = self._follow_label(packet, label, link, sender, peer)
+                yield from (replace(plan, unknown=to is not None) for plan in rest)
+        elif label.kind is Kind.TAG and label.selector:
             yield from self._deflect(packet, link, sender)
         elif self._changes_area(link, to):
             if label.stacked:

@@ -17,6 +17,9 @@ from manypath.router.installed import installed_tables
 T = TypeVar("T")
 Port = tuple[str, int]  # a node, and the index of one of its interfaces
 
+_BGP_PORT = 179
+_KNOWN_RULES = ("kernel", "158")  # the protocols of the default rules, and of manypath's
+
 
 @dataclass(frozen=True)
 class PrefixMap(Generic[T]):
@@ -51,6 +54,8 @@ class NodeState:
     routes: PrefixMap[Hops]  # the ones in use; no hops for a discard route
     forwards: tuple[bool, bool] = (True, True)  # IPv4, IPv6
     labels: InstalledTables | None = None
+    has_foreign_rules: bool = False
+    speaks_bgp: bool = False
 
     @cached_property
     def addresses(self) -> frozenset[Address]:
@@ -84,21 +89,36 @@ def take(lab: RunningLab) -> Snapshot:
 
 
 def _read(node: RunningNode) -> NodeState:
-    def ip(*words: str) -> Any:
-        return json.loads(node.output("ip", "-json", *words) or "[]")
-
     devices = {
         link["ifindex"]: Device(
             link["ifname"],
             "LOWER_UP" in link["flags"],
             frozenset(parse_address(x["local"]) for x in link["addr_info"]),
         )
-        for link in ip("address")
+        for link in _ip(node, "address")
     }
-    rows = [(row, "0.0.0.0/0") for row in ip("-4", "route")]
-    rows += [(row, "::/0") for row in ip("-6", "route")]
-    objects = {x["id"]: x for x in ip("nexthop")} if any("nhid" in row for row, _ in rows) else {}
-    indexes = {device.name: index for index, device in devices.items()}
+    is_router = node.spec.role.routes
+    rules = [x for family in ("-4", "-6") for x in _ip(node, family, "-details", "rule")]
+    return NodeState(
+        is_router,
+        devices,
+        _read_routes(node, {device.name: index for index, device in devices.items()}),
+        node.sandbox.call(lambda: (_is_on("ipv4/ip_forward"), _is_on("ipv6/conf/all/forwarding"))),
+        installed_tables(node.name, node.sandbox.pid) if is_router else None,
+        any(rule.get("protocol") not in _KNOWN_RULES for rule in rules),
+        _speaks_bgp(node),
+    )
+
+
+def _ip(node: RunningNode, *words: str) -> Any:
+    return json.loads(node.output("ip", "-json", *words) or "[]")
+
+
+def _read_routes(node: RunningNode, indexes: dict[str, int]) -> PrefixMap[Hops]:
+    rows = [(row, "0.0.0.0/0") for row in _ip(node, "-4", "route")]
+    rows += [(row, "::/0") for row in _ip(node, "-6", "route")]
+    uses_objects = any("nhid" in row for row, _ in rows)
+    objects = {x["id"]: x for x in _ip(node, "nexthop")} if uses_objects else {}
     routes: dict[Prefix, Hops] = {}
     for row, default in sorted(rows, key=lambda pair: pair[0].get("metric", 0)):
         hops = list(_hops(row, objects)) if row.get("type", "unicast") == "unicast" else []
@@ -108,11 +128,7 @@ def _read(node: RunningNode) -> NodeState:
             routes.setdefault(
                 prefix, tuple(_hop(x, indexes) for x in alive if x.get("dev") in indexes)
             )
-    labels = installed_tables(node.name, node.sandbox.pid) if node.spec.role.routes else None
-    forwards = node.sandbox.call(
-        lambda: (_is_on("ipv4/ip_forward"), _is_on("ipv6/conf/all/forwarding"))
-    )
-    return NodeState(node.spec.role.routes, devices, PrefixMap(routes), forwards, labels)
+    return PrefixMap(routes)
 
 
 def _hops(row: dict[str, Any], objects: dict[int, Any]) -> Iterator[dict[str, Any]]:
@@ -126,6 +142,11 @@ def _hops(row: dict[str, Any], objects: dict[int, Any]) -> Iterator[dict[str, An
 def _hop(row: dict[str, Any], indexes: dict[str, int]) -> NextHop:
     gateway = row.get("gateway") or row.get("via", {}).get("host")
     return NextHop(indexes[row["dev"]], parse_address(gateway) if gateway else 0)
+
+
+def _speaks_bgp(node: RunningNode) -> bool:
+    tables = Path(f"/proc/{node.sandbox.pid}/net").glob("tcp*")
+    return any(f":{_BGP_PORT:04X} " in table.read_text() for table in tables)
 
 
 def _is_on(setting: str) -> bool:

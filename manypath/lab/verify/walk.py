@@ -1,7 +1,7 @@
 """Moves a class of packets one hop through a snapshot."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fib.entries import IPV6, Address, NextHop, format_address
 from manypath.lab.verify.packet import Packet
@@ -23,6 +23,7 @@ class At:
 class End:
     node: str
     reason: str | None  # why it is dropped; None if it has arrived
+    packet: Packet | None = None  # as it came to the node that lost it
 
 
 class Walker:
@@ -36,19 +37,31 @@ class Walker:
             if node.labels
         }
         self.unknown: set[At] = set()  # where a PathID was not known, and was cleared
-        self.states = 0
+        self.refused: set[At] = set()  # where a stacked address lay on the exit's own link
 
     def forward(self, state: At | End) -> list[At | End] | None:
         """As `pathcalc.loops.find_faults` wants it."""
         if isinstance(state, End):
             return None if state.reason is None else []
-        self.states += 1
+        onward: list[At | End] = []
         try:
-            return [
-                onward for plan in self._plans(state) for onward in self._follow(state.node, plan)
-            ]
+            for plan in self._plans(state):
+                for x in self._follow(state.node, plan):
+                    if isinstance(x, End) and x.reason:
+                        x = replace(x, packet=replace(state.packet, flow=plan.packet.flow))
+                    onward.append(x)
         except DroppedError as error:
-            return [End(state.node, str(error))]
+            if self._is_on_own_link(state):
+                self.refused.add(state)
+                return None
+            onward.append(End(state.node, str(error), state.packet))
+        return onward
+
+    def _is_on_own_link(self, state: At) -> bool:
+        """An exit pops an address only toward an external route, so never toward its own links."""
+        stacked = state.packet.label.stacked if state.packet.label else 0
+        hops = self._nodes[state.node].routes.get(stacked) or ()
+        return any(not hop.gateway for hop in hops)
 
     def _plans(self, state: At) -> Iterator[Plan]:
         plane = self.planes.get(state.node) if state.packet.address < IPV6 else None
@@ -75,13 +88,12 @@ class Walker:
                 return
             packet = plane.abandon_plan(packet)
         hops = node.routes.get(packet.address)
-        if hops is None:
-            yield End(name, "has no route")
-        elif not hops:
-            # An aggregate's or an announcement's unused addresses are meant to end so.
-            yield End(name, "discards it" if packet.address in self._owned else None)
-        else:
+        if hops:
             yield from (self._send(name, hop, packet) for hop in hops)
+        elif packet.address not in self._owned and (hops == () or node.speaks_bgp):
+            yield End(name, None)  # so ends the unused part of an aggregate or an announcement
+        else:
+            yield End(name, "has no route" if hops is None else "discards it")
 
     def _send(self, name: str, hop: NextHop, packet: Packet) -> At | End:
         port = name, hop.ifindex
