@@ -17,7 +17,6 @@ from fib.netlink.channel import Channel
 from fib.netlink.routes import PROTOCOL
 from fib.sysctls import briefly
 
-_FIRST_ID = 158_000_000  # far from where the kernel and other daemons start counting
 _MAX_WEIGHT = 256
 
 _Single: TypeAlias = tuple[NextHop | None, bool]
@@ -39,7 +38,7 @@ class Groups:
         self._channel = channel
         found = nexthops.dump_nexthops(channel)
         self._taken = set(found)
-        self._last_id = _FIRST_ID
+        self._last_id = nexthops.FIRST_ID
         self._singles: dict[_Single, int] = {}
         self._live: dict[int, Group] = {}
         self._retired: list[int] = []
@@ -97,7 +96,8 @@ class Groups:
     ) -> bool:
         """Point the group at the usable hops; with () it discards. True if it has a new ID.
 
-        `busy` says that many routes use it, and spares the kernel from announcing each again.
+        `busy` says that the table is large. It spares the kernel a search of all routes for
+        those of this group, each of which it would announce again.
         """
         members = self._members(group, hops, ipv6)
         if members == group.members:
@@ -159,9 +159,11 @@ class Groups:
         self._taken = set(found)
         self._unusable.clear()
         self._lacking.clear()
-        self._singles = {
-            key: n for key, n in self._singles.items() if n in found and _is(found[n], key[0])
-        }
+        for key, single_id in list(self._singles.items()):
+            if single_id not in found:
+                del self._singles[key]
+            elif not _is(found[single_id], key[0]):
+                self._retired.append(self._singles.pop(key))
         for group in list(self._live.values()):
             if group.id in found:
                 group.members = found[group.id].members

@@ -25,7 +25,7 @@ BACKUP_METRIC = 31
 
 _ROUTES_AT_ONCE = 512
 _SCANNED_AT_ONCE = 20_000
-_BUSY = 500  # routes on one group
+_BUSY = 500  # routes
 _REMOVE = removal(MAIN_TABLE, METRIC)
 _REMOVE_BACKUP = removal(MAIN_TABLE, BACKUP_METRIC)
 
@@ -169,7 +169,7 @@ class RouteWriter:
         route = self._routes.get(bundle.key)
         if route is None and not bundle.users:
             return  # its routes are being moved, and need their hops until then
-        busy = bundle.users > _BUSY
+        busy = len(self._wanted) > _BUSY
         created = False
         if route:
             created |= self._groups.write(bundle.primary, route.hops, bundle.ipv6, busy)

@@ -79,7 +79,7 @@ class Watcher:
             elif message.kind in (links.NEW_NEIGHBOR, links.DELETE_NEIGHBOR):
                 changes.neighbors |= self._on_neighbor(message)
             elif message.kind in (nexthops.NEW_NEXTHOP, nexthops.DELETE_NEXTHOP):
-                ours = nexthops.nexthop_protocol(message) == routes.PROTOCOL
+                ours = nexthops.may_be_ours(message)
                 changes.nexthops |= ours
                 doubt |= not ours
             elif message.kind in _POLICY_REMOVALS:

@@ -5,8 +5,6 @@
 #include "paths.h"
 #include "steer.h"
 
-INLINE int is_unicast(const struct ip *ip) { return (ip->destination & 0xff) < 224; }
-
 INLINE u32 index_area(void *bank, const struct settings *set, const struct link *from,
                       u32 destination)
 {
@@ -54,7 +52,7 @@ INLINE enum verdict decide(struct skb *skb, void *bank, struct packet *p, const 
 {
     u32 bank_number = p->state & BANK;
     const struct settings *set = map_lookup(&settings, &bank_number);
-    if (!set || !is_unicast(&p->head.ip))
+    if (!set || !is_unicast(p->head.ip.destination))
         return PASS;
     struct label *label = &p->head.label;
     u32 peer = 0, destination = NO_DESTINATION, tag = 0;
@@ -69,9 +67,9 @@ INLINE enum verdict decide(struct skb *skb, void *bank, struct packet *p, const 
         if (destination == THIS_ROUTER)
             return label->stacked ? leave_as(skb, bank, p) : PASS;
         tag = follow_label(bank, set, p, from, destination, peer);
-    } else if (id_tag(p, 255, ID_STOP_TTL)) {
+    } else if (id_tag(&p->head.ip, p->state, 255, ID_STOP_TTL)) {
         if (from->trusted || find_neighbor(skb, bank, from, SENDER).peer) {
-            tag = id_tag(p, ID_START_TTL, ID_STOP_TTL);
+            tag = id_tag(&p->head.ip, p->state, ID_START_TTL, ID_STOP_TTL);
             destination = find_destination(p->head.ip.destination);
         } else {
             spoil_id(p);

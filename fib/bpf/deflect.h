@@ -16,11 +16,10 @@ INLINE u32 label_tag(const struct head *head)
     return applies ? selector >> 16 : 0;
 }
 
-INLINE u32 id_tag(const struct packet *p, u32 start_ttl, u32 stop_ttl)
+INLINE u32 id_tag(const struct ip *ip, u32 state, u32 start_ttl, u32 stop_ttl)
 {
-    const struct ip *ip = &p->head.ip;
     u32 id = swap16(ip->id);
-    int applies = p->state & READS_IP_ID && (id & ((1 << ID_MARKER_BITS) - 1)) == ID_MARKER
+    int applies = state & READS_IP_ID && (id & ((1 << ID_MARKER_BITS) - 1)) == ID_MARKER
         && start_ttl >= ip->ttl && ip->ttl >= stop_ttl && !is_fragment(ip);
     return applies ? id >> ID_MARKER_BITS : 0;
 }

@@ -35,7 +35,7 @@ INLINE void abandon_plan(struct packet *p)
         clear_selector(p);
         if (!p->head.label.stacked)
             p->head.label.e_path_id = 0;
-    } else if (id_tag(p, ID_START_TTL, ID_STOP_TTL)) {
+    } else if (id_tag(&p->head.ip, p->state, ID_START_TTL, ID_STOP_TTL)) {
         spoil_id(p);
     }
     count(FELL_BACK);

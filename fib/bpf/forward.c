@@ -11,11 +11,18 @@
 /* A tagged frame is seen again, untagged, on its VLAN's own device. */
 INLINE int is_ipv4(struct skb *skb) { return skb->protocol == ETHERTYPE_IPV4 && !skb->vlan_present; }
 
-/* No options, and nothing to repair. */
-INLINE int is_ordinary(struct skb *skb)
+/* Most packets have no option, nothing to repair, no tag and no rule, and cost no table lookup. */
+INLINE int is_ordinary(struct skb *skb, u32 state)
 {
-    struct ip *ip = (struct ip *)((u64)skb->data + IP_AT);
-    return (u64)(ip + 1) <= skb->data_end && ip->version_and_words == 0x45 && ip->protocol != ICMP;
+    const struct head *wire = peek(skb, IP_HEADER + sizeof(struct ports));
+    if (!wire || wire->ip.version_and_words != 0x45 || wire->ip.protocol == ICMP)
+        return 0;
+    const struct ip *ip = &wire->ip;
+    if (id_tag(ip, state, 255, ID_STOP_TTL))
+        return 0;
+    if (!(state & STEERS))
+        return 1;
+    return !is_fragment(ip) && match(ip, *(const struct ports *)&wire->label, state, 0) < 0;
 }
 
 INLINE void *open_bank(u32 state)
@@ -28,7 +35,7 @@ INLINE void *open_bank(u32 state)
 INLINE void mark(struct skb *skb, const struct packet *p)
 {
     skb->mark = (skb->mark & ~SLOT_MASK) | p->slot << SLOT_SHIFT;
-    skb->tc_index = p->action;
+    skb->tc_index = OUR_MARK | p->action;
 }
 
 SECTION("ingress") int on_ingress(struct skb *skb)
@@ -36,7 +43,7 @@ SECTION("ingress") int on_ingress(struct skb *skb)
     if (!is_ipv4(skb) || skb->pkt_type != PACKET_HOST)
         return PASS;
     u32 state = read_state();
-    if (!(state & (STEERS | READS_IP_ID)) && is_ordinary(skb))
+    if (is_ordinary(skb, state))
         return PASS;
     struct packet p;
     enum reading reading = read_packet(skb, &p, state);
@@ -73,11 +80,11 @@ SECTION("egress") int on_egress(struct skb *skb)
 {
     if (!is_ipv4(skb))
         return PASS;
-    u32 slot = skb->mark >> SLOT_SHIFT;
-    if (!slot && skb->ingress_ifindex && is_ordinary(skb))
+    u32 slot = skb->tc_index & OUR_MARK ? skb->mark >> SLOT_SHIFT : 0;
+    if (!slot && skb->ingress_ifindex && is_ordinary(skb, 0))
         return PASS;
     u32 state = read_state();
-    if (!slot && !(state & (STEERS | READS_IP_ID)) && is_ordinary(skb))
+    if (!slot && !skb->ingress_ifindex && is_ordinary(skb, state))
         return PASS;
     struct packet p;
     enum reading reading = read_packet(skb, &p, state);
@@ -90,7 +97,7 @@ SECTION("egress") int on_egress(struct skb *skb)
     const struct link *planned = 0;
     if (slot) {
         p.slot = slot;
-        p.action = skb->tc_index;
+        p.action = skb->tc_index & ~OUR_MARK;
         skb->mark &= ~SLOT_MASK;
         skb->tc_index = 0;
         planned = find(bank, SLOT_LINKS, slot, skb->ifindex, 0);

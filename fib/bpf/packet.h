@@ -47,6 +47,7 @@ struct packet {
 INLINE u32 header_length(const struct ip *ip) { return (ip->version_and_words & 15) * 4; }
 INLINE int is_fragment(const struct ip *ip) { return ip->fragment & swap16(0x3fff); }
 INLINE int is_later_fragment(const struct ip *ip) { return ip->fragment & swap16(0x1fff); }
+INLINE int is_unicast(be32 address) { return (address & 0xff) < 224; }
 INLINE u32 payload_at(const struct packet *p) { return IP_AT + header_length(&p->head.ip); }
 
 INLINE int has_selector(const struct label *label)
@@ -136,9 +137,33 @@ INLINE enum reading read_head(struct skb *skb, u32 at, struct head *head)
     return READ;
 }
 
+/* The header where it lies, if that many bytes of the packet do so in one piece. */
+INLINE const struct head *peek(struct skb *skb, u32 size)
+{
+    const u8 *start = (const u8 *)(u64)skb->data + IP_AT;
+    return (u64)(start + size) <= skb->data_end ? (const struct head *)start : 0;
+}
+
+/* The two usual headers, bare or with a short label alone, are copied with no helper's help. */
+INLINE enum reading read_own_head(struct skb *skb, struct head *head)
+{
+    const struct head *wire = peek(skb, IP_HEADER);
+    __builtin_memset(head, 0, sizeof *head);
+    if (wire && wire->ip.version_and_words == 0x45) {
+        head->ip = wire->ip;
+        return READ;
+    }
+    wire = peek(skb, IP_HEADER + SHORT_LABEL);
+    if (!wire || wire->ip.version_and_words != 0x49 || wire->label.type != OPTION
+        || wire->label.length != SHORT_LABEL)
+        return read_head(skb, IP_AT, head);
+    __builtin_memcpy(head, wire, IP_HEADER + SHORT_LABEL);
+    return is_well_formed(&head->label) ? READ : BAD_LABEL;
+}
+
 INLINE enum reading read_packet(struct skb *skb, struct packet *p, u32 state)
 {
-    enum reading reading = read_head(skb, IP_AT, &p->head);
+    enum reading reading = read_own_head(skb, &p->head);
     p->sum = sum_head(&p->head);
     p->on_wire = p->head.label.length;
     p->state = state;

@@ -61,7 +61,8 @@ INLINE int enter(void *bank, struct packet *p, u32 destination, u32 sender)
 INLINE enum verdict leave_as(struct skb *skb, void *bank, struct packet *p)
 {
     struct label *label = &p->head.label;
-    u32 destination = find_destination(label->stacked);
+    /* A default route covers multicast and broadcast addresses, which would be delivered here. */
+    u32 destination = is_unicast(label->stacked) ? find_destination(label->stacked) : THIS_ROUTER;
     struct swap *swap = find(bank, EXITS, destination, swap32(label->e_path_id), 0);
     if (!swap && label->e_path_id) {
         count(UNKNOWN_E_PATH_ID);

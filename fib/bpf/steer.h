@@ -24,6 +24,9 @@ INLINE struct ports read_ports(struct skb *skb, const struct packet *p)
     struct ports ports = {};
     if (!has_ports(ip))
         return ports;
+    const struct head *wire = peek(skb, IP_HEADER + sizeof ports);
+    if (wire && ip->version_and_words == 0x45 && !is_fragment(ip))
+        return *(const struct ports *)&wire->label;
     if (!is_later_fragment(ip))
         load_bytes(skb, payload_at(p), &ports, sizeof ports);
     if (!is_fragment(ip))
@@ -87,6 +90,12 @@ INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number
     return slot != 0;
 }
 
+INLINE int match(const struct ip *ip, struct ports ports, u32 state, int remote)
+{
+    u32 traits = ip->protocol << 8 | ip->tos | PORTLESS * !has_ports(ip) | REMOTE * remote;
+    return first_match(state & BANK, ip->destination, ip->source, swap16(ports.destination), traits);
+}
+
 INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
                   const struct link *from)
 {
@@ -94,10 +103,7 @@ INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struc
     struct ports ports = read_ports(skb, p);
     if (is_routing_protocol(ip, ports))
         return;
-    u32 traits = ip->protocol << 8 | ip->tos | PORTLESS * !has_ports(ip)
-        | REMOTE * (from->role != HOST);
-    int rule = first_match(p->state & BANK, ip->destination, ip->source, swap16(ports.destination),
-                           traits);
+    int rule = match(ip, ports, p->state, from->role != HOST);
     if (rule < 0)
         return;
     u32 destination = find_destination(ip->destination);

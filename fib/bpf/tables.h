@@ -19,6 +19,7 @@ extern char current, settings, tables, prefixes, counters, fragments;
 #define SLOT_MASK 0xfff00000u
 #define SLOT_ADDRESSES 0x009e0000u /* 0.158.0.0/16: a route for each slot, for own traffic */
 #define LAST_MEMBER 0x8000
+#define OUR_MARK 0x8000 /* in tc_index, above the action: the mark is not another program's */
 
 #define NO_DESTINATION 0
 #define THIS_ROUTER 0xffffffffu

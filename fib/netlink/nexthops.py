@@ -19,6 +19,8 @@ from fib.netlink.routes import ONLINK, PROTOCOL
 
 NEW_NEXTHOP, DELETE_NEXTHOP, _GET_NEXTHOP = 104, 105, 106
 
+FIRST_ID = 158_000_000  # far from where the kernel and other daemons start counting
+
 Members: TypeAlias = tuple[tuple[int, int], ...]
 """A group's next-hop IDs, each with its weight."""
 
@@ -61,8 +63,9 @@ def encode_removal(nexthop_id: int) -> Message:
     return Message(DELETE_NEXTHOP, 0, bytes(_HEAD.size) + number_attribute(_ID, nexthop_id))
 
 
-def nexthop_protocol(message: Message) -> int:
-    return message.body[2]
+def may_be_ours(message: Message) -> bool:
+    """By its ID, for whoever replaces an object also replaces its protocol number."""
+    return read_number(read_attributes(message.body, _HEAD.size), _ID) > FIRST_ID
 
 
 def dump_nexthops(channel: Channel) -> dict[int, KernelNexthop]:

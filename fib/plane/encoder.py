@@ -32,8 +32,9 @@ _DEFAULT_MTU = 1500
 class Surroundings:
     """What the tables depend on in the kernel."""
 
-    mtus: Mapping[int, int]  # of the links that the program is attached to
+    mtus: Mapping[int, int]  # of the links that the program is meant for
     macs: Mapping[tuple[int, Address], bytes]
+    unguarded: frozenset[int]  # those that it could not be attached to
 
 
 @dataclass
@@ -238,7 +239,8 @@ class Encoder:
             yield
 
     def _put_links(self) -> None:
-        links = {n: self._tables.links.get(n, Link()) for n in self._surroundings.mtus}
+        guarded = self._surroundings.mtus.keys() - self._surroundings.unguarded
+        links = {n: self._tables.links.get(n, Link()) for n in guarded}
         encoded = {ifindex: _encode_link(link) for ifindex, link in links.items()}
         for ifindex, link in encoded.items():
             self._put(Table.LINKS, ifindex, 0, 0, link)
@@ -246,7 +248,9 @@ class Encoder:
             for ifindex in {hop.ifindex for hop in slot.hops} & encoded.keys():
                 self._put(Table.SLOT_LINKS, number, ifindex, 0, encoded[ifindex])
         for (ifindex, address), mac in self._surroundings.macs.items():
-            router = links[ifindex].routers.get(address, UNKNOWN)
-            neighbor = PAIR.pack(router, address if address in links[ifindex].peers else 0)
+            lan = self._tables.links[ifindex]
+            neighbor = PAIR.pack(
+                lan.routers.get(address, UNKNOWN), address * (address in lan.peers)
+            )
             high, low = divmod(int.from_bytes(mac, "little"), 1 << 32)
             self._put(Table.NEIGHBORS, ifindex, low, high, neighbor)

@@ -137,7 +137,9 @@ class DataPlane:
             self._prefixes.doubt()
             self._attachment.doubt()
         interfaces = self._handled_interfaces(tables)
-        surroundings = Surroundings({i.index: i.mtu for i in interfaces}, self._learn_macs(tables))
+        refused = frozenset(self._attachment.refused)
+        mtus = {interface.index: interface.mtu for interface in interfaces}
+        surroundings = Surroundings(mtus, self._learn_macs(tables), refused)
         self._prefixes.set_local(self._local_addresses())
         if self._encoded != (tables, surroundings):
             self._set_sysctls(tables, interfaces)
@@ -146,6 +148,8 @@ class DataPlane:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
         await in_slices(self._attachment.sync(program, interfaces))
+        if self._attachment.refused.keys() != refused:
+            self._wake()
         self._slots.prune(self._numberings.slots.numbers)
         self.adopted = False
 

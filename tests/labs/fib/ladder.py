@@ -1,0 +1,53 @@
+r"""The network that most of these tests share. `c` is a legacy router.
+
+h1 - a ----- b ----- d - h2
+      \      |      /
+       c --- e -----
+"""
+
+import socket
+
+from fib.label import Label
+from fib.readback import read_tables
+from fib.tables import (
+    Choice,
+    Forward,
+    Match,
+    SteerRule,
+)
+
+NORTH, SOUTH = "h1 a b d h2", "h1 a c e d h2"
+
+
+AT_A, AT_E = 0xA0000001, 0xE0000002
+
+
+IP_MTU, IP_MTU_DISCOVER, UDP_SEGMENT = 14, 10, 103
+
+
+def south(bed):
+    return Forward(bed.hops("a", "c"), Label(selector=AT_E))
+
+
+def rule(*forwards, **match):
+    return SteerRule(Match(**match), {"h2": tuple(map(Choice, forwards))})
+
+
+def offer_south(bed, *rules, **fields):
+    bed.apply("e", paths={("h2", AT_E): (bed.hops("e", "d"), 0)})
+    bed.apply("a", paths={("h2", AT_A): (bed.hops("a", "c"), AT_E)}, rules=rules, **fields)
+
+
+def path_mtu(bed, sender):
+    with bed.lab[sender].socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.connect((bed.address("h2"), 9))
+        return probe.getsockopt(socket.IPPROTO_IP, IP_MTU)
+
+
+def traceroute(bed):
+    lines = bed.lab["h1"].run(f"traceroute -n -q1 -N1 -w20 {bed.address('h2')}").splitlines()
+    return " ".join(["h1", *(bed.owner(line.split()[1]) for line in lines[1:])])
+
+
+def installed(bed, name):
+    return bed.lab[name].call(read_tables)

@@ -1,0 +1,79 @@
+"""Full-sized packets: offloads, fragments and the path MTU."""
+
+import socket
+
+import pytest
+
+from tests.labs.fib.ladder import (
+    AT_E,
+    IP_MTU_DISCOVER,
+    SOUTH,
+    UDP_SEGMENT,
+    offer_south,
+    path_mtu,
+    rule,
+    south,
+)
+
+pytestmark = pytest.mark.lab
+
+
+@pytest.mark.parametrize("offloaded", ["h1 a b c d e h2", "", "h1 c d", "a e h2"])
+@pytest.mark.parametrize("sender", ["h1", "a"])
+def test_full_sized_traffic_follows_the_path(bed, sender, offloaded):
+    offer_south(bed, rule(south(bed)))
+    bed.lab.offloads(False)
+    bed.lab.offloads(True, offloaded.split())
+    with bed.watching() as seen:
+        bed.tcp(sender, "h2", size=1 << 19)
+        packets = seen(destination=bed.address("h2"), protocol=6)
+    assert {link for link, _ in packets} - {"h1>a"} == {"a>c", "c>e", "e>d", "d>h2"}
+    assert all(bool(packet.label) == (link in ("a>c", "c>e")) for link, packet in packets)
+    assert SOUTH.endswith(bed.send(sender, "h2", size=5000).route)
+
+
+def test_udp_segmentation_offload(bed):
+    offer_south(bed, rule(south(bed)))
+    bed.lab.offloads(True)
+    udp = (socket.AF_INET, socket.SOCK_DGRAM)
+    with bed.lab["h2"].socket(*udp) as server, bed.lab["h1"].socket(*udp) as client:
+        server.bind(("", 9000))
+        client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
+        with bed.lab.capture("c", "e") as capture:
+            client.sendto(b"a" * 1000 + b"b" * 1000 + b"c", (bed.address("h2"), 9000))
+            assert [server.recv(5000) for _ in range(3)] == [b"a" * 1000, b"b" * 1000, b"c"]
+    assert {packet.label.selector for packet in capture.packets(protocol=17)} == {AT_E}
+
+
+def allow_fragmenting(client):
+    client.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, 0)
+
+
+def test_every_fragment_obeys_a_rule_on_ports(bed):
+    offer_south(bed, rule(south(bed), protocol=17, ports=(9000, 9000)))
+    journey = bed.send("h1", "h2", size=5000, prepare=allow_fragmenting)
+    assert len(journey) > 15
+    assert "a>b" not in dict(journey)
+
+
+@pytest.mark.parametrize("sender", ["h1", "a"])
+def test_an_icmp_error_from_a_bottleneck_allows_for_the_label(bed, bottleneck, sender):
+    offer_south(bed, rule(south(bed)))
+    bed.tcp(sender, "h2", size=1 << 17)
+    assert path_mtu(bed, sender) == 1400 - 16
+
+
+def test_the_mtu_setting_needs_no_icmp_from_the_bottleneck(bed, bottleneck):
+    offer_south(bed, rule(south(bed)), mtu=1400)
+    with bed.counting("a") as events:
+        bed.tcp("h1", "h2", size=1 << 17)
+    assert path_mtu(bed, "h1") == 1400 - 16
+    assert "icmp_repaired" not in events
+
+
+def test_own_routes_leave_room_for_the_label_but_transit_keeps_the_full_mtu(bed):
+    offer_south(bed, rule(south(bed), ports=(5201, 5201)))
+    assert path_mtu(bed, "a") == 1500 - 16
+    assert {packet.length for _, packet in bed.send("h1", "h2", size=1470)} == {1498}
+    offer_south(bed)
+    assert path_mtu(bed, "a") == 1500

@@ -1,0 +1,123 @@
+"""Explicit exits: address stacking, e-PathIDs and the AS's borders."""
+
+import socket
+import struct
+
+import pytest
+
+from fib.entries import parse_address
+from fib.label import Kind, Label, encode_label
+from fib.tables import (
+    INSIDE,
+    Forward,
+    Role,
+)
+from tests.labs.fib.ladder import (
+    AT_A,
+    NORTH,
+    SOUTH,
+    path_mtu,
+    rule,
+    traceroute,
+)
+from tests.labs.harness import wait_for
+
+pytestmark = pytest.mark.lab
+
+
+def external(bed, near, far, explicit):
+    peers = frozenset({parse_address(bed.gateway(near, far))} if explicit else ())
+    return {far: {"role": Role.EXTERNAL, "trusted": False, "peers": peers, "routers": {}}}
+
+
+def two_ases(bed, *rules, explicit=True):
+    """h1 and d are other ASes; e is the exit, and swaps e-PathID 7 for 8."""
+    toward_exit = Forward(bed.hops("a", "c"), Label(e_path_id=7), exit=bed.id("e"))
+    senders = (parse_address(bed.address("h1")), INSIDE)
+    entries = {("h2", sender, 7): toward_exit for sender in senders}
+    bed.apply("a", links=external(bed, "a", "h1", explicit), entries=entries, rules=rules)
+    exits = {("h2", 7): (bed.hops("e", "d"), 8), ("h2", 0): (bed.hops("e", "d"), 0)}
+    bed.apply("e", links=external(bed, "e", "d", explicit), exits=exits)
+
+
+def by_exit(bed, e_path_id=0):
+    return rule(Forward(bed.hops("a", "c"), Label(e_path_id=e_path_id), exit=bed.id("e")))
+
+
+@pytest.mark.parametrize("sender", ["h1", "a"])
+def test_an_e_path_id_is_stacked_at_entry_and_swapped_at_the_exit(bed, sender):
+    two_ases(bed)
+    journey = bed.send(sender, "h2", Label(e_path_id=7))
+    inside = Label(e_path_id=7, stacked=bed.id("h2"))
+    assert journey.labels[-4:] == [inside, inside, Label(e_path_id=8), None]
+    assert [packet.destination for _, packet in journey[-3:-1]] == [
+        bed.address("e"),
+        bed.address("h2"),
+    ]
+
+
+def test_no_label_leaves_toward_a_legacy_as(bed):
+    two_ases(bed, by_exit(bed, 7), explicit=False)
+    journey = bed.send("h1", "h2")
+    assert (journey.route, journey.labels[-2]) == (SOUTH, None)
+
+
+@pytest.mark.parametrize("offloaded", ["h1 a b c d e h2", "", "h1 c d", "a e h2"])
+@pytest.mark.parametrize("sender", ["h1", "a"])
+def test_checksums_hold_while_an_address_is_stacked(bed, sender, offloaded):
+    two_ases(bed, by_exit(bed))
+    bed.lab.offloads(False)
+    bed.lab.offloads(True, offloaded.split())
+    with bed.lab.capture("c", "e") as capture:
+        bed.tcp(sender, "h2", size=1 << 18)
+    assert {p.destination for p in capture.packets(protocol=6, outgoing=False)} == {
+        bed.address("e")
+    }
+    journey = bed.send(sender, "h2", size=1001 * 10)
+    assert SOUTH.endswith(journey.route)
+
+
+def test_the_checksum_on_the_wire_is_right_for_the_exit_s_address(bed):
+    two_ases(bed, by_exit(bed))
+    bed.lab.offloads(False)
+    packet = dict(bed.send("h1", "h2"))["c>e"]
+    pseudo = socket.inet_aton(packet.source) + socket.inet_aton(packet.destination)
+    assert int.from_bytes(pseudo + struct.pack("!HH", 17, 18) + packet.payload) % 0xFFFF == 0
+
+
+def test_traceroute_and_mtu_discovery_while_an_address_is_stacked(bed, bottleneck):
+    two_ases(bed, by_exit(bed))
+    assert traceroute(bed) == SOUTH
+    bed.tcp("h1", "h2", size=1 << 17)
+    assert path_mtu(bed, "h1") == 1400 - 16
+
+
+def test_an_external_neighbour_gets_only_what_it_was_offered(bed):
+    two_ases(bed)
+    for label in (Label(e_path_id=9), Label(selector=AT_A), Label(Kind.INDEX, 2), None):
+        assert bed.send("h1", "h2", label).route == NORTH
+    stacked = bed.send("h1", "e", Label(stacked=bed.id("h2")))
+    assert stacked.labels[1:] == [None] * (len(stacked) - 1)
+    two_ases(bed, explicit=False)
+    assert bed.send("h1", "h2", Label(e_path_id=7)).route == NORTH
+
+
+def test_an_e_path_id_that_came_through_a_legacy_border_is_cleared(bed):
+    two_ases(bed)
+    bed.lab["c"].run(f"ip route add {bed.address('h2')} via {bed.gateway('c', 'a')}")
+    try:
+        journey = bed.send("c", "h2", Label(e_path_id=7))
+    finally:
+        bed.lab["c"].run(f"ip route del {bed.address('h2')}")
+    assert (journey.route, journey.labels[1]) == ("c a b d h2", Label())
+
+
+def test_a_stacked_address_reaches_nothing_inside(bed):
+    two_ases(bed)
+    before = bed.drivers["e"].counters().events["stack_refused"]
+    with bed.watching() as seen, bed.lab["c"].socket(socket.AF_INET, socket.SOCK_DGRAM) as client:
+        for inside in ("b", "e", "h1"):
+            client.setsockopt(0, socket.IP_OPTIONS, encode_label(Label(stacked=bed.id(inside))))
+            client.sendto(b"", (bed.address("e"), 9000))
+        wait_for(lambda: bed.drivers["e"].counters().events["stack_refused"] == before + 3)
+        assert {link for link, _ in seen(protocol=17)} == {"c>e"}
