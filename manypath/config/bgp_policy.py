@@ -95,7 +95,10 @@ CommunityList: TypeAlias = Annotated[
 
 
 def joined(communities: tuple[Communities, ...]) -> Communities:
-    return Communities.of(*(one for each in communities for one in (*each.standard, *each.large)))
+    return Communities(
+        frozenset(one for each in communities for one in each.standard),
+        frozenset(one for each in communities for one in each.large),
+    )
 
 
 def relation_of(name: RelationName | None) -> policy.Relation | None:
