@@ -18,7 +18,8 @@ from manypath.errors import UserError
 from manypath.study.files import DAMAGE, unpacked
 from manypath.study.results import Progress, quietly
 from speaker.bgp.neighbor import Family, Negotiated
-from speaker.bgp.wire.attributes import NEXT_HOP, AttributeList
+from speaker.bgp.wire.attributes import AttributeList
+from speaker.bgp.wire.fields import NEXT_HOP
 from speaker.bgp.wire.message import HEADER_SIZE, UPDATE, MessageError
 from speaker.bgp.wire.nlri import decode_prefixes
 from speaker.bgp.wire.update import decode_update

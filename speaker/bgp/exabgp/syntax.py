@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from fib.entries import IPV6, Prefix, format_address, format_prefix
 from speaker.bgp.events import Update
 from speaker.bgp.neighbor import Neighbor
-from speaker.bgp.wire.attributes import NEXT_HOP, fields_of
+from speaker.bgp.wire.fields import NEXT_HOP, fields_of
 
 PROCESS = "router"
 PREAMBLE = f"process {PROCESS} {{\nrun /bin/true;\nencoder text;\n}}\n"

@@ -1,4 +1,4 @@
-"""Path attributes, with the error handling of RFC 7606.
+"""Reads path attributes, with the error handling of RFC 7606.
 
 MP_REACH_NLRI and MP_UNREACH_NLRI carry prefixes, so they are left to `update`.
 """
@@ -6,24 +6,34 @@ MP_REACH_NLRI and MP_UNREACH_NLRI carry prefixes, so they are left to `update`.
 import struct
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-from bgpxm.aspath import members
 from bgpxm.attributes import INCOMPLETE, Aggregator, Attributes, LargeCommunity, UnknownAttribute
-from fib.entries import IPV6, Address
-from speaker.bgp.wire.aspath import AS_TRANS, decode_path, encode_path, merge_paths, narrow
+from fib.entries import Address
+from speaker.bgp.wire.aspath import AS_TRANS, decode_path, merge_paths
+from speaker.bgp.wire.fields import (
+    AGGREGATOR,
+    AS4_AGGREGATOR,
+    AS4_PATH,
+    AS_PATH,
+    ATOMIC_AGGREGATE,
+    BOTH,
+    CLUSTER_LIST,
+    COMMUNITIES,
+    EXTENDED_COMMUNITIES,
+    EXTENDED_LENGTH,
+    LARGE_COMMUNITIES,
+    LOCAL_PREF,
+    MED,
+    MP_REACH,
+    MP_UNREACH,
+    NEXT_HOP,
+    OPTIONAL,
+    ORIGIN,
+    ORIGINATOR_ID,
+    TRANSITIVE,
+)
 from speaker.bgp.wire.message import UPDATE_ERROR, MessageError
-
-ORIGIN, AS_PATH, NEXT_HOP, MED, LOCAL_PREF, ATOMIC_AGGREGATE, AGGREGATOR = range(1, 8)
-COMMUNITIES, ORIGINATOR_ID, CLUSTER_LIST = range(8, 11)
-MP_REACH, MP_UNREACH, EXTENDED_COMMUNITIES, AS4_PATH, AS4_AGGREGATOR = range(14, 19)
-LARGE_COMMUNITIES = 32
-
-OPTIONAL, TRANSITIVE, PARTIAL, EXTENDED_LENGTH = 0x80, 0x40, 0x20, 0x10
-_BOTH = OPTIONAL | TRANSITIVE
-
-Field: TypeAlias = tuple[int, int, bytes]
-"""An attribute on the wire: flags, type code and value."""
 
 
 def _origin(value: bytes) -> int:
@@ -84,8 +94,8 @@ def _rules(width: int, internal: bool) -> dict[int, _Rule | None]:
         CLUSTER_LIST: _Rule("CLUSTER_LIST", OPTIONAL, _numbers),
     }
     old = {
-        AS4_PATH: _Rule("AS4_PATH", _BOTH, lambda v: decode_path(v, 4, True), False),
-        AS4_AGGREGATOR: _Rule("AS4_AGGREGATOR", _BOTH, lambda v: _aggregator(v, 4), False),
+        AS4_PATH: _Rule("AS4_PATH", BOTH, lambda v: decode_path(v, 4, True), False),
+        AS4_AGGREGATOR: _Rule("AS4_AGGREGATOR", BOTH, lambda v: _aggregator(v, 4), False),
     }
     return {
         ORIGIN: _Rule("ORIGIN", TRANSITIVE, _origin),
@@ -93,10 +103,10 @@ def _rules(width: int, internal: bool) -> dict[int, _Rule | None]:
         NEXT_HOP: _Rule("NEXT_HOP", TRANSITIVE, _number),
         MED: _Rule("MED", OPTIONAL, _number),
         ATOMIC_AGGREGATE: _Rule("ATOMIC_AGGREGATE", TRANSITIVE, _present, False),
-        AGGREGATOR: _Rule("AGGREGATOR", _BOTH, lambda v: _aggregator(v, width), False),
-        COMMUNITIES: _Rule("COMMUNITIES", _BOTH, _communities),
-        EXTENDED_COMMUNITIES: _Rule("EXTENDED_COMMUNITIES", _BOTH, lambda v: _communities(v, 8)),
-        LARGE_COMMUNITIES: _Rule("LARGE_COMMUNITIES", _BOTH, _large_communities),
+        AGGREGATOR: _Rule("AGGREGATOR", BOTH, lambda v: _aggregator(v, width), False),
+        COMMUNITIES: _Rule("COMMUNITIES", BOTH, _communities),
+        EXTENDED_COMMUNITIES: _Rule("EXTENDED_COMMUNITIES", BOTH, lambda v: _communities(v, 8)),
+        LARGE_COMMUNITIES: _Rule("LARGE_COMMUNITIES", BOTH, _large_communities),
         MP_REACH: _Rule("MP_REACH_NLRI", OPTIONAL, bytes),
         MP_UNREACH: _Rule("MP_UNREACH_NLRI", OPTIONAL, bytes),
         **(inside if internal else dict.fromkeys(inside)),
@@ -142,7 +152,7 @@ class AttributeList:
             else:
                 try:
                     values[code] = rule.decode(data[start:end])
-                    if flags & _BOTH != rule.flags:
+                    if flags & BOTH != rule.flags:
                         raise ValueError(f"its flags are {flags:#04x}")
                 except ValueError as error:
                     self._malformed(code, rule, error)
@@ -207,59 +217,3 @@ class AttributeList:
             aggregator,
             self.unknown,
         )
-
-
-def fields_of(route: Attributes, four_byte_as: bool) -> list[Field]:
-    """All but an IPv6 next hop, in order of type code. An oversized AS_SET raises ValueError."""
-    width = 4 if four_byte_as else 2
-    fields = [
-        (TRANSITIVE, ORIGIN, route.origin.to_bytes(1)),
-        (TRANSITIVE, AS_PATH, encode_path(route.as_path, width)),
-    ]
-    add = fields.append
-    if route.next_hop < IPV6:
-        add((TRANSITIVE, NEXT_HOP, route.next_hop.to_bytes(4)))
-    if route.med is not None:
-        add((OPTIONAL, MED, route.med.to_bytes(4)))
-    if route.local_pref is not None:
-        add((TRANSITIVE, LOCAL_PREF, route.local_pref.to_bytes(4)))
-    if route.atomic_aggregate:
-        add((TRANSITIVE, ATOMIC_AGGREGATE, b""))
-    if aggregator := route.aggregator:
-        asn = aggregator.asn if four_byte_as else narrow(aggregator.asn)
-        add((_BOTH, AGGREGATOR, asn.to_bytes(width) + aggregator.address.to_bytes(4)))
-    if route.communities:
-        add((_BOTH, COMMUNITIES, _pack("I", route.communities)))
-    if route.originator_id is not None:
-        add((OPTIONAL, ORIGINATOR_ID, route.originator_id.to_bytes(4)))
-    if route.cluster_list:
-        add((OPTIONAL, CLUSTER_LIST, _pack("I", route.cluster_list)))
-    if route.extended_communities:
-        add((_BOTH, EXTENDED_COMMUNITIES, _pack("Q", route.extended_communities)))
-    if not four_byte_as:
-        if max(members(route.as_path), default=0) > 0xFFFF:
-            add((_BOTH, AS4_PATH, encode_path(route.as_path, 4)))
-        if aggregator and aggregator.asn > 0xFFFF:
-            add((_BOTH, AS4_AGGREGATOR, _pack("I", aggregator)))
-    if route.large_communities:
-        packed = (_pack("I", community) for community in route.large_communities)
-        add((_BOTH, LARGE_COMMUNITIES, b"".join(packed)))
-    if route.unknown:
-        fields += ((_BOTH | PARTIAL, code, value) for code, value in route.unknown)
-        fields.sort(key=lambda field: field[1])
-    return fields
-
-
-def _pack(letter: str, numbers: tuple[int, ...]) -> bytes:
-    return struct.pack(f"!{len(numbers)}{letter}", *numbers)
-
-
-def encode_fields(fields: list[Field]) -> bytes:
-    parts: list[bytes] = []
-    for flags, code, value in fields:
-        size = len(value)
-        if size < 256:
-            parts += bytes((flags, code, size)), value
-        else:
-            parts += bytes((flags | EXTENDED_LENGTH, code, size >> 8, size & 0xFF)), value
-    return b"".join(parts)

@@ -1,6 +1,6 @@
 """Lists of prefixes, with or without path IDs (RFC 4271 4.3, RFC 7911 3)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from fib.entries import IPV6, Prefix
 from speaker.bgp.neighbor import Family
@@ -55,7 +55,7 @@ def decode_paths(data: bytes, family: Family) -> dict[int, list[Prefix]]:
 
 def encode_prefixes(
     prefixes: Sequence[Prefix], family: Family, path_id: int | None, room: int
-) -> Iterator[bytes]:
+) -> list[bytes]:
     """The prefixes, in pieces of at most `room` bytes."""
     layouts = _LAYOUTS[family]
     parts = []
@@ -67,14 +67,15 @@ def encode_prefixes(
         head = path_id.to_bytes(4)
         parts = [head + part for part in parts]
     whole = b"".join(parts)
-    start = end = 0
-    if len(whole) > room:
-        for part in parts:
-            if end + len(part) - start > room:
-                yield whole[start:end]
-                start = end
-            end += len(part)
-    yield whole[start:]
+    if len(whole) <= room:
+        return [whole]
+    pieces, start, end = [], 0, 0
+    for part in parts:
+        if end + len(part) - start > room:
+            pieces.append(whole[start:end])
+            start = end
+        end += len(part)
+    return [*pieces, whole[start:]]
 
 
 def longest_entry(family: Family) -> int:

@@ -1,18 +1,17 @@
 """The UPDATE message (RFC 4271 4.3, RFC 4760, RFC 7606)."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from bgpxm.attributes import Attributes
 from fib.entries import IPV6, Address, is_ipv6, pack_address, unpack_address
 from speaker.bgp.events import Update
 from speaker.bgp.neighbor import Family, Negotiated
-from speaker.bgp.wire.attributes import (
+from speaker.bgp.wire.attributes import AttributeList
+from speaker.bgp.wire.fields import (
     MP_REACH,
     MP_UNREACH,
     NEXT_HOP,
     OPTIONAL,
-    AttributeList,
     encode_fields,
     fields_of,
 )
@@ -33,6 +32,7 @@ _ROOM = MAX_SIZE - HEADER_SIZE - 4  # less the two length fields
 _V6_UNICAST = bytes((0, _V6, UNICAST))
 _REACH_SIZE = 4 + 3 + 1 + 32 + 1  # header, family, next hops with their length, reserved byte
 _UNREACH_SIZE = 4 + 3
+_ATTRIBUTE_ROOM = _ROOM - longest_entry(_V4), _ROOM - _REACH_SIZE - longest_entry(_V6)
 
 
 class Decoded(NamedTuple):
@@ -127,35 +127,33 @@ def _encode_route(route: Attributes, four_byte_as: bool) -> bytes | None:
         encoded = encode_fields(fields_of(route, four_byte_as))
     except ValueError:
         return None
-    needed = longest_entry(_V4) if route.next_hop < IPV6 else _REACH_SIZE + longest_entry(_V6)
-    return encoded if len(encoded) + needed <= _ROOM else None
+    return encoded if len(encoded) <= _ATTRIBUTE_ROOM[route.next_hop >= IPV6] else None
 
 
 def encode_update(update: Update, session: Negotiated) -> list[bytes]:
     """As few messages as hold the update. Raises OverflowError unless its attributes fit."""
     route, prefixes, path_id = update
     family = _V6 if is_ipv6(prefixes[0]) else _V4
-
-    def pieces(room: int) -> Iterator[bytes]:
-        wanted = path_id if family in session.send_paths else None
-        return encode_prefixes(prefixes, family, wanted, room)
-
+    wanted = path_id if family in session.send_paths else None
     if route is None:
         if family is _V4:
-            return [_message(b"", withdrawn=piece) for piece in pieces(_ROOM)]
-        return [_message(_unreachable(piece)) for piece in pieces(_ROOM - _UNREACH_SIZE)]
+            pieces = encode_prefixes(prefixes, family, wanted, _ROOM)
+            return [_message(b"", withdrawn=piece) for piece in pieces]
+        pieces = encode_prefixes(prefixes, family, wanted, _ROOM - _UNREACH_SIZE)
+        return [_message(_unreachable(piece)) for piece in pieces]
     encoded = _encode_route(route, session.four_byte_as)
     if encoded is None:
         raise OverflowError
+    room = _ROOM - len(encoded)
     if family is _V4:
-        return [_message(encoded, piece) for piece in pieces(_ROOM - len(encoded))]
+        return [_message(encoded, each) for each in encode_prefixes(prefixes, family, wanted, room)]
     hops = pack_address(route.next_hop)
     if route.link_local:
         hops += pack_address(route.link_local)
     head = _V6_UNICAST + bytes([len(hops)]) + hops + b"\0"
     return [  # RFC 7606 5.1: the attribute that holds the prefixes goes first
         _message(encode_fields([(OPTIONAL, MP_REACH, head + piece)]) + encoded)
-        for piece in pieces(_ROOM - _REACH_SIZE - len(encoded))
+        for piece in encode_prefixes(prefixes, family, wanted, room - _REACH_SIZE)
     ]
 
 
