@@ -16,6 +16,8 @@ from fib.entries import IPV6, Address, Prefix, is_ipv6, parse_address, parse_pre
 from manypath.config.document import Location, Numeral
 from manypath.errors import nearest
 
+_SECRETS = frozenset({"password", "secret"})
+
 
 class Invalid(ValueError):
     """A validator's complaint about the key at `location`, below the value being validated."""
@@ -45,6 +47,9 @@ class Section(BaseModel):
             if key not in fields:
                 close = nearest(key, fields)
                 hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(fields)}"
+                # In {password:abc} or {password: ab,c}, YAML takes a secret for a key.
+                if item is None and not _SECRETS.isdisjoint(fields):
+                    raise Invalid(f"an unknown key, not shown as it may hold a secret; {hint}")
                 raise Invalid(f"unknown key; {hint}", key)
             if isinstance(item, bool) and fields[key].annotation in (int, float, int | None):
                 raise Invalid("expected a number", key)

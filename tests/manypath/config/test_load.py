@@ -157,3 +157,13 @@ def test_check_from_the_command_line(tmp_path):
     done = check(GOOD.replace("steer", "stear"), "--json")
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.endswith("r.yaml:12: stear: unknown key; did you mean steer?\n")
+
+
+@pytest.mark.parametrize("slip", ["password:sesame", "password: open,sesame", "password sesame"])
+def test_a_secret_that_yaml_takes_for_a_key_is_not_shown(slip):
+    text = f"router-id: 10.0.0.1\nbgp:\n  as: 1\n  neighbors:\n    10.0.0.2: {{as: 2, {slip}}}"
+    with pytest.raises(
+        UserError, match=r":5: bgp\.neighbors\.10\.0\.0\.2: an unknown key"
+    ) as error:
+        parse_config(text)
+    assert "sesame" not in str(error.value)
