@@ -14,7 +14,7 @@ def interface_of(segment, port):
     return "lo" if segment.kind == "loopback" else f"eth{port.ifindex}"
 
 
-def build(network, upgraded=()):
+def build(network, upgraded=(), name_of=name_of):
     net = Net()
     for router in network.routers:
         ours = router in upgraded
@@ -22,7 +22,7 @@ def build(network, upgraded=()):
         add(name_of(router), config(network, router), loopback=format_address(router))
     for number, segment in enumerate(network.segments):
         if segment.kind != "loopback":
-            _wire(net, number, segment)
+            _wire(net, number, segment, name_of)
     for external in network.externals:
         prefix, gateway = format_prefix(external.prefix), format_address(external.forwarding)
         route = f"{prefix} via {gateway}" if external.forwarding else f"blackhole {prefix}"
@@ -30,7 +30,7 @@ def build(network, upgraded=()):
     return net
 
 
-def _wire(net, number, segment):
+def _wire(net, number, segment, name_of):
     ends = [f"{name_of(port.router)}:{interface_of(segment, port)}" for port in segment.ports]
     if segment.kind in ("lan", "hosts"):
         net.bridge(f"lan{number}")
