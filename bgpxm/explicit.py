@@ -1,6 +1,6 @@
 """Explicit AS paths: which routes get an e-PathID, and what becomes of it at the exit.
 
-After Kaur et al., "BANANAS: An Evolutionary Framework for Explicit and Multipath Routing in the
+After Kaur et al., "BANANAS: A Connectionless Framework for Explicit, Multipath Routing in the
 Internet", section IV.
 """
 

@@ -1,11 +1,18 @@
 """Prefix lists, and an index that finds all the lists that hold a prefix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from fib.entries import IPV6, Prefix, is_ipv6
+from fib.entries import IPV6, Prefix, covers, is_ipv6, parse_prefix
 
 FIRST_IPV6: Prefix = IPV6 << 8
+
+_MARTIANS = tuple(
+    map(
+        parse_prefix, ("0.0.0.0/8", "127.0.0.0/8", "224.0.0.0/4", "::/127", "fe80::/10", "ff00::/8")
+    )
+)
+_MARTIAN_OCTETS = frozenset([0, 127, *range(224, 240)])
 
 
 class PrefixRange(NamedTuple):
@@ -39,6 +46,18 @@ class PrefixIndex:
                 if shortest <= length <= longest:
                     found.append(ranges)
         return frozenset(found)
+
+
+def is_martian(prefix: Prefix) -> bool:
+    """Whether it is loopback, link-local, multicast or "this network", which no route leads to."""
+    return any(covers(martian, prefix) for martian in _MARTIANS)
+
+
+def martians(prefixes: Sequence[Prefix]) -> list[Prefix]:
+    """Those of one family's prefixes. One look at the first byte clears nearly all."""
+    if prefixes[0] < FIRST_IPV6:
+        return [p for p in prefixes if p >> 32 in _MARTIAN_OCTETS and is_martian(p)]
+    return [p for p in prefixes if not 0 < p >> 128 & 0xFF < 0xFE and is_martian(p)]
 
 
 def by_version(prefixes: list[Prefix]) -> list[tuple[int, list[Prefix]]]:

@@ -4,16 +4,19 @@ No call takes long. The owner calls `work` while `busy`, and takes from each out
 backlogs that it watches as fast as their consumers allow.
 """
 
+import logging
 from collections.abc import Collection, Iterable, Sequence
 
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
 from bgpxm.output import NextHops, Output, Update
-from bgpxm.prefixes import FIRST_IPV6
+from bgpxm.prefixes import FIRST_IPV6, martians
 from bgpxm.routes import Reach, Source
 from bgpxm.settings import Peer, Settings
 from bgpxm.table import Resolver, Table
-from fib.entries import Address, Prefix
+from fib.entries import Address, Prefix, format_address, format_prefix
+
+log = logging.getLogger(__name__)
 
 SLICE = 1000
 """Prefixes to a call: some milliseconds of work."""
@@ -91,6 +94,10 @@ class Process:
         for attributes, prefixes, path_id in updates:
             source = prefixes and (ipv4 if prefixes[0] < FIRST_IPV6 else ipv6)
             if isinstance(source, Source):
+                if ignored := martians(prefixes):
+                    names = format_address(address), format_prefix(ignored[0])
+                    log.warning("BGP neighbour %s sent %s, which is not routable: ignored", *names)
+                    prefixes = sorted(set(prefixes).difference(ignored))
                 self.table.update(source, attributes, prefixes, path_id, now)
                 if limit is not None and source.received > limit:
                     break

@@ -9,7 +9,16 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from bgpxm import settings
 from bgpxm.communities import LIMIT_EXPORT
 from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
-from fib.entries import IPV6, Address, format_address, holds, parse_address, parse_prefix
+from bgpxm.prefixes import is_martian
+from fib.entries import (
+    IPV6,
+    Address,
+    format_address,
+    format_prefix,
+    holds,
+    parse_address,
+    parse_prefix,
+)
 from manypath.config.bgp_policy import (
     CommunityList,
     PrefixRanges,
@@ -159,7 +168,9 @@ class Bgp(Section):
     )
 
     @model_validator(mode="after")
-    def _neighbors_make_sense(self) -> Self:
+    def _prefixes_and_neighbors_make_sense(self) -> Self:
+        for prefix in filter(is_martian, self.announce):
+            raise Invalid(f"{format_prefix(prefix)} is not routable", "announce")
         for name, neighbor in self.neighbors.items():
             for key, message in self._faults(parse_address(name), neighbor):
                 raise Invalid(message, "neighbors", name, *key)

@@ -7,7 +7,7 @@ from bgpxm.communities import RELATION, Communities
 from bgpxm.policy import Changes, Relation, Rule, path_pattern
 from bgpxm.prefixes import PrefixIndex, PrefixRange
 from bgpxm.settings import Peer
-from fib.entries import IPV6, covers, make_prefix
+from fib.entries import IPV6, covers, make_prefix, parse_prefix
 from tests.bgpxm.routers import PREFIX, Router, internal
 
 CUSTOMER, PEER, PROVIDER = Relation
@@ -160,3 +160,18 @@ def test_the_prefix_index_agrees_with_a_linear_search():
             for outer, shortest, longest in ranges
             if covers(outer, wanted) and shortest <= wanted & 0xFF <= longest
         }
+
+
+@pytest.mark.parametrize(
+    ("routable", "martians"),
+    [
+        ("0.0.0.0/0 126.0.0.0/7 223.255.255.0/24", "0.1.0.0/16 127.0.0.1/32 239.0.0.0/8"),
+        ("::/0 2001:db8::/32 fd00::/8", "::1/128 fe80::/64 ff02::/16"),
+    ],
+)
+def test_a_martian_is_ignored_and_the_rest_of_its_update_is_not(routable, martians, caplog):
+    router = Router(Peer(1, 1))
+    for text in martians, f"{martians} {routable}":
+        router.learn(1, "1", list(map(parse_prefix, text.split())))
+    assert sorted(router.table.entries) == list(map(parse_prefix, routable.split()))
+    assert f"{martians.split()[0]}, which is not routable" in caplog.text

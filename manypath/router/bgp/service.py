@@ -23,6 +23,7 @@ from speaker.bgp.engine import EngineError
 log = logging.getLogger("manypath.bgp")
 
 PAGE = 500
+_ROWS = 25  # described between turns of the event loop
 
 
 class BgpService(Service):
@@ -184,8 +185,8 @@ class BgpService(Service):
         if prefix is None:
             last = None if after is None else _parse(after)
             page, rows = await self._pager.page(speaker.process.table.entries, last, PAGE), []
-            for each in page:
-                rows.append(report.describe(speaker, each))
+            for start in range(0, len(page), _ROWS):
+                rows += [report.describe(speaker, each) for each in page[start : start + _ROWS]]
                 await asyncio.sleep(0)
             following = rows[-1]["prefix"] if len(rows) == PAGE else None
             return {"prefixes": [row for row in rows if row["routes"]], "after": following}

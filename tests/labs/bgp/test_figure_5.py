@@ -51,6 +51,7 @@ def test_flows_use_every_selected_route(lab):
     exits = [("r2", "as3"), ("r4", "as4"), ("r10", "as6")]
     lab.tcp("host", "as5", ADDRESS)
     assert all(flows_by_link(lab, "host", ADDRESS, exits).values())
+    lab.verify()
 
 
 def test_the_kernel_and_the_advertisement_follow_a_withdrawal_and_a_dead_session(lab):

@@ -144,6 +144,13 @@ def test_a_neighbor_has_a_global_unicast_address(address, message):
         load(address=address)
 
 
+def test_only_a_routable_prefix_is_announced():
+    with pytest.raises(
+        UserError, match=r"r\.yaml:4: bgp\.announce: 127\.0\.0\.0/8 is not routable"
+    ):
+        load(section="announce: [0.0.0.0/0, 127.0.0.0/8]")
+
+
 def test_a_password_is_text_and_is_in_no_message():
     neighbor = load("as: 2, password: 0123").config.bgp.neighbors["192.0.2.2"]
     assert neighbor.password.get_secret_value() == "0123"
