@@ -46,7 +46,7 @@ def rule_sets(vicinity: Vicinity, rule: Rule) -> Flags:
     own, theirs = vicinity.own, vicinity.theirs
     count = len(vicinity.neighbors)
     sets = np.zeros((len(own), count + 2, count), bool)
-    if rule == Rule.OFF:
+    if rule == Rule.OFF or not count:
         return sets
     sets[:] = vicinity.nearer[:, None, :]
     if rule != Rule.ONE:
@@ -63,19 +63,25 @@ def rule_sets(vicinity: Vicinity, rule: Rule) -> Flags:
 def _detours(vicinity: Vicinity, rule: Rule) -> tuple[Floats, Floats]:
     """Each neighbour's cost without the way back here, and ours without the way to each."""
     graph, source, neighbors = vicinity.graph, vicinity.source, vicinity.neighbors
-    theirs, own = np.empty((2, len(neighbors), graph.size))
-    back = graph.heads == source
+    aside = graph.distances_from(neighbors, np.where(graph.heads == source, np.inf, graph.costs))
+    theirs = vicinity.sinks.costs(aside)
     if rule == Rule.THREE_NODE:
-        theirs = graph.distances_from(neighbors, np.where(back, np.inf, graph.costs))
-    for column, neighbor in enumerate(neighbors):
-        cut = graph.heads == neighbor
-        if rule == Rule.THREE:
-            cut = cut & (graph.tails == source) | back & (graph.tails == neighbor)
-            both = graph.distances_from([neighbor, source], np.where(cut, np.inf, graph.costs))
-            theirs[column], own[column] = both
-        else:
-            own[column] = graph.distances_from([source], np.where(cut, np.inf, graph.costs))[0]
-    return vicinity.sinks.costs(theirs), vicinity.sinks.costs(own)
+        cuts = (np.where(graph.heads == neighbor, np.inf, graph.costs) for neighbor in neighbors)
+        return theirs, vicinity.sinks.costs(
+            np.vstack([graph.distances_from([source], costs) for costs in cuts])
+        )
+    # A path passes this router at most once, so its parts are among those that avoid the router.
+    own = _least_of_the_others(theirs + graph.costs[vicinity.arcs])
+    inward = [graph.neighbors[neighbor].get(source, np.inf) for neighbor in neighbors]
+    round_here = _least_of_the_others(aside[:, neighbors] + inward).diagonal()
+    return np.minimum(theirs, round_here + own), own
+
+
+def _least_of_the_others(table: Floats) -> Floats:
+    """In each cell, the minimum of the other cells of its row."""
+    padded = np.pad(table, ((0, 0), (0, 1)), constant_values=np.inf)
+    least = np.partition(padded, 1, axis=1)
+    return np.where(table == least[:, :1], least[:, 1:2], least[:, :1])
 
 
 def deflection_table(vicinity: Vicinity, rule: Rule, salt: int = 0) -> DeflectionTable:

@@ -24,17 +24,19 @@ def mara_arcs(
 ) -> Flags:
     """The usable arcs that MARA keeps, the required among them. Rows are destinations."""
     weights = arc_weights(graph, by_capacity)
-    big = int(np.bincount(graph.tails, weights).max()) + 1  # more than any router's links weigh
+    # Scores count in steps of `size`, and the remainder names the router: see `_place`.
+    big = (int(np.bincount(graph.tails, weights).max()) + 1) * graph.size  # above any router's
     floor = -big * (2 if required is None else max(map(len, graph.neighbors)) + 1)
-    weights = weights.astype(np.min_scalar_type(floor))
-    scores = np.zeros(ends.shape, weights.dtype)
-    scores[ends] = big
+    dtype = np.min_scalar_type(floor)
+    weights = weights.astype(dtype) * graph.size
+    scores = np.tile(np.arange(graph.size, dtype=dtype)[::-1], (len(ends), 1))
+    scores[ends] += big
     if required is not None:
         # A router starts in debt for each required next hop, and so waits for them all.
         rows, arcs = np.divmod(np.flatnonzero(required), len(weights))
         debts = np.bincount(rows * graph.size + graph.tails[arcs], minlength=ends.size)
-        scores -= (debts.reshape(ends.shape) * big).astype(scores.dtype)
-        raise_scores = _by_destination(graph, usable * weights + required * scores.dtype.type(big))
+        scores -= debts.reshape(ends.shape).astype(dtype) * big
+        raise_scores = _by_destination(graph, usable * weights + required.astype(dtype) * big)
     elif graph.transit.all():
         raise_scores = _alike(graph, weights)
     else:
@@ -48,21 +50,26 @@ def arc_weights(graph: Graph, by_capacity: bool) -> _Table:
     groups = graph.links.values()
     if not (by_capacity and all(link.capacity for links in groups for link in links)):
         return np.array([len(links) for links in groups], np.int64)
-    # The bounds keep every score within 64 bits.
+    # The bounds keep every sum exact in a float.
     bits = [sum(round(min(max(x.capacity or 1, 1), 1e14)) for x in links) for links in groups]
     unit = math.gcd(*bits)
     return np.array([each // unit for each in bits], np.int64)
 
 
 def _place(scores: _Table, raise_scores: _Raise, floor: int) -> _Table:
-    """Each router's place in each order. `argmax` gives a tie to the lowest router ID."""
+    """Each router's place in each order.
+
+    A score's remainder is highest for the lowest router ID, which breaks ties and lets a plain
+    maximum do the work of the much slower `argmax`.
+    """
     count, size = scores.shape
     places = np.empty(scores.shape, np.min_scalar_type(size))
     starts = np.arange(count) * size
     for place in range(size):
-        chosen = scores.argmax(axis=1)
-        places.put(starts + chosen, place)
-        scores.put(starts + chosen, floor)
+        best = np.maximum.reduceat(scores.ravel(), starts)
+        chosen = (size - 1 - best % size).astype(np.intp)
+        places.put(cells := starts + chosen, place)
+        scores.put(cells, floor)
         raise_scores(scores, chosen)
     return places
 

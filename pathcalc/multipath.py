@@ -11,7 +11,7 @@ from pathcalc.orders import Orders
 from pathcalc.schemes import Mode
 from pathcalc.topology import Destination, Link
 
-_BATCH = 512  # destinations at a time, which bounds the memory
+_BATCH = 160  # destinations at a time, which bounds the memory
 _SLICE = 16  # of those, as many as keep a table of costs in the processor's cache
 
 

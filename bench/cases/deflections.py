@@ -35,6 +35,6 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
     yield compare(
         f"Rule 3 on {graph.size} routers of Sprint, at one with {len(neighbors)} neighbours",
         {OURS: lambda: with_memory(compute, digest), "dijkstra": all_pairs(topology, expected)},
-        [Target("cpu_s", "dijkstra", at_most=5 if scale >= 1 else None)],
+        [Target("cpu_s", "dijkstra", at_most=5)],
         rounds or 15,
     )

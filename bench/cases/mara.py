@@ -17,10 +17,10 @@ CHECKED = 3  # destinations; the reference takes seconds for each
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
     topology = sprint(scale)
     for mode, bound in ((Mode.MARA_MC, 3), (Mode.MARA_SPE, 8)):
-        yield _compare(topology, mode, bound if scale >= 1 else None, rounds or 15)
+        yield _compare(topology, mode, bound, rounds or 15)
 
 
-def _compare(topology: Topology, mode: Mode, bound: float | None, rounds: int) -> Comparison:
+def _compare(topology: Topology, mode: Mode, bound: float, rounds: int) -> Comparison:
     destinations = every_router(topology)
     rows = range(0, len(destinations), -(-len(destinations) // CHECKED))
     references = [HopReference(topology, destinations[row]).next_hops(mode) for row in rows]

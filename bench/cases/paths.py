@@ -23,8 +23,8 @@ Routes = set[tuple[int, ...]]
 
 
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
-    yield _after_a_change(mesh(max(round(1000 * math.sqrt(scale)), 10)), rounds or 9)
     yield _whole_network(_without_ties(sprint(scale)), 40 if scale >= 1 else None, rounds or 7)
+    yield _after_a_change(mesh(max(round(1000 * math.sqrt(scale)), 10)), rounds or 5)
 
 
 def _without_ties(topology: Topology) -> Topology:

@@ -87,7 +87,7 @@ class HopByHop(Service, LabelSource):
     def warnings(self) -> Iterator[str]:
         if self._work.failure:
             yield f"multipath routes and deflections are out of date: {self._work.failure}"
-        if not self._core.upgraded and (mode := self._core.config.multipath) != Mode.ECMP:
+        if not self._core.upgraded and (mode := Mode(self._core.config.multipath)) != Mode.ECMP:
             yield f"{mode} is not in effect: a plain router must keep to ecmp"
         for area, plan in self._plans.items():
             yield from held_back(area, plan.agreement)

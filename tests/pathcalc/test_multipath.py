@@ -35,6 +35,14 @@ def test_next_hops_equal_the_reference(mode):
         assert list(next_hops(topology, destinations, mode)) == expected, seed
 
 
+def test_capacities_too_far_apart_for_64_bit_scores():
+    topology = parse(" ".join(f"0-{n}:1 {n}-{n % 60 + 1}:1" for n in range(1, 61)))
+    links = (replace(x, capacity=1e14 - x.key if x.key else 1) for x in topology.links)
+    topology, destination = replace(topology, links=tuple(links)), Destination.of(7)
+    (hops,) = next_hops(topology, [destination], Mode.MARA_SPE)
+    assert hops == HopReference(topology, destination).next_hops(Mode.MARA_SPE)
+
+
 @pytest.mark.parametrize("mode", [Mode.MARA_SPE, Mode.MARA_MC, Mode.MARA_MMMF])
 def test_remembered_orders_equal_fresh_ones(mode):
     remembered = 0
