@@ -3,9 +3,10 @@
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${MANYPATH_VENV:-$root/.venv}
 export PATH="$PATH:/usr/sbin:/sbin"
+unset PYTHONDONTWRITEBYTECODE # or each of a lab's daemons would compile the sources anew
 
-demo_packages=(iproute2 frr bird2 nftables)
-test_packages=("${demo_packages[@]}" ethtool git gobgpd iperf3 iputils-ping procps tcpdump traceroute)
+demo_packages=(iproute2 frr bird2 nftables iputils-ping)
+test_packages=("${demo_packages[@]}" ethtool git gobgpd iperf3 procps tcpdump traceroute)
 
 say() { printf '%s\n' "$*" >&2; }
 fail() { say "$(basename "$0"): $*"; exit 2; }
@@ -57,15 +58,46 @@ fingerprint() (
     { pwd; cat setup.* pyproject.toml; find fib -name '*.[cho]' | sort | xargs -r cat; } | cksum
 )
 
-install_project() {
-    local stamp="$venv/.installed$1"
-    [ "$(cat "$stamp" 2>/dev/null)" != "$(fingerprint)" ] || return 0
-    usable_python python3 || fail "needs Python 3.11 or later, with venv (Debian: python3-venv)"
+is_current() {
+    [ -x "$venv/bin/python" ] && [ "$(cat "$venv/.installed$1" 2>/dev/null)" = "$(fingerprint)" ]
+}
+
+# pip writes to the checkout and to the venv, which may be another user's, as after a run with sudo.
+can_install_in_place() {
+    local path
+    for path in "$root" "$root/fib/bpf" "$root"/*.egg-info "$venv"; do
+        [ -w "$path" ] || [ ! -e "$path" ] || return
+    done
+}
+
+pip_install() {
+    usable_python python3 ||
+        fail "needs Python 3.11 or later, with venv. On Debian, run this with sudo to install it."
     say "Installing manypath and its Python packages into $venv"
     [ -x "$venv/bin/pip" ] || python3 -m venv "$venv" || fail "cannot make $venv; set MANYPATH_VENV"
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$root$1" >&2 ||
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2 ||
         fail "pip could not install manypath"
-    fingerprint >"$stamp"
+}
+
+install_copy() (
+    copy=$(mktemp -d)
+    trap 'rm -rf "$copy"' EXIT
+    tar -C "$root" --exclude './.*' --exclude ./build --exclude '*.egg-info' -c . | tar -C "$copy" -x
+    chmod -R u+w "$copy"
+    pip_install "$copy$1"
+)
+
+install_project() {
+    if is_current "$1" || { [ -z "$1" ] && is_current "[dev]"; }; then
+        return
+    elif can_install_in_place; then
+        # In this mode Python needs no import hook, which would slow every start.
+        pip_install --config-settings editable_mode=compat --editable "$root$1"
+        fingerprint >"$venv/.installed$1"
+    else
+        venv=${MANYPATH_VENV:-${XDG_CACHE_HOME:-$HOME/.cache}/manypath/venv}
+        install_copy "$1"
+    fi
 }
 
 setup() {

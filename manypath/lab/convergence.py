@@ -4,6 +4,7 @@ That is when every adjacency and session that the lab's wiring allows is up, no 
 under way, their databases agree, and no kernel route has changed for a while.
 """
 
+import contextlib
 import json
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 
 from manypath.errors import UserError
 from manypath.lab.model import Role
+from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
 from manypath.lab.surveys import bird, frr, native
 from manypath.lab.surveys.common import LsaKey, Survey
@@ -37,21 +39,26 @@ def converge(
     """Wait. Returns whatever stayed missing for `patience` seconds in which nothing changed."""
     start = since = time.monotonic()
     before: object = None
-    while True:
-        began = time.monotonic()
-        now = pending(lab)
-        reasons = now.busy + now.missing
-        state = (now.busy, len(now.missing), None if reasons else _kernel_routes(lab))
-        if state != before:
-            before, since = state, time.monotonic()
-            more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
-            progress(f"{reasons[0]}{more}" if reasons else "waiting for routes to hold still")
-        elif not now.busy and began - since >= (patience if reasons else _QUIET):
-            return now.missing
-        if began - start > timeout:
-            lines = "".join(f"\n  {x}" for x in reasons[:20] or ["kernel routes keep changing"])
-            raise UserError(f"routing did not converge in {timeout:g} s:{lines}")
-        time.sleep(max(_POLL, min(2.0, 2 * (time.monotonic() - began))))
+    with contextlib.closing(RouteWatch(lab)) as routes:
+        while True:
+            began = time.monotonic()
+            now = pending(lab)
+            reasons = now.busy + now.missing
+            state = now.busy, len(now.missing)
+            if (routes.changed() and not reasons) or state != before:
+                before, since = state, time.monotonic()
+                more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
+                progress(f"{reasons[0]}{more}" if reasons else "waiting for routes to hold still")
+            elif not now.busy and began - since >= (patience if reasons else _QUIET):
+                return now.missing
+            if began - start > timeout:
+                lines = "".join(f"\n  {x}" for x in reasons[:20] or ["kernel routes keep changing"])
+                raise UserError(f"routing did not converge in {timeout:g} s:{lines}")
+            if reasons:  # in a large lab, asking costs the routers time that they need
+                time.sleep(max(_POLL, min(2.0, time.monotonic() - began)))
+            elif routes.changed(wait=since + _QUIET - time.monotonic()):
+                before = None
+                time.sleep(_POLL)
 
 
 def pending(lab: RunningLab) -> Pending:
@@ -108,8 +115,3 @@ def _databases(surveys: dict[str, Survey]) -> Iterator[str]:
     for name, found in surveys.items():
         if old := [key for key, sequence in found.lsas.items() if sequence != newest[key]]:
             yield f"{name}: has not heard the latest LSA of {old[0][3]}"
-
-
-def _kernel_routes(lab: RunningLab) -> int:
-    routers = (node for node in lab.nodes.values() if node.spec.role.routes)
-    return hash(tuple(hash(node.output("ip", "route", "show", "table", "all")) for node in routers))

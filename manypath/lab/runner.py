@@ -137,7 +137,7 @@ def _claim(lab: Lab) -> IO[str]:
 
 def _allow_descriptors(nodes: int) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, max(soft, 512 + 2 * nodes)), hard))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, max(soft, 512 + 3 * nodes)), hard))
 
 
 @contextlib.contextmanager

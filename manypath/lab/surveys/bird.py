@@ -8,6 +8,7 @@ from manypath.lab.surveys.common import Survey, converse
 
 _LAST_LINE = re.compile(rb"\n[089]\d{3} [^\n]*\n\Z")
 _QUAD = r"\d+\.\d+\.\d+\.\d+"
+_HOLD_SECONDS = 7  # MinLSInterval, and two of its ticks
 
 
 def show(node: RunningNode, subject: str) -> str:
@@ -28,15 +29,17 @@ def survey(node: RunningNode) -> Survey:
 
 def _survey_ospf(node: RunningNode, protocol: str, found: Survey) -> None:
     waiting = set()
+    costs = {}
     for block in show(node, f"ospf interface {protocol}").split("Interface ")[1:]:
         if not re.search(r"State: (.*\(stub\)|Down|Loopback)", block):
             found.heard.setdefault(block.split()[0], 0)
+            costs[block.split()[0]] = "".join(re.findall(r"Cost: (\d+)", block))
             if "State: Waiting" in block:
                 waiting.add(block.split()[0])
-    adjacent = set()
+    adjacent, direct = set(), set()
     neighbors = show(node, f"ospf neighbors {protocol}")
-    for router, state, name in re.findall(
-        rf"(?m)^({_QUAD})\s+\d+\s+(\S+)/\S+\s+\S+\s+(\S+)", neighbors
+    for router, state, kind, name in re.findall(
+        rf"(?m)^({_QUAD})\s+\d+\s+(\S+)/(\S+)\s+\S+\s+(\S+)", neighbors
     ):
         if name in waiting:
             found.busy.append(f"{name} waits to elect a designated router")
@@ -44,12 +47,25 @@ def _survey_ospf(node: RunningNode, protocol: str, found: Survey) -> None:
             found.heard[name] += 1
         if state == "Full":
             adjacent.add(router)
-    # Only what the last route calculation reached is listed, by way of the router's own links.
+            if kind.lower().startswith("pt") and not name.startswith("vlink"):
+                direct.add((router, costs.get(name, "")))
+    # Only what the last route calculation reached is listed.
     state = show(node, f"ospf state {protocol}")
     linked = set(re.findall(rf"(?m)^\t\t(?:router|vlink) ({_QUAD})", state))
     found.busy += [f"the link to {router} is not in use yet" for router in adjacent - linked]
-    for area, rows in re.findall(
-        rf"(?s)Area ({_QUAD})(.*?)(?=Area |\Z)", show(node, f"ospf lsadb {protocol}")
-    ):
+    database = show(node, f"ospf lsadb {protocol}")
+    if _holds_back(state, database, direct):
+        found.busy.append("holds back its router-LSA")
+    for area, rows in re.findall(rf"(?s)Area ({_QUAD})(.*?)(?=Area |\Z)", database):
         for kind, *key, sequence in re.findall(rf"000([12]) +({_QUAD}) +({_QUAD}) +(\w+)", rows):
             found.lsas[area, int(kind), key[0], key[1]] = int(sequence, 16)
+
+
+def _holds_back(state: str, database: str, direct: set[tuple[str, str]]) -> bool:
+    """Whether its router-LSA has other point-to-point links or costs, and is too new to replace."""
+    own = re.findall(rf"\trouter ({_QUAD})\n\t\tdistance 0\n((?:\t\t.*\n)*)", state)
+    links = {x for _, lines in own for x in re.findall(rf"router ({_QUAD}) metric (\d+)", lines)}
+    if not own or links == direct:
+        return False
+    ages = re.findall(rf"0001 +{re.escape(own[0][0])} +\S+ +\w+ +(\d+)", database)
+    return any(int(age) <= _HOLD_SECONDS for age in ages)

@@ -89,38 +89,42 @@ def take(lab: RunningLab) -> Snapshot:
 
 
 def _read(node: RunningNode) -> NodeState:
+    links, rows, objects, rules = _ip(node, "address", "route show table all", "nexthop", "rule")
     devices = {
         link["ifindex"]: Device(
             link["ifname"],
             "LOWER_UP" in link["flags"],
             frozenset(parse_address(x["local"]) for x in link["addr_info"]),
         )
-        for link in _ip(node, "address")
+        for link in links
     }
-    is_router = node.spec.role.routes
-    rules = [x for family in ("-4", "-6") for x in _ip(node, family, "-details", "rule")]
+    indexes = {device.name: index for index, device in devices.items()}
+    forwards = node.sandbox.call(
+        lambda: (_is_on("ipv4/ip_forward"), _is_on("ipv6/conf/all/forwarding"))
+    )
+    if forwards[1]:
+        rules += _ip(node, "rule", family="inet6")[0]
     return NodeState(
-        is_router,
+        node.spec.role.routes,
         devices,
-        _read_routes(node, {device.name: index for index, device in devices.items()}),
-        node.sandbox.call(lambda: (_is_on("ipv4/ip_forward"), _is_on("ipv6/conf/all/forwarding"))),
-        installed_tables(node.name, node.sandbox.pid) if is_router else None,
+        _routes([x for x in rows if x["table"] == "main"], {x["id"]: x for x in objects}, indexes),
+        forwards,
+        installed_tables(node.name, node.sandbox.pid) if node.spec.role.routes else None,
         any(rule.get("protocol") not in _KNOWN_RULES for rule in rules),
         _speaks_bgp(node),
     )
 
 
-def _ip(node: RunningNode, *words: str) -> Any:
-    return json.loads(node.output("ip", "-json", *words) or "[]")
+def _ip(node: RunningNode, *commands: str, family: str = "") -> list[Any]:
+    options = ("-json", "-details", *(("-family", family) if family else ()))
+    answers = node.output("ip", *options, "-batch", "-", input="\n".join(commands) + "\n")
+    return list(map(json.loads, answers.splitlines()))
 
 
-def _read_routes(node: RunningNode, indexes: dict[str, int]) -> PrefixMap[Hops]:
-    rows = [(row, "0.0.0.0/0") for row in _ip(node, "-4", "route")]
-    rows += [(row, "::/0") for row in _ip(node, "-6", "route")]
-    uses_objects = any("nhid" in row for row, _ in rows)
-    objects = {x["id"]: x for x in _ip(node, "nexthop")} if uses_objects else {}
+def _routes(rows: list[Any], objects: dict[int, Any], indexes: dict[str, int]) -> PrefixMap[Hops]:
     routes: dict[Prefix, Hops] = {}
-    for row, default in sorted(rows, key=lambda pair: pair[0].get("metric", 0)):
+    for row in sorted(rows, key=lambda row: row.get("metric", 0)):
+        default = "::/0" if "pref" in row else "0.0.0.0/0"  # only IPv6 routes have a preference
         hops = list(_hops(row, objects)) if row.get("type", "unicast") == "unicast" else []
         alive = [hop for hop in hops if "dead" not in hop.get("flags", ())]
         if alive or not hops:  # the kernel passes over a route whose hops are all dead

@@ -44,6 +44,14 @@ def test_loss_spares_routing(lab):
     assert lab["a-host"].ping(lab["c-host"].address())
 
 
+def test_an_lsa_that_bird_holds_back_is_waited_for(lab):
+    config = lab["b"].config_file.read_text()
+    for cost, interface in (50, "eth2"), (1, "eth1"):
+        lab["b"].configure(config.replace("cost 1;", f"cost {cost};"))
+        lab.converge()
+        assert {name for _, name in lab["a"].routes()[lab["c"].address() + "/32"]} == {interface}
+
+
 def test_daemons_restart_and_links_fail(lab):
     assert Path(f"/proc/{lab['b'].pid()}/comm").read_text() == "bird\n"
     lab["b"].kill()
