@@ -5,6 +5,7 @@ Times are in seconds and intervals in microseconds, as on the wire.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
@@ -70,6 +71,16 @@ class Session:
         """A session that failed stays Down, so that the neighbour too takes it as a failure."""
         if self.state != State.DOWN:
             self._enter(State.ADMIN_DOWN, Diagnostic.ADMINISTRATIVELY_DOWN, now)
+
+    def park(self) -> Packet:
+        """Our last packet before a restart. It stretches the neighbour's detection time."""
+        slow = max(self._timers.interval, _SLOW)
+        return replace(self._packet(final=False), multiplier=255, desired_transmit=slow, poll=True)
+
+    def resume(self, remote_discriminator: int) -> None:
+        """Take up a parked session. Init suits the neighbour, whether it is still Up or not."""
+        self.state = State.INIT
+        self.remote = Packet(State.UP, 3, remote_discriminator, self.discriminator, _SLOW, _SLOW)
 
     def receive(self, packet: Packet, now: float) -> None:
         self.received += 1

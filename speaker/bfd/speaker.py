@@ -23,6 +23,13 @@ class Peer(NamedTuple):
     address: Address
 
 
+class Parked(NamedTuple):
+    """What the next life needs to take up a session."""
+
+    discriminator: int
+    remote_discriminator: int
+
+
 class Transition(NamedTuple):
     peer: Peer
     state: State
@@ -42,7 +49,8 @@ class _Entry:
 class Speaker:
     """After each call, send and clear `outbox`, and take `transitions`."""
 
-    def __init__(self, random: Random) -> None:
+    def __init__(self, random: Random, parked: Mapping[Peer, Parked] | None = None) -> None:
+        self._parked = dict(parked or {})
         self.outbox: list[tuple[Peer, bytes]] = []
         self.transitions: list[Transition] = []
         self.rejected: Counter[str] = Counter()
@@ -76,6 +84,15 @@ class Speaker:
             entry.session.configure(timers)
             self._run(entry, now)
 
+    def park(self) -> dict[Peer, Parked]:
+        """End this speaker's life without the neighbours seeing their sessions go down."""
+        parked = dict(self._parked)
+        for peer, session in self.sessions.items():
+            if session.remote and session.state != State.DOWN:
+                parked[peer] = Parked(session.discriminator, session.remote.my_discriminator)
+                self.outbox.append((peer, session.park().encode()))
+        return parked
+
     def receive(self, peer: Peer, hop_limit: int, data: bytes, now: float) -> None:
         try:
             if hop_limit != HOP_LIMIT:  # RFC 5881 5: it has crossed a router
@@ -103,10 +120,13 @@ class Speaker:
     def _open(self, peer: Peer, timers: Timers, now: float) -> _Entry:
         if peer in self._by_peer:
             self._close(self._by_peer[peer])
-        discriminator = 0
+        parked = self._parked.pop(peer, None)
+        discriminator = parked.discriminator if parked else 0
         while not discriminator or discriminator in self._by_discriminator:
             discriminator = self._random.getrandbits(32)
         entry = _Entry(peer, Session(discriminator, timers, self._random, now))
+        if parked:
+            entry.session.resume(parked.remote_discriminator)
         self._by_peer[peer] = self._by_discriminator[discriminator] = entry
         return entry
 

@@ -2,8 +2,8 @@
 
 From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier], ...]}`, all that it
 wants. To the daemon: a report after each change of state and once a second, with `sessions`,
-`rejected`, and the peers that `failed` since the last report. When the daemon goes, for whatever
-reason, the sessions are shut down, which neighbours do not take for a failure of the link.
+`rejected`, and the peers that `failed` since the last report. When the daemon goes, the kernel
+keeps forwarding, so the sessions that it still wanted are parked for the next process.
 """
 
 import contextlib
@@ -14,10 +14,11 @@ import signal
 import socket
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 from fib.entries import Address
-from manypath.router.bfd import sockets
+from manypath.router.bfd import parking, sockets
 from speaker.bfd.packet import describe
 from speaker.bfd.session import Session, Timers
 from speaker.bfd.speaker import Peer, Speaker
@@ -27,9 +28,10 @@ _REPORT_GAP = 0.02  # between reports that tell of no failure
 
 
 class Process:
-    def __init__(self, daemon: socket.socket) -> None:
+    def __init__(self, daemon: socket.socket, parking_file: Path) -> None:
         self._daemon = daemon
-        self._speaker = Speaker(random.SystemRandom())
+        self._parking_file = parking_file
+        self._speaker = Speaker(random.SystemRandom(), parking.take(parking_file))
         self._poll = select.poll()
         self._poll.register(daemon, select.POLLIN)
         self._listeners: dict[socket.AddressFamily, socket.socket] = {}
@@ -57,26 +59,25 @@ class Process:
             self._speaker.advance(now)
             self._transmit()
             self._report(now)
-        self._speaker.configure({}, time.monotonic())
+        parking.leave(self._parking_file, self._speaker.park())
         self._speaker.outbox *= 3  # there is no later chance to make up for a lost one
         self._transmit()
 
     def _talk(self) -> bool:
-        """Read from the daemon and write to it, never waiting. False once it is gone."""
+        """Write to the daemon and read from it, never waiting. False once it has said all."""
+        with contextlib.suppress(BlockingIOError, ConnectionError):
+            if self._output:
+                self._output = self._output[self._daemon.send(self._output) :]
         try:
-            with contextlib.suppress(BlockingIOError):
-                if self._output:
-                    self._output = self._output[self._daemon.send(self._output) :]
-            with contextlib.suppress(BlockingIOError):
-                data = self._daemon.recv(1 << 16)
-                if not data:
-                    return False
+            while data := self._daemon.recv(1 << 16):
                 *lines, self._input = (self._input + data).split(b"\n")
                 if lines:
                     self._configure(json.loads(lines[-1])["sessions"])
+        except BlockingIOError:
+            return True
         except ConnectionError:
-            return False
-        return True
+            pass
+        return False
 
     def _configure(self, sessions: list[list[int]]) -> None:
         wanted = {}
@@ -163,4 +164,4 @@ if __name__ == "__main__":
         signal.signal(number, signal.SIG_IGN)
     with socket.socket(fileno=sys.stdin.fileno()) as connection:
         connection.setblocking(False)
-        Process(connection).run()
+        Process(connection, Path(sys.argv[1])).run()

@@ -51,10 +51,10 @@ class BfdService(Service):
             self._reconcile()
 
     async def stop(self, graceful: bool) -> None:
+        """The sessions last until the daemon's tasks end, so that the protocols can take leave."""
         self._stopping = True
-        if self._task:
-            self._task.cancel()
-            await asyncio.wait([self._task])
+        if not graceful:
+            self._clients = {}
 
     def warnings(self) -> Iterator[str]:
         if self._excess:
@@ -89,6 +89,8 @@ class BfdService(Service):
         ]
 
     def _reconcile(self) -> None:
+        if self._stopping:
+            return
         wanted: dict[_Key, dict[str, BfdPeer]] = {}
         for protocol, peers in self._core.bfd.wanted.items():
             for peer in peers:
@@ -97,7 +99,7 @@ class BfdService(Service):
         # Past the limit, the sessions that run already keep their places.
         kept = sorted(wanted, key=lambda key: (key not in self._clients, key))[:MAX_SESSIONS]
         self._clients, self._excess = {key: wanted[key] for key in kept}, len(wanted) - len(kept)
-        if self._clients and self._task is None and not self._stopping:
+        if self._clients and self._task is None:
             self._task = self._core.spawn(self._supervise())
         self._send()
 
@@ -125,7 +127,8 @@ class BfdService(Service):
         ours, theirs = socket.socketpair()
         with theirs:
             reader, self._writer = await asyncio.open_unix_connection(sock=ours, limit=1 << 22)
-            command = (sys.executable, "-P", "-m", f"{__package__}.process")
+            parking_file = self._core.run_dir / "bfd-sessions"
+            command = (sys.executable, "-P", "-m", f"{__package__}.process", parking_file)
             try:
                 process = await asyncio.create_subprocess_exec(*command, stdin=theirs.fileno())
             except OSError:
@@ -136,6 +139,7 @@ class BfdService(Service):
             while (line := await reader.readline()).endswith(b"\n"):
                 self._take_report(json.loads(line))
         finally:
+            self._send()  # whatever is still wanted gets parked, and the rest shut down
             self._writer.close()
             try:
                 await asyncio.wait_for(process.wait(), _EXIT_TIMEOUT)

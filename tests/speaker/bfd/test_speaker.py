@@ -105,6 +105,17 @@ def test_a_shutdown_is_no_failure_and_leaves_nothing_behind():
     assert wire.run(5).states() == [State.UP, State.UP]
 
 
+@pytest.mark.parametrize(("away", "failures"), [(0, 0), (250, 0), (260, 1)])
+def test_a_parked_session_is_taken_up_by_the_next_life(away, failures):
+    wire = Wire().run(5)
+    parked = wire.ends[0].park()
+    wire.deliver(0)
+    wire.ends[0] = Speaker(Random(7), parked)
+    wire.run(away).configure(0, FAST)
+    assert (wire.run(10).states(), wire.failures()) == ([State.UP, State.UP], [0, failures])
+    assert wire.session(1).detection_time == wire.session(0).detection_time == 0.15
+
+
 def test_a_session_that_is_wanted_again_at_once_comes_back():
     wire = Wire().run(5)
     wire.configure(0, None)
