@@ -30,6 +30,10 @@ class Sorter:
         self._internal: set[Prefix] = set()  # those that some area advertises
         self._groups: dict[ExternalGroup | None, Sink | None] = {}
 
+    @property
+    def backlog(self) -> int:
+        return len(self._stale)
+
     def note(self, update: Update) -> None:
         self._stale.update(update.restated)
         for prefixes, old, new in update.routes:

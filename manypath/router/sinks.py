@@ -17,6 +17,9 @@ from manypath.router.service import Service
 from manypath.router.signals import Signal
 from pathcalc.topology import Destination, Link, Topology
 
+_BULK = 2000  # prefixes to sort
+_PAUSE, _MAX_PAUSES = 1.5, 4  # a pause outlasts the usual gap between two of our router-LSAs
+
 
 @dataclass(frozen=True, slots=True)
 class AreaGraph:
@@ -39,6 +42,7 @@ class Sinks(Service):
         self.calculator = Calculator()
         self._core = core
         self._sorter = Sorter()
+        self._calculations = 0
         self._sorted: list[Prefix] | None = None
         self._due = asyncio.Event()
 
@@ -53,6 +57,7 @@ class Sinks(Service):
     def on_calculated(self, calculator: Calculator, update: Update) -> None:
         self.calculator = calculator
         self._sorter.note(update)
+        self._calculations += 1
         if update.areas or update.routes or update.restated:
             self._due.set()
 
@@ -97,9 +102,19 @@ class Sinks(Service):
     async def _follow(self) -> None:
         while True:
             await self._due.wait()
-            await self._core.rib.written()
+            await self._await_calm()
             self._due.clear()
             self._survey()
+
+    async def _await_calm(self) -> None:
+        """A table that is being loaded changes again with each adjacency, so let it finish."""
+        for _ in range(_MAX_PAUSES):
+            backlog, calculations = self._sorter.backlog, self._calculations
+            if backlog > _BULK:
+                await asyncio.sleep(_PAUSE)
+            await self._core.rib.written()
+            if backlog <= _BULK or calculations == self._calculations:
+                return
 
     def _survey(self) -> None:
         if moved := self._resort():
