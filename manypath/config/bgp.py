@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from bgpxm import settings
 from bgpxm.communities import LIMIT_EXPORT
-from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
 from bgpxm.prefixes import is_martian
 from fib.entries import (
     IPV6,
@@ -19,37 +18,19 @@ from fib.entries import (
     parse_address,
     parse_prefix,
 )
+from manypath.config.bgp_neighbor import AsNumber, Neighbor
 from manypath.config.bgp_policy import (
     CommunityList,
     PrefixRanges,
-    RelationName,
-    Rules,
-    compile_rules,
     joined,
-    relation_of,
 )
 from manypath.config.document import Location
-from manypath.config.section import Invalid, IpAddress, IpPrefix, Secret, Section, Text, one_or_more
+from manypath.config.section import Invalid, IpPrefix, Section, one_or_more
 
-AS_TRANS = 23456
 MAX_K = 64
 
 _NOT_UNICAST = tuple(map(parse_prefix, ("0.0.0.0/32", "224.0.0.0/3", "::/128", "ff00::/8")))
 _LINK_LOCAL = parse_prefix("fe80::/10")
-
-
-def _as_number(value: Any) -> int:
-    if isinstance(value, bool) or not isinstance(value, int) or not 0 < value < (1 << 32) - 1:
-        raise ValueError("expected an AS number from 1 to 4294967294")
-    if value == AS_TRANS:
-        raise ValueError(f"AS {AS_TRANS} is reserved as the stand-in for 4-byte numbers")
-    return int(value)
-
-
-AsNumber: TypeAlias = Annotated[int, PlainValidator(_as_number)]
-Families: TypeAlias = Annotated[
-    tuple[Literal["ipv4", "ipv6"], ...], BeforeValidator(one_or_more), Field(min_length=1)
-]
 
 
 class PrefixMultipath(Section):
@@ -72,68 +53,6 @@ class Multipath(Section):
             special.ulmp if special and special.ulmp is not None else self.ulmp,
             self.zero_med_is_none,
             LIMIT_EXPORT | joined(self.equal_communities),
-        )
-
-
-class Neighbor(Section):
-    as_: AsNumber
-    description: Text = ""
-    relation: RelationName | None = None
-    import_: Rules = None
-    export: Rules = None
-    as_path: settings.Encoding = "sequence"
-    cost: int = Field(0, ge=0, lt=1 << 32)
-    families: Families | None = None
-    max_prefixes: int | None = Field(None, ge=1)
-    check_first_as: bool = False
-    explicit_paths: bool = False
-    max_explicit_paths: int = Field(4, ge=1, le=64)
-    local_address: IpAddress | None = None
-    password: Secret | None = None
-    passive: bool = False
-    hold_time: int = Field(90, ge=0, le=65535)
-    ttl: int | None = Field(None, ge=1, le=255)
-    bfd: bool = False
-    shutdown: bool = False
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        for key in "password", "max-prefixes":
-            name = key.replace("-", "_")
-            if name in self.model_fields_set and getattr(self, name) is None:
-                raise Invalid("it has no value; give one, or remove the key", key)
-        if self.bfd and (self.ttl or 1) > 1:
-            raise Invalid("BFD works only with a neighbour on the same link, so without ttl", "bfd")
-        if self.hold_time in (1, 2):
-            raise Invalid("expected 0, or at least 3 seconds", "hold-time")
-        if (
-            self.password is not None
-            and not 0 < len(self.password.get_secret_value().encode()) <= 80
-        ):
-            raise Invalid("a TCP MD5 password has 1 to 80 bytes", "password")
-        return self
-
-    def versions(self, address: Address) -> frozenset[int]:
-        """The IP versions that it carries: unless told, that of its own address."""
-        if self.families is None:
-            return frozenset({6 if address >= IPV6 else 4})
-        return frozenset(int(family[-1]) for family in self.families)
-
-    def compile(self, address: Address, local_as: int) -> settings.Peer:
-        internal = self.as_ == local_as
-        otherwise = ACCEPT_ALL if internal or self.relation else REJECT_ALL  # RFC 8212
-        return settings.Peer(
-            address,
-            self.as_,
-            internal,
-            relation_of(self.relation),
-            self.cost,
-            compile_rules(self.import_, otherwise),
-            compile_rules(self.export, otherwise),
-            self.as_path,
-            self.max_explicit_paths if self.explicit_paths else 0,
-            self.max_prefixes,
-            self.check_first_as,
         )
 
 
@@ -217,7 +136,7 @@ class Bgp(Section):
         for name, neighbor in self.neighbors.items():
             if neighbor.as_ != self.as_ and not neighbor.relation:
                 unrelated.append(name)
-                if lack := _lack_of_policy(neighbor):
+                if lack := neighbor.lack_of_policy():
                     yield ("neighbors", name), f"{lack} (RFC 8212)"
             for key, rules in ("import", neighbor.import_), ("export", neighbor.export):
                 if rules and all(rule.action != "accept" for rule in rules):
@@ -230,13 +149,3 @@ class Bgp(Section):
                 "with ulmp above 0, routes can oscillate unless each external neighbour has a "
                 f"relation; without one: {', '.join(unrelated)}",
             )
-
-
-def _lack_of_policy(neighbor: Neighbor) -> str:
-    if neighbor.import_ is None and neighbor.export is None:
-        return "with neither a relation nor a policy, this neighbour gets and gives nothing"
-    if neighbor.import_ is None:
-        return "with neither a relation nor an import policy, none of its routes is accepted"
-    if neighbor.export is None:
-        return "with neither a relation nor an export policy, it is sent nothing"
-    return ""

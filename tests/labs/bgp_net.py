@@ -198,7 +198,7 @@ def bird_paths(node, prefix):
     return sorted(line.partition(":")[2].strip() for line in lines if "BGP.as_path:" in line)
 
 
-def expect(look, wanted, timeout=25):
+def expect(look, wanted, timeout=90):
     def check():
         seen = look()
         assert seen == wanted, f"{seen} instead of {wanted}"

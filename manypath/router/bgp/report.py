@@ -10,7 +10,7 @@ from bgpxm.output import Output
 from bgpxm.routes import Learnt
 from bgpxm.selection import Step, losers
 from fib.entries import Address, Prefix, format_address, format_prefix, is_ipv6, parse_address
-from manypath.config.bgp import Neighbor
+from manypath.config.bgp_neighbor import Neighbor
 from manypath.router.bgp.speaker import Speaker
 from manypath.router.service import Json
 
