@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import BeforeValidator, Field, PlainValidator, SecretStr, model_validator
 
 from manypath.config.section import Invalid, Secret, Section, one_or_more
-from manypath.errors import nearest
 
 
 def _unix_time(value: Any) -> float:
@@ -25,22 +24,7 @@ def _check_length(secret: SecretStr, limit: int, key: str) -> None:
         raise Invalid(f"must be 1 to {limit} bytes long", key)
 
 
-class _DiscreetSection(Section):
-    """`{secret:abc}` and `{secret: a,bc}` each make a key out of a secret, so none is quoted."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _hides_unknown_keys(cls, value: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in value if isinstance(value, dict) else ():
-            if key not in known:
-                close = nearest(str(key), known)
-                hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(known)}"
-                raise Invalid(f"an unknown key, not shown as it may hold a secret; {hint}")
-        return value
-
-
-class Key(_DiscreetSection):
+class Key(Section):
     id: int = Field(ge=0, le=255)
     algorithm: Literal["md5", "hmac-sha-1", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"]
     secret: Secret
@@ -55,7 +39,7 @@ class Key(_DiscreetSection):
         return self
 
 
-class Authentication(_DiscreetSection):
+class Authentication(Section):
     """With neither key there is no authentication, which lets an interface differ from its area."""
 
     password: Secret | None = None

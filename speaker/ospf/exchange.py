@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 _OPENING = INIT | MORE | MASTER
 _PAUSE = 1.0  # between attempts, so that a lasting fault cannot make two routers spin
-# If a restarting BIRD is Full within 0.1 s of its start, it flushes its own router-LSA.
-_HELPER_PAUSE = 0.5
 
 
 class Exchange:
@@ -24,11 +22,10 @@ class Exchange:
         self._interface = neighbor.interface
         self._context = neighbor.context
         self._clock = neighbor.context.clock
-        self._timer = Timer(self._clock, self._wake)
+        self._timer = Timer(self._clock, self._transmit)
         self._sequence = int(self._clock.unix_time * 1000) & 0x7FFFFFFF
         self._first_sequence = 0
         self._opens = -math.inf
-        self._held: Description | None = None  # what came before we were ready to open
         self._master = True
         self._sent = Description(0, 0, _OPENING, 0)
         self._received: tuple[int, int, int] | None = None
@@ -41,13 +38,12 @@ class Exchange:
         self._advance()
         self._sent = self._describe(_OPENING)
         now = self._clock.now
-        earliest = now + _HELPER_PAUSE * self._neighbor.helper.active
-        self._opens = max(earliest, min(self._opens, now) + _PAUSE)
+        self._opens = max(now, min(self._opens, now) + _PAUSE)
         self._timer.start_at(self._opens)
 
     def stop(self) -> None:
         self._timer.stop()
-        self._received = self._held = None
+        self._received = None
         self.summary = []
         self.deferred.clear()
         self.requests.clear()
@@ -56,11 +52,9 @@ class Exchange:
         neighbor = self._neighbor
         self._check_mtu(packet.mtu)
         neighbor.two_way_received()
-        if neighbor.state < State.EXSTART:
+        if neighbor.state < State.EXSTART or self._clock.now < self._opens:
             return
-        if self._clock.now < self._opens:
-            self._held = packet
-        elif neighbor.state is State.EXSTART:
+        if neighbor.state is State.EXSTART:
             self._negotiate(packet)
         elif _identity(packet) == self._received:
             if not self._master:
@@ -186,12 +180,6 @@ class Exchange:
     def _describe(self, flags: int, headers: tuple[bytes, ...] = ()) -> Description:
         options = self._interface.options | OPTION_OPAQUE
         return Description(0, options, flags, self._sequence, headers)
-
-    def _wake(self) -> None:
-        self._transmit()
-        held, self._held = self._held, None
-        if held and self._neighbor.state is State.EXSTART:
-            self._negotiate(held)
 
     def _transmit(self) -> None:
         interface, sent = self._interface, self._sent

@@ -1,6 +1,5 @@
 """LSAs that cross FRR and BIRD, and the faults that their users have met."""
 
-import contextlib
 import socket
 
 import pytest
@@ -12,6 +11,7 @@ from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import Update
 from tests.labs.harness import wait_for
 from tests.labs.ospf.chain import BIRD, FRR, A, B, bird_config, chain
+from tests.labs.ospf.editing import changed
 
 pytestmark = pytest.mark.lab
 
@@ -31,17 +31,6 @@ def router_lsa(node, router):
     found = lsas(node, type="router", router=router)
     assert found
     return found[0]
-
-
-@contextlib.contextmanager
-def changed(node, edit):
-    original, config = node.config(), node.config()
-    edit(config["ospf"])
-    node.configure(config)
-    try:
-        yield
-    finally:
-        node.configure(original)
 
 
 def test_the_mpc_bit_and_k_cross_both(lab):

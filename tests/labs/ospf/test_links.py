@@ -3,6 +3,7 @@
 import json
 import socket
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -159,7 +160,7 @@ def test_the_election_agrees(lab, peer):
 def test_a_neighbour_that_stays_down_shows_why(lab, peer, cause):
     prefix = cause.removesuffix(" 2") + ": "
     wait_for(lambda: (neighbor(lab, peer, cause)["problem"] or "").startswith(prefix))
-    assert port(peer, cause) not in devices(lab["m"], PEERS[peer])
+    wait_for(lambda: port(peer, cause) not in devices(lab["m"], PEERS[peer]))
 
 
 def test_tables_give_the_reasons_and_nothing_gives_a_secret(lab):
@@ -208,6 +209,43 @@ def test_a_key_rolls_over_with_frr_and_the_adjacency_stays(lab):
         wait_for(lambda: len(capture.packets(protocol=89)) > seen + 14, "a dead interval of hellos")
     assert neighbor(lab, "frr", "md5")["state"] == "full"
     assert name not in lab["m"].log()[start:]
+
+
+def test_a_key_rolls_over_by_the_clock_with_bird_and_the_adjacency_stays(lab):
+    name = port("bird", "sha512")
+    wait_for(lambda: neighbor(lab, "bird", "sha512")["state"] == "full")
+    start, theirs = len(lab["m"].log()), lab["bird"].config_file.read_text()
+    old = f'password "{SECRET}" {{ id 7; algorithm hmac sha512; }};'
+    new = 'password "next" { id 8; algorithm hmac sha384; };'
+
+    def sent_with_new_key(outgoing):
+        return sum(x.payload[18] == 8 for x in capture.packets(protocol=89, outgoing=outgoing))
+
+    def add_key(**times):
+        config = lab["m"].config()
+        keys = [key("hmac-sha-512"), key("hmac-sha-384", 8, "next") | times]
+        config["ospf"]["interfaces"][name]["authentication"] = {"keys": keys}
+        lab["m"].configure(config)
+
+    with lab["m"].capture(name) as capture:
+        add_key()
+        lab["bird"].configure(theirs.replace(old, old + new))
+        add_key(**{"send-from": (datetime.now(UTC) + timedelta(seconds=2)).isoformat()})
+        wait_for(lambda: sent_with_new_key(True))
+        lab["bird"].configure(theirs.replace(old, new))
+        wait_for(lambda: sent_with_new_key(False) > 7, "a dead interval of hellos")
+    assert neighbor(lab, "bird", "sha512")["state"] == "full"
+    assert name not in lab["m"].log()[start:]
+
+
+def test_opaque_lsas_are_kept_from_frr_without_its_opaque_capability(lab):
+    def opaque(node):
+        return [x for x in node.show("database", type="opaque")["lsas"] if x["router"] == OURS]
+
+    wait_for(lambda: neighbor(lab, "frr", "ptp")["state"] == "full")
+    wait_for(lambda: neighbor(lab, "frr", "ptp")["unacknowledged"] == 0)
+    assert opaque(lab["m"]) and "4.0.0.0" in lab["bird"].birdc("show ospf lsadb")
+    assert "4.0.0.0" not in lab["frr"].vtysh("show ip ospf database")
 
 
 def test_an_address_may_go_and_come(lab):
