@@ -1,4 +1,8 @@
-"""The best-connected router's whole Rule 3 table, beside all-pairs Dijkstra."""
+"""The best-connected router's whole Rule 3 table, beside all-pairs Dijkstra.
+
+The table has an ordered set for each destination and previous router. Our time includes building
+the graph's arrays; scipy is handed its matrix. Six sets are checked against the tests' reference.
+"""
 
 from collections.abc import Iterator
 

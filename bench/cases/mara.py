@@ -1,4 +1,8 @@
-"""MARA's next hops of every router to every destination, beside all-pairs Dijkstra."""
+"""MARA's next hops of every router to every destination, beside all-pairs Dijkstra.
+
+Our time includes building the graph's arrays; scipy is handed its matrix. Three destinations are
+checked against the tests' reference. Memory is the peak that tracemalloc sees.
+"""
 
 import itertools
 from collections.abc import Iterator

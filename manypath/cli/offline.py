@@ -13,7 +13,6 @@ from pathcalc.topology import MAX_K, Algorithm, Destination
 
 if TYPE_CHECKING:
     from manypath.study.network import Network
-    from pathcalc.path import Path
 
 _ALGORITHMS = {algorithm.name.lower(): algorithm for algorithm in Algorithm}
 
@@ -78,6 +77,7 @@ def paths(
     as_json: bool,
 ) -> None:
     """List the explicit paths that one router would offer to another."""
+    from manypath.study.offered import describe
     from pathcalc.explicit import ExplicitPaths
     from pathcalc.nearmiss import near_misses
 
@@ -89,7 +89,7 @@ def paths(
     topology = network.topology(upgrades, *_algorithms(network, algorithm))
     wanted = [network.id_of(name) for name in via], [network.id_of(name) for name in avoid]
     offered = ExplicitPaths(topology).offered(start, destination, Encoding(encoding))
-    document = {"paths": [_describe(network, path) for path in offered if path.satisfies(*wanted)]}
+    document = {"paths": [describe(network, path) for path in offered if path.satisfies(*wanted)]}
     if why or not offered:
         document["not_offered"] = [
             {
@@ -120,17 +120,6 @@ def _algorithms(network: "Network", specs: Iterable[str]) -> tuple[Algorithm, di
         else:
             common = _ALGORITHMS[word]
     return common, own
-
-
-def _describe(network: "Network", path: "Path") -> dict[str, Any]:
-    return {
-        "routers": [network.names[router] for router in path.routers],
-        "cost": network.in_file_units(path.cost),
-        "path_id": path.path_id,
-        "next_path_id": path.next_path_id,
-        "loose": path.loose,
-        "on_some_branches": [network.names[router] for router in sorted(path.optional)],
-    }
 
 
 def _print_paths(document: dict[str, list[dict[str, Any]]], lack: str) -> None:

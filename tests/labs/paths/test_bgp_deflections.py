@@ -5,7 +5,8 @@ from functools import partial
 import pytest
 
 import manypath
-from tests.labs.bgp_net import BgpNet, gateways, selected_paths
+from fib.label import tag_label
+from tests.labs.bgp_net import BgpNet, gateways, reconfigure, selected_paths
 from tests.labs.harness import wait_for
 from tests.labs.paths.wiretap import Wiretap
 
@@ -30,7 +31,7 @@ def lab():
         net.router(name, kind, 65001)
     for name, kind, asn in (
         ("as2", "frr", 65002),
-        ("as3", "bird", 65003),
+        ("as3", "manypath", 65003),
         ("origin", "bird", 65004),
     ):
         net.router(name, kind, asn)
@@ -93,6 +94,21 @@ def test_a_steer_rule_sends_tcp_through_the_other_as(lab):
     lab.tcp("host", "origin", TARGET, size=1 << 20)
     assert lab.sent("far", "as3") - before > 1 << 20
     lab["inner"].configure(steer=None)
+
+
+def test_the_tag_enters_the_next_as_only_on_an_explicit_paths_session(lab):
+    def tag_at_as3():
+        with Wiretap(lab) as tap:
+            seen = dict(arrivals(tap, tag))
+        assert not seen["origin"].options
+        return seen["as3"].label
+
+    tag = next(tag for tag, way in ways(lab).items() if way == FAR)
+    assert tag_at_as3() is None
+    for near, far in (("far", "as3"), ("as3", "far")):
+        reconfigure(lab[near], lab[far].address(lab.interface(far, near)), explicit_paths=True)
+    lab.converge()
+    assert tag_at_as3() == tag_label(tag)
 
 
 def test_an_exit_that_loses_its_route_is_no_longer_chosen(lab):
