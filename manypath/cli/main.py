@@ -1,6 +1,7 @@
 """The entry point. A command's module is imported only when the command runs."""
 
 import importlib
+import io
 import os
 import sys
 from typing import NoReturn
@@ -55,6 +56,8 @@ click.version_option(package_name="manypath", message="%(package)s %(version)s")
 
 
 def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the locale lacks
     try:
         status = cli.main(prog_name="manypath", standalone_mode=False)
         sys.stdout.flush()

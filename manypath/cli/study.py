@@ -28,7 +28,7 @@ study = LazyGroup(
         "mara": "study:mara",
         "deflections": "study:deflections",
         "bgp-xm": "study_bgp:bgp_xm",
-        "table": "study_bgp:table",
+        "table": "study_table:table",
     },
 )
 

@@ -1,11 +1,10 @@
-"""`manypath study bgp-xm` and `manypath study table`."""
+"""`manypath study bgp-xm`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from manypath.cli.output import print_fields, print_table
 from manypath.cli.reporting import (
     Output,
     jobs_option,
@@ -14,16 +13,15 @@ from manypath.cli.reporting import (
     progress,
     seed_option,
 )
-from manypath.errors import UserError
 
 if TYPE_CHECKING:
     from manypath.study.results import Report
 
 _ENCODINGS = ("set", "set-origin-last", "sequence")
-_K, _ULMP, _ASN = click.IntRange(1, 64), click.IntRange(0, 255), click.IntRange(1, 2**32 - 1)
+K_RANGE, ULMP_RANGE = click.IntRange(1, 64), click.IntRange(0, 255)
 _FEW_PAIRS = 100_000  # with no more, starting processes takes longer than it saves
 
-_encoding_option = click.option(
+encoding_option = click.option(
     "--encoding",
     "encodings",
     multiple=True,
@@ -37,12 +35,12 @@ _encoding_option = click.option(
 @click.command("bgp-xm")
 @click.argument("file", metavar="AS-RELATIONSHIPS", type=click.Path(path_type=Path))
 @click.option(
-    "-k", "--k", "ks", type=_K, multiple=True, default=[5], help="Repeat it.  [default: 5]"
+    "-k", "--k", "ks", type=K_RANGE, multiple=True, default=[5], help="Repeat it.  [default: 5]"
 )
 @click.option(
-    "--ulmp", "ulmps", type=_ULMP, multiple=True, default=[3], help="Repeat it.  [default: 3]"
+    "--ulmp", "ulmps", type=ULMP_RANGE, multiple=True, default=[3], help="Repeat it.  [default: 3]"
 )
-@_encoding_option
+@encoding_option
 @click.option(
     "--deploy",
     multiple=True,
@@ -114,83 +112,3 @@ def _print_bgp_xm(report: "Report") -> None:
         f"Destinations: {len(facts['destinations']):,}. Pairs: {report.rows[0]['pairs']:,}, "
         f"and {facts['pairs_without_route']:,} with no route."
     )
-
-
-@click.command()
-@click.argument("file", metavar="MRT-FILE", type=click.Path(path_type=Path))
-@click.option("-k", "--k", type=_K, default=5, show_default=True, help="The most routes selected.")
-@click.option("--ulmp", type=_ULMP, default=3, show_default=True, help="ASes beyond the shortest.")
-@_encoding_option
-@click.option("--as", "asn", type=_ASN, default=64496, show_default=True, help="Our own AS.")
-@click.option(
-    "--neighbor", type=_ASN, multiple=True, metavar="AS", help="Only the routes from these ASes."
-)
-@click.option("--zero-med-is-none", is_flag=True, help="Merge routes with MED 0 and with none.")
-@click.option("--prefix", multiple=True, help="Show this prefix's routes instead. Repeat it.")
-@output_options
-def table(
-    file: Path,
-    k: int,
-    ulmp: int,
-    encodings: list[Any],
-    asn: int,
-    neighbor: tuple[int, ...],
-    zero_med_is_none: bool,
-    prefix: tuple[str, ...],
-    output: Output,
-) -> None:
-    """Show what BGP-XM would select and advertise, given a real table."""
-    from bgpxm.settings import Multipath
-    from fib.entries import parse_prefix
-    from manypath.study.internet.table import Viewpoint, study_prefixes, study_table
-
-    if prefix and output.plot:
-        raise UserError("--plot draws the whole table, so it does not go with --prefix")
-    try:
-        prefixes = [parse_prefix(text) for text in prefix]
-    except ValueError as error:
-        raise UserError(f"--prefix: {error}") from None
-    view = Viewpoint(asn, Multipath(k, ulmp, zero_med_is_none), encodings, neighbor)
-    with progress("Reading") as advance:
-        if prefixes:
-            report = study_prefixes(file, view, prefixes, advance)
-        else:
-            report = study_table(file, view, advance)
-    output.give(report, _print_prefixes if prefixes else _print_table)
-
-
-def _print_table(report: "Report") -> None:
-    facts = report.document
-    overall = {
-        "Prefixes": "{prefixes:,}",
-        "Routes": "{routes:,} from {neighbors} neighbours",
-        "Selected": "{mean_selected:.2f} a prefix, with K={k} and ULMP={ulmp}",
-        "Several routes": "{multipath:.1%} of prefixes",
-        "Several origins": "{several_origins:.1%} of prefixes",
-        "Plain BGP's path": "{mean_plain_length:.2f} ASes long, as advertised",
-    }
-    print_fields((label, form.format(**facts)) for label, form in overall.items())
-    click.echo()
-    lines = {
-        "Prefixes advertised": "{advertised:,}",
-        "Path length, mean": "{mean_length:.2f}",
-        "Path length, greatest": "{max_length:.0f}",
-        "ASes named, mean": "{mean_ases:.2f}",
-        "With an AS_SET": "{with_as_set:.1%}",
-        "With the origin hidden": "{origin_hidden:.1%}",
-    }
-    print_figures(list(facts["encodings"]), report.rows, lines)
-    click.echo()
-    print_table(("Lost on", "Routes"), facts["lost"].items(), "Every route is selected.")
-
-
-def _print_prefixes(report: "Report") -> None:
-    for number, entry in enumerate(report.document["entries"]):
-        click.echo("\n" * bool(number) + entry["prefix"])
-        rows = (
-            (route["neighbor"], route["as_path"], route["med"], route["reason"] or "selected")
-            for route in entry["routes"]
-        )
-        print_table(("Neighbour", "AS path", "MED", "Fate"), rows)
-        click.echo()
-        print_table(("Encoding", "Advertised"), entry["advertised"].items())

@@ -35,6 +35,7 @@ def study_deflections(
 
     With 0 it tries them all, as the paper does. The neighbours are always counted in full.
     """
+    network.check_size("a study")
     part = _largest_part(network)
     graph = Graph(part.topology())
     rules = list(dict.fromkeys(rules))

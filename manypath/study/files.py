@@ -52,6 +52,8 @@ def read_unpacked(path: Path, limit: int) -> tuple[str, list[str]]:
     except UserError as error:
         # Excel saves CSV in the system's code page. A wrong guess can only misspell a name.
         declared = _DECLARED.match(data)
+        if not declared and not data.decode(errors="ignore").isascii():
+            raise  # partly UTF-8: one name could be read in two ways
         encoding = declared[1].decode() if declared else "Windows-1252"
         try:
             text = decode(data.decode(encoding).encode(), str(path))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
-from manypath.study.network import Network
+from manypath.study.network import Network, NetworkError
 from manypath.study.results import Panel, Progress, Report, Row, Tally, named_rows, quietly
 from pathcalc.graph import Flags, Floats, Graph, Node
 from pathcalc.multipath import links_used, next_hop_arcs
@@ -21,6 +21,7 @@ from pathcalc.schemes import Mode
 from pathcalc.topology import Destination
 
 _BATCH = 64  # destinations
+_MOST_PATHS = 1e290  # their sum must fit a float
 _MOST_FLOW = 2**30  # scipy's flows are 32-bit integers
 
 
@@ -28,6 +29,7 @@ def study_mara(
     network: Network, flow_pairs: int = 2000, seed: int = 0, progress: Progress = quietly
 ) -> Report:
     """A mean flow takes a run for each pair, so at most `flow_pairs` are drawn; 0 is for all."""
+    network.check_size("a study")
     graph = Graph(network.topology())
     rated = all(link.capacity for links in graph.links.values() for link in links)
     modes = [mode for mode in Mode if rated or mode != Mode.MARA_MMMF]
@@ -92,7 +94,7 @@ class _Scheme:
         routers, next_hops = np.unique(tails, return_counts=True)
         tallies["next_hops"] += Tally.of(next_hops)
         for key, widths in self._widths.items():
-            out = np.bincount(tails, widths[arcs], graph.size)
+            out = np.bincount(tails, widths[arcs], graph.size).astype(float)
             # Without cycles, the narrowest cut of all is around one router: the paper's Lemma 4.1.
             tallies[f"min_{key}"] += Tally.of([out[routers].min()])
             matrix = csr_array((widths[arcs], (tails, heads)), (graph.size, graph.size))
@@ -128,6 +130,8 @@ def _count_paths(
     settled = [sink]
     for head in settled:
         paths, routers, longest = known[head]
+        if paths > _MOST_PATHS:
+            raise NetworkError(f"a pair has more than {_MOST_PATHS:g} paths, too many to average")
         if head != sink:
             yield paths, routers / paths, longest
         for tail in feeders[head]:

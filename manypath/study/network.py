@@ -14,6 +14,7 @@ from pathcalc.topology import MAX_K, Algorithm, Link, Router, RouterId, Topology
 
 FIRST_ID = int(ipaddress.IPv4Address("10.255.0.1"))
 MAX_ROUTERS = 10_000
+MAX_STUDIED = 2000  # routers, for the work that goes through every pair
 # Distances are computed in floating point, which is exact up to 2**53.
 MAX_COST = 10**11
 
@@ -96,6 +97,10 @@ class Network:
             more = ", ..." if len(self.ids) > 5 else ""
             hint = "the routers are " + ", ".join(itertools.islice(self.ids, 5)) + more
         raise NetworkError(f"no router is named {name!r}; {hint}")
+
+    def check_size(self, work: str) -> None:
+        if len(self.ids) > MAX_STUDIED:
+            raise NetworkError(f"{work} takes up to {MAX_STUDIED:,} routers, not {len(self.ids):,}")
 
     def in_file_units(self, cost: int) -> int | float:
         exact = cost * self.unit

@@ -5,11 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from statistics import fmean
 
 from manypath.study.avoidance import Avoidance, Cover, Tree
-from manypath.study.network import Network, NetworkError
+from manypath.study.network import Network
 from manypath.study.results import Panel, Progress, Report, Row, quietly
 from pathcalc.graph import Graph, Node
 
-MAX_ROUTERS = 2000
 MAX_DESTINATIONS = 400  # a larger network is judged by a sample
 RANDOM_ORDERS = 5
 
@@ -29,8 +28,7 @@ def plan_upgrades(
     progress: Progress = quietly,
 ) -> Report:
     """`upgraded` gives the k of the routers that run manypath already, but for a database's own."""
-    if len(network.ids) > MAX_ROUTERS:
-        raise NetworkError(f"{len(network.ids):,} routers are more than a plan's {MAX_ROUTERS:,}")
+    network.check_size("a plan")
     rng = random.Random(seed)
     graph = Graph(network.as_running(upgraded or {}))
     linked = [node for node in range(graph.size) if graph.neighbors[node]]

@@ -15,8 +15,11 @@ from manypath.study.network import Network, NetworkError, located
 from manypath.study.plain import read_plain
 
 MAX_BYTES = 64 << 20
+MAX_LINES = 250_000  # of the formats that have a link on each
 
 _WITH_AREA = re.compile(r"(.+)@([\d.]+)")
+# What comes along when a file is copied from a terminal or a wiki: vtysh's prompt, a code fence.
+_SURROUNDINGS = re.compile(r"^(?:[\w.-]{1,64}# ?(?:show ip ospf .*)?|```\w*)$", re.MULTILINE)
 _XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
 
 
@@ -37,6 +40,7 @@ def load(path: str | os.PathLike[str]) -> Network:
 def _read(text: str, area: str | None) -> Network:
     if "\0" in text:
         raise NetworkError("not a text file")
+    text = _SURROUNDINGS.sub("", text)
     if is_json(text):
         return read_json(text, area)
     if area is not None:
@@ -45,6 +49,8 @@ def _read(text: str, area: str | None) -> Network:
         return read_graphml(text)
     if is_gml(text):
         return read_gml(text)
+    if text.count("\n") > MAX_LINES:
+        raise NetworkError(f"more than the limit of {MAX_LINES:,} lines")
     if is_repetita(text):
         return read_repetita(text)
     delimiter = find_delimiter(text)

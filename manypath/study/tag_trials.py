@@ -93,8 +93,8 @@ class _Trial:
     def to_router(self, sources: Nodes) -> None:
         graph, tallies = self.graph, self.outcome.tallies
         defaults: list[list[int]] = [[] for _ in sources]
-        for packets, arcs in self.tables.walk(self.row, sources, _EVERY_TAG[:1]):
-            for packet, arc in zip(packets.tolist(), arcs.tolist(), strict=True):
+        for packets, taken in self.tables.walk(self.row, sources, _EVERY_TAG[:1]):
+            for packet, arc in zip(packets.tolist(), taken.tolist(), strict=True):
                 defaults[packet].append(arc)
         hashes, met_routers, met_links = self._follow(sources, defaults)
         hashes.sort(axis=1)

@@ -12,6 +12,7 @@ from lsa.bodies import MAX_LINK_METRIC
 from manypath.study.network import Edge, Network, NetworkError
 from pathcalc.topology import MAX_K, Algorithm
 
+_MAX_EDGES = 250_000  # a LAN makes the square of its routers
 _MAX_AGE = 3600
 _DO_NOT_AGE = 0x8000  # RFC 1793 2.2
 _ALGORITHMS = {algorithm.name.lower(): algorithm.value for algorithm in Algorithm}
@@ -115,7 +116,7 @@ def _frr_lsas(document: Mapping[str, Any], key: str) -> Iterator[tuple[Address, 
 
 
 def _withdrawn(age: int) -> bool:
-    return age & ~_DO_NOT_AGE >= _MAX_AGE
+    return int(age) & ~_DO_NOT_AGE >= _MAX_AGE
 
 
 def _network(area: _Area, number: Address) -> Network:
@@ -126,7 +127,9 @@ def _network(area: _Area, number: Address) -> Network:
                     f"the link from {router} to {link.to} has the cost {link.metric}, "
                     f"and must have 1 to {MAX_LINK_METRIC}"
                 )
-    edges = [*_point_to_point(area), *_over_lans(area)]
+    edges = [*_point_to_point(area), *itertools.islice(_over_lans(area), _MAX_EDGES + 1)]
+    if len(edges) > _MAX_EDGES:
+        raise NetworkError(f"more than the limit of {_MAX_EDGES // 2:,} links")
     if not edges:
         raise NetworkError(f"no two routers are adjacent in area {number}")
     linked = sorted(set(map(Address, {edge.source for edge in edges})))

@@ -9,7 +9,7 @@ from manypath.study.formats.attributed import AttributedGraph
 from manypath.study.formats.database import is_database, read_database
 from manypath.study.network import Network, NetworkError
 
-_OPENING = re.compile(r'\s*(\[\s*)?\{\s*["}]')
+_OPENING = re.compile(r'\s*+(\[\s*)?\{\s*["}]')
 _SPACE = re.compile(r"\s*")
 
 

@@ -42,6 +42,8 @@ def read_rows(rows: Sequence[Row], number: Callable[[str], str] = str) -> Networ
     start, columns = find_header(rows) or (0, Columns())
     header = rows[start - 1][1] if start else None
     links = [(line, cells) for line, cells in rows[start:] if cells != header]
+    if not header and rows and set(COST_KEYS) & {cell.lower() for cell in rows[0][1][:2]}:
+        raise NetworkError(f"line {rows[0][0]}: the header must name two routers' columns")
     if not links:
         raise NetworkError("no links found; write one `router router cost` on each line")
     edges = []

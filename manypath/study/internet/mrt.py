@@ -8,14 +8,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import TypeAlias
 
 from bgpxm.attributes import Attributes
 from bgpxm.routes import Gateway, Route
 from bgpxm.settings import Peer
 from fib.entries import Address, Prefix, unpack_address
-from manypath.errors import UserError
-from manypath.study.files import DAMAGE, unpacked
+from manypath.study.internet.mrt_records import records, taker
 from manypath.study.results import Progress, quietly
 from speaker.bgp.neighbor import Family, Negotiated
 from speaker.bgp.wire.attributes import AttributeList
@@ -24,10 +23,7 @@ from speaker.bgp.wire.message import HEADER_SIZE, UPDATE, MessageError
 from speaker.bgp.wire.nlri import decode_prefixes
 from speaker.bgp.wire.update import decode_update
 
-MAX_RECORD = 16 << 20
-
 TABLE_DUMP, TABLE_DUMP_V2, BGP4MP, BGP4MP_ET = 12, 13, 16, 17
-_KNOWN_TYPES = frozenset((11, 12, 13, 16, 17, 32, 33, 48, 49))
 _PEER_INDEX = 1
 # By subtype: the family, and whether entries have a path ID.
 _RIBS = {
@@ -40,7 +36,6 @@ _RIBS = {
 _MESSAGES = {1: (2, False), 4: (4, False), 8: (2, True), 9: (4, True)}
 _STATE_CHANGES = {0: 2, 5: 4}
 _ESTABLISHED = 6
-_HEADER = struct.Struct("!4xHHI")
 _MALFORMED = (struct.error, IndexError, ValueError, MessageError)
 
 Offers: TypeAlias = tuple[Prefix, list[Route]]
@@ -59,7 +54,7 @@ class MrtReader:
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[Offers]:
-        for kind, subtype, body in self._records():
+        for kind, subtype, body in records(self._path, self._progress, self.warnings.append):
             try:
                 if kind == TABLE_DUMP_V2 and subtype in _RIBS:
                     yield self._rib(body, *_RIBS[subtype])
@@ -74,26 +69,8 @@ class MrtReader:
         yield from sorted(table.items())
         self.warnings += (f"skipped {count:,} {what}" for what, count in self._skipped.items())
 
-    def _records(self) -> Iterator[tuple[int, int, bytes]]:
-        count = 0
-        with unpacked(self._path) as (content, file):
-            size = self._path.stat().st_size
-            try:
-                while record := _record(content):
-                    yield record
-                    count += 1
-                    if count % 256 == 0 and size and file.seekable():
-                        self._progress(file.tell(), size)
-            except (*DAMAGE, ValueError) as error:
-                if not count:
-                    raise UserError(f"{self._path}: no MRT record can be read: {error}") from None
-                self.warnings.append(
-                    f"the file is cut short or damaged ({error}); "
-                    f"these figures are from its first {count:,} records"
-                )
-
     def _other(self, kind: int, subtype: int, body: bytes) -> None:
-        take = _taker(body[4:] if kind == BGP4MP_ET else body)
+        take = taker(body[4:] if kind == BGP4MP_ET else body)
         if (kind, subtype) == (TABLE_DUMP_V2, _PEER_INDEX):
             self._read_index(take)
         elif kind == TABLE_DUMP:
@@ -166,33 +143,6 @@ class MrtReader:
                     held[prefix, path_id] = attributes
                 else:
                     held.pop((prefix, path_id), None)
-
-
-def _record(content: IO[bytes]) -> tuple[int, int, bytes] | None:
-    if not (header := content.read(_HEADER.size)):
-        return None
-    if len(header) < _HEADER.size:
-        raise EOFError("it ends within a record")
-    kind, subtype, size = _HEADER.unpack(header)
-    if kind not in _KNOWN_TYPES or size > MAX_RECORD:
-        raise ValueError("what should be a record's header is none")
-    if len(body := content.read(size)) < size:
-        raise EOFError("it ends within a record")
-    return kind, subtype, body
-
-
-def _taker(body: bytes) -> Callable[[int], bytes]:
-    """Gives the next so many bytes each time."""
-    at = 0
-
-    def take(size: int) -> bytes:
-        nonlocal at
-        if not 0 <= size <= len(body) - at:
-            raise ValueError("a field runs past its record")
-        at += size
-        return body[at - size : at]
-
-    return take
 
 
 @lru_cache(maxsize=1 << 14)  # neighbouring prefixes mostly share their attributes

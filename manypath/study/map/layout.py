@@ -66,9 +66,8 @@ def _by_stress(wanted: Floats) -> Points:
         points = _times(inverse, pulls.sum(axis=1) * points - _times(pulls, points))
     points *= np.exp(-0.5j * np.angle((points**2).sum()))  # the longest axis lies level
     # Mirrored by where the first router is, as an eigenvector's sign differs between machines.
-    return points.real * np.copysign(1, points[0].real) + 1j * points.imag * np.copysign(
-        1, points[0].imag
-    )
+    right, down = np.copysign(1, [points[0].real, points[0].imag])
+    return np.asarray(points.real * right + 1j * points.imag * down)
 
 
 def _times(matrix: Floats, points: Points) -> Points:

@@ -16,7 +16,6 @@ from manypath.study.workers import Workers
 from pathcalc.pathid import dotted
 from pathcalc.topology import Algorithm, Router
 
-MAX_ROUTERS = 2000
 MAX_PAIRS = 250_000  # of an upgraded router and a destination; about 15 MB of page
 
 _BATCH = 16  # destinations
@@ -33,8 +32,7 @@ def render(
 ) -> str:
     """`targets` limits the destinations. `opening` may name the page's first `from` and `mode`."""
     network, routers = scene.network, scene.topology.routers
-    if len(routers) > MAX_ROUTERS:
-        raise NetworkError(f"{len(routers):,} routers are more than a map's {MAX_ROUTERS:,}")
+    network.check_size("a map")
     wanted = set(map(network.id_of, targets or network.ids))
     sinks = [node for node, router in enumerate(routers) if router.id in wanted]
     if (pairs := len(sinks) * sum(router.upgraded for router in routers)) > MAX_PAIRS:

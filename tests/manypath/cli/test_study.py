@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import sys
 
 import pytest
@@ -71,3 +72,17 @@ def test_progress_goes_to_standard_error(run, monkeypatch):
     done = run("study", "mara", "net", "--json")
     assert "Destinations: 50%" in done.stderr
     assert "ecmp" in json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("name", ["mara", "deflections", "plan"])
+def test_too_large_a_network_is_refused(run, tmp_path, name):
+    (tmp_path / "net").write_text("".join(f"a r{n} 1\n" for n in range(2000)))
+    with pytest.raises(UserError, match="up to 2,000 routers, not 2,001"):
+        run(*COMMANDS[name][0])
+
+
+def test_a_name_that_the_locale_lacks_is_escaped(tmp_path):
+    (tmp_path / "net").write_text("zürich b 1", "utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = manypath("plan", tmp_path / "net", "--budget", 1, "--csv", env=environment)
+    assert "z\\xfcrich" in done.stdout

@@ -59,17 +59,23 @@ def test_excels_code_page_is_read_with_a_notice(read):
         (zipped(TEXT, "[Content_Types].xml"), "save the sheet as CSV"),
         (b"\x28\xb5\x2f\xfd....", "zstd -d"),
         (b"", "no links"),
+        ("a b 1\n" * 250_001, "limit of 250,000 lines"),
         ("".join(f"a r{n} 1\n" for n in range(MAX_ROUTERS)), "more than the limit, 10,000"),
         ('{"nodes":' + "[" * 100_000, "nested too deep"),
         ("graph [ " + "a [ " * 100_000, "nested more than 32"),
         ("<graphml>" + "<a>" * 100_000, "nested more than 64"),
         ('<!DOCTYPE x [<!ENTITY a "b">]><graphml/>', "entities cannot be declared"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_cannot_be_read_says_why(read, content, words):
     with pytest.raises(UserError, match=f"net.txt: .*{words}"):
         read(content)
+
+
+def test_a_mixture_of_encodings_is_refused(read):
+    with pytest.raises(UserError, match=":3: byte 0xfc is not UTF-8"):
+        read(TEXT.encode() + "zürich c 1".encode("cp1252"))
 
 
 def test_a_folder_or_an_absent_file_says_so(tmp_path):

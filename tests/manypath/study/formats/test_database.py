@@ -38,6 +38,16 @@ def test_a_lan_links_the_routers_that_its_network_lsa_names(read):
     assert len(read(dump(*routers)).cables) == 3
 
 
+def test_a_terminals_prompts_around_the_dump_are_ignored(read):
+    text = dump(router(A, (B, 1)), router(B, (A, 2)))
+    assert read(f"```json\nr1# show ip ospf database router json\n{text}\nr1# \n```") == read(text)
+
+
+def test_a_lan_too_large_to_expand_is_refused(read):
+    with pytest.raises(UserError, match="limit of 125,000 links"):
+        read(dump(*(router(f"1.1.{n // 256}.{n % 256}", (LAN, 1)) for n in range(5000))))
+
+
 def test_a_stub_router_carries_no_transit(read):
     network = read(dump(router(A, (B, 65535)), router(B, (A, 2))))
     assert [each.transit for each in network.topology().routers] == [False, True]

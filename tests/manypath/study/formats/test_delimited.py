@@ -53,6 +53,7 @@ def test_networkxs_edge_list_has_its_cost_in_a_dictionary(read):
         ("from,to,cost\na,b,1\n\nb,c,0", "line 4: the cost 0 must be above zero"),
         ("from,to,cost\na,b,#N/A", "line 2: the cost '#N/A' is not a number"),
         ('a,b,1\nb,c,"1,000"', "line 2: 1,000 is ambiguous"),
+        ("source,cost\na,1", "line 1: the header must name two"),
         ("a;b;1.000", "line 1: 1.000 is ambiguous"),
         ("from,to,cost\na,b,2,5", "line 2: 4 cells under a header of 3"),
         ("from,to,cost\na,b,1\n,c,1", "line 3: expected"),
