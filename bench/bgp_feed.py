@@ -32,6 +32,7 @@ class Neighbor:
 
 FEEDERS = Neighbor("a", 64501, "10.1.1.2", "10.1.1.1"), Neighbor("b", 64502, "10.1.2.2", "10.1.2.1")
 SINK = Neighbor("sink", 64503, "10.1.3.2", "10.1.3.1")
+_FEEDER_ASES = frozenset(feeder.asn for feeder in FEEDERS)
 
 
 @dataclass
@@ -60,7 +61,7 @@ def internet(size: int, feeders: tuple[Neighbor, ...]) -> Table:
         hops = {feeder: _choose(rng, _TRANSIT_HOPS) for feeder in feeders}
         if rng.random() < 0.3:  # in all, about half of the paths are equally long
             hops = dict.fromkeys(feeders, hops[feeders[0]])
-        best = frozenset(each.address for each in feeders if hops[each] == min(hops.values()))
+        best = _addresses(frozenset(f.asn for f in feeders if hops[f] == min(hops.values())))
         table.shortest.update(dict.fromkeys(group, best))
         for feeder in feeders:
             transit = (int(rng.paretovariate(0.3)) % 12_000 + 1 for _ in range(hops[feeder]))
@@ -108,7 +109,7 @@ class Session:
     """Without a hold time, so that it needs no keepalives. A thread reads what the router sends."""
 
     def __init__(self, sock: socket.socket, neighbor: Neighbor) -> None:
-        self.held: set[Prefix] = set()
+        self.held: dict[Prefix, frozenset[str]] = {}  # the feeders that each AS path names
         self.established = threading.Event()
         self.ended = threading.Event()
         self._sock = sock
@@ -142,4 +143,14 @@ class Session:
             self.established.set()
         elif kind == message.UPDATE and self._counting:
             for route, prefixes, _ in decode_update(body, _SESSION, internal=False).updates:
-                (self.held.update if route else self.held.difference_update)(prefixes)
+                if route:
+                    named = _addresses(_FEEDER_ASES.intersection(route.as_path))
+                    self.held.update(dict.fromkeys(prefixes, named))
+                else:
+                    for prefix in prefixes:
+                        self.held.pop(prefix, None)
+
+
+@cache
+def _addresses(ases: frozenset[int]) -> frozenset[str]:
+    return frozenset(feeder.address for feeder in FEEDERS if feeder.asn in ases)

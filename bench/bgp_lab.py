@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from bench.bgp_feed import SINK, Neighbor, Session, Table
 from bench.bgp_kernel import gateways_by_prefix
@@ -18,7 +18,9 @@ from tests.labs.harness import LiveLab, Net, wait_for
 
 ASN = 64500
 PATIENCE = 1800.0
-_IDLE_SHARE = 0.1  # of one core, for a second
+_IDLE_SHARE = 0.05  # of one core, for a second
+
+Gateways: TypeAlias = dict[Prefix, frozenset[str]]
 
 _WITNESS = """\
 router id 10.0.0.9;
@@ -90,14 +92,33 @@ class Router:
         return [pid for name in names for pid in family(self.lab["router"].pid(name))]
 
     def load(self, table: Table) -> float:
-        """The seconds until the sink held every prefix. Returns once the router is idle too."""
-        start, sink = time.monotonic(), self.sessions[SINK]
+        """The seconds until the sink held every final path. Returns once the router is idle too."""
+        start = time.monotonic()
         for feeder, stream in table.streams.items():
             self.sessions[feeder].feed(stream)
-        wait_for(lambda: self._intact() and len(sink.held) >= len(table.shortest), "", PATIENCE)
+        self.wait_passed_on(table.shortest)
         seconds = time.monotonic() - start
         self.wait_idle()
         return seconds
+
+    def wait_passed_on(self, expected: Gateways) -> None:
+        waiting = list(expected)
+
+        def done() -> bool:
+            if any(session.ended.is_set() for session in self.sessions.values()):
+                raise RuntimeError(f"{self.side} ended a session")
+            while waiting and self._passed_on(waiting[-1], expected):
+                waiting.pop()
+            return not waiting
+
+        wait_for(done, "the table to be passed on", PATIENCE)
+
+    def _passed_on(self, prefix: Prefix, expected: Gateways) -> bool:
+        """Our path names every neighbour that we forward to; FRR's and BIRD's name one of them."""
+        named = self.sessions[SINK].held.get(prefix)
+        if self.side == OURS or not named:
+            return named == expected[prefix]
+        return named <= expected[prefix]
 
     def wait_idle(self) -> None:
         pids = self.pids()
@@ -107,24 +128,20 @@ class Router:
             before, after = after, cpu_seconds(pids)
             idle = idle + 1 if after - before < _IDLE_SHARE else 0
 
-    def check(self, expected: dict[Prefix, frozenset[str]]) -> int:
+    def check(self, expected: Gateways) -> int:
         """The number of prefixes, if the kernel and the sink hold just what they should."""
         found = self.lab["router"].call(gateways_by_prefix)
-        wrong = sum(found.get(prefix) != expected.get(prefix) for prefix in found | expected)
-        if wrong or self.sessions[SINK].held != expected.keys():
-            held = len(self.sessions[SINK].held)
-            raise AssertionError(f"{self.side}: {wrong} wrong in the kernel, {held} at the sink")
+        in_kernel = sum(found.get(prefix) != expected.get(prefix) for prefix in found | expected)
+        at_sink = sum(not self._passed_on(prefix, expected) for prefix in expected)
+        at_sink += len(self.sessions[SINK].held.keys() - expected.keys())
+        if in_kernel or at_sink:
+            raise AssertionError(f"{self.side}: {in_kernel} wrong routes, {at_sink} wrong paths")
         return len(found)
 
     def flaps(self) -> int:
         """How often our OSPF adjacency, or its BFD session, went down."""
         log = self.lab["witness"].log()
         return max(log.count("from Full to"), log.count("from Up to"))
-
-    def _intact(self) -> bool:
-        if any(session.ended.is_set() for session in self.sessions.values()):
-            raise RuntimeError(f"{self.side} ended a session")
-        return True
 
 
 @contextlib.contextmanager

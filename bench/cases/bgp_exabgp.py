@@ -1,4 +1,9 @@
-"""What the router adds to the cost of ExaBGP, while they take in a table and pass it on."""
+"""What the router adds to the cost of ExaBGP, while they take in a table and pass it on.
+
+One neighbour sends the table of `bgp-table`, and the results are checked as there. The `exabgp`
+side is the child process of the same run; ours is all other processes of the router. The child
+leaves the decoding of UPDATEs to the router, so that work counts against us.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,15 @@
-"""A full table from each of two neighbours: select two routes, install them, pass them on."""
+"""A full table from each of two neighbours: select two routes, install them, pass them on.
+
+The table is made up, with the Internet's mix of prefix lengths, path lengths and communities; see
+`bgp_feed`. Both neighbours send at once, in different orders and as fast as the router reads.
+About half of the prefixes have two equally short paths, and so two next hops.
+
+`cpu_s` is user and system time, the kernel's work on routes included, from the first UPDATE until
+the router is idle. `memory_mb` is the sum of peak resident sizes. Both cover bgpd and zebra for
+FRR, and every process of ours, though ours also keep up OSPF (1 s hellos) and BFD with a BIRD that
+counts their flaps. On every side, each prefix must end with exactly the next hops of its shortest
+paths in the kernel, and with a path through them at a third neighbour.
+"""
 
 from collections.abc import Iterator
 from functools import partial

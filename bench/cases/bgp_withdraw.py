@@ -1,4 +1,11 @@
-"""One of two neighbours that sent a full table dies. How long does the kernel go on using it?"""
+"""One of two neighbours that sent a full table dies. How long does the kernel go on using it?
+
+The table is loaded as in `bgp-table`. The neighbour then closes its connection, so no timer is
+involved. A process in the router's namespace asks the kernel for the route to 1,000 random
+addresses: `rerouted_s` ends when all of them lead to the other neighbour. `passed_on_s` ends when
+no path at the third neighbour names the dead AS, and `cpu_s` when the router is idle again. The
+whole kernel table and every path are then checked.
+"""
 
 import random
 import sys
@@ -32,6 +39,7 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
 def _withdraw(side: str, table: Table) -> Sample:
     dying, surviving = FEEDERS
     watched = random.Random(0).sample(list(table.shortest), min(WATCHED, len(table.shortest)))
+    remaining = dict.fromkeys(table.shortest, frozenset([surviving.address]))
     with router(side, FEEDERS) as under_test:
         under_test.load(table)
         watcher = under_test.lab["router"].spawn(
@@ -41,11 +49,12 @@ def _withdraw(side: str, table: Table) -> Sample:
         if not int(watcher.stdout.readline()):
             raise AssertionError(f"{side} never used {dying.address}")
         before, start = cpu_seconds(under_test.pids()), time.monotonic()
-        under_test.sessions[dying].close()
+        under_test.sessions.pop(dying).close()
         figures = {"rerouted_s": float(watcher.stdout.readline()) - start}
+        under_test.wait_passed_on(remaining)
+        figures["passed_on_s"] = time.monotonic() - start
         under_test.wait_idle()
         figures["cpu_s"] = cpu_seconds(under_test.pids()) - before
         if side == OURS:
             figures["ospf_bfd_flaps"] = under_test.flaps()
-        remaining = dict.fromkeys(table.shortest, frozenset([surviving.address]))
         return Sample(figures, under_test.check(remaining))
