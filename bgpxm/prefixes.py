@@ -1,5 +1,6 @@
 """Prefix lists, and an index that finds all the lists that hold a prefix."""
 
+import weakref
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -24,6 +25,15 @@ class PrefixRange(NamedTuple):
 
 
 PrefixList: TypeAlias = frozenset[PrefixRange]
+
+
+_LISTS: weakref.WeakKeyDictionary[PrefixList, weakref.ref[PrefixList]] = weakref.WeakKeyDictionary()
+
+
+def prefix_list(ranges: Iterable[PrefixRange]) -> PrefixList:
+    """Interned, or each route that is matched would compare two long lists entry by entry."""
+    made = frozenset(ranges)
+    return _LISTS.setdefault(made, weakref.ref(made))() or made
 
 
 class PrefixIndex:

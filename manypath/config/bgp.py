@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bgpxm import settings
 from bgpxm.communities import LIMIT_EXPORT
-from bgpxm.prefixes import is_martian
+from bgpxm.prefixes import is_martian, prefix_list
 from fib.entries import (
     IPV6,
     Address,
@@ -104,6 +104,9 @@ class Bgp(Section):
                 yield (key,), "only an external neighbour can have this"
         if neighbor.explicit_paths and 4 not in neighbor.versions(address):
             yield ("explicit-paths",), "explicit paths need the ipv4 family"
+        distant = address >= IPV6 or (neighbor.ttl or 1) > 1
+        if neighbor.explicit_paths and distant and not internal:
+            yield ("explicit-paths",), "an external neighbour needs an IPv4 address on our link"
         for index, rule in enumerate(neighbor.export or ()):
             if rule.set and rule.set.relation:
                 yield ("export", index, "set", "relation"), "a relation is set on import"
@@ -127,7 +130,9 @@ class Bgp(Section):
             {address: each.compile(address, self.as_) for address, each in self.enabled.items()},
             frozenset(self.announce),
             multipath.compile(),
-            tuple((frozenset(each.prefix), multipath.compile(each)) for each in multipath.prefixes),
+            tuple(
+                (prefix_list(each.prefix), multipath.compile(each)) for each in multipath.prefixes
+            ),
             multipath.oscillation_guard,
         )
 

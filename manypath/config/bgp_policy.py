@@ -14,7 +14,7 @@ from pydantic import (
 
 from bgpxm import policy
 from bgpxm.communities import LABEL_ONLY, RELATION, Communities, parse_community
-from bgpxm.prefixes import PrefixList, PrefixRange
+from bgpxm.prefixes import PrefixRange, prefix_list
 from fib.entries import is_ipv6
 from manypath.config.document import Numeral
 from manypath.config.section import Invalid, IpPrefix, Section, one_or_more
@@ -152,7 +152,7 @@ class Rule(Section):
 
     def compile(self) -> policy.Rule:
         match = self.match
-        prefixes: PrefixList | None = frozenset(match.prefix) if match.prefix else None
+        prefixes = prefix_list(match.prefix) if match.prefix else None
         communities = joined(match.community) if match.community else None
         changes = self.set.compile() if self.set else None
         return policy.Rule(prefixes, match.as_path, communities, changes, self.action)

@@ -91,6 +91,12 @@ def test_as_path_patterns(pattern, paths):
     assert [path for path in tried if accepts(f"as-path: {pattern}", path=path)] == paths
 
 
+def test_equal_prefix_lists_are_one_object_even_across_reloads():
+    neighbor = "as: 2, import: &r {match: {prefix: [10.0.0.0/8, 11.0.0.0/8]}}, export: *r"
+    before, after = peer(neighbor), peer(neighbor)
+    assert before.imports[0].prefixes is after.imports[0].prefixes is after.exports[0].prefixes
+
+
 def test_communities_need_no_quotes():
     match = "community: [65000:10, 1:2:3, no-export]"
     assert accepts(match, communities=(65000 << 16 | 10,))
@@ -112,6 +118,7 @@ def test_communities_need_no_quotes():
         ("as: 2, local-address: '::1'", "not of the same family"),
         ("as: 2, bfd: true, ttl: 2", "bfd: BFD works only"),
         ("as: 2, families: ipv6, explicit-paths: true", "need the ipv4 family"),
+        ("as: 2, ttl: 2, explicit-paths: true", "needs an IPv4 address on our link"),
         ("as: 2, password: ", "password: it has no value"),
         ("as: 2, max-prefixes: ", "max-prefixes: it has no value"),
         ("as: 2, import: ", "expected all, none or a list of rules"),
