@@ -31,8 +31,8 @@ def export(
 ) -> Attributes | str:
     """The one advertisement for these routes, or why there is none: all must pass, or none does."""
     for route in routes:
-        if barrier := _barrier(peer, route):
-            return barrier
+        if reason := barrier(peer, route):
+            return reason
     first = routes[0]
     if peer.exports is ACCEPT_ALL:
         merged = assemble([route.attributes for route in routes], peer.encoding, peer.internal)
@@ -64,7 +64,7 @@ def export(
     )
 
 
-def _barrier(peer: Peer, route: Route) -> str:
+def barrier(peer: Peer, route: Route) -> str:
     """What forbids the export whatever the rules say."""
     source, attributes = route.peer, route.attributes
     if source.address == peer.address:

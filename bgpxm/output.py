@@ -7,7 +7,7 @@ from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry
 from bgpxm.explicit import label_only_routes
-from bgpxm.export import NextHopSelf, export
+from bgpxm.export import NextHopSelf, barrier, export
 from bgpxm.prefixes import by_version
 from bgpxm.settings import Peer
 from bgpxm.table import Table
@@ -47,6 +47,21 @@ class Output:
         """Go through the whole table, and send what differs from what the neighbour holds."""
         if self.peer.exports or self.sent or self.extras:
             self.backlog.add_table(self._table.entries)
+
+    def notice(self, touched: list[Prefix], changed: list[tuple[Entry, list[Prefix]]]) -> None:
+        """Queue what may concern it. A provider is told nothing of most of a full table."""
+        if not (self.peer.exports or self.sent or self.extras):
+            return
+        if self.add_path:
+            self.backlog.add(touched)
+            return
+        peer, held = self.peer, self.sent.keys()
+        news: list[Prefix] = []
+        for entry, prefixes in changed:
+            offered = entry.selected and not barrier(peer, entry.selected[0])
+            if offered or (held and not held.isdisjoint(prefixes)):
+                news += prefixes
+        self.backlog.add(news)
 
     def repeat(self) -> None:
         """Send everything again (RFC 2918)."""

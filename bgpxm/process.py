@@ -149,8 +149,7 @@ class Process:
         if touched := self.table.touched:
             changed = self.table.changed
             for output in self.outputs.values():
-                if output.peer.exports or output.sent or output.extras:
-                    output.backlog.add(touched if output.add_path else changed)
+                output.notice(touched, changed)
             for backlog in self.watchers:
                 backlog.add(touched)
             touched.clear()

@@ -36,7 +36,7 @@ class Table:
         self.guard = Guard()
         # For the owner to take: prefixes with other candidates, and those with another selection.
         self.touched: list[Prefix] = []
-        self.changed: list[Prefix] = []
+        self.changed: list[tuple[Entry, list[Prefix]]] = []
         self._resolve = resolve
         self._profiles = Profiles(settings, self.guard.held)
         self._generation = 0
@@ -66,7 +66,7 @@ class Table:
             self._move(members, old, new)
             if new.selected == old.selected:
                 continue
-            self.changed += members
+            self.changed.append((new, members))
             if len(old.selected) > 1 and self._is_loss(old, new):
                 for prefix in members:
                     if self.guard.lost_route(prefix, now):
@@ -215,7 +215,7 @@ class Table:
         for route in new.routes:
             _tally(route, len(prefixes))
         if new.selected != old.selected or new.profile is not old.profile:
-            self.changed += prefixes
+            self.changed.append((new, prefixes))
         self._move(prefixes, old, new)
 
     def _route(
