@@ -39,6 +39,16 @@ class ForeignRoutes:
         found = {route.protocol for routes in self.all.values() for route in routes}
         return {0} if 0 in found else found
 
+    def need_carrier(self, ifindexes: set[int]) -> bool:
+        """Whether a route may go with those links' carrier, as one on a next-hop object does."""
+        return bool(ifindexes) and any(
+            hop.ifindex in ifindexes
+            for routes in self.all.values()
+            for found in routes
+            if not found.connected
+            for hop in found.route.hops
+        )
+
     def holds(self, prefix: Prefix, metric: int) -> bool:
         return any(route.metric == metric for route in self.all.get(prefix, ()))
 

@@ -88,10 +88,21 @@ class Watcher:
             # A link that goes down takes next hops and routes with it, and no event says so.
             # That holds even if it is up again by now.
             changes.interfaces = self._read_interfaces()
-            changes.nexthops = doubt = True
+            changes.nexthops = True
+            doubt = doubt or self._may_remove_routes(messages)
         if doubt:
             self.foreign.replace_all(read_foreign_routes(self._channel, self.foreign.protocols()))
         self._publish(changes)
+
+    def _may_remove_routes(self, messages: list[Message]) -> bool:
+        """Reading the foreign routes again makes the kernel walk a full table, so it is rare."""
+        kinds = (links.NEW_LINK, links.DELETE_LINK)
+        states = [links.link_state(message) for message in messages if message.kind in kinds]
+        return (
+            any(message.kind == links.DELETE_ADDRESS for message in messages)
+            or not all(enabled for _, enabled, _ in states)
+            or self.foreign.need_carrier({index for index, _, carrier in states if not carrier})
+        )
 
     def _publish(self, changes: Changes) -> None:
         changes.foreign, self.foreign.changed = self.foreign.changed, set()

@@ -1,6 +1,7 @@
 """Links, their addresses and their neighbours, through pyroute2's codecs."""
 
 import socket
+import struct
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -72,6 +73,12 @@ def read_interfaces(channel: Channel) -> dict[str, Interface]:
         for link in links
     )
     return {interface.name: interface for interface in interfaces}
+
+
+def link_state(message: Message) -> tuple[int, bool, bool]:
+    """A link event's ifindex, whether the link is enabled, and whether it has carrier."""
+    index, flags = struct.unpack_from("=4xiI", message.body)
+    return index, message.kind == NEW_LINK and bool(flags & _UP), bool(flags & _CARRIER)
 
 
 def dump_neighbors(channel: Channel) -> list[Message]:

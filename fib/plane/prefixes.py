@@ -32,6 +32,13 @@ def _lies_under(prefix: Prefix, others: Collection[Prefix], lengths: Iterable[in
     )
 
 
+def _all_under(prefix: Prefix) -> Iterator[Prefix]:
+    start, length = prefix & ~0xFF, prefix & 0xFF
+    end = start + (1 << 40 - length)
+    ranges = (range(start | n, end, 1 << 40 - n) for n in range(length + 1, 33))
+    return itertools.chain.from_iterable(ranges)
+
+
 class PrefixTable:
     def __init__(self, routes: RouteWriter, foreign: ForeignRoutes, own_routes: OwnRoutes) -> None:
         self._routes = routes
@@ -82,13 +89,17 @@ class PrefixTable:
 
     def set_own_mtus(self, mtus: Mapping[int, int]) -> None:
         """By destination number: the MTU for own traffic that a rule may label."""
-        if mtus != self._own_mtus:
-            self._own_mtus = mtus
+        before, self._own_mtus = self._own_mtus, mtus
+        if bool(mtus) != bool(before):  # all throws come or go
             self._queue.update(dict.fromkeys(self._installed))
+        elif changed := {number for number, _ in mtus.items() ^ before.items()}:
+            self._queue.update((p, None) for p, n in self._installed.items() if n in changed)
 
     def doubt(self) -> None:
+        """Others can damage the routes for own traffic, but not the trie."""
+        self._queue.update(dict.fromkeys(self._own_routes.installed))
         self._own_routes.read_kernel()
-        self._queue.update(dict.fromkeys([*self._installed, *self._own_routes.installed]))
+        self._queue.update(dict.fromkeys(self._own_routes.installed))
 
     def routes_changed(self, prefixes: Iterable[Prefix]) -> bool:
         """True if that leaves work to do."""
@@ -102,25 +113,35 @@ class PrefixTable:
         yield from self._queue_holes()
         self._lengths = +self._lengths
         queue, self._queue = list(self._queue), {}
-        while queue:
-            self._write_some(trie, queue[-_WRITTEN_AT_ONCE:])
-            del queue[-_WRITTEN_AT_ONCE:]
-            yield
+        try:
+            while queue:
+                self._write_some(trie, queue[-_WRITTEN_AT_ONCE:])
+                del queue[-_WRITTEN_AT_ONCE:]
+                yield
+        finally:
+            self._queue.update(dict.fromkeys(queue))
 
     def _queue_holes(self) -> Iterator[None]:
         moved, self._moved = self._moved, set()
-        if not moved:
+        lengths = Counter(prefix & 0xFF for prefix in moved)
+        tables = self._routes.prefixes(), self._foreign.best.keys()
+        if sum(n << 33 - length for length, n in lengths.items()) <= len(self._routes):
+            for prefix, table in itertools.product(moved, tables):  # cheaper than a scan
+                self._queue.update(dict.fromkeys(filter(table.__contains__, _all_under(prefix))))
+                yield
             return
         octets = {octet for prefix in moved for octet in _first_octets(prefix)}
-        lengths = {prefix & 0xFF for prefix in moved}
-        everything = [*self._routes.prefixes(), *self._foreign.best]
+        # A prefix with a destination of its own is no hole, but may need a throw.
+        settled = () if self._own_mtus else self._wanted
+        everything = [*tables[0], *tables[1]]
         for start in range(0, len(everything), _SCANNED_AT_ONCE):
-            near = [p for p in everything[start : start + _SCANNED_AT_ONCE] if p >> 32 in octets]
+            part = everything[start : start + _SCANNED_AT_ONCE]
+            near = [p for p in part if p >> 32 in octets and (p not in settled or p in tables[1])]
             self._queue.update((p, None) for p in near if _lies_under(p, moved, lengths))
             yield
 
     def _write_some(self, trie: Map, prefixes: list[Prefix]) -> None:
-        keys, values, own_routes = [], [], []
+        numbers, own_routes = {}, []
         for prefix in prefixes:
             number, own_route = self._entry(prefix)
             own_routes.append((prefix, own_route))
@@ -128,11 +149,10 @@ class PrefixTable:
                 if self._installed.pop(prefix, None) is not None:
                     trie.delete(prefix_key(prefix))
             elif self._installed.get(prefix) != number:
-                self._installed[prefix] = number
-                keys.append(prefix_key(prefix))
-                values.append(WORD.pack(number))
+                numbers[prefix] = number
         self._own_routes.set(own_routes)
-        trie.set_many(keys, values)
+        trie.set_many([*map(prefix_key, numbers)], [*map(WORD.pack, numbers.values())])
+        self._installed.update(numbers)
 
     def _entry(self, prefix: Prefix) -> tuple[int | None, OwnRoute]:
         if prefix in self._local:
@@ -141,6 +161,8 @@ class PrefixTable:
         number = self._wanted.get(prefix, NO_DESTINATION)
         if foreign and foreign.metric <= METRIC:
             number = NO_DESTINATION
+        if number and not self._own_mtus:
+            return number, NO_ROUTE
         if not (number or foreign or prefix in self._routes.prefixes()):
             return None, NO_ROUTE
         covered = _lies_under(prefix, self._wanted, self._lengths)

@@ -9,12 +9,7 @@ import socket
 
 from fib.label import Label
 from fib.readback import read_tables
-from fib.tables import (
-    Choice,
-    Forward,
-    Match,
-    SteerRule,
-)
+from fib.tables import Choice, Forward, Match, SteerRule
 
 NORTH, SOUTH = "h1 a b d h2", "h1 a c e d h2"
 

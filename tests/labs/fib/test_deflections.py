@@ -7,18 +7,8 @@ from dataclasses import replace
 import pytest
 
 from fib.label import tag_label
-from fib.tables import (
-    ENTERING,
-    UNKNOWN,
-    Deflection,
-    Forward,
-)
-from tests.labs.fib.ladder import (
-    NORTH,
-    SOUTH,
-    path_mtu,
-    rule,
-)
+from fib.tables import ENTERING, UNKNOWN, Deflection, Forward
+from tests.labs.fib.ladder import NORTH, SOUTH, path_mtu, rule
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -121,3 +111,26 @@ def test_an_untrusted_ip_id_counts_nowhere(bed):
     deflections(bed, ip_id=True, links={"h1": {"trusted": False}})
     bed.apply("b", ip_id=True, deflections={("h2", UNKNOWN): Deflection((bed.hops("b", "e"),), 2)})
     assert send_with_id(bed, 1 << 6 | 0b101101, 200) == NORTH
+
+
+def test_a_tag_is_emptied_when_its_link_is_dead(bed):
+    deflections(bed)
+    with bed.link_down("a", "c"), bed.counting("a") as events:
+        journey = bed.send("h1", "h2", tag_label(1))
+    assert (journey.route, journey.selectors[1:]) == (NORTH, [0, 0, None])
+    assert events == {"deflected": 1, "fell_back": 1}
+
+
+def test_a_tagged_packet_without_a_set_keeps_to_shortest_paths(bed):
+    bed.apply("a", shortest={"h2": bed.hops("a", "c")})
+    assert bed.send("h1", "h2", tag_label(1)).route == SOUTH
+    assert bed.send("h1", "h2", tag_label(1, 9, 1)).route == NORTH
+
+
+def test_a_router_s_own_packet_may_pass_it_again(bed):
+    def only(name, neighbor):
+        return Deflection((bed.hops(name, neighbor),), 2)
+
+    bed.apply("a", deflections={("h2", ENTERING): only("a", "b"), ("h2", UNKNOWN): only("a", "c")})
+    bed.apply("b", deflections={("h2", UNKNOWN): only("b", "a")})
+    assert bed.send("a", "h2", tag_label(1)).route == "a b a c e d h2"

@@ -1,11 +1,11 @@
 """Hashed PathIDs: inserted, swapped, removed, unknown, and on a dead link."""
 
+import socket
+
 import pytest
 
-from fib.label import Label
-from fib.tables import (
-    Forward,
-)
+from fib.label import Label, encode_label
+from fib.tables import Forward
 from tests.labs.fib.ladder import (
     AT_A,
     AT_E,
@@ -91,3 +91,37 @@ def test_an_area_border_clears_the_label_and_chooses_again(bed):
     assert (journey.route, journey.selectors) == ("h1 a b e d h2", [0, 0, AT_E, None, None])
     bed.apply("b", links=beyond, areas={"h2": 0}, rules=rules)
     assert bed.send("h1", "h2", Label()).route == NORTH
+
+
+def test_a_connection_changes_its_path_as_it_runs(bed):
+    offer_south(bed)
+    with bed.lab["h2"].socket() as server, bed.lab["h1"].socket() as client:
+        server.bind((bed.address("h2"), 0))
+        server.listen()
+        client.connect(server.getsockname())
+        with server.accept()[0] as connection, bed.watching() as seen:
+            for text, label in (
+                (b"north", None),
+                (b"south", Label(selector=AT_A)),
+                (b"back", None),
+            ):
+                client.setsockopt(0, socket.IP_OPTIONS, encode_label(label) if label else b"")
+                client.sendall(text)
+                assert connection.recv(100) == text
+                links = {link for link, packet in seen(protocol=6) if packet.payload.endswith(text)}
+                assert links & {"a>b", "a>c"} == {"a>c" if label else "a>b"}
+
+
+def test_a_legacy_router_must_not_filter_reverse_paths_strictly(bed):
+    bed.apply("b", rules=(rule(Forward(bed.hops("b", "e"))),))
+    bed.apply("e", rules=(rule(Forward(bed.hops("e", "c"), Label(selector=AT_A))),))
+    setting = "/proc/sys/net/ipv4/conf/all/rp_filter"
+    try:
+        for mode, forwarded in ((1, False), (2, True)):
+            bed.lab["c"].run("sh", "-c", f"echo {mode} > {setting}")
+            with bed.watching() as seen, bed.lab["h1"].socket(2, socket.SOCK_DGRAM) as client:
+                client.sendto(b"", (bed.address("h2"), 9))
+                wait_for(lambda: "e>c" in dict(seen(protocol=17)))
+                assert ("c>e" in dict(seen(protocol=17))) == forwarded
+    finally:
+        bed.lab["c"].run("sh", "-c", f"echo 0 > {setting}")

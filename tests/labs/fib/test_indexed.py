@@ -7,14 +7,8 @@ from itertools import pairwise
 import pytest
 
 from fib.label import Kind, Label
-from fib.tables import (
-    Forward,
-)
-from tests.labs.fib.ladder import (
-    NORTH,
-    path_mtu,
-    rule,
-)
+from fib.tables import Forward
+from tests.labs.fib.ladder import NORTH, path_mtu, rule
 
 pytestmark = pytest.mark.lab
 

@@ -7,13 +7,7 @@ import pytest
 from fib.entries import parse_prefix
 from fib.label import Kind, Label
 from fib.readback import read_tables
-from fib.tables import (
-    Choice,
-    Deflection,
-    Forward,
-    Match,
-    SteerRule,
-)
+from fib.tables import Choice, Deflection, Forward, Match, SteerRule
 from tests.labs.fib.ladder import AT_A, AT_E, installed, south
 
 pytestmark = pytest.mark.lab

@@ -107,3 +107,11 @@ def test_lost_events_lead_to_a_resynchronisation(driver, caplog):
     assert "events were lost" in caplog.text
     assert set(many(12_000)) <= driver.kernel.foreign_routes.keys()
     assert driver.kernel.interfaces["eth3"].mtu == 1300
+
+
+def test_a_foreign_route_that_goes_with_the_carrier_is_forgotten(lab, driver):
+    driver.node.run("ip nexthop add id 1 via 10.0.3.2 dev eth3")
+    driver.node.run(f"ip route add {PREFIX} nhid 1")
+    wait_for(lambda: parse_prefix(PREFIX) in driver.kernel.foreign_routes)
+    lab["far"].run("ip link set eth3 down")
+    wait_for(lambda: parse_prefix(PREFIX) not in driver.kernel.foreign_routes)

@@ -1,15 +1,23 @@
 """The route writer, against a real kernel."""
 
 import asyncio
+import contextlib
+import errno
 import random
+import select
+import socket
 
 import pytest
 
 from fib.entries import Route, format_prefix
+from fib.netlink.channel import Channel
+from fib.netlink.routes import MAIN_TABLE, route_by
 from tests.labs.fib.testbed import Driver
 from tests.labs.fib.trunk import ONE, PREFIX, THREE, TWO, hop, many, ours
 
 pytestmark = pytest.mark.lab
+
+IPV4_ROUTE_EVENTS = 0x40
 
 
 def test_every_kind_of_route(driver):
@@ -108,3 +116,23 @@ def test_a_new_process_drops_stale_routes_only_when_told(lab, driver):
 def test_strict_rp_filter_is_warned_of(driver):
     driver.node.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/conf/eth2/rp_filter")
     assert "rp_filter on eth2 " in driver.do(lambda kernel: kernel.warnings())[0]
+
+
+def test_thousands_of_refusals_are_all_heard(lab):
+    messages = [route_by(404, MAIN_TABLE, 30).message(prefix) for prefix in many(5000)]
+    with contextlib.closing(lab["r"].call(Channel)) as channel:
+        failures = channel.send(messages)
+    assert list(failures) == list(range(5000))
+    assert {error.errno for error in failures.values()} == {errno.EINVAL}
+
+
+def test_a_group_changes_without_an_event_for_each_route_of_a_large_table(driver):
+    driver.route(PREFIX, hop(driver, *ONE))
+    driver.do(lambda kernel: kernel.routes.set_routes(many(600), PREFIX))
+    with driver.node.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE) as events:
+        events.bind((0, IPV4_ROUTE_EVENTS))
+        driver.route(PREFIX, hop(driver, *TWO))
+        assert select.select([events], [], [], 0)[0] == []
+        driver.route("198.18.0.0/15", hop(driver, *TWO))
+        assert select.select([events], [], [], 0)[0] == [events]
+    assert ours(driver.node)[PREFIX] == {TWO}

@@ -6,22 +6,8 @@ from collections import Counter
 import pytest
 
 from fib.entries import parse_prefix
-from fib.tables import (
-    Choice,
-    Forward,
-    Match,
-    RuleCounters,
-    SteerRule,
-)
-from tests.labs.fib.ladder import (
-    NORTH,
-    SOUTH,
-    installed,
-    offer_south,
-    path_mtu,
-    rule,
-    south,
-)
+from fib.tables import Choice, Forward, Match, RuleCounters, SteerRule
+from tests.labs.fib.ladder import NORTH, SOUTH, installed, offer_south, path_mtu, rule, south
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -77,6 +63,8 @@ def test_routing_protocols_are_never_steered(bed):
     assert bed.send("a", "h2", port=3784).route == "a b d h2"
     with bed.lab.capture("a", "c") as capture:
         bed.tcp("a", "h2", port=179, size=10)
+        with bed.lab["a"].socket(socket.AF_INET, socket.SOCK_RAW, 89) as ospf:
+            ospf.sendto(bytes(24), (bed.address("h2"), 0))
     assert not capture.packets(destination=bed.address("h2"))
 
 

@@ -6,20 +6,9 @@ import struct
 import pytest
 
 from fib.entries import parse_address
-from fib.label import Kind, Label, encode_label
-from fib.tables import (
-    INSIDE,
-    Forward,
-    Role,
-)
-from tests.labs.fib.ladder import (
-    AT_A,
-    NORTH,
-    SOUTH,
-    path_mtu,
-    rule,
-    traceroute,
-)
+from fib.label import Kind, Label, encode_label, tag_label
+from fib.tables import ENTERING, INSIDE, Deflection, Forward, Role
+from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, path_mtu, rule, traceroute
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -121,3 +110,66 @@ def test_a_stacked_address_reaches_nothing_inside(bed):
             client.sendto(b"", (bed.address("e"), 9000))
         wait_for(lambda: bed.drivers["e"].counters().events["stack_refused"] == before + 3)
         assert {link for link, _ in seen(protocol=17)} == {"c>e"}
+
+
+def test_a_default_route_at_the_exit_opens_no_way_inside(bed):
+    two_ases(bed)
+    driver = bed.drivers["e"]
+    driver.route("0.0.0.0/0", *bed.hops("e", "d"))
+    driver.do(lambda kernel: kernel.labels.set_destination(0, "h2"))
+    inside = [bed.gateway("e", "b"), bed.gateway("a", "b"), "224.0.0.5", "255.255.255.255"]
+    try:
+        with (
+            bed.counting("e") as events,
+            bed.watching() as seen,
+            bed.lab["c"].socket(socket.AF_INET, socket.SOCK_DGRAM) as client,
+        ):
+            for address in (*inside, "192.0.2.1"):
+                label = Label(stacked=parse_address(address))
+                client.setsockopt(0, socket.IP_OPTIONS, encode_label(label))
+                client.sendto(b"", (bed.address("e"), 9000))
+            wait_for(lambda: "e>d" in dict(seen(destination="192.0.2.1")))
+        assert (events["stack_refused"], events["popped"]) == (len(inside), 1)
+    finally:
+        driver.do(lambda kernel: kernel.labels.set_destination(0, None))
+        driver.do(lambda kernel: kernel.routes.remove_route(0))
+
+
+def test_a_popped_packet_passes_the_firewall_with_its_true_address(bed):
+    two_ases(bed, by_exit(bed))
+    firewall = f"""table ip t {{ chain c {{ type filter hook forward priority 0;
+        ip daddr {bed.address("h2")} oifname {bed.lab.interface("e", "d")} counter; }}; }}"""
+    bed.lab["e"].run("nft -f -", input=firewall)
+    try:
+        assert bed.send("h1", "h2").route == SOUTH
+        assert "packets 1 " in bed.lab["e"].run("nft list table ip t")
+    finally:
+        bed.lab["e"].run("nft flush ruleset")
+
+
+def test_a_stacked_packet_whose_planned_link_is_dead_still_reaches_its_exit(bed):
+    way = Forward(bed.hops("a", "b"), Label(selector=AT_E), exit=bed.id("e"))
+    two_ases(bed, rule(way))
+    bed.apply("b", paths={("e", AT_E): (bed.hops("b", "d"), AT_A)})
+    with bed.link_down("b", "d"), bed.counting("b") as events:
+        journey = bed.send("h1", "h2")
+    assert (journey.route, journey.selectors) == ("h1 a b e d h2", [None, AT_E, 0, None, None])
+    assert events == {"switched": 1, "fell_back": 1}
+
+
+def test_on_a_shared_link_only_the_neighbour_itself_is_believed(bed):
+    entries = {("h2", parse_address(bed.address("h1")), 7): Forward(bed.hops("a", "c"))}
+    links = external(bed, "a", "h1", explicit=True)
+    bed.apply("a", links=links, entries=entries)
+    wait_for(lambda: bed.send("h1", "h2", Label(e_path_id=7)).route == SOUTH)
+    links["h1"]["peers"] = frozenset({parse_address("10.0.0.99")})
+    bed.apply("a", links=links, entries=entries)
+    assert bed.send("h1", "h2", Label(e_path_id=7)).route == NORTH
+
+
+@pytest.mark.parametrize(("explicit", "route"), [(True, SOUTH), (False, NORTH)])
+def test_an_external_neighbour_s_tag_counts_only_with_explicit_paths(bed, explicit, route):
+    members = Deflection((bed.hops("a", "b"), bed.hops("a", "c")), 2)
+    links = external(bed, "a", "h1", explicit)
+    bed.apply("a", links=links, deflections={("h2", ENTERING): members})
+    assert bed.send("h1", "h2", tag_label(1)).route == route
