@@ -82,6 +82,8 @@ class _Views:
         for arc, head in enumerate(graph.neighbors[source], graph.starts[source]):
             self._arc_marks[arc] = hash(graph.cheapest_links(source, head))
         self._reach: dict[Node, Floats] = {}
+        arrays = (graph.costs, graph.heads.astype(np.int32), graph.starts.astype(np.int32))
+        self._matrix = csr_array(arrays, (graph.size, graph.size))
 
     def record(self, offer: Offer, dist: Floats) -> _Result:
         horizon = np.array(offer.horizon)
@@ -119,9 +121,8 @@ class _Views:
         onward = graph.costs + dist[graph.heads]
         matters = (onward <= horizon[graph.tails]) & (onward < np.inf)
         # An arc that does not matter is bent back to the source, which keeps the matrix's shape.
-        heads = np.where(matters, graph.heads, self._source)
-        matrix = csr_array((graph.costs, heads, graph.starts), (graph.size, graph.size))
-        nodes = np.sort(breadth_first_order(matrix, self._source, return_predecessors=False))
+        self._matrix.indices[:] = np.where(matters, graph.heads, self._source)
+        nodes = np.sort(breadth_first_order(self._matrix, self._source, return_predecessors=False))
         seen = np.zeros(graph.size, bool)
         seen[nodes] = True
         arcs = np.flatnonzero(matters & seen[graph.tails])

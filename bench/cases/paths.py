@@ -3,6 +3,10 @@
 igraph breaks ties as it likes, so each cost gets a tiny random addition that leaves none. Then
 `shortest` must give exactly igraph's paths, and `best`, the default, those and more. Each round
 takes another share of the destinations, so that the rounds together cover them all once.
+Neither side hashes its paths.
+
+A tenth of the size is a tenth of the pairs of routers. Paths are longer in the whole map, so the
+job grows by more than ten; `routers_listed`, the total length of the paths found, says how.
 """
 
 import math
@@ -11,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bench.maps import every_router, mesh, sprint
+from bench.maps import every_router, mesh, sprint, with_memory
 from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare, timed
 from pathcalc.calculator import PathCalculator
 from pathcalc.explicit import ExplicitPaths
@@ -49,11 +53,17 @@ def _whole_network(topology: Topology, bound: float | None, rounds: int) -> Comp
     def ours(algorithm: Algorithm) -> Sample:
         routers = tuple(replace(router, algorithm=algorithm) for router in topology.routers)
 
+        listed = 0
+
         def digest(tables: list[Any]) -> Routes:
+            nonlocal listed
             found = {rank[2] for table in tables for ranks in table for rank in ranks}
+            listed = sum(map(len, found))
             return found & theirs if algorithm == Algorithm.BEST else found
 
-        return timed(lambda: _sweep(replace(topology, routers=routers), targets), digest)
+        measure = with_memory if algorithm == Algorithm.BEST else timed
+        sample = measure(lambda: _sweep(replace(topology, routers=routers), targets), digest)
+        return Sample({**sample.figures, "routers_listed": listed}, sample.result)
 
     return compare(
         f"k={K} on {size} routers of Sprint, all upgraded; 1/{rounds} of the destinations a round",

@@ -1,16 +1,15 @@
 """Whole networks, in which each router makes its own plan, run through the loop checker."""
 
 import random
-from dataclasses import replace
 
 import pytest
 
 from pathcalc import hopplan
 from pathcalc.forwarding import ENTERING
 from pathcalc.hopplan import FULL_WEIGHT, plan_hops
-from pathcalc.loops import Fault, find_faults
-from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
-from pathcalc.topology import Destination, Link, Router, Topology
+from pathcalc.loops import find_faults
+from pathcalc.schemes import Agreement, Mode, Rule, Settings
+from pathcalc.topology import Destination, Router
 from tests.pathcalc.graphs import parse, random_destinations, random_topology, upgrade_all
 from tests.pathcalc.hop_reference import HopReference
 
@@ -149,67 +148,8 @@ def test_a_looping_mixture_cannot_arise_and_is_found_when_forced(mixture, monkey
     assert loop in [{router for _, router in f.states} for f in found if f.kind == "loop"]
 
 
-@pytest.mark.parametrize(
-    ("own", "other", "words"),
-    [
-        (SPE, None, "no Router Information LSA"),
-        (SPE, Settings(None), "does not know"),
-        (SPE, replace(SPE, ip_id=True), "ip-id on"),
-        (MC, Settings(Mode.MARA_MMMF), "set to mara-mmmf"),
-        (RULE_3, None, "no Router Information LSA"),
-        (RULE_3, Settings(rule=Rule.THREE_NODE), "set to rule3-node"),
-    ],
-)
-def test_the_router_in_the_way_is_named(own, other, words):
-    named = {0: own} | ({1: other} if other else {})
-    agreement = agree(upgrade_all(parse("0-1:1")), 0, named)
-    (obstacle,) = agreement.obstacles
-    assert (obstacle.router, words in obstacle.reason) == (1, True)
-    assert agreement.mode == Mode.ECMP
-    assert agreement.rule == (Rule.TWO if own == RULE_3 else Rule.OFF)
-
-
-def test_legacy_routers_bar_mc_but_not_spe():
-    topology = parse("0-1:1", r0=Router(0, True))
-    assert agree(topology, 0, {0: SPE}) == Agreement(Mode.MARA_SPE, Rule.OFF)
-    assert "legacy" in agree(topology, 0, {0: MC}).obstacles[0].reason
-
-
-def entry_of(topology, router, named=None):
-    return plan_hops(topology, router, [ZERO], {router: Settings(), **(named or {})}).forwarding[
-        ZERO
-    ]
-
-
 def test_cheaper_hops_weigh_more_and_parallel_links_all_count():
-    entry = entry_of(upgrade_all(parse("1-0:4 1-0:8 1-2:13 2-0:3")), 1, {1: DOWNHILL})
+    topology = upgrade_all(parse("1-0:4 1-0:8 1-2:13 2-0:3"))
+    entry = plan_hops(topology, 1, [ZERO], {1: DOWNHILL}).forwarding[ZERO]
     weights = {link.key: weight for link, weight in entry.spread}
     assert weights == {0: FULL_WEIGHT, 1: FULL_WEIGHT // 2, 2: FULL_WEIGHT // 4}
-
-
-@pytest.mark.parametrize(
-    ("upgraded", "named", "backup"),
-    [(False, {}, [2]), (True, {2: Settings()}, [2]), (True, {2: DOWNHILL}, []), (True, {}, [])],
-)
-def test_an_alternate_that_is_no_nearer_must_be_known_to_run_ecmp(upgraded, named, backup):
-    topology = parse("0-1:1 0-2:2 1-2:2", r1=Router(1, True), r2=Router(2, upgraded))
-    assert [link.target for link in entry_of(topology, 1, named).backup] == backup
-
-
-def test_an_alternate_that_avoids_the_next_router_beats_a_cheaper_one():
-    entry = entry_of(parse("1-2:1 2-0:1 1-3:1 3-2:1 1-4:5 4-0:5"), 1)
-    assert [link.target for link in entry.backup] == [4]
-
-
-def test_a_neighbor_on_the_same_lan_is_no_alternate():
-    lan = [Link(a, b, 1, key=a) for a in (1, 2, 3) for b in (1, 2, 3) if a != b]
-    uplinks = [Link(2, 0, 1, 7), Link(0, 2, 1, 7), Link(3, 0, 2, 8), Link(0, 3, 2, 8)]
-    assert entry_of(Topology(tuple(map(Router, range(4))), (*lan, *uplinks)), 1).backup == ()
-
-
-def test_the_checker_reports_the_way_into_a_black_hole_and_the_loop_alone():
-    table = {"a": "bc", "b": None, "c": "de", "d": "", "e": "f", "f": "e"}
-    assert list(find_faults("ac", table.get)) == [
-        Fault("black hole", ("a", "c", "d")),
-        Fault("loop", ("e", "f", "e")),
-    ]

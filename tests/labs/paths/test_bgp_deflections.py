@@ -118,3 +118,16 @@ def test_an_exit_that_loses_its_route_is_no_longer_chosen(lab):
     wait_for(lambda: all(predicted(lab, tag)[0][-1] == lab["near"].address() for tag in TAGS))
     wait_for(lambda: gateways(lab["middle"], "198.51.100.0/24") == {toward_inner})
     assert {way[-3:] for way in ways(lab).values()} == {NEAR[-3:]}
+
+
+def test_routes_from_a_reflector_are_not_deflected(lab):
+    lab.set_link("as3", "far", up=True)
+    wait_for(lambda: len(lab["inner"].show("paths", destination=TARGET)["tags"]) == 2)
+    lab.converge()
+    client = f"neighbor {lab['inner'].address()} route-reflector-client"
+    lab["middle"].vtysh("configure terminal", "router bgp 65001", "address-family ipv4", client)
+    wait_for(
+        lambda: "reflector" in lab["inner"].show("paths", destination=TARGET).get("no_tags", "")
+    )
+    lab.converge()
+    assert set(ways(lab).values()) == {NEAR}
