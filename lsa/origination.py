@@ -43,9 +43,9 @@ class Origination:
         if same_options and bodies == before:
             return
         self._wanted[kind], self._options[kind] = bodies, options
-        for link_state_id in before.keys() | bodies.keys():
-            if not same_options or before.get(link_state_id) != bodies.get(link_state_id):
-                self.review(make_key(kind, link_state_id, self._router_id))
+        differing = [x for x, body in bodies.items() if not same_options or before.get(x) != body]
+        for link_state_id in (*differing, *before.keys() - bodies.keys()):
+            self.review(make_key(kind, link_state_id, self._router_id))
 
     def withdraw_all(self) -> None:
         for kind, options in self._options.items():
@@ -120,11 +120,12 @@ def assign_ids(prefixes: Iterable[Prefix]) -> dict[int, Prefix]:
     Host routes choose first, as they have no choice. A prefix is left out only if more specific
     ones have taken every address in it, and then it would attract no traffic anyway.
     """
-    assigned: dict[int, Prefix] = {}
-    crowded = []
-    for prefix in sorted(prefixes, key=lambda prefix: (prefix & 0xFF != 32, prefix)):
-        if assigned.setdefault(prefix >> 8, prefix) != prefix:
-            crowded.append(prefix)
+    longest_first = sorted(prefixes, reverse=True)
+    assigned = {prefix >> 8: prefix for prefix in longest_first}
+    if len(assigned) == len(longest_first):
+        return assigned
+    assigned.update({prefix >> 8: prefix for prefix in longest_first if prefix & 0xFF == 32})
+    crowded = [prefix for prefix in longest_first if assigned[prefix >> 8] != prefix]
     for prefix in sorted(crowded, key=lambda prefix: -(prefix & 0xFF)):
         address, length = split_prefix(prefix)
         for candidate in range(address | 0xFFFFFFFF >> length, address, -1):

@@ -1,6 +1,7 @@
 """What this router says of itself: the bodies of its LSAs (RFC 2328 12.4)."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 from fib.entries import Prefix, holds, make_prefix, split_prefix
 from lsa.bodies import (
@@ -62,16 +63,16 @@ def advertise_summaries(
 def advertise_externals(
     domain: Domain, externals: Mapping[Prefix, External], lans: Sequence[Prefix]
 ) -> None:
-    shared: dict[tuple[External, int], bytes] = {}
-    bodies = {}
-    for link_state_id, prefix in assign_ids(externals).items():
-        route, length = alike = externals[prefix], prefix & 0xFF
-        if alike not in shared:
-            forwarding = route.gateway if any(holds(lan, route.gateway) for lan in lans) else 0
-            shared[alike] = ExternalLsa(
-                mask_of(length), route.metric, route.metric_type, forwarding, route.tag
-            ).encode()
-        bodies[link_state_id] = shared[alike]
+    @cache
+    def body(route: External, length: int) -> bytes:
+        forwarding = route.gateway if any(holds(lan, route.gateway) for lan in lans) else 0
+        mask = mask_of(length)
+        return ExternalLsa(mask, route.metric, route.metric_type, forwarding, route.tag).encode()
+
+    bodies = {
+        link_state_id: body(externals[prefix], prefix & 0xFF)
+        for link_state_id, prefix in assign_ids(externals).items()
+    }
     domain.want(LsaType.EXTERNAL, bodies, OPTION_EXTERNAL)
 
 

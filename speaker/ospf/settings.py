@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fib.entries import Address
 from lsa.database import BACKBONE, AreaId
@@ -54,9 +55,8 @@ class Settings:
         return self.areas.get(area) or AreaSettings()
 
 
-@dataclass(frozen=True, slots=True)
-class External:
-    """A route to redistribute."""
+class External(NamedTuple):
+    """A route to redistribute. A tuple, as a large table is hashed and compared at each change."""
 
     metric: int = 20
     metric_type: int = 2

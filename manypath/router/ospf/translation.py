@@ -1,10 +1,9 @@
 """From the config file and the kernel's state to what the speaker is told."""
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import cache
+from collections.abc import Mapping
 
-from fib.entries import Address, Interface, Prefix, Route, covers, is_ipv6
+from fib.entries import Address, Interface, Prefix, Route, covers
 from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaRange, AreaSettings
 from manypath.config import ospf_authentication
@@ -17,6 +16,8 @@ from speaker.ospf.binding import ipv4_addresses
 from speaker.ospf.settings import External, InterfaceSettings, Settings, Timers
 
 _DEFAULT_ROUTE: Prefix = 0
+_MULTICAST: Prefix = 224 << 32  # IPv6 prefixes are greater still
+_LOOPBACK_BYTE, _LINK_LOCAL_BYTES = 127, 0xA9FE
 
 
 def speaker_settings(config: Config, upgraded: bool) -> Settings:
@@ -102,20 +103,18 @@ def _sole_gateway(route: Route) -> Address:
     return route.hops[0].gateway if len(route.hops) == 1 else 0
 
 
-def _select(
-    source: Redistributed, gateways: Mapping[Prefix, Address]
-) -> Iterator[tuple[Prefix, External]]:
-    external = cache(lambda gateway: _external(source, gateway))
-    for prefix, gateway in gateways.items():
-        if _is_routable(prefix) and any(covers(outer, prefix) for outer in source.within):
-            yield prefix, external(gateway)
-
-
-def _is_routable(prefix: Prefix) -> bool:
-    """Not IPv6, the default route, or a loopback, link-local or multicast network."""
-    if is_ipv6(prefix) or prefix == _DEFAULT_ROUTE:
-        return False
-    return prefix >> 32 != 127 and prefix >> 32 < 224 and prefix >> 24 != 0xA9FE
+def _select(source: Redistributed, gateways: Mapping[Prefix, Address]) -> dict[Prefix, External]:
+    externals = {gateway: _external(source, gateway) for gateway in set(gateways.values())}
+    routable = [
+        prefix
+        for prefix in gateways
+        if _DEFAULT_ROUTE < prefix < _MULTICAST
+        and prefix >> 32 != _LOOPBACK_BYTE
+        and prefix >> 24 != _LINK_LOCAL_BYTES
+    ]
+    if _DEFAULT_ROUTE not in source.within:
+        routable = [x for x in routable if any(covers(outer, x) for outer in source.within)]
+    return {prefix: externals[gateways[prefix]] for prefix in routable}
 
 
 def _external(source: ExternalMetric, gateway: Address) -> External:
