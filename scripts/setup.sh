@@ -37,14 +37,15 @@ install_packages() {
 
 # Debian starts a package's service unless policy-rc.d forbids it, and enables it for the next boot.
 without_services() (
-    policy=/usr/sbin/policy-rc.d
+    policy=/usr/sbin/policy-rc.d log=$(mktemp)
     [ ! -e $policy ] || mv -n $policy $policy.before-manypath
-    trap 'rm -f $policy; [ ! -e $policy.before-manypath ] || mv $policy.before-manypath $policy' EXIT
+    trap 'rm -f $policy $log; [ ! -e $policy.before-manypath ] || mv $policy.before-manypath $policy' EXIT
     trap 'exit 130' INT TERM
     printf '#!/bin/sh\nexit 101\n' >$policy && chmod +x $policy || exit
     export DEBIAN_FRONTEND=noninteractive
     apt-get -qq update >&2
-    apt-get -qq -y --no-install-recommends -o Dpkg::Use-Pty=0 install "$@" >/dev/null || exit
+    apt-get -qq -y --no-install-recommends -o Dpkg::Use-Pty=0 install "$@" >"$log" 2>&1 ||
+        { cat "$log" >&2; exit 1; }
     if command -v systemctl >/dev/null; then
         for unit in $(dpkg-query -L "$@" | sed -n 's|.*/systemd/system/\([^/@]*\.service\)$|\1|p'); do
             systemctl --quiet disable "$unit" 2>/dev/null || true
@@ -70,11 +71,20 @@ can_install_in_place() {
     done
 }
 
+# Debian's Python has no pip of its own until root installs python3-venv, but anyone may unpack one.
+make_venv() (
+    ! usable_python python3 || exec python3 -m venv "$venv"
+    python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' || exit
+    python3 -m venv --without-pip "$venv" && cd "$venv" && apt-get -qq download python3-pip-whl &&
+        dpkg-deb -x python3-pip-whl_*.deb seed || exit
+    wheel=$(find seed -name 'pip-*.whl')
+    bin/python "$wheel/pip" install --quiet --no-index "$wheel" && rm -r seed python3-pip-whl_*.deb
+)
+
 pip_install() {
-    usable_python python3 ||
-        fail "needs Python 3.11 or later, with venv. On Debian, run this with sudo to install it."
     say "Installing manypath and its Python packages into $venv"
-    [ -x "$venv/bin/pip" ] || python3 -m venv "$venv" || fail "cannot make $venv; set MANYPATH_VENV"
+    [ -x "$venv/bin/pip" ] || make_venv >&2 ||
+        fail "cannot make a venv in $venv with Python 3.11 or later; try sudo, or set MANYPATH_VENV"
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2 ||
         fail "pip could not install manypath"
 }

@@ -167,6 +167,7 @@ def _environment() -> dict[str, str]:
     """The caller's, such that `manypath` and `import manypath` are the caller's own code."""
     environment = {k: v for k, v in os.environ.items() if not k.startswith("MANYPATH_")}
     environment["PATH"] = f"{HOME}/bin:{os.path.dirname(sys.executable)}:{search_path()}"
+    environment["VTYSH_HISTFILE"] = f"{HOME}/vtysh_history"  # or it is left in the host's home
     root = Path(manypath.__file__).parent.parent
     if root.name not in ("site-packages", "dist-packages"):
         paths = filter(None, (str(root), environment.get("PYTHONPATH")))

@@ -1,7 +1,6 @@
 """Brings a lab up and takes it down."""
 
 import contextlib
-import fcntl
 import os
 import resource
 import signal
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from manypath.errors import UserError
-from manypath.lab import running, sandbox, software, wiring
+from manypath.lab import claims, running, sandbox, software, wiring
 from manypath.lab.model import Lab
 from manypath.lab.node import RunningNode, failure
 from manypath.lab.running import RunningLab
@@ -69,7 +68,7 @@ class Deployment:
         self._progress(f"making {len(self._spec.nodes)} nodes and {len(self._spec.links)} links")
         _allow_descriptors(len(self._spec.nodes))
         with _undisturbed():
-            self._record = _claim(self._spec)
+            self._record = claims.claim(self._spec.file)
         for node in self._spec.nodes:
             try:
                 with _undisturbed():
@@ -104,9 +103,7 @@ def down(file: Path) -> bool:
     with _undisturbed():
         sandbox.destroy(node.sandbox for node in (lab.nodes.values() if lab else ()))
         record.unlink(missing_ok=True)
-    for other in running.records():  # left by an `up` that was killed outright
-        if (dead := running.load(other)) and not dead.alive:
-            other.unlink(missing_ok=True)
+    claims.sweep()
     return was_up
 
 
@@ -117,22 +114,6 @@ def _boot(node: RunningNode) -> list[str]:
         if (done := node.run(command)).returncode:
             warnings.append(f"{node.name}: exec {failure(done)}")
     return warnings
-
-
-def _claim(lab: Lab) -> IO[str]:
-    """The lab's record: empty, and locked against a second `up` of the same file."""
-    path = running.record_path(lab.file)
-    record = open(path, "a", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
-    try:
-        fcntl.flock(record, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        busy = (earlier := running.load(path)) is not None and earlier.alive
-    except BlockingIOError:
-        busy = True
-    if busy:
-        record.close()
-        raise UserError(f"{lab.file} is already up; `manypath lab down` takes it down")
-    record.truncate(0)
-    return record
 
 
 def _allow_descriptors(nodes: int) -> None:
