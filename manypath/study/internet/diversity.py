@@ -3,9 +3,11 @@
 Each AS is one router. A pair's *best path* is the one that it has where every AS runs plain BGP.
 """
 
+import gc
 import random
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -14,7 +16,7 @@ import numpy as np
 from bgpxm.settings import Encoding, Multipath
 from manypath.study.internet.measures import Tallies, measure
 from manypath.study.internet.relationships import AsGraph
-from manypath.study.internet.routing import PLAIN, Deployment, converge
+from manypath.study.internet.routing import Deployment, converge
 from manypath.study.results import Panel, Report, Row, Tally
 from manypath.study.workers import Workers
 from pathcalc.graph import Flags, Node
@@ -100,9 +102,20 @@ def _figures(deployment: Deployment, tallies: Tallies) -> Row:
     }
 
 
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Routes form no cycles, and looking for some takes a seventh of the time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_without_collector()
 def _toward(setup: _Setup, origin: Node) -> list[Tallies]:
     graph = setup.graph
-    plain = converge(graph, origin, replace(setup.deployments[0], multipath=PLAIN))
+    plain = converge(graph, origin, replace(setup.deployments[0], multipath=Multipath()))
     best = np.full(graph.size, origin)  # each AS's next hop
     best[plain.tails] = plain.heads
     sources = plain.tails.tolist()

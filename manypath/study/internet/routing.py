@@ -2,12 +2,13 @@
 
 Where customers' routes are preferred to peers', and those to providers', BGP has one stable state,
 and each AS can be settled once: routes climb to the origin's providers, cross one peering, and
-descend. The ASes that pass routes on run the router's own selection and assembler. The others, five
-in six of the Internet's, only select, and do so all at once.
+descend. Upgraded ASes that pass routes on run the router's own selection and assembler. Those
+without customers, five in six of the Internet's, only select, and do so all at once.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from bgpxm.settings import Encoding, Multipath
 from manypath.study.internet.relationships import AsGraph
 from pathcalc.graph import Flags, Node, Nodes
 
-PLAIN = Multipath()
+_RANK = attrgetter("rank")
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class _Core:
         self.routes: dict[Node, Route] = {}  # each AS's, as its neighbours hold it
         self.tails: list[Node] = []
         self.heads: list[Node] = []
+        self._multipath = (deployment.ases & (deployment.multipath.k > 1)).tolist()
+        self._choices: dict[tuple[Route, ...], tuple[list[Node], AsPath]] = {}
         self._advertise(origin, ())
 
     def climb(self) -> list[Node]:
@@ -86,14 +89,23 @@ class _Core:
 
     def _settle(self, node: Node, offers: Sequence[Route]) -> None:
         """The offers are all from one kind of neighbour, so their local preference is equal."""
-        deployment = self._deployment
-        if len(offers) > 1:
-            offers = select(offers, deployment.multipath if deployment.ases[node] else PLAIN)
-        for route in offers:
-            self.tails.append(node)
-            self.heads.append(route.peer.address - 1)
-        paths = [route.attributes.as_path for route in offers]
-        self._advertise(node, assemble_path(paths, deployment.encoding) if paths[1:] else paths[0])
+        if len(offers) > 1 and self._multipath[node]:
+            heads, path = self._merged(tuple(offers))
+        else:
+            best = min(offers, key=_RANK)
+            heads, path = [best.peer.address - 1], best.attributes.as_path
+        self.tails += [node] * len(heads)
+        self.heads += heads
+        self._advertise(node, path)
+
+    def _merged(self, offers: tuple[Route, ...]) -> tuple[list[Node], AsPath]:
+        """Many ASes buy from the same providers, and come to the same choice."""
+        if offers not in self._choices:
+            selected = select(offers, self._deployment.multipath)
+            paths = [route.attributes.as_path for route in selected]
+            path = assemble_path(paths, self._deployment.encoding) if paths[1:] else paths[0]
+            self._choices[offers] = [route.peer.address - 1 for route in selected], path
+        return self._choices[offers]
 
     def _advertise(self, node: Node, path: AsPath) -> None:
         gateway = self._graph.gateways[node]
@@ -122,6 +134,8 @@ def _stubs(
     kept = np.arange(len(tails)) - firsts < room
     kept &= lengths[heads] <= lengths[heads[firsts]] + deployment.multipath.ulmp
     tails, heads = tails[kept], heads[kept]
+    if deployment.multipath.k == 1:
+        return tails, heads
     fits = _fitting(tails, heads, routes, graph.size)
     return tails[fits], heads[fits]
 
