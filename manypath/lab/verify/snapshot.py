@@ -1,5 +1,6 @@
 """Each node's forwarding state, read from its kernel. No daemon is asked, so none can mislead."""
 
+import contextlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -11,12 +12,14 @@ from fib.entries import IPV6, Address, NextHop, Prefix, make_prefix, parse_addre
 from fib.tables import Hops, InstalledTables
 from manypath.lab.model import Role
 from manypath.lab.node import RunningNode
+from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
 from manypath.router.installed import installed_tables
 
 T = TypeVar("T")
 Port = tuple[str, int]  # a node, and the index of one of its interfaces
 
+_READINGS = 5
 _BGP_PORT = 179
 _KNOWN_RULES = ("kernel", "158")  # the protocols of the default rules, and of manypath's
 
@@ -73,7 +76,7 @@ class Snapshot:
 
 
 def take(lab: RunningLab) -> Snapshot:
-    nodes = {x.name: _read(lab.node(x.name)) for x in lab.spec.nodes if x.role is not Role.BRIDGE}
+    nodes = _read_all(lab)
     ports = {
         (name, device.name): (name, index)
         for name, node in nodes.items()
@@ -86,6 +89,17 @@ def take(lab: RunningLab) -> Snapshot:
         ]
         neighbors |= {port: tuple(other for other in on if other != port) for port in on}
     return Snapshot(nodes, neighbors)
+
+
+def _read_all(lab: RunningLab) -> dict[str, NodeState]:
+    """Nodes are read in turn, and a change in between would show loops that never existed."""
+    names = [node.name for node in lab.spec.nodes if node.role is not Role.BRIDGE]
+    with contextlib.closing(RouteWatch(lab)) as routes:
+        for _ in range(_READINGS):
+            nodes = {name: _read(lab.node(name)) for name in names}
+            if not routes.changed():
+                break
+    return nodes
 
 
 def _read(node: RunningNode) -> NodeState:
