@@ -9,6 +9,7 @@ import math
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from fib.entries import Address
 
@@ -58,6 +59,7 @@ class RouterInformation:
     ip_id: bool = False
 
     @classmethod
+    @lru_cache(maxsize=64)  # read at every route calculation, and alike on most routers
     def decode(cls, body: bytes) -> "RouterInformation | None":
         for kind, value in decode_tlvs(body):
             if kind == _SETTINGS_TLV and len(value) >= _SETTINGS.size:

@@ -72,7 +72,7 @@ class Exchange:
             if neighbor.problem and neighbor.problem.startswith("MTU"):
                 neighbor.problem = None
             return
-        mismatch = BadPacket("MTU", f"it has {theirs}, we have {ours}")
+        mismatch = BadPacket.mismatch("MTU", theirs, ours)
         # With the smaller MTU it is the neighbour that refuses, unless it was told not to.
         if neighbor.state is not State.FULL:
             neighbor.problem = str(mismatch)

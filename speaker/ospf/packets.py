@@ -25,6 +25,10 @@ class BadPacket(ValueError):
         super().__init__(f"{cause}: {detail}")
         self.cause = cause
 
+    @classmethod
+    def mismatch(cls, cause: str, theirs: object, ours: object) -> Self:
+        return cls(cause, f"it has {theirs}, we have {ours}")
+
 
 class Header(NamedTuple):
     version: int

@@ -1,11 +1,8 @@
-"""Runs the speaker on the event loop, and tells the rest of the daemon what it has learnt."""
+"""Gives the speaker its config and links, and tells the rest of the daemon what it has learnt."""
 
 import asyncio
-import logging
-import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from lsa.database import AreaId
@@ -16,23 +13,20 @@ from manypath.config.ospf import Ospf
 from manypath.router.bfd.clients import BfdPeer
 from manypath.router.core import Core
 from manypath.router.ospf import health, report_database, reports
+from manypath.router.ospf.driver import Driver
 from manypath.router.ospf.live import LiveNeighbor
 from manypath.router.ospf.record import RestartRecord
 from manypath.router.ospf.translation import redistributed_routes, speaker_settings
-from manypath.router.ospf.transport import Datagram, Transport
 from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
 from pathcalc.topology import RouterId
-from speaker.ospf.speaker import Speaker
+from speaker.ospf.speaker import Output, Speaker
 from speaker.ospf.states import InterfaceState
-
-log = logging.getLogger("manypath.ospf")
 
 _FAREWELL_WAIT = 3.0  # for acknowledgments: long enough to repeat what came too early
 _SETTLE_CHECK = 0.1
 _SETTLE_CHECKS = 3
 _SETTLE_LIMIT = 300.0
-_STALL = 0.5
 
 
 class OspfService(Service):
@@ -44,10 +38,9 @@ class OspfService(Service):
         self.neighbors_changed = Signal[[]]()
         self.information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
         self.information_changed = Signal[[]]()
-        self._transport = Transport(self._receive)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
-        self._speaker = Speaker(speaker_settings(core.config, False), 0, 0)  # idle until `start`
-        self._alarm: asyncio.TimerHandle | None = None
+        idle = Speaker(speaker_settings(core.config, False), 0, 0)  # until `start`
+        self._driver = Driver(idle, self._publish)
         self._running = False
         self._recovering = True
 
@@ -55,13 +48,18 @@ class OspfService(Service):
     def _section(self) -> Ospf:
         return self._core.config.ospf or Ospf()
 
+    @property
+    def _speaker(self) -> Speaker:
+        return self._driver.wind()
+
     async def start(self) -> None:
         core = self._core
         grace = self._record.take(self._section.graceful_restart.period)
         if not core.adopted:
             grace, self._recovering = None, False
         settings = speaker_settings(core.config, core.upgraded)
-        self._speaker = Speaker(settings, time.monotonic(), time.time(), grace, self.calculator)
+        speaker = Speaker(settings, time.monotonic(), time.time(), grace, self.calculator)
+        self._driver = Driver(speaker, self._publish)
         self._running = True
         core.interfaces_changed.connect(self._follow_kernel)
         core.static_routes_changed.connect(self._follow_kernel)
@@ -71,8 +69,8 @@ class OspfService(Service):
 
     def configure(self, previous: Config) -> None:
         if self._running:
-            self._wind()
-            self._speaker.configure(speaker_settings(self._core.config, self._core.upgraded))
+            with self._driver.input() as speaker:
+                speaker.configure(speaker_settings(self._core.config, self._core.upgraded))
             self._follow_kernel()
             self._request_bfd()
 
@@ -81,24 +79,25 @@ class OspfService(Service):
             return
         self._running = False
         period = self._section.graceful_restart.period
-        self._wind()
-        if graceful and period:
-            self._leave_record(period)
-            self._speaker.prepare_restart(period)
-            await self._await_acknowledgments()
-        else:
-            self._record.remove()
-            self._speaker.withdraw()
-            await self._await_acknowledgments()
-            self._wind()
+        restarting = graceful and period > 0
+        with self._driver.input() as speaker:
+            if restarting:
+                self._leave_record(period)
+                speaker.prepare_restart(period)
+            else:
+                self._record.remove()
+                speaker.withdraw()
+        give_up = time.monotonic() + _FAREWELL_WAIT
+        while not speaker.acknowledged and time.monotonic() < give_up:
+            await asyncio.sleep(0.02)
+        if not restarting:
             self._speaker.close()
-        self._transport.send(self._speaker.poll().packets, ())
-        self._set_alarm(math.inf)
+        self._driver.close()
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         return {
-            "interfaces": partial(self._report, reports.interfaces),
-            "ospf-neighbors": partial(self._report, reports.neighbors),
+            "interfaces": lambda: reports.interfaces(self._speaker),
+            "ospf-neighbors": lambda: reports.neighbors(self._speaker),
             "database": self._database,
         }
 
@@ -119,32 +118,23 @@ class OspfService(Service):
 
     def warnings(self) -> Iterator[str]:
         yield from health.warnings(self._speaker)
-        for name, failure in self._transport.failures.items():
+        for name, failure in self._driver.transport.failures.items():
             yield f"OSPF is not running on {name}: {failure}"
 
     def metrics(self) -> Iterator[Metric]:
         return health.metrics(self._speaker) if self._core.config.ospf else iter(())
 
-    def _report(self, report: Callable[[Speaker], Any]) -> Any:
-        self._wind()
-        return report(self._speaker)
-
     async def _database(
         self, area: str | None = None, type: str | None = None, router: str | None = None
     ) -> Json:
-        self._wind()
         return await report_database.database(self._speaker, area, type, router)
-
-    def _wind(self) -> None:
-        self._speaker.advance(time.monotonic(), time.time())
 
     def _follow_kernel(self) -> None:
         if self._running:
             links, static = self._core.interfaces, self._core.static_routes
-            self._wind()
-            self._speaker.set_links(links)
-            self._speaker.redistribute(redistributed_routes(self._section, links, static))
-            self._set_alarm(self._speaker.deadline)
+            with self._driver.input() as speaker:
+                speaker.set_links(links)
+                speaker.redistribute(redistributed_routes(self._section, links, static))
 
     def _request_bfd(self) -> None:
         watched = {name for name, interface in self._section.interfaces.items() if interface.bfd}
@@ -154,42 +144,14 @@ class OspfService(Service):
     def _on_bfd_failure(self, protocol: str, peer: BfdPeer) -> None:
         link = self._core.interfaces.get(peer.interface)
         if protocol == "ospf" and link and self._running:
-            self._wind()
-            self._speaker.neighbor_down(link.index, peer.address, "BFD reports the path down")
-            self._set_alarm(self._speaker.deadline)
+            with self._driver.input() as speaker:
+                speaker.neighbor_down(link.index, peer.address, "BFD reports the path down")
 
-    def _receive(self, ifindex: int, datagrams: Iterable[Datagram]) -> None:
-        self._wind()
-        try:
-            for source, destination, data in datagrams:
-                self._speaker.receive(ifindex, source, destination, data)
-        finally:
-            self._set_alarm(-math.inf)  # by then the other sockets have been read too
-
-    def _set_alarm(self, deadline: float) -> None:
-        if self._alarm:
-            self._alarm.cancel()
-        loop = asyncio.get_running_loop()
-        deadline = max(deadline, loop.time())
-        self._alarm = None if deadline == math.inf else loop.call_at(deadline, self._poll, deadline)
-
-    def _poll(self, planned: float) -> None:
-        if time.monotonic() - planned > _STALL:
-            self._transport.read_all()  # or our own stall would pass for the neighbours' silence
-        self._wind()
-        try:
-            output = self._speaker.poll()
-        finally:
-            self._set_alarm(self._speaker.deadline)
-        self._transport.send(output.packets, self._speaker.context.interfaces.values())
-        for notice in output.notices:
-            log.log(notice.level, notice.format, *notice.arguments)
-        if self._running:
-            self._publish(output.updates, output.neighbors_changed)
-
-    def _publish(self, updates: list[Update], neighbors_changed: bool) -> None:
+    def _publish(self, output: Output) -> None:
+        if not self._running:
+            return
         context = self._speaker.context
-        if neighbors_changed:
+        if output.neighbors_changed:
             live = sorted(LiveNeighbor.of(x) for x in context.neighbors() if x.bidirectional)
             if tuple(live) != self.neighbors:
                 self.neighbors = tuple(live)
@@ -197,11 +159,11 @@ class OspfService(Service):
                 if not self._recovering:
                     self._leave_record()
                 self.neighbors_changed.emit()
-        if updates:
+        if output.updates:
             before = self.information
             areas = context.database.areas
             self.information = {area: scope.router_information() for area, scope in areas.items()}
-            for update in updates:
+            for update in output.updates:
                 self.routes_changed.emit(update)
             if self.information != before:
                 self.information_changed.emit()
@@ -211,7 +173,6 @@ class OspfService(Service):
         give_up = time.monotonic() + _SETTLE_LIMIT
         while calm < _SETTLE_CHECKS:
             await asyncio.sleep(_SETTLE_CHECK)
-            self._wind()
             overdue = time.monotonic() > give_up and not self._speaker.context.restarting
             calm = calm + 1 if overdue or self._speaker.settled else 0
         self._recovering = False
@@ -222,9 +183,3 @@ class OspfService(Service):
         attended = {neighbor.interface for neighbor in self.neighbors}
         alone = () if self._recovering else self._section.interfaces.keys() - attended
         self._record.write(alone, period)
-
-    async def _await_acknowledgments(self) -> None:
-        self._set_alarm(-math.inf)
-        give_up = time.monotonic() + _FAREWELL_WAIT
-        while not self._speaker.acknowledged and time.monotonic() < give_up:
-            await asyncio.sleep(0.02)
