@@ -13,7 +13,7 @@ from lsa.database import AreaId
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import ExternalGroup, OspfRoute
 from lsa.routing.view import AreaView
-from pathcalc.topology import Destination
+from pathcalc.topology import Destination, RouterId
 
 
 class Sink(NamedTuple):
@@ -21,6 +21,13 @@ class Sink(NamedTuple):
 
     area: AreaId
     destination: Destination
+
+    def may_return(self, last: RouterId) -> bool:
+        """Whether a path that ends there leaves for another area's copy of the prefix.
+
+        That area's rules could send the packet back, so no source may choose such a path.
+        """
+        return self.destination.straddles and last in self.destination.stops
 
 
 class Sorter:

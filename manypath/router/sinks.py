@@ -18,7 +18,8 @@ from manypath.router.signals import Signal
 from pathcalc.topology import Destination, Link, Topology
 
 _BULK = 2000  # prefixes to sort
-_PAUSE, _MAX_PAUSES = 1.5, 4  # a pause outlasts the usual gap between two of our router-LSAs
+_PAUSE = 1.5  # outlasts the usual gap between two of our router-LSAs
+_MAX_PAUSES, _MAX_FIRST_PAUSES = 2, 20  # paths that are in use may not go stale for long
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +109,8 @@ class Sinks(Service):
 
     async def _await_calm(self) -> None:
         """A table that is being loaded changes again with each adjacency, so let it finish."""
-        for _ in range(_MAX_PAUSES):
+        has_paths = any(map(self.is_remote, self.prefixes))
+        for _ in range(_MAX_PAUSES if has_paths else _MAX_FIRST_PAUSES):
             backlog, calculations = self._sorter.backlog, self._calculations
             if backlog > _BULK:
                 await asyncio.sleep(_PAUSE)
