@@ -8,7 +8,7 @@ involved; `audit` finds out afterwards what is gone.
 import contextlib
 import errno
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from fib.entries import NextHop, format_address
@@ -18,6 +18,7 @@ from fib.netlink.routes import PROTOCOL
 from fib.sysctls import briefly
 
 _MAX_WEIGHT = 256
+_MANY_ROUTES = 500
 
 _Single: TypeAlias = tuple[NextHop | None, bool]
 """A hop of weight 1, or None to discard; and whether it serves IPv6 routes."""
@@ -46,6 +47,7 @@ class Groups:
         self._inherited = [n for n, nexthop in found.items() if nexthop.protocol == PROTOCOL]
         self._unusable: dict[_Single, OSError] = {}
         self._lacking: dict[Group, list[_Single]] = {}
+        self.count_routes: Callable[[], int] = lambda: 0
 
     @property
     def inherited(self) -> bool:
@@ -91,14 +93,8 @@ class Groups:
                 name = format_address(key[0].gateway) if key[0] else "that discards"
                 yield f"the kernel refuses the next hop {name}: {error.strerror}"
 
-    def write(
-        self, group: Group, hops: tuple[NextHop, ...], ipv6: bool, busy: bool = False
-    ) -> bool:
-        """Point the group at the usable hops; with () it discards. True if it has a new ID.
-
-        `busy` says that the table is large. It spares the kernel a search of all routes for
-        those of this group, each of which it would announce again.
-        """
+    def write(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool) -> bool:
+        """Point the group at the usable hops; with () it discards. True if it has a new ID."""
         members = self._members(group, hops, ipv6)
         if members == group.members:
             return False
@@ -107,7 +103,9 @@ class Groups:
             self._condemn(group)
             return False
         group_id = group.id or self._new_id()
-        with briefly("ipv4/nexthop_compat_mode", 0) if busy else contextlib.nullcontext():
+        # In compatibility mode the kernel searches all routes for the group's, to announce each.
+        quietly = group.id and self.count_routes() > _MANY_ROUTES
+        with briefly("ipv4/nexthop_compat_mode", 0) if quietly else contextlib.nullcontext():
             failed = self._channel.send([nexthops.encode_group(group_id, members)])
         if failed:  # a member has just lost its link, and the event will bring us back here
             return False

@@ -42,6 +42,7 @@ class Kernel:
         self._groups = groups = Groups(channel)
         self._watcher = watcher = Watcher(channel, self._on_changes)
         self.routes = RouteWriter(channel, groups, watcher.foreign, self._route_worker.wake)
+        groups.count_routes = self.routes.__len__
         self.labels = DataPlane(
             channel, groups, watcher, self.routes, self._sysctls, self._label_worker.wake
         )

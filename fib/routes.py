@@ -25,7 +25,6 @@ BACKUP_METRIC = 31
 
 _ROUTES_AT_ONCE = 512
 _SCANNED_AT_ONCE = 20_000
-_BUSY = 500  # routes
 _REMOVE = removal(MAIN_TABLE, METRIC)
 _REMOVE_BACKUP = removal(MAIN_TABLE, BACKUP_METRIC)
 
@@ -169,14 +168,13 @@ class RouteWriter:
         route = self._routes.get(bundle.key)
         if route is None and not bundle.users:
             return  # its routes are being moved, and need their hops until then
-        busy = len(self._wanted) > _BUSY
         created = False
         if route:
-            created |= self._groups.write(bundle.primary, route.hops, bundle.ipv6, busy)
+            created |= self._groups.write(bundle.primary, route.hops, bundle.ipv6)
         else:
             self._groups.retire(bundle.primary)
         if route and route.backup:
-            created |= self._groups.write(bundle.backup, route.backup, bundle.ipv6, busy)
+            created |= self._groups.write(bundle.backup, route.backup, bundle.ipv6)
         else:
             self._groups.retire(bundle.backup)
         primary, backup = bundle.primary.id, bundle.backup.id

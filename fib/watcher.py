@@ -16,7 +16,7 @@ log = logging.getLogger("manypath.fib")
 # RTNLGRP_LINK, NEIGH, TC, IPV4_IFADDR, IPV4_ROUTE, IPV4_RULE, IPV6_IFADDR, IPV6_ROUTE, NEXTHOP
 _GROUPS = (1, 3, 4, 5, 7, 8, 9, 11, 32)
 _LINK_EVENTS = (links.NEW_LINK, links.DELETE_LINK, links.NEW_ADDRESS, links.DELETE_ADDRESS)
-_POLICY_REMOVALS = (33, 37, 45)  # RTM_DELRULE, RTM_DELQDISC, RTM_DELTFILTER
+_POLICY_EVENTS = (32, 33, 37, 45)  # RTM_NEWRULE, RTM_DELRULE, RTM_DELQDISC, RTM_DELTFILTER
 _EVENTS_AT_ONCE = 500
 
 
@@ -82,7 +82,7 @@ class Watcher:
                 ours = nexthops.may_be_ours(message)
                 changes.nexthops |= ours
                 doubt |= not ours
-            elif message.kind in _POLICY_REMOVALS:
+            elif message.kind in _POLICY_EVENTS:
                 changes.policy = True
         if any(message.kind in _LINK_EVENTS for message in messages):
             # A link that goes down takes next hops and routes with it, and no event says so.

@@ -11,8 +11,8 @@ from fib.bpf.layout import SLOT_ADDRESSES, SLOT_MASK, SLOT_SHIFT
 from fib.entries import Prefix
 from fib.groups import Group, Groups
 from fib.netlink.channel import Channel
-from fib.netlink.routes import removal, route_by, unreachable
-from fib.netlink.rules import PolicyRule, add_rule, dump_rules, remove_rule
+from fib.netlink.routes import MAIN_TABLE, removal, route_by, unreachable
+from fib.netlink.rules import PolicyRule, add_rule, dump_rules, remove_rule, shadows_a_rule
 from fib.tables import Hops
 
 OWN_TABLE = 158_000  # for the router's own traffic; slot n has table OWN_TABLE + n
@@ -20,7 +20,7 @@ SLOT_METRIC = 1
 
 _EVERYTHING = 0
 _SLOT_NETWORK = SLOT_ADDRESSES << 8 | 16
-_SHORTCUT = PolicyRule(0, 0, SLOT_MASK)  # unmarked packets skip the slots' rules
+_SHORTCUT = PolicyRule(MAIN_TABLE, 0, SLOT_MASK)  # unmarked packets skip the slots' rules
 _FIRST_RULES = [PolicyRule(OWN_TABLE, 0, SLOT_MASK, own_traffic=True), _SHORTCUT]
 
 
@@ -70,7 +70,7 @@ class Slots:
     def _install_first_rules(self) -> None:
         self._channel.request(unreachable(OWN_TABLE, SLOT_METRIC).message(_SLOT_NETWORK))
         self._rules = dump_rules(self._channel)
-        if self._rules[:2] != _FIRST_RULES:
+        if self._rules[:2] != _FIRST_RULES or shadows_a_rule(self._channel):
             # Rules of one priority are tried in the order in which they were added.
             self._channel.send([remove_rule(rule) for rule in self._rules])
             self._rules = [*_FIRST_RULES, *(rule for rule in self._rules if rule.mark)]

@@ -150,3 +150,13 @@ def test_changes_leak_nothing(bed):
         bed.apply("a", **steering(bed, n), paths={(n, n): (hops, 0)}, mtu=1400 + n)
     steer(bed)
     assert (len(kernel_state(bed.lab["a"])), bpf_descriptors()) == before
+
+
+def test_another_program_s_rule_wins_even_at_our_priority(bed):
+    node = bed.lab["a"]
+    node.run(f"ip route add default via {bed.gateway('a', 'c')} table 7")
+    node.run("ip rule add priority 32765 iif h10 ipproto tcp lookup 7")
+    query = f"ip route get {bed.address('h2')} from {bed.address('h1')} iif h10 ipproto tcp"
+    wait_for(lambda: "table 7" in node.run(query))
+    bed.drivers["a"].do(lambda _: None)
+    assert is_steered(bed)
