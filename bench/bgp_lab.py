@@ -1,19 +1,18 @@
 """One router under test, between the neighbours of `bgp_feed`."""
 
 import contextlib
-import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
+from bench import witness
 from bench.bgp_feed import SINK, Neighbor, Session, Table
 from bench.bgp_kernel import gateways_by_prefix
-from bench.measure import OURS, Unavailable, cpu_seconds, family
+from bench.live import require_labs
+from bench.measure import OURS, cpu_seconds, family
 from fib.entries import Prefix
-from manypath.lab.model import Role
-from manypath.lab.software import missing_packages
 from tests.labs.harness import LiveLab, Net, wait_for
 
 ASN = 64500
@@ -22,25 +21,13 @@ _IDLE_SHARE = 0.05  # of one core, for a second
 
 Gateways: TypeAlias = dict[Prefix, frozenset[str]]
 
-_WITNESS = """\
-router id 10.0.0.9;
-log stderr all;
-protocol device { }
-protocol bfd { debug { events }; interface "eth1" { interval 50 ms; multiplier 3; }; }
-protocol ospf v2 {
-  debug { events };
-  area 0 { interface "eth1" { type ptp; hello 1; dead 4; bfd yes; }; };
-}
-"""
-
 
 def _manypath(feeders: tuple[Neighbor, ...], engine: str) -> dict[str, Any]:
     neighbors = {each.address: {"as": each.asn, "relation": "provider"} for each in feeders}
     neighbors[SINK.address] = {"as": SINK.asn, "relation": "customer"}
-    witnessed = {"type": "point-to-point", "hello": 1, "dead": 4, "bfd": True}
     return {
         "router-id": "10.0.0.1",
-        "ospf": {"interfaces": {"eth9": witnessed}},
+        "ospf": {"interfaces": {"eth9": witness.INTERFACE}},
         "bgp": {
             "as": ASN,
             "engine": engine,
@@ -139,21 +126,17 @@ class Router:
         return len(found)
 
     def flaps(self) -> int:
-        """How often our OSPF adjacency, or its BFD session, went down."""
-        log = self.lab["witness"].log()
-        return max(log.count("from Full to"), log.count("from Up to"))
+        return witness.flaps(self.lab)
 
 
 @contextlib.contextmanager
 def router(side: str, feeders: tuple[Neighbor, ...], engine: str = "native") -> Iterator[Router]:
     """Ours also keeps up OSPF and BFD with a witness, and pays for that."""
-    if os.geteuid() or missing_packages({Role.FRR, Role.BIRD}):
-        raise Unavailable("it needs root, FRR and BIRD")
+    require_labs()
     net = Net()
     if side == OURS:
         net.manypath("router", _manypath(feeders, engine))
-        net.bird("witness", _WITNESS)
-        net.link("router:eth9", "witness", "10.1.9.1/24", "10.1.9.2/24")
+        witness.attach(net, "router:eth9")
     elif side == "frr":
         net.frr("router", _frr(feeders))
     else:
@@ -163,7 +146,7 @@ def router(side: str, feeders: tuple[Neighbor, ...], engine: str = "native") -> 
         net.link("router", each.name, f"{each.router}/24", f"{each.address}/24")
     with net.up(wait=False) as lab, contextlib.ExitStack() as stack:
         if side == OURS:
-            wait_for(lambda: _witnessed(lab), "OSPF and BFD to come up")
+            witness.wait_up(lab)
         sessions = {}
         for each in (*feeders, SINK):
             sessions[each] = wait_for(partial(_connect, lab[each.name].socket, each), "a session")
@@ -171,11 +154,6 @@ def router(side: str, feeders: tuple[Neighbor, ...], engine: str = "native") -> 
         under_test = Router(lab, side, sessions)
         under_test.wait_idle()  # starting up is no part of the job
         yield under_test
-
-
-def _witnessed(lab: LiveLab) -> bool:
-    log = lab["witness"].log()
-    return "to Full" in log and "to Up" in log
 
 
 def _connect(new_socket: Callable[[], Any], neighbor: Neighbor) -> Session | None:

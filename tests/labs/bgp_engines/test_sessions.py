@@ -120,6 +120,15 @@ def test_the_wrong_as_is_refused_and_named(engine, script):
     assert not engine.seen(Up)
 
 
+def test_two_neighbours_may_share_a_router_id(engine, script):
+    engine.start([ONE, TWO])
+    first, second = script(ONE), script(TWO)
+    second.open = replace(second.open, router_id=first.open.router_id)
+    for peer in [join(engine, first), join(engine, second)]:
+        assert deliver(engine, peer, Update(PLAIN, [NET])) == {(NET, 0): PLAIN}
+    assert engine.up[ONE.address].router_id == engine.up[TWO.address].router_id
+
+
 def test_a_silent_neighbour_runs_out_the_hold_timer(engine, script):
     engine.start([replace(ONE, hold_time=3)])
     peer = script(ONE)
