@@ -5,15 +5,17 @@ The FRR routers are compared too, as their routes show whether we originate what
 
 import contextlib
 
+import networkx
 import pytest
 
-from fib.entries import format_prefix
+from fib.entries import format_address, format_prefix
 from tests.labs.harness import wait_for
 from tests.labs.routing.deploy import build, name_of
 from tests.lsa.routing.networks import random_network
 
 pytestmark = pytest.mark.lab
 
+LSA_OF_ROLE = {"dr": "network", "border": "summary", "asbr": "external"}
 FRR_TYPES = {
     "N": "intra-area",
     "N IA": "inter-area",
@@ -24,12 +26,16 @@ FRR_TYPES = {
 
 
 def network_for(seed, **shape):
-    """Without what FRR 8.4 gets wrong: it ignores the externals of a fellow border router of a
-    stub area, as it prefers its path through that area, where no router is a boundary router.
+    """A random network without the two things that FRR 8.4 gets wrong in stub areas.
+
+    It ignores the externals of a fellow border router, as it prefers its path through the stub
+    area, where no router is a boundary router. And it sends ranges despite `no-summary`.
     """
     network = random_network(seed, **shape)
     for area in network.stub_areas:
         borders = list(filter(network.is_border, network.members(area)))
+        if not network.stub_areas[area]:
+            network.ranges = {at: x for at, x in network.ranges.items() if at[0] not in borders}
         if len(borders) > 1:
             network.externals = [x for x in network.externals if x.router not in borders]
     return network
@@ -48,6 +54,11 @@ def choose_seats(network):
     for role, routers in candidates.items():
         seats[role] = next((x for x in routers if x not in seats.values()), routers[0])
     return seats
+
+
+def kernel_routes(node):
+    """A discard route with a next-hop object is listed as leaving by lo."""
+    return {prefix: hops - {(None, "lo")} for prefix, hops in node.routes().items()}
 
 
 def frr_metrics(node):
@@ -77,7 +88,7 @@ def differences(network, baseline, lab, seat):
     found = []
     for router in network.routers:
         name = name_of(router)
-        tables = [(baseline[name].routes(), lab[name].routes())]
+        tables = [(kernel_routes(baseline[name]), kernel_routes(lab[name]))]
         if router == seat:
             ours = our_metrics(lab[name])
             theirs = frr_metrics(baseline[name])
@@ -128,8 +139,31 @@ def areas(request):
 def test_several_areas_with_externals(areas, role):
     network, seats, baseline, labs = areas
     wait_until_same(network, baseline, labs[role], seats[role])
-    kinds = {kind for kind, _, _ in our_metrics(labs[role][name_of(seats[role])]).values()}
-    assert {"intra-area", "inter-area"} <= kinds
-    if role == "dr":
-        rows = labs[role][name_of(seats[role])].show("interfaces")["interfaces"]
-        assert "dr" in {row["state"] for row in rows}
+    node = labs[role][name_of(seats[role])]
+    assert len({kind for kind, _, _ in our_metrics(node).values()}) > 1
+    own = node.show("database", router=format_address(seats[role]))["lsas"]
+    assert LSA_OF_ROLE[role] in {lsa["type"] for lsa in own}
+
+
+def test_the_routes_are_the_same_after_a_link_of_each_seat_fails(areas):
+    network, seats, baseline, labs = areas
+    for router in set(seats.values()):
+        links = [(s, port) for s, port in network.ports(router) if len(s.ports) > 1]
+        if spare := next((link for link in links if is_spare(network, link[0])), None):
+            spare[0].up = False
+            for lab in (baseline, *labs.values()):
+                for port in spare[0].ports:
+                    lab[name_of(port.router)].run(f"ip link set eth{port.ifindex} down")
+    assert not all(segment.up for segment in network.segments)
+    for role, lab in labs.items():
+        wait_until_same(network, baseline, lab, seats[role])
+
+
+def is_spare(network, segment):
+    """Whether its area stays in one piece without it."""
+    graph = networkx.Graph()
+    graph.add_nodes_from(network.members(segment.area))
+    for other in network.segments:
+        if other.up and other.area == segment.area and other is not segment:
+            networkx.add_path(graph, [port.router for port in other.ports])
+    return networkx.is_connected(graph)
