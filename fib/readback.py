@@ -10,12 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from fib.bpf import layout
-from fib.bpf.layout import ACTION, LINK, PAGE, PAIR, RULE, SETTINGS, WORD, State, Table
+from fib.bpf.layout import ACTION, LINK, PAGE, PAIR, WORD, State, Table
 from fib.bpf.program import read_counters
-from fib.entries import Prefix
 from fib.label import Kind, Label
 from fib.netlink import links
 from fib.netlink.channel import Channel
+from fib.plane.matches import decode_rules
 from fib.plane.snapshot import Snapshot, snapshot
 from fib.tables import (
     UNKNOWN,
@@ -59,7 +59,7 @@ def _read() -> InstalledTables | None:
     with contextlib.closing(Channel()) as channel, snapshot(channel) as found:
         if found is None:
             return None
-        matches, counters = _decode_rules(found.settings)
+        matches, counters = decode_rules(found.settings)
         trie = found.maps["prefixes"].items()
         numbers = {layout.key_prefix(key): WORD.unpack(value)[0] for key, value in trie}
         plain = (layout.NO_DESTINATION, layout.THIS_ROUTER)
@@ -68,29 +68,6 @@ def _read() -> InstalledTables | None:
             _Decoder(found, channel).tables(found.state, matches),
             read_counters(found.maps["counters"], counters),
         )
-
-
-def _prefix(address: bytes, mask: bytes) -> Prefix | None:
-    return int.from_bytes(address) << 8 | int.from_bytes(mask).bit_count() or None
-
-
-def _decode_rules(settings: bytes) -> tuple[list[Match], list[int]]:
-    matches, counters = [], []
-    packed = settings[SETTINGS.size :][: SETTINGS.unpack_from(settings)[0] * RULE.size]
-    for fields in RULE.iter_unpack(packed):
-        traits, mask, first_port, last_port, counter = fields[4:]
-        matches.append(
-            Match(
-                _prefix(*fields[0:2]),
-                _prefix(*fields[2:4]),
-                traits >> 8 if mask & layout.PROTOCOL_BITS else None,
-                (first_port, last_port) if mask & layout.PORTLESS else None,
-                (traits & layout.DSCP_BITS) >> 2 if mask & layout.DSCP_BITS else None,
-                bool(mask & layout.REMOTE),
-            )
-        )
-        counters.append(counter)
-    return matches, counters
 
 
 class _Decoder:

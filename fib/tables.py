@@ -147,7 +147,7 @@ class RuleCounters:
 class Counters:
     """Packets. An offloaded burst of segments counts once."""
 
-    events: Mapping[str, int] = field(default_factory=dict)  # names: docs/wire-format.md
+    events: Mapping[str, int] = field(default_factory=dict)  # names: docs/forwarding.md
     rules: tuple[RuleCounters, ...] = ()
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from fib.entries import Address, Interface, Prefix
 from fib.foreign import Candidates, ForeignRoutes, read_foreign_routes
 from fib.netlink import links, nexthops, routes
-from fib.netlink.channel import REPLACE, Channel, EventsLost, Message, Subscription
+from fib.netlink.channel import REPLACE, Channel, Message
+from fib.netlink.events import EventsLost, Subscription
 
 log = logging.getLogger("manypath.fib")
 

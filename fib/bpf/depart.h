@@ -3,6 +3,7 @@
  */
 #pragma once
 #include "steer.h"
+#include "write.h"
 
 INLINE void put_label(struct skb *skb, struct packet *p, const struct action *action)
 {

@@ -2,7 +2,7 @@
  *
  * Ingress decides and marks the packet with a slot. A rule on the mark picks that slot's routing
  * table and the kernel forwards, so TTL, ICMP and the firewall work as ever. Egress inserts or
- * removes the label. docs/wire-format.md describes the behaviour.
+ * removes the label. docs/forwarding.md describes the behaviour.
  */
 #include "decide.h"
 #include "depart.h"

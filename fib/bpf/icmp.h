@@ -2,7 +2,7 @@
  * never sent: longer by the label, and perhaps addressed to an exit.
  */
 #pragma once
-#include "packet.h"
+#include "read.h"
 
 enum { UNREACHABLE = 3, TIME_EXCEEDED = 11, PARAMETER_PROBLEM = 12 };
 #define FRAGMENTATION_NEEDED 4

@@ -1,7 +1,4 @@
-/* A copy of a packet's IP header and label: read once, edited freely, written back once.
- *
- * Writing through helpers keeps the kernel from unsharing every packet before the program runs.
- */
+/* A copy of a packet's IP header and label: read once, edited freely, written back once. */
 #pragma once
 #include "tables.h"
 
@@ -103,122 +100,8 @@ INLINE void mend_checksum(struct head *head, u32 sum_before)
     head->ip.checksum = ~fold((u16)~head->ip.checksum + (u16)~sum_before + (u64)sum_head(head));
 }
 
-INLINE int is_well_formed(const struct label *label)
-{
-    return label->kind <= TAG && label->flags <= (WAS_INSERTED | HAS_STACK)
-        && (label->length == SHORT_LABEL || label->kind == INDEX)
-        && !(label->flags & HAS_STACK) == !label->stacked;
-}
-
-enum reading { READ, UNREADABLE, BAD_LABEL };
-
-INLINE enum reading read_head(struct skb *skb, u32 at, struct head *head)
-{
-    __builtin_memset(head, 0, sizeof *head);
-    if (load_bytes(skb, at, &head->ip, IP_HEADER))
-        return UNREADABLE;
-    if (head->ip.version_and_words == 0x45)
-        return READ;
-    u8 start[2];
-    if (head->ip.version_and_words < 0x45 || head->ip.version_and_words > 0x4f
-        || load_bytes(skb, at + IP_HEADER, start, sizeof start))
-        return UNREADABLE;
-    if (start[0] != OPTION)
-        return READ;
-    u32 room = header_length(&head->ip) - IP_HEADER;
-    u64 length = start[1];
-    opaque(length);
-    if (length < SHORT_LABEL || length > LONG_LABEL || length & 3 || length > room
-        || load_bytes(skb, at + IP_HEADER, &head->label, length) || !is_well_formed(&head->label))
-        return BAD_LABEL;
-    /* A second label would come to the front, and be trusted, once this one is removed. */
-    if (length < room && (load_bytes(skb, at + IP_HEADER + length, start, 1) || start[0] == OPTION))
-        return BAD_LABEL;
-    return READ;
-}
-
-/* The header where it lies, if that many bytes of the packet do so in one piece. */
-INLINE const struct head *peek(struct skb *skb, u32 size)
-{
-    const u8 *start = (const u8 *)(u64)skb->data + IP_AT;
-    return (u64)(start + size) <= skb->data_end ? (const struct head *)start : 0;
-}
-
-/* The two usual headers, bare or with a short label alone, are copied with no helper's help. */
-INLINE enum reading read_own_head(struct skb *skb, struct head *head)
-{
-    const struct head *wire = peek(skb, IP_HEADER);
-    __builtin_memset(head, 0, sizeof *head);
-    if (wire && wire->ip.version_and_words == 0x45) {
-        head->ip = wire->ip;
-        return READ;
-    }
-    wire = peek(skb, IP_HEADER + SHORT_LABEL);
-    if (!wire || wire->ip.version_and_words != 0x49 || wire->label.type != OPTION
-        || wire->label.length != SHORT_LABEL)
-        return read_head(skb, IP_AT, head);
-    __builtin_memcpy(head, wire, IP_HEADER + SHORT_LABEL);
-    return is_well_formed(&head->label) ? READ : BAD_LABEL;
-}
-
-INLINE enum reading read_packet(struct skb *skb, struct packet *p, u32 state)
-{
-    enum reading reading = read_own_head(skb, &p->head);
-    p->sum = sum_head(&p->head);
-    p->on_wire = p->head.label.length;
-    p->state = state;
-    p->edited = p->slot = p->action = 0;
-    u32 length = swap16(p->head.ip.length);
-    if (reading == READ && length < header_length(&p->head.ip) && (length || !skb->gso_size))
-        return UNREADABLE;
-    return reading;
-}
-
 /* Whether the header, which holds 40 bytes of options, can take a label of this length. */
 INLINE int has_room(const struct packet *p, u32 length)
 {
     return header_length(&p->head.ip) - p->on_wire + length <= 60;
-}
-
-/* Change the destination, and with it the checksums that cover it, as NAT does. */
-INLINE void readdress(struct skb *skb, struct packet *p, be32 destination)
-{
-    struct ip *ip = &p->head.ip;
-    u32 at = ip->protocol == TCP ? 16 : 6;
-    u64 flags = PSEUDO_HEADER | sizeof destination | (ip->protocol == UDP ? KEEP_ZERO_CHECKSUM : 0);
-    int covered = ip->protocol == TCP || ip->protocol == UDP || ip->protocol == UDP_LITE
-        || ip->protocol == DCCP;
-    if (covered && !is_later_fragment(ip))
-        replace_l4_checksum(skb, payload_at(p) + at, ip->destination, destination, flags);
-    ip->destination = destination;
-    p->edited = 1;
-}
-
-INLINE long resize(struct skb *skb, struct ip *ip, int growth)
-{
-    /* Without ROOM_FIXED_GSO the kernel would resize the segments, and hide a wrong MTU. */
-    if (adjust_room(skb, growth, ROOM_AFTER_IP_HEADER, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM_STATE))
-        return -1;
-    ip->version_and_words += growth >> 2;
-    u32 length = swap16(ip->length) + growth;
-    /* An offloaded burst of more than 64 kB states its length as 0. */
-    ip->length = !ip->length || length > 0xffff ? 0 : swap16(length);
-    return 0;
-}
-
-INLINE enum verdict write_packet(struct skb *skb, struct packet *p)
-{
-    if (!p->edited)
-        return PASS;
-    int growth = p->head.label.length - p->on_wire;
-    if (growth && resize(skb, &p->head.ip, growth)) {
-        count(NO_ROOM);
-        return DROP;
-    }
-    mend_checksum(&p->head, p->sum);
-    u64 length = IP_HEADER + p->head.label.length;
-    opaque(length);
-    if (length > sizeof p->head || length < IP_HEADER)
-        return DROP;
-    return store_bytes(skb, IP_AT, &p->head, length, growth ? RECOMPUTE_CHECKSUM : 0) ? DROP : PASS;
 }

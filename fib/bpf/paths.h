@@ -1,6 +1,6 @@
 /* Explicit paths (BANANAS): hashed and index PathIDs inside the AS, e-PathIDs at its borders. */
 #pragma once
-#include "packet.h"
+#include "write.h"
 
 INLINE void unknown_path(struct packet *p)
 {

@@ -1,6 +1,7 @@
 /* Steering: the first rule that matches an unlabelled packet picks a path for its flow. */
 #pragma once
 #include "deflect.h"
+#include "read.h"
 #include "rules.h"
 
 #define BGP_PORT 179

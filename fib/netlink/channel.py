@@ -1,14 +1,12 @@
-"""Netlink sockets: batched requests, dumps and events.
+"""Netlink requests, in batches, and dumps.
 
 The kernel handles an rtnetlink request inside `send`, so nothing here waits for it.
 """
 
-import ctypes
-import errno
 import os
 import socket
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 REQUEST = 0x001
@@ -16,15 +14,16 @@ REPLACE = 0x100
 EXCLUSIVE = 0x200
 CREATE = 0x400
 HEADER = struct.Struct("=IHHII")
+SOL_NETLINK = 270
+READ_SIZE = 1 << 16
 
 _DUMP = 0x300
 _DUMP_INTERRUPTED = 0x10
 _ERROR, _DONE = 2, 3
-_SOL_NETLINK, _ADD_MEMBERSHIP, _CAP_ACK, _EXT_ACK, _STRICT_CHECK = 270, 1, 10, 11, 12
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
+_CAP_ACK, _EXT_ACK, _STRICT_CHECK = 10, 11, 12
+_SO_RCVBUFFORCE = 33
 _ATTRIBUTE = struct.Struct("=HH")
 _BATCH = 128  # each failure takes about 1 kB of the receive buffer, and all must fit
-_READ_SIZE = 1 << 16
 _DUMP_ATTEMPTS = 5
 
 
@@ -56,7 +55,7 @@ def read_number(attributes: dict[int, bytes], kind: int) -> int:
     return int(struct.unpack("=I", attributes.get(kind, b"\0\0\0\0"))[0])
 
 
-def _split(data: bytes) -> Iterator[tuple[int, Message]]:
+def split_messages(data: bytes) -> Iterator[tuple[int, Message]]:
     offset = 0
     while offset < len(data):
         length, kind, flags, sequence, _ = HEADER.unpack_from(data, offset)
@@ -70,7 +69,7 @@ def _read_error(body: bytes) -> OSError:
     return OSError(code, reason.decode(errors="replace") or os.strerror(code))
 
 
-def _open(buffer_size: int) -> socket.socket:
+def open_socket(buffer_size: int) -> socket.socket:
     opened = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
     try:
         opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_size)
@@ -82,9 +81,9 @@ def _open(buffer_size: int) -> socket.socket:
 
 class Channel:
     def __init__(self) -> None:
-        self._socket = _open(1 << 20)
+        self._socket = open_socket(1 << 20)
         for option in (_CAP_ACK, _EXT_ACK, _STRICT_CHECK):
-            self._socket.setsockopt(_SOL_NETLINK, option, 1)
+            self._socket.setsockopt(SOL_NETLINK, option, 1)
         self.port: int = self._socket.getsockname()[0]
 
     def close(self) -> None:
@@ -116,10 +115,10 @@ class Channel:
     def _failures(self) -> Iterator[tuple[int, OSError]]:
         while True:
             try:
-                data = self._socket.recv(_READ_SIZE, socket.MSG_DONTWAIT)
+                data = self._socket.recv(READ_SIZE, socket.MSG_DONTWAIT)
             except BlockingIOError:
                 return
-            for position, message in _split(data):
+            for position, message in split_messages(data):
                 if message.kind == _ERROR:
                     yield position, _read_error(message.body)
 
@@ -127,7 +126,7 @@ class Channel:
         """A dump, which must be read to its end before the channel is used again."""
         self._socket.send(HEADER.pack(16 + len(body), kind, REQUEST | _DUMP, 0, 0) + body)
         while True:
-            for _, message in _split(self._socket.recv(_READ_SIZE)):
+            for _, message in split_messages(self._socket.recv(READ_SIZE)):
                 if message.kind == _DONE:
                     return
                 if message.kind == _ERROR:
@@ -141,61 +140,3 @@ class Channel:
             if not any(message.flags & _DUMP_INTERRUPTED for message in messages):
                 break
         return messages
-
-
-class EventsLost(Exception):
-    """The receive buffer overflowed, so the kernel's state must be read afresh."""
-
-
-class Subscription:
-    """Events of some multicast groups, except the echoes of one channel's own requests."""
-
-    def __init__(self, groups: Iterable[int], ignored: Channel) -> None:
-        self._socket = _open(2 << 20)
-        self._socket.setblocking(False)
-        self._ignore(ignored.port)
-        for group in groups:
-            self._socket.setsockopt(_SOL_NETLINK, _ADD_MEMBERSHIP, group)
-
-    def _ignore(self, port: int) -> None:
-        # Classic BPF, since a million echoes would swamp the buffer: load nlmsg_pid, compare, drop.
-        steps = [
-            (0x20, 0, 0, 12),
-            (0x15, 0, 1, socket.htonl(port)),
-            (6, 0, 0, 0),
-            (6, 0, 0, 1 << 30),
-        ]
-        code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *step) for step in steps))
-        program = struct.pack("HP", len(steps), ctypes.addressof(code))
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
-    def close(self) -> None:
-        self._socket.close()
-
-    def read(self, limit: int) -> list[Message]:
-        messages: list[Message] = []
-        try:
-            while len(messages) < limit:
-                messages.extend(message for _, message in _split(self._socket.recv(_READ_SIZE)))
-        except BlockingIOError:
-            pass
-        except OSError as error:
-            if error.errno != errno.ENOBUFS:
-                raise
-            self._discard()
-            raise EventsLost from None
-        return messages
-
-    def _discard(self) -> None:
-        """What is still queued is older than the state that will be read."""
-        while True:
-            try:
-                self._socket.recv(1)
-            except BlockingIOError:
-                return
-            except OSError as error:
-                if error.errno != errno.ENOBUFS:
-                    raise

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fib.bpf import layout
-from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, RULE, State, Table
-from fib.entries import Address, Prefix, is_ipv6
+from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, State, Table
+from fib.entries import Address
 from fib.label import Kind, Label, encode_label
+from fib.plane.matches import encode_rule
 from fib.plane.numbering import Numbering
 from fib.plane.slots import Slot
 from fib.tables import (
@@ -47,25 +48,6 @@ class Numberings:
 def label_length(forward: Forward) -> int:
     label = forward.label
     return label.length if label.selector or label.e_path_id or forward.exit else 0
-
-
-def _network(prefix: Prefix | None) -> tuple[bytes, bytes]:
-    address, length = divmod(prefix or 0, 256)
-    return address.to_bytes(4), (~0 << 32 - length & 0xFFFFFFFF).to_bytes(4)
-
-
-def _encode_rule(match: Match, counter: int) -> bytes:
-    if any(prefix and is_ipv6(prefix) for prefix in (match.to, match.source)):
-        match = Match(ports=(1, 0))  # matches nothing, since only IPv4 is steered
-    traits = (match.protocol or 0) << 8 | (match.dscp or 0) << 2
-    mask = (
-        layout.PROTOCOL_BITS * (match.protocol is not None)
-        | layout.DSCP_BITS * (match.dscp is not None)
-        | layout.PORTLESS * (match.ports is not None)
-        | layout.REMOTE * match.local_only
-    )
-    ports = match.ports or (0, 0xFFFF)
-    return RULE.pack(*_network(match.to), *_network(match.source), traits, mask, *ports, counter)
 
 
 def _encode_link(link: Link) -> bytes:
@@ -118,7 +100,7 @@ class Encoder:
         seed = zlib.crc32(repr(areas).encode())
         head = layout.SETTINGS.pack(len(rules), min(self._tables.indexes, default=0), seed)
         matches = (rule.match for rule in rules)
-        return head + b"".join(map(_encode_rule, matches, self.counters))
+        return head + b"".join(map(encode_rule, matches, self.counters))
 
     def steps(self) -> Iterator[None]:
         tables = self._tables

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.labs.fib.testbed import Driver, Testbed
+from tests.labs.fib.driver import Driver
+from tests.labs.fib.testbed import Testbed
 from tests.labs.harness import Net
 
 

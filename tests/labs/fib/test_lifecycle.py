@@ -10,7 +10,7 @@ import pytest
 from fib.bpf import program
 from fib.entries import NextHop, parse_address
 from fib.readback import read_tables
-from tests.labs.fib.testbed import Driver
+from tests.labs.fib.driver import Driver
 from tests.labs.fib.triangle import is_steered, kernel_state, steer, steering, triangle
 from tests.labs.harness import wait_for
 

@@ -3,7 +3,7 @@
 import pytest
 
 from fib.entries import InterfaceAddress, Route, format_prefix, parse_address, parse_prefix
-from tests.labs.fib.testbed import Driver
+from tests.labs.fib.driver import Driver
 from tests.labs.fib.trunk import ONE, PREFIX, THREE, TWO, hop, many, ours
 from tests.labs.harness import wait_for
 

@@ -12,7 +12,7 @@ import pytest
 from fib.entries import Route, format_prefix
 from fib.netlink.channel import Channel
 from fib.netlink.routes import MAIN_TABLE, route_by
-from tests.labs.fib.testbed import Driver
+from tests.labs.fib.driver import Driver
 from tests.labs.fib.trunk import ONE, PREFIX, THREE, TWO, hop, many, ours
 
 pytestmark = pytest.mark.lab
