@@ -61,7 +61,7 @@ class Explicit(Service, LabelSource):
         return [
             LivePath(path, Forward(hops, Label(kind, path.next_path_id)), Label(kind, path.path_id))
             for path in self._paths.get((sink.area, self.encoding), {}).get(sink.destination, ())
-            if graph and (hops := graph.hops(path.links))
+            if graph and (hops := graph.hops(path.links)) and not sink.may_return(path.routers[-1])
         ]
 
     def offers(self, prefix: Prefix) -> list[Offer]:
