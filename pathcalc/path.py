@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from pathcalc.pickling import pickled_by_fields
 from pathcalc.topology import Link, RouterId
 
 
+@pickled_by_fields
 @dataclass(frozen=True, slots=True)
 class Path:
     routers: tuple[RouterId, ...]  # of a loose path, its first branch in path order

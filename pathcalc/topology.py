@@ -4,6 +4,8 @@ import enum
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from pathcalc.pickling import pickled_by_fields
+
 RouterId: TypeAlias = int
 
 MAX_K = 31  # five bits of the router-LSA
@@ -19,6 +21,7 @@ class Algorithm(enum.IntEnum):
     ALL = 4
 
 
+@pickled_by_fields
 @dataclass(frozen=True, slots=True)
 class Router:
     id: RouterId
@@ -28,6 +31,7 @@ class Router:
     transit: bool = True  # False in stub-router mode
 
 
+@pickled_by_fields
 @dataclass(frozen=True, slots=True)
 class Link:
     """One direction of a two-way link. A LAN is a link from each of its routers to each other."""
@@ -45,6 +49,7 @@ class Topology:
     links: tuple[Link, ...]
 
 
+@pickled_by_fields
 @dataclass(frozen=True, slots=True)
 class Destination:
     """A sink: all the prefixes that the same routers advertise at the same costs.
