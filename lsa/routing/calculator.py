@@ -4,13 +4,13 @@ A changed LSA marks prefixes as stale: its own, and those of every vertex that m
 shortest-path tree. Externals are redone by group, and only behind a gateway whose route changed.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from fib.entries import Address, Prefix
 from lsa.database import BACKBONE, AreaId, Database
 from lsa.routing.area import Area
+from lsa.routing.changes import report
 from lsa.routing.externals import Externals, is_preferred, through
 from lsa.routing.seat import Seat
 from lsa.routing.summaries import ActiveRanges, Summaries, active_ranges, summarize
@@ -69,7 +69,7 @@ class Calculator:
             x.id: AreaView(x, self.table) if x.id in touched else self.views[x.id]
             for x in self._areas.values()
         }
-        routes = self._report(old_internal, regrouped, rerouted)
+        routes = report(self.table, old_internal, regrouped, rerouted)
         return Update(routes, frozenset(touched), summaries_changed, restated)
 
     @property
@@ -192,31 +192,3 @@ class Calculator:
                 if area.tree.attachments
             }
         return self.summaries != before
-
-    def _report(
-        self,
-        old_internal: dict[Prefix, OspfRoute | None],
-        regrouped: dict[Prefix, OspfRoute | None],
-        rerouted: dict[ExternalGroup, OspfRoute | None],
-    ) -> list[Change]:
-        internal, external = self.table.internal, self.table.external
-        changes = []
-        for prefix, old in old_internal.items():
-            if prefix in regrouped:
-                old = old or regrouped[prefix]
-            elif old is None and (group := external.get(prefix)):
-                old = rerouted.get(group, group.route)
-            changes.append(Change((prefix,), old, self.table.find(prefix)))
-        # Grouped by identity, since hashing a route for each of 50,000 prefixes is slow.
-        alike: defaultdict[tuple[int, ExternalGroup | None], list[Prefix]] = defaultdict(list)
-        for prefix, old in regrouped.items():
-            if prefix not in internal and prefix not in old_internal:
-                alike[id(old), external.get(prefix)].append(prefix)
-        for (_, group), prefixes in alike.items():
-            changes.append(Change(prefixes, regrouped[prefixes[0]], group.route if group else None))
-        for group, old in rerouted.items():
-            rest = (
-                group.prefixes.difference(regrouped).difference(internal).difference(old_internal)
-            )
-            changes.append(Change(rest, old, group.route))
-        return [change for change in changes if change.prefixes and change.old != change.new]

@@ -7,15 +7,14 @@ explicit paths, since a path is a promise of what legacy routers will do.
 """
 
 import enum
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cached_property
-from heapq import heappop, heappush
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from fib.entries import Prefix, holds
 from lsa.bodies import INFINITY, LinkType
 from lsa.database import BACKBONE
 from lsa.routing.area import Area
+from lsa.routing.distances import Distances
 from lsa.routing.table import Offer, prefixes_holding
 from pathcalc.topology import Destination, RouterId
 
@@ -53,7 +52,7 @@ class Destinations:
             for router in routers
             for link in self._graph.routers[router.id].links
         )
-        self._costs: dict[frozenset[tuple[RouterId, int]], dict[RouterId, int]] = {}
+        self._distances = Distances(area.topology)
         self._externals: dict[tuple[Offer, ...], Destination | NoPaths] = {}
         # Whether a stub router attracts traffic depends on every cost.
         costs = area.topology if self._stub_routers else None
@@ -104,7 +103,7 @@ class Destinations:
         # A router on a forwarding address's network delivers only if that is its best route.
         for router in sorted(exits.keys() - owners - leavers):
             others = {x: cost for x, cost in exits.items() if x != router}
-            elsewhere = self._costs_to(others).get(router, INFINITY) if others else INFINITY
+            elsewhere = self._distances.to(others).get(router, INFINITY) if others else INFINITY
             if elsewhere == exits[router]:
                 return NoPaths.FORWARDING_TIE
             if elsewhere < exits[router]:
@@ -124,7 +123,7 @@ class Destinations:
             # To leave the area through a stub router is to use it for transit.
             draining = self._stub_routers.intersection(exits).difference(delivering)
             rest = {x: cost for x, cost in exits.items() if x not in draining}
-            if not rest or any(self._attracts(x, exits[x], rest) for x in draining):
+            if not rest or any(self._distances.attracts(x, exits[x], rest) for x in draining):
                 return NoPaths.STUB_ROUTER
             exits, stops = rest, stops - self._stub_routers
         # Only the differences between exits shape paths, so this lets many prefixes share them.
@@ -182,35 +181,6 @@ class Destinations:
             for vertex in self._graph.advertisers[prefix]
             if vertex in self._area.tree.distance
         )
-
-    def _attracts(self, router: RouterId, cost: int, rivals: Exits) -> bool:
-        """Whether any neighbour finds this exit as good as the others."""
-        elsewhere = self._costs_to(rivals)
-        return any(
-            link_cost + cost <= elsewhere[source] and source not in self._stub_routers
-            for source, link_cost in self._links_into.get(router, ())
-        )
-
-    def _costs_to(self, exits: Mapping[RouterId, int]) -> dict[RouterId, int]:
-        """Every router's cost through the best of these exits."""
-        key = frozenset(exits.items())
-        if key not in self._costs:
-            costs = self._costs[key] = {}
-            heap = sorted((cost, router) for router, cost in key)
-            while heap:
-                cost, router = heappop(heap)
-                if router not in costs:
-                    costs[router] = cost
-                    for source, link_cost in self._links_into.get(router, ()):
-                        heappush(heap, (cost + link_cost, source))
-        return self._costs[key]
-
-    @cached_property
-    def _links_into(self) -> dict[RouterId, list[tuple[RouterId, int]]]:
-        into: dict[RouterId, list[tuple[RouterId, int]]] = {}
-        for link in self._area.topology.links:
-            into.setdefault(link.target, []).append((link.source, link.cost))
-        return into
 
 
 def _rank(offer: Offer) -> tuple[int, int]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from fib.entries import Prefix
 from lsa.database import AreaId
 from lsa.routing.calculator import Calculator, Update
+from lsa.routing.destinations import NoPaths
 from lsa.routing.table import ExternalGroup, OspfRoute
 from lsa.routing.view import AreaView
 from pathcalc.topology import Destination, RouterId
@@ -52,10 +53,10 @@ class Sorter:
         views, table = calculator.views, calculator.table
         stale, self._stale = self._stale, set()
         terms = {area: view.terms for area, view in views.items()}
-        for view in views.values():
-            stale |= view.within_ranges(stale) if terms == self._terms else view.prefixes()
-        if terms != self._terms:
-            stale |= self._internal
+        if terms == self._terms:
+            stale.update(*[view.within_ranges(stale) for view in views.values()])
+        else:
+            stale.update(self._internal, *(view.prefixes() for view in views.values()))
         self._terms = terms
         self._sort_groups(calculator, stale)
 
@@ -65,7 +66,7 @@ class Sorter:
         self._internal |= internal
         for prefix in internal:
             view = _view(calculator, table.find(prefix))
-            yield (prefix,), view and _sink(view, view.destination(prefix))
+            yield (prefix,), _sink(view, view.destination(prefix)) if view else None
         by_group: defaultdict[ExternalGroup | None, list[Prefix]] = defaultdict(list)
         for prefix in stale - internal:
             by_group[table.external.get(prefix)].append(prefix)
@@ -76,7 +77,7 @@ class Sorter:
         before, self._groups = self._groups, {}
         for group in calculator.external_groups:
             view = _view(calculator, group.route)
-            sink = self._groups[group] = view and _sink(view, view.external(group))
+            sink = self._groups[group] = _sink(view, view.external(group)) if view else None
             if group not in before or before[group] != sink:
                 stale |= group.prefixes
 
@@ -88,5 +89,5 @@ def _view(calculator: Calculator, route: OspfRoute | None) -> AreaView | None:
     return calculator.views[route.area] if route else None
 
 
-def _sink(view: AreaView, destination: object) -> Sink | None:
+def _sink(view: AreaView, destination: Destination | NoPaths) -> Sink | None:
     return Sink(view.area, destination) if isinstance(destination, Destination) else None
