@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from manypath.cli.output import json_option, notice, print_json
-from manypath.cli.waiting import interrupt_on_signals, progress, warn
+from manypath.cli.waiting import interruptible, progress, warn
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
@@ -53,9 +53,8 @@ def _run(story: "Story", file: Path, keep: bool) -> None:
     spec = read_lab(file)
     if not keep:  # under a name of its own, so that the shipped lab may be up at the same time
         spec = dataclasses.replace(spec, file=spec.file / f"demo-{os.getpid()}")
-    interrupt_on_signals()
     start = time.monotonic()
-    with contextlib.ExitStack() as stack:
+    with interruptible(), contextlib.ExitStack() as stack:
         with progress() as report:
             deployment = stack.enter_context(Deployment(spec, report, warn))
             if missing := converge(deployment.lab, report):

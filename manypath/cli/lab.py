@@ -10,7 +10,7 @@ import click
 
 from manypath.cli.main import LazyGroup
 from manypath.cli.output import json_option, print_json, print_table
-from manypath.cli.waiting import interrupt_on_signals, progress, warn
+from manypath.cli.waiting import interruptible, progress, warn
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
@@ -56,9 +56,8 @@ def up(file: str, no_wait: bool, timeout: int, as_json: bool) -> None:
     from manypath.lab.convergence import converge
     from manypath.lab.runner import Deployment
 
-    interrupt_on_signals()
     start = time.monotonic()
-    with progress() as report, Deployment(spec, report, warn) as deployment:
+    with interruptible(), progress() as report, Deployment(spec, report, warn) as deployment:
         missing = () if no_wait else converge(deployment.lab, report, timeout)
         deployment.keep()
     for remark in missing:

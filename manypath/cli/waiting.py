@@ -37,9 +37,15 @@ def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)  # the spinner makes room only for sys.stderr
 
 
-def interrupt_on_signals() -> None:
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
     """Treat a request to end like Ctrl-C, so that the lab is taken down."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        notice("\nInterrupted. The lab is gone.")
+        raise
