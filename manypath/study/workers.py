@@ -52,12 +52,17 @@ def usable_cores() -> int:
 def _on_cores(
     work: Callable[[_Shared, _Part], _Result], shared: _Shared, parts: Sequence[_Part], jobs: int
 ) -> Iterator[_Result]:
+    others = set(multiprocessing.active_children())
     # Not forked: the progress bar has a thread, and not every system can fork.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _begin, (shared,))
     try:
         yield from pool.map(partial(_with_shared, work), parts)
     except BrokenProcessPool:
         raise UserError("a worker died, perhaps for lack of memory; try fewer --jobs") from None
+    except (KeyboardInterrupt, GeneratorExit):
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()  # or the pool would finish the parts that it has handed out
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 

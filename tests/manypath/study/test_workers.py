@@ -1,5 +1,8 @@
+import multiprocessing
 import os
+import signal
 import sys
+import threading
 
 import pytest
 from distributed import LocalCluster
@@ -47,3 +50,19 @@ def test_a_bad_address_or_a_missing_extra_says_so(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(UserError, match="`cluster` extra"):
         list(Workers(scheduler="nonsense://").map(where, 0, [1]))
+
+
+def interrupt_and_hang(parent, part):
+    if part == 0:
+        os.kill(parent, signal.SIGUSR1)
+    threading.Event().wait()
+
+
+def test_ctrl_c_ends_the_workers_without_waiting_for_their_parts():
+    former = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            list(Workers(2).map(interrupt_and_hang, os.getpid(), range(2)))
+    finally:
+        signal.signal(signal.SIGUSR1, former)
+    assert not multiprocessing.active_children()

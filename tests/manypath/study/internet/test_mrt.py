@@ -1,9 +1,9 @@
 import bz2
 import gzip
 import random
+import signal
 from itertools import islice
 
-import mrtparse
 import pytest
 
 from fib.entries import format_prefix
@@ -70,8 +70,18 @@ def test_damage_anywhere_is_a_warning_or_a_clear_error(held):
     assert noticed > 100
 
 
+@pytest.fixture
+def mrtparse():
+    """Importing it makes SIGPIPE fatal, and any later test's broken pipe would end the run."""
+    former = signal.getsignal(signal.SIGPIPE)
+    import mrtparse
+
+    signal.signal(signal.SIGPIPE, former)
+    return mrtparse
+
+
 @pytest.mark.parametrize("name", ["rib.20140523.0600", "rib6.20151101.0600"])
-def test_real_tables_read_as_mrtparse_reads_them(name):
+def test_real_tables_read_as_mrtparse_reads_them(mrtparse, name):
     file = shared(f"mrt/{name}.clean.mrt.bz2")
     theirs = (each.data for each in islice(mrtparse.Reader(str(file)), 1, 200))
     for entry, (prefix, routes) in zip(theirs, MrtReader(file), strict=False):
