@@ -88,6 +88,7 @@ class Peer(peer.Peer):  # type: ignore[misc]
         self.held = True
         self.sending = False
         self.flush_wanted = False
+        self._eager = False
         self._restart_flags = 0, 0
         self._backoff = Backoff()
         self._next_dial = 0.0
@@ -100,6 +101,13 @@ class Peer(peer.Peer):  # type: ignore[misc]
     def has_output(self) -> bool:
         waiting = self.sending or self.neighbor.eor or self.neighbor.rib.outgoing.pending()
         return bool(waiting and self.established())
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has work that cannot wait for the next round of all neighbours."""
+        if self.proto is None:
+            return False
+        return self._eager or self.flush_wanted or not self.established()
 
     def release(self, restarted: bool, forwarding: bool) -> None:
         # Offering route refresh turns ExaBGP's copy of all sent routes on, whatever is set.
@@ -137,7 +145,9 @@ class Peer(peer.Peer):  # type: ignore[misc]
             report("flushed", self.address, self.stats["send-update"])
         # ExaBGP would spin for as long as the neighbour takes no more.
         blocked = self.sending and self.proto and not self.proto.connection.writing()
-        return peer.ACTION.LATER if blocked else action
+        action = peer.ACTION.LATER if blocked else action
+        self._eager = action == peer.ACTION.NOW
+        return action
 
     def interest(self) -> int:
         return select.POLLIN | (select.POLLOUT if self.has_output else 0)

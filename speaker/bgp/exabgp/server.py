@@ -16,6 +16,7 @@ import os
 import select
 import signal
 import sys
+import time
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
@@ -71,6 +72,7 @@ class Reactor(loop.Reactor):  # type: ignore[misc]
         super().__init__(Configuration([PREAMBLE], text=True))
         self.api = Api(self)
         self._by_address: dict[str, tuple[str, Peer]] = {}
+        self._next_round = 0.0
 
     def control(self, verb: str, subject: str = "", *numbers: str) -> Iterator[bool]:
         if verb == "ping":
@@ -113,6 +115,14 @@ class Reactor(loop.Reactor):  # type: ignore[misc]
     def _listen_for_neighbors(self) -> bool:
         return True
 
+    def active_peers(self) -> Any:
+        """ExaBGP gives every neighbour a turn for each message to or from any one of them."""
+        now = time.monotonic()
+        if now < self._next_round:
+            return {name for name, session in self._by_address.values() if session.busy}
+        self._next_round = now + _IDLE_MILLISECONDS / 1000
+        return super().active_peers()
+
     def _wait_for_io(self, sleeptime: int) -> tuple[()]:
         """ExaBGP goes on polling closed sockets, which slows it to 100 messages a second."""
         if sleeptime and self.asynchronous.ready():
@@ -123,6 +133,7 @@ class Reactor(loop.Reactor):  # type: ignore[misc]
                 if session.socket() >= 0:
                     poller.register(session.socket(), session.interest())
             poller.poll(_IDLE_MILLISECONDS)
+            self._next_round = 0.0
         return ()
 
 
