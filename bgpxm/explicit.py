@@ -19,12 +19,23 @@ from bgpxm.entries import Entry
 from bgpxm.export import NextHopSelf, export
 from bgpxm.routes import Route
 from bgpxm.settings import Peer
+from fib.entries import Prefix
 
 
 class ExplicitPath(NamedTuple):
     ases: tuple[int, ...]  # from the next AS to the origin, without prepending
     path_id: int  # selects it in our AS
     routes: list[Route]  # that follow it; the e-PathID takes the first
+
+
+class Rivals(NamedTuple):
+    """The prefixes that the router also reaches by other means than BGP."""
+
+    local: frozenset[Prefix] = frozenset()  # these beat any BGP route
+    igp: frozenset[Prefix] = frozenset()  # these beat an internal one
+
+    def beat(self, prefix: Prefix, selected: Route) -> bool:
+        return prefix in self.local or (selected.peer.internal and prefix in self.igp)
 
 
 @lru_cache(maxsize=4096)
@@ -84,7 +95,8 @@ def label_only_routes(
     for path in explicit_paths(asn, entry):
         if path.ases or not peer.internal:
             offer(path.routes[0], LabelOnly.PATH)
-    if peer.internal and not offers and (route := exit_route(entry.routes)):
+    forwards = not entry.selected[0].own
+    if peer.internal and forwards and not offers and (route := exit_route(entry.routes)):
         offer(route, LabelOnly.EXIT)
     return offers
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
 from bgpxm.entries import Entry
-from bgpxm.explicit import label_only_routes
+from bgpxm.explicit import Rivals, label_only_routes
 from bgpxm.export import NextHopSelf, barrier, export
 from bgpxm.prefixes import by_version
 from bgpxm.settings import Peer
@@ -30,6 +30,7 @@ class Output:
         self.sent: dict[Prefix, Attributes] = {}
         self.extras: dict[Prefix, dict[int, Attributes]] = {}  # label-only routes, by identifier
         self.backlog = Backlog(table.entries)
+        self._rivals = Rivals()
         self._table = table
         self._repeats = Backlog()
         self.review()
@@ -62,6 +63,13 @@ class Output:
             if offered or (held and not held.isdisjoint(prefixes)):
                 news += prefixes
         self.backlog.add(news)
+
+    def set_rivals(self, rivals: Rivals) -> None:
+        """Where another protocol's route wins, no label can choose a BGP route: offer none."""
+        before, self._rivals = self._rivals, rivals
+        if self.add_path:
+            moved = (before.local ^ rivals.local) | (before.igp ^ rivals.igp)
+            self.backlog.add([prefix for prefix in moved if prefix in self._table.entries])
 
     def repeat(self) -> None:
         """Send everything again (RFC 2918)."""
@@ -120,13 +128,15 @@ class Output:
         return differing
 
     def _extra_differences(self, entry: Entry | None, prefixes: list[Prefix]) -> list[Update]:
-        wanted = _NO_EXTRAS
+        offers = _NO_EXTRAS
         if entry and 4 in self.next_hops:
             asn = self._table.settings.asn
-            wanted = label_only_routes(asn, self.peer, self.next_hops[4], entry)
+            offers = label_only_routes(asn, self.peer, self.next_hops[4], entry)
         grouped: dict[tuple[int, Attributes | None], list[Prefix]] = {}
         for prefix in prefixes:
-            held = self.extras.get(prefix, _NO_EXTRAS)
+            held, wanted = self.extras.get(prefix, _NO_EXTRAS), offers
+            if entry and offers and self._rivals.beat(prefix, entry.selected[0]):
+                wanted = _NO_EXTRAS
             if held == wanted:
                 continue
             for path_id in wanted | held:

@@ -57,6 +57,19 @@ INLINE int enter(void *bank, struct packet *p, u32 destination, u32 sender)
     return 1;
 }
 
+/* Whether the usual route leaves the AS, as a border link's subnet or a static route may. */
+INLINE int is_routed_out(struct skb *skb, void *bank, be32 address)
+{
+    struct fib_lookup query = {
+        .family = AF_INET, .length = IP_HEADER, .ifindex = skb->ifindex, .destination = {address},
+    };
+    long result = fib_lookup(skb, &query, sizeof query, 0);
+    if (!is_unicast(address) || (result != FIB_FOUND && result != FIB_NO_NEIGHBOR))
+        return 0;
+    const struct link *to = find(bank, LINKS, query.ifindex, 0, 0);
+    return to && to->role == EXTERNAL;
+}
+
 /* The exit pops the address, but only toward an external route: no label reaches the inside. */
 INLINE enum verdict leave_as(struct skb *skb, void *bank, struct packet *p)
 {
@@ -68,12 +81,15 @@ INLINE enum verdict leave_as(struct skb *skb, void *bank, struct packet *p)
         count(UNKNOWN_E_PATH_ID);
         swap = find(bank, EXITS, destination, 0, 0);
     }
-    if (!swap || !swap->slot) {
+    if (swap && swap->slot) {
+        p->slot = swap->slot;
+        label->e_path_id = swap32(swap->next);
+    } else if (is_routed_out(skb, bank, label->stacked)) {
+        label->e_path_id = 0;
+    } else {
         count(STACK_REFUSED);
         return DROP;
     }
-    p->slot = swap->slot;
-    label->e_path_id = swap32(swap->next);
     readdress(skb, p, label->stacked);
     clear_stack(label);
     if (label->kind != TAG)

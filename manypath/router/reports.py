@@ -82,7 +82,10 @@ class Reports(Service):
             link = self._hops([NextHop(rib.connected[prefix])])
             rows.append({"protocol": "connected", "distance": 0, "next_hops": link})
         if static := rib.static.get(prefix):
-            rows.append({"protocol": "static", "distance": 1, "next_hops": hops(static.hops)})
+            distance = 254 if rib.floats(prefix) else 1
+            rows.append(
+                {"protocol": "static", "distance": distance, "next_hops": hops(static.hops)}
+            )
         for group in filter(None, (rib.ospf.get(prefix), rib.bgp.get(prefix))):
             row = {
                 "protocol": "ospf" if group.source is Source.OSPF else "bgp",

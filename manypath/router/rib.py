@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from fib.entries import IPV6, Address, NextHop, Prefix, Route, holds, make_prefix
 from fib.kernel import Kernel
+from fib.routes import METRIC
 from manypath.router.signals import Signal
 
 _LINK_LOCAL = make_prefix(IPV6 | 0xFE80 << 112, 10)
@@ -122,6 +123,11 @@ class Rib:
         """Wait for the kernel to hold all routes, but not for long: a BGP feed may never end."""
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._kernel.settled(), 0.5)
+
+    def floats(self, prefix: Prefix) -> bool:
+        """Whether its static route yields to ours in the kernel, for its higher metric."""
+        found = self._kernel.foreign_routes.get(prefix)
+        return found is not None and found.metric > METRIC
 
     def knows(self, prefix: Prefix) -> bool:
         return any(prefix in table for table in (self.connected, self.static, self.ospf, self.bgp))

@@ -2,7 +2,7 @@ import pytest
 
 from bgpxm.aspath import format_path
 from bgpxm.communities import LABEL_ONLY, LabelOnly
-from bgpxm.explicit import e_path_id, explicit_paths, next_path_id
+from bgpxm.explicit import Rivals, e_path_id, explicit_paths, next_path_id
 from bgpxm.policy import Relation, Rule, path_pattern
 from bgpxm.settings import Multipath, Peer
 from tests.bgpxm.routers import PREFIX, Internet, Router, internal
@@ -116,6 +116,26 @@ def test_an_exit_whose_route_has_no_id_is_still_an_exit(neighbor, path):
     assert offered(entry) == []
     kinds = [route.label_only for route in entry.table.entries[PREFIX].routes]
     assert kinds == [None, LabelOnly.EXIT]
+
+
+def test_no_route_is_offered_while_another_protocols_wins():
+    router = Router(Peer(1, 1), internal(3), internal(4, explicit_paths=4))
+    output, rival = router.process.outputs[4], frozenset([PREFIX])
+    router.learn(1, "1 9")
+    output.set_rivals(Rivals(igp=rival))
+    assert extras(router, 4) == ["1 9"]
+    router.learn(3, "9")
+    assert extras(router, 4) == []
+    output.set_rivals(Rivals())
+    assert extras(router, 4) == ["1 9"]
+    output.set_rivals(Rivals(local=rival))
+    assert extras(router, 4) == []
+
+
+def test_a_router_is_no_exit_for_a_prefix_that_it_announces():
+    router = Router(Peer(1, 1), internal(4, explicit_paths=4), announce=frozenset([PREFIX]))
+    router.learn(1, "1 9")
+    assert extras(router, 4) == []
 
 
 def test_a_legacy_exits_route_is_offered_only_while_plain_packets_are_sure_to_follow_it():

@@ -145,12 +145,17 @@ class Plane:
             return Plan(packet)
         to, exits = self._node.destinations.get(label.stacked), self.tables.exits
         swap = exits.get((to, label.e_path_id)) or exits.get((to, 0))
-        if not swap:
+        if not (swap or self._is_routed_out(label.stacked)):
             raise DroppedError("is the exit, but has no external route for the stacked address")
+        hops, following = swap or (None, 0)
         kept = label if label.kind is Kind.TAG else Label()
-        onward = replace(kept, e_path_id=swap[1], stacked=0)
-        unknown = (to, label.e_path_id) not in exits
-        return Plan(replace(packet, address=label.stacked, label=onward), swap[0], unknown=unknown)
+        onward = replace(kept, e_path_id=following, stacked=0)
+        unknown = bool(swap) and (to, label.e_path_id) not in exits
+        return Plan(replace(packet, address=label.stacked, label=onward), hops, unknown=unknown)
+
+    def _is_routed_out(self, address: Address) -> bool:
+        hops = () if address in self._node.addresses else self._node.routes.get(address) or ()
+        return {self.tables.links.get(hop.ifindex, Link()).role for hop in hops} == {Role.EXTERNAL}
 
     def _deflect(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
         to = self._node.destinations.get(packet.address)

@@ -51,14 +51,22 @@ class Walker:
                         x = replace(x, packet=replace(state.packet, flow=plan.packet.flow))
                     onward.append(x)
         except DroppedError as error:
+            if self._is_unused(state):
+                return None
             if self._is_on_own_link(state):
                 self.refused.add(state)
                 return None
             onward.append(End(state.node, str(error), state.packet))
         return onward
 
+    def _is_unused(self, state: At) -> bool:
+        """A stacked address in the unused part of an announcement would be discarded anyway."""
+        stacked = state.packet.label.stacked if state.packet.label else 0
+        discarded = bool(stacked) and self._nodes[state.node].routes.get(stacked) == ()
+        return discarded and stacked not in self._owned
+
     def _is_on_own_link(self, state: At) -> bool:
-        """An exit pops an address only toward an external route, so never toward its own links."""
+        """An exit never pops an address of its own, or one on a link inside the AS."""
         stacked = state.packet.label.stacked if state.packet.label else 0
         hops = self._nodes[state.node].routes.get(stacked) or ()
         return any(not hop.gateway for hop in hops)

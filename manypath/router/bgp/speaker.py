@@ -5,8 +5,9 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import starmap
+from itertools import filterfalse, starmap
 
+from bgpxm.explicit import Rivals
 from bgpxm.export import NextHopSelf
 from bgpxm.process import SLICE, PrefixLimitError, Process
 from bgpxm.routes import Gateway, Reach
@@ -106,6 +107,7 @@ class Speaker:
             if next_hops != output.next_hops:
                 output.next_hops = next_hops
                 output.review()
+        self._tell_rivals()
         self.wake()
 
     def path_failed(self, address: Address) -> None:
@@ -161,6 +163,15 @@ class Speaker:
             add_path=Family.IPV4 in negotiated.send_paths & negotiated.receive_paths,
         )
         self.restarts.up(address, negotiated, now)
+        self._tell_rivals()
+
+    def _tell_rivals(self) -> None:
+        if outputs := [output for output in self.process.outputs.values() if output.add_path]:
+            rib = self.core.rib
+            local = frozenset((*rib.connected, *filterfalse(rib.floats, rib.static)))
+            rivals = Rivals(local, frozenset(rib.ospf))
+            for output in outputs:
+                output.set_rivals(rivals)
 
     def _down(self, event: events.Down) -> None:
         log.warning("BGP neighbour %s is down: %s", format_address(event.neighbor), event.reason)

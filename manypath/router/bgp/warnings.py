@@ -33,4 +33,7 @@ def _of_neighbors(speaker: Speaker) -> Iterator[str]:
                 f"the session's interface has no IPv{version} address to give as the next hop"
             )
         if output.peer.explicit_paths and not output.add_path:
-            yield f"BGP neighbour {name} has explicit-paths, but ADD-PATH was not agreed"
+            yield (
+                f"BGP neighbour {name} has explicit-paths, but ADD-PATH was not agreed both ways; "
+                "it must run manypath, with explicit-paths for us"
+            )

@@ -202,7 +202,9 @@ def test_a_steered_flow_does_not_notice_another_path_go_and_come(lab):
 
 
 @pytest.mark.parametrize(
-    ("name", "number"), [("as1", signal.SIGKILL), ("exit5", signal.SIGUSR1)], ids=["crash", "plan"]
+    ("name", "number"),
+    [("as1", signal.SIGKILL), ("exit5", signal.SIGUSR1), ("exit5", signal.SIGKILL)],
+    ids=["crash", "plan", "crash-with-ospf"],
 )
 def test_a_steered_flow_does_not_notice_a_restart(lab, name, number):
     with unbroken_flow_by_as7(lab) as stream:

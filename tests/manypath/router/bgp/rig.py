@@ -32,6 +32,7 @@ class Kernel:
     def __init__(self):
         self.routes = self.labels = self
         self.groups, self.prefixes, self.destinations = {}, {}, {}
+        self.foreign_routes = {}
         self.listed = set()  # the destinations that the label tables have entries for
         self.unlisted_moves = self.writes = 0
 
