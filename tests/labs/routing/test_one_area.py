@@ -37,6 +37,16 @@ def await_same_routes(labs):
     return wait_for(same, "the same routes as with FRR", interval=0.5)
 
 
+def test_a_new_prefix_of_a_known_destination_computes_no_paths(labs):
+    node, address = labs[0][SEAT], "192.0.2.1"
+    before = node.show("status")["paths"]["destinations_computed"]
+    for lab in labs:
+        lab["c"].run(f"ip address add {address}/32 dev lo")
+    wait_for(lambda: node.show("paths", destination=address)["paths"], "paths to the new prefix")
+    labs[0].converge()
+    assert node.show("status")["paths"]["destinations_computed"] == before > 0
+
+
 def test_the_routes_are_the_same_before_and_after_a_link_fails(labs):
     before = await_same_routes(labs)
     assert all(f"{labs[0][name].address()}/32" in before for name in OTHERS)
