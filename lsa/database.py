@@ -4,7 +4,7 @@ A scope keeps live LSAs apart from those being flushed, so that route calculatio
 LSA at MaxAge. It also notes which LSAs have changed in substance, for incremental calculation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, KeysView
 from typing import TypeAlias
 
 from lsa.instance import Lsa, LsaKey, LsaType, make_key
@@ -35,6 +35,11 @@ class Scope:
     def get(self, key: LsaKey) -> Lsa | None:
         """The current instance, even at MaxAge. The key's type must be one of `LsaType`."""
         return self.live[key >> 64].get(key) or self.flushing.get(key)
+
+    def get_all(self, kind: int, keys: KeysView[LsaKey]) -> list[Lsa]:
+        """The current instances that there are for those keys, which are of one type."""
+        tables = self.live[kind], self.flushing
+        return [table[key] for table in tables for key in table.keys() & keys]
 
     def router(self, router: RouterId) -> Lsa | None:
         return self.live[LsaType.ROUTER].get(make_key(LsaType.ROUTER, router, router))

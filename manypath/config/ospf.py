@@ -26,6 +26,8 @@ _UNSUPPORTED = {
 
 
 def _area_id(value: Any) -> int:
+    if value is None:
+        raise ValueError("expected an area, such as 0 or 0.0.0.1")
     try:
         return int(ipaddress.IPv4Address(int(text) if (text := str(value)).isdigit() else text))
     except ValueError:

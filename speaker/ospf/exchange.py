@@ -1,6 +1,8 @@
 """The exchange of database descriptions with one neighbour (RFC 2328 10.6 and 10.8)."""
 
+import itertools
 import math
+import operator
 from typing import TYPE_CHECKING
 
 from lsa.instance import HEADER_SIZE, OPTION_OPAQUE, LsaKey
@@ -12,6 +14,7 @@ from speaker.ospf.states import State
 if TYPE_CHECKING:
     from speaker.ospf.neighbor import Neighbor
 
+_TYPE_OF_HEADER = operator.itemgetter(3)
 _OPENING = INIT | MORE | MASTER
 _PAUSE = 1.0  # between attempts, so that a lasting fault cannot make two routers spin
 
@@ -151,21 +154,21 @@ class Exchange:
         self.deferred.clear()
 
     def _note_headers(self, headers: tuple[bytes, ...]) -> bool:
-        domains, wanted, now = self._interface.domains, self.requests.wanted, self._clock.now
-        for header in headers:
-            domain = domains.get(header[3])
+        for kind, run in itertools.groupby(headers, _TYPE_OF_HEADER):
+            domain = self._interface.domains.get(kind)
             if domain is None:
-                self._neighbor.start_exchange(f"LSA type {header[3]} does not belong in this area")
+                self._neighbor.start_exchange(f"LSA type {kind} does not belong in this area")
                 return False
-            key = int.from_bytes(header[3:12])
-            current = domain.scope.get(key)
-            if current is None:
-                wanted[key] = header
-            elif (order := current.compare_header(header, now)) <= 0:
-                self.deferred.discard(key)
-                if order:
-                    wanted[key] = header
-        if len(wanted) > self._context.settings.max_lsas:
+            described = {int.from_bytes(header[3:12]): header for header in run}
+            for lsa in domain.scope.get_all(kind, described.keys()):
+                key = lsa.key
+                order = lsa.compare_header(described[key], self._clock.now)
+                if order <= 0:
+                    self.deferred.discard(key)
+                if order >= 0:
+                    del described[key]
+            self.requests.wanted.update(described)
+        if len(self.requests.wanted) > self._context.settings.max_lsas:
             self.requests.trim()
         return True
 

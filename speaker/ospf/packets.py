@@ -182,5 +182,5 @@ def _count(body: bytes, start: int, size: int, name: str) -> int:
 
 
 def _split(body: bytes, start: int, size: int, name: str) -> tuple[bytes, ...]:
-    _count(body, start, size, name)
-    return tuple([body[offset : offset + size] for offset in range(start, len(body), size)])
+    count = _count(body, start, size, name)
+    return struct.unpack_from(f"{size}s" * count, body, start)

@@ -43,12 +43,12 @@ class RequestList:
         wanted, now = self.wanted, self._clock.now
         lacking = []
         for lsa in lsas:
-            header = wanted.get(lsa.key)
+            header = wanted.pop(lsa.key, None)
             order = 1 if header is None else lsa.compare_header(header, now)
-            if header and order >= 0:
-                del wanted[lsa.key]
             if order > 0:
                 lacking.append(lsa)
+            elif order and header:
+                wanted[lsa.key] = header
         return lacking
 
     def proceed(self) -> None:

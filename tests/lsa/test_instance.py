@@ -131,3 +131,17 @@ def test_prefixes_that_share_an_address_get_different_ids():
     assert sorted(assigned.values()) == sorted(prefixes)
     assert all(masked_prefix(key, mask_of(x & 0xFF)) == x for key, x in assigned.items())
     assert assigned[parse_address("10.0.255.255")] == prefixes[1]
+
+
+@pytest.mark.parametrize("sequence", [1, 2])
+def test_a_header_compares_as_its_lsa_would(sequence):
+    ages = (0, 1, 899, 900, 901, 1800, 2699, 2700, 3599, 3600)
+    ours, theirs = (
+        Lsa.build(make_key(LsaType.OPAQUE_AS, 1, 1), b"", sequence=n) for n in (1, sequence)
+    )
+    for our_age in ages:
+        for their_age in ages:
+            header = their_age.to_bytes(2) + theirs.data[2:]
+            assert ours.compare_header(header, our_age) == ours.compare(
+                Lsa(header, our_age), our_age
+            )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from fib.entries import format_address
 from manypath.router.ospf.reports import neighbors
 from manypath.router.service import Json, Metric
+from speaker.ospf.advertising import MAX_LINKS
 from speaker.ospf.speaker import Speaker
 from speaker.ospf.states import State
 
@@ -36,6 +37,10 @@ def warnings(speaker: Speaker) -> Iterator[str]:
         limit = context.settings.max_lsas
         yield f"OSPF refuses new LSAs, so routes are missing: the limit is max-lsas, {limit}"
     for area, domain in speaker.areas.items():
+        own = domain.scope.router(context.settings.router_id)
+        if own and len(own.as_router().links) >= MAX_LINKS:
+            name = format_address(area)
+            yield f"OSPF advertises only {MAX_LINKS} links and networks in area {name}"
         if domain.contested:
             yield f"another router in area {format_address(area)} seems to have our router ID"
 

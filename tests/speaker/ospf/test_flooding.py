@@ -1,4 +1,4 @@
-"""Flooding, ageing, origination and the limit on the database."""
+"""Flooding, ageing and origination."""
 
 import pytest
 
@@ -9,26 +9,10 @@ from lsa.routing.seat import AreaRange, AreaSettings
 from manypath.router.ospf import health
 from speaker.ospf.packets import Update
 from speaker.ospf.settings import External, Timers
-from speaker.ospf.states import State
-from tests.speaker.ospf.network import Network, decoded, router_id
+from tests.speaker.ospf.lsas import STRANGER, external, externals, inject
+from tests.speaker.ospf.network import Network, decoded
 
 SLOW = {"hello": 30, "dead": 120}
-STRANGER = router_id(99)
-
-
-def externals(count):
-    return {make_prefix(20 << 24 | n << 8, 24): External() for n in range(count)}
-
-
-def external(sequence, metric=1):
-    key = make_key(LsaType.EXTERNAL, 30 << 24, STRANGER)
-    return Lsa.build(key, ExternalLsa(0xFF000000, metric).encode(), sequence=sequence)
-
-
-def inject(node, lsa, area=None):
-    """Have a node flood an LSA as though it had come from further away."""
-    speaker = node.speaker
-    (speaker.external if area is None else speaker.areas[area]).install([lsa])
 
 
 def updates_from(network, node):
@@ -191,38 +175,6 @@ def test_a_large_flood_is_paced(network):
     assert min(later - time for time, later in zip(times, times[1800:], strict=False)) > 0.019
 
 
-@pytest.mark.parametrize("at_start", [True, False])
-def test_past_the_limit_lsas_are_refused_and_routing_goes_on(network, at_start):
-    a, b = network.add(max_lsas=100), network.add(boundary=True)
-    network.link(a, b)
-    if not at_start:
-        network.converge()
-    b.speaker.redistribute(externals(500))
-    network.converge()
-    assert a.speaker.context.lsa_count() == 90
-    assert any("refuses new LSAs" in text for text in health.warnings(a.speaker))
-
-    network.link(b, network.add())
-    network.run(60)
-    assert "10.255.0.3/32" in a.routes and len(a.routes) > 88
-    assert sum("is full" in line for line in a.log) == 1
-
-    b.speaker.redistribute(dict(list(externals(500).items())[::10]))
-    network.run(30)
-    assert a.contents(None) == b.contents(None) and len(a.contents(None)) == 50
-    assert list(health.warnings(a.speaker)) == []
-
-
-def test_no_kind_of_lsa_gets_past_the_limit(network):
-    a, b = network.chain(2)
-    a.configure(max_lsas=50)
-    network.converge()
-    for n in range(100, 200):
-        inject(b, Lsa.build(make_key(LsaType.ROUTER, n, n), RouterLsa(()).encode()), 0)
-    network.converge()
-    assert a.speaker.context.lsa_count() == 50 and a.states == [State.FULL]
-
-
 def test_a_border_router_summarises_and_keeps_externals_from_a_stub_area(network):
     a, b, c = (network.add() for _ in range(3))
     a.configure(boundary=True)
@@ -264,3 +216,18 @@ def test_stub_router_mode_and_bandwidth_are_advertised(network):
     assert metrics == [(LinkType.POINT_TO_POINT, 0xFFFF), (LinkType.STUB, 10), (LinkType.STUB, 0)]
     ((router, link),) = b.scope().te_links()
     assert (router, link.id, link.data, link.bandwidth) == (a.id, b.id, b.links_of(a)[0].data, 1e9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "reach"), [(LsaType.OPAQUE_LINK, 1), (LsaType.OPAQUE_AREA, 2), (LsaType.OPAQUE_AS, 3)]
+)
+def test_an_unknown_opaque_lsa_goes_as_far_as_its_scope(network, kind, reach):
+    a, b, c = network.chain(3)
+    d = network.add()
+    network.link(c, d, area=1)
+    network.converge()
+    lsa = Lsa.build(make_key(kind, 200 << 24, STRANGER), b"whatever")
+    a.say(Update((lsa.data,)))
+    network.run(1)
+    held = [bool(node.interface().find(lsa.key)) for node in (b, c, d)]
+    assert held == [True] * reach + [False] * (3 - reach)

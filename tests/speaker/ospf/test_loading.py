@@ -9,6 +9,7 @@ from lsa.instance import LsaType
 from speaker.ospf.packets import Hello, Request, Update
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
+from tests.speaker.ospf.lsas import externals
 from tests.speaker.ospf.network import Network, decoded
 
 COUNT = 2000
@@ -16,7 +17,7 @@ COUNT = 2000
 
 def sources(network, joined):
     a, b = network.add(boundary=True), network.add()
-    a.speaker.redistribute({make_prefix(20 << 24 | n << 8, 24): External() for n in range(COUNT)})
+    a.speaker.redistribute(externals(COUNT))
     if joined:
         network.link(a, b)
     network.run(5)
