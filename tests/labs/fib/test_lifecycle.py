@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from fib.bpf import program
+from fib.bpf import layout, program
 from fib.entries import NextHop, parse_address
 from fib.readback import read_tables
 from tests.labs.fib.driver import Driver
@@ -160,3 +160,16 @@ def test_another_program_s_rule_wins_even_at_our_priority(bed):
     wait_for(lambda: "table 7" in node.run(query))
     bed.drivers["a"].do(lambda _: None)
     assert is_steered(bed)
+
+
+def test_past_the_limit_of_slots_paths_fall_back_and_a_warning_says_so(bed, monkeypatch):
+    monkeypatch.setattr(layout, "MAX_SLOT", 1)
+    bed.drivers["a"].close()
+    driver = bed.start("a")
+    bed.apply("a", **steering(bed), paths={("h2", 1): (bed.hops("a", "b"), 0)})
+    assert bed.send("h1", "h2").route == "h1 a b h2"
+    assert "tables are full" in driver.do(lambda kernel: kernel.warnings())[0]
+    bed.apply("a")
+    steer(bed)
+    assert is_steered(bed)
+    assert driver.do(lambda kernel: kernel.warnings()) == []

@@ -14,6 +14,7 @@ from tests.labs.fib.ladder import (
     rule,
     south,
 )
+from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
 
@@ -77,3 +78,18 @@ def test_own_routes_leave_room_for_the_label_but_transit_keeps_the_full_mtu(bed)
     assert {packet.length for _, packet in bed.send("h1", "h2", size=1470)} == {1498}
     offer_south(bed)
     assert path_mtu(bed, "a") == 1500
+
+
+def test_larger_links_inside_leave_senders_their_full_mtu(bed):
+    def resize(mtu):
+        for near, far in ("ac", "ca", "ce", "ec", "ed", "de"):
+            bed.lab[near].run(f"ip link set {bed.lab.interface(near, far)} mtu {mtu}")
+        wait_for(lambda: f"mtu {mtu - 16}" in bed.lab["a"].run("ip route show table all"))
+
+    offer_south(bed, rule(south(bed)))
+    resize(1600)
+    try:
+        journey = bed.send("h1", "h2", size=1470)
+        assert [packet.length for _, packet in journey] == [1498, 1514, 1514, 1498, 1498]
+    finally:
+        resize(1500)

@@ -7,7 +7,7 @@ import pytest
 
 from fib.entries import parse_address
 from fib.label import Kind, Label, encode_label, tag_label
-from fib.tables import ENTERING, INSIDE, Deflection, Forward, Role
+from fib.tables import ENTERING, INSIDE, Choice, Deflection, Forward, Match, Role, SteerRule
 from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, path_mtu, rule, traceroute
 from tests.labs.harness import wait_for
 
@@ -173,3 +173,19 @@ def test_an_external_neighbour_s_tag_counts_only_with_explicit_paths(bed, explic
     links = external(bed, "a", "h1", explicit)
     bed.apply("a", links=links, deflections={("h2", ENTERING): members})
     assert bed.send("h1", "h2", tag_label(1)).route == route
+
+
+def test_a_legacy_router_s_connection_tracking_finds_the_answers_invalid(bed):
+    two_ases(bed, by_exit(bed))
+    firewall = """table ip t { chain c { type filter hook forward priority 0;
+        ct state invalid counter; }; }"""
+    bed.lab["c"].run("nft -f -", input=firewall)
+    bed.apply("d", rules=(SteerRule(Match(), {"h1": (Choice(Forward(bed.hops("d", "e"))),)}),))
+    exits = {("h2", 0): (bed.hops("e", "d"), 0)}
+    back = SteerRule(Match(), {"h1": (Choice(Forward(bed.hops("e", "c"))),)})
+    bed.apply("e", links=external(bed, "e", "d", explicit=False), exits=exits, rules=(back,))
+    try:
+        bed.tcp("h1", "h2", size=10)
+        assert "packets 0 " not in bed.lab["c"].run("nft list table ip t")
+    finally:
+        bed.lab["c"].run("nft flush ruleset")
