@@ -64,8 +64,13 @@ def main() -> NoReturn:
     except UserError as error:
         click.echo(f"manypath: {error}", err=True)
         status = 2
-    except click.ClickException as error:
+    except click.exceptions.NoArgsIsHelpError as error:
         error.show()
+        status = 2
+    except click.ClickException as error:
+        context = error.ctx if isinstance(error, click.UsageError) else None
+        hint = f" (see `{context.command_path} --help`)" if context else ""
+        click.echo(f"manypath: {' '.join(error.format_message().split())}{hint}", err=True)
         status = 2
     except click.Abort:
         status = 130

@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 def plan(
     file: str, budget: int, upgrade: tuple[str, ...], k: int, seed: int, output: Output
 ) -> None:
-    """Choose the routers to upgrade first, so that traffic can avoid the most links."""
+    """Choose the routers to upgrade first.
+
+    They are those with which traffic can avoid the most links of its default paths.
+    """
     from manypath.study.plan import plan_upgrades
 
     network = open_network(file)

@@ -45,7 +45,7 @@ study = LazyGroup(
 @seed_option
 @output_options
 def mara(file: str, flow_pairs: int, seed: int, output: Output) -> None:
-    """Count the paths that each multipath mode gives, and what they can carry."""
+    """Count each multipath mode's paths, and what they can carry."""
     from manypath.study.mara import study_mara
 
     network = open_network(file)
@@ -109,7 +109,7 @@ def deflections(
     jobs: int | None,
     output: Output,
 ) -> None:
-    """Measure the paths that tags open, and the faults that they get around."""
+    """Measure the paths that tags open, and the faults they avoid."""
     from manypath.study.deflections import PAPER_RULES, study_deflections
     from manypath.study.workers import Workers, usable_cores
 

@@ -73,7 +73,7 @@ def bgp_xm(
     scheduler: str | None,
     output: Output,
 ) -> None:
-    """Measure the paths that BGP-XM opens on a graph of ASes, and what they cost."""
+    """Measure BGP-XM's paths and their cost on a graph of ASes."""
     from bgpxm.settings import Multipath
     from manypath.study.internet.diversity import draw_origins, study_bgp_xm
     from manypath.study.internet.relationships import load_relationships

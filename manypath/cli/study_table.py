@@ -48,7 +48,7 @@ def table(
     prefix: tuple[str, ...],
     output: Output,
 ) -> None:
-    """Show what BGP-XM would select and advertise, given a real table."""
+    """Show what BGP-XM would select and advertise on a real table."""
     from bgpxm.settings import Multipath
     from fib.entries import parse_prefix
     from manypath.study.internet.table import Viewpoint, study_prefixes, study_table

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from manypath.study.internet.routing import Routing, ases_named
+from manypath.study.internet.routing import Routing
 from manypath.study.results import Tally
 from pathcalc.graph import Floats, Node, Nodes
 
@@ -14,8 +14,9 @@ Tallies = dict[str, Tally]
 def measure(routing: Routing, origin: Node, best: Nodes, drawn: Sequence[Node]) -> Tallies:
     """`best` holds each AS's next hop under plain BGP. Disjoint paths are counted for `drawn`."""
     paths, has_best, shortest, longest = _follow(routing, origin, best)
-    sources, entries = np.unique(routing.tails, return_counts=True)
-    advertised = [path for node, path in routing.advertised.items() if node != origin]
+    entries = np.bincount(routing.tails)
+    sources = np.flatnonzero(entries)
+    transit = routing.lengths > 1  # the origin's own path has one AS
     return {
         "paths": Tally.of(paths[sources]),
         # No shortcut within the best path is ever selected, or plain BGP would have taken it. So
@@ -23,9 +24,9 @@ def measure(routing: Routing, origin: Node, best: Nodes, drawn: Sequence[Node]) 
         "alternatives": Tally.of((paths - has_best)[sources]),
         "disjoint": Tally.of(list(_disjoint(routing, origin, best.tolist(), drawn))),
         "stretch": Tally.of((longest - shortest)[sources]),
-        "entries": Tally.of(entries),
-        "length": Tally.of(list(map(len, advertised))),
-        "named": Tally.of(list(map(ases_named, advertised))),
+        "entries": Tally.of(entries[sources]),
+        "length": Tally.of(routing.lengths[transit]),
+        "named": Tally.of(routing.named[transit]),
     }
 
 

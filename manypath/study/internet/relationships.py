@@ -10,8 +10,6 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from bgpxm.routes import Gateway
-from bgpxm.settings import Peer
 from manypath.errors import UserError
 from manypath.study.files import read_unpacked
 from pathcalc.graph import Flags, Node, Nodes
@@ -42,11 +40,6 @@ class AsGraph:
     @cached_property
     def nodes(self) -> dict[int, Node]:
         return {number: node for node, number in enumerate(self.numbers)}
-
-    @cached_property
-    def gateways(self) -> list[Gateway]:
-        """Each AS as its neighbours see it. Its address is one more than its node, as 0 is none."""
-        return [Gateway(Peer(at, number), at) for at, number in enumerate(self.numbers, 1)]
 
     @cached_property
     def has_customers(self) -> Flags:

@@ -86,3 +86,9 @@ def test_a_name_that_the_locale_lacks_is_escaped(tmp_path):
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = manypath("plan", tmp_path / "net", "--budget", 1, "--csv", env=environment)
     assert "z\\xfcrich" in done.stdout
+
+
+def test_a_misused_option_gives_one_line():
+    assert manypath("plan", ABILENE, status=2).stderr == (
+        "manypath: Missing option '--budget'. (see `manypath plan --help`)\n"
+    )

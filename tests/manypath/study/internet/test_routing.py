@@ -40,9 +40,10 @@ def test_the_fast_method_ends_where_real_messages_do(encoding):
     assert merged > 100
 
 
-def test_a_stub_selects_fewer_routes_rather_than_overflow_a_set():
+@pytest.mark.parametrize("customers", [[], [(2, 3, -1)]], ids=["stub", "transit"])
+def test_an_as_selects_fewer_routes_rather_than_overflow_a_set(customers):
     chains = [[1, *range(start, start + 100), 2] for start in (100, 300, 500)]
     links = [(chain[at], chain[at + 1], -1) for chain in chains for at in range(101)]
-    case = links, 1, [2], Multipath(3), "set"
+    case = links + customers, 1, [2], Multipath(3), "set"
     assert fast(*case)[0] == run_bgp(*case)[0]
     assert fast(*case)[0][2] == [199, 399]
