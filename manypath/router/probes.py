@@ -2,7 +2,7 @@
 
 An echo reply may be lost on its way back. A manypath router therefore also sends a receipt that
 lists the last 256 probes of the session that reached it, so one that arrives makes up for many
-that do not. The format is in docs/health.md.
+that do not. The format is in docs/wire-format.md.
 """
 
 import ctypes
