@@ -86,6 +86,8 @@ class _Decoder:
             indexes=self._indexes(),
             core=State.CORE_ROUTER in state,
             shortest={key[0]: self._hops(slot) for key, slot, _ in self._pairs(Table.SHORTEST)},
+            held={(key[0], key[1]) for key in self._rows[Table.HELD]},
+            reads_empty=State.READS_EMPTY in state,
             rules=tuple(
                 SteerRule(match, {to: found for (to, rule), found in choices.items() if rule == n})
                 for n, match in enumerate(matches)

@@ -5,7 +5,7 @@ with prefixes plus paths and not with their product. Whatever finds no entry tak
 """
 
 import enum
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Set
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -116,6 +116,12 @@ class Tables:
     shortest: Mapping[Destination, Hops] = field(default_factory=dict)
     """Needed only where the usual route holds more than shortest paths. It serves a core router's
     hashed PathIDs, and tagged packets that find no deflection set."""
+
+    held: Set[tuple[Destination, int]] = frozenset()
+    """(destination, ifindex): a hashed label stays on, or is put on, even if its PathID is 0."""
+
+    reads_empty: bool = False
+    """On a core router: PathID 0 keeps to shortest paths too."""
 
     rules: tuple[SteerRule, ...] = ()
 

@@ -23,6 +23,7 @@ class Forwarding:
     backup: tuple[Link, ...] = ()
     sets: tuple[Members, ...] = ()  # one for each of the plan's `previous`
     last: frozenset[RouterId] = frozenset()  # neighbours beyond which nobody reads a tag
+    held: frozenset[RouterId] = frozenset()  # neighbours that must be sent even a PathID of 0
 
 
 @dataclass(frozen=True, slots=True)

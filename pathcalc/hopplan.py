@@ -39,7 +39,7 @@ def plan_hops(
     else:
         used, safe = _without_mara(vicinity, agreement.mode, named)
     table = deflection_table(vicinity, agreement.rule) if agreement.rule != Rule.OFF else None
-    last = _last(vicinity).tolist()
+    last, held = _last(vicinity).tolist(), _held(vicinity, named).tolist()
     hops = _Hops(vicinity, used, safe & alternates, every_link=agreement.mode != Mode.ECMP)
     forwarding = {}
     distinct: dict[Forwarding, Forwarding] = {}  # most destinations are served alike
@@ -48,6 +48,7 @@ def plan_hops(
             *hops.of(row),
             tuple(table.rows[row]) if table else (),
             frozenset(itertools.compress(neighbors, last[row])),
+            frozenset(itertools.compress(neighbors, held[row])),
         )
         forwarding[wanted[row]] = distinct.setdefault(entry, entry)
     return HopPlan(
@@ -103,6 +104,22 @@ def _last(vicinity: Vicinity) -> Flags:
     outside = np.array([not destination.internal for destination in sinks.destinations])
     read: Flags = vicinity.meets(upgraded) | outside[:, None] & vicinity.exits_only_at(upgraded)
     return ~read
+
+
+def _held(vicinity: Vicinity, named: Mapping[RouterId, Settings]) -> Flags:
+    """Whether a hashed label must stay on toward that neighbour, though its PathID is 0.
+
+    A core router that got the packet without one would spread it, and so take it off its path.
+    """
+    routers = vicinity.graph.routers
+    spreading = {router for router, each in named.items() if each.mode and each.mode.extends_ecmp}
+    readers = [each.upgraded and not each.k and each.id in spreading for each in routers]
+    if not any(readers):
+        return np.zeros_like(vicinity.shortest)
+    if readers[vicinity.source]:
+        # The label may have been emptied so that no router further on steers the packet back.
+        readers = [each.upgraded for each in routers]
+    return vicinity.meets(np.array(readers))
 
 
 class _Hops:

@@ -20,6 +20,11 @@ class Mode(enum.StrEnum):
     def is_mara(self) -> bool:
         return self not in (Mode.ECMP, Mode.DOWNHILL)
 
+    @property
+    def extends_ecmp(self) -> bool:
+        """Whether it adds to the shortest paths, so that a packet may change between the two."""
+        return self in (Mode.DOWNHILL, Mode.MARA_SPE)
+
 
 class Rule(enum.StrEnum):
     """Which neighbours a tag chooses among."""

@@ -42,7 +42,7 @@ INLINE u32 follow_label(void *bank, const struct settings *set, struct packet *p
             remove_label(p);
     } else if (label->kind == INDEX && has_selector(label)) {
         follow_index(bank, p, index_area(bank, set, from, destination));
-    } else if (label->selector) {
+    } else if (label->selector || (p->state & READS_EMPTY && label->kind == HASH)) {
         follow_hash(bank, p, destination);
     }
     return 0;

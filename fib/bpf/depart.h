@@ -57,6 +57,12 @@ INLINE enum verdict guard_link(struct skb *skb, void *bank, struct packet *p, co
     return PASS;
 }
 
+INLINE int is_held(struct skb *skb, void *bank, const struct packet *p)
+{
+    return p->state & HOLDS && p->head.label.kind == HASH
+        && find(bank, HELD, find_destination(p->head.ip.destination), skb->ifindex, 0);
+}
+
 INLINE enum verdict depart(struct skb *skb, void *bank, struct packet *p, const struct link *planned)
 {
     struct label *label = &p->head.label;
@@ -64,7 +70,7 @@ INLINE enum verdict depart(struct skb *skb, void *bank, struct packet *p, const 
         struct action *action = p->action ? find(bank, ACTIONS, p->action, 0, 0) : 0;
         if (action && has_room(p, action->length))
             put_label(skb, p, action);
-        if (label->length && is_empty(label))
+        if (label->length && is_empty(label) && !is_held(skb, bank, p))
             remove_label(p);
     } else if (p->slot) {
         abandon_plan(p);

@@ -46,6 +46,8 @@ class State(enum.IntFlag):
     READS_IP_ID = 4
     CORE_ROUTER = 8
     BORDER_ROUTER = 16
+    HOLDS = 32
+    READS_EMPTY = 64
 
 
 class Table(enum.IntEnum):
@@ -62,6 +64,7 @@ class Table(enum.IntEnum):
     DEFLECTIONS = 10
     ENTRIES = 11
     EXITS = 12
+    HELD = 13
 
 
 WORD = struct.Struct("<I")

@@ -26,7 +26,10 @@ extern char current, settings, tables, prefixes, counters, fragments;
 #define ENTERING 0
 #define UNKNOWN 0xffffffffu
 
-enum state { BANK = 1, STEERS = 2, READS_IP_ID = 4, CORE_ROUTER = 8, BORDER_ROUTER = 16 };
+enum state {
+    BANK = 1, STEERS = 2, READS_IP_ID = 4, CORE_ROUTER = 8, BORDER_ROUTER = 16, HOLDS = 32,
+    READS_EMPTY = 64
+};
 enum role { OTHER, CORE, HOST, EXTERNAL };
 
 enum event {
@@ -48,6 +51,7 @@ enum table {
     DEFLECTIONS, /* destination, previous router, page: u16 prime, count, members... */
     ENTRIES,     /* destination, sender, e-PathID: action number */
     EXITS,       /* destination, e-PathID: struct swap */
+    HELD,        /* destination, ifindex: nothing */
 };
 
 struct neighbor {

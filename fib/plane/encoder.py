@@ -45,9 +45,9 @@ class Numberings:
     counters: Numbering[Match] = field(default_factory=lambda: Numbering(layout.RULE_COUNTERS - 1))
 
 
-def label_length(forward: Forward) -> int:
+def label_length(forward: Forward, held: bool = False) -> int:
     label = forward.label
-    return label.length if label.selector or label.e_path_id or forward.exit else 0
+    return label.length if label.selector or label.e_path_id or forward.exit or held else 0
 
 
 def _encode_link(link: Link) -> bytes:
@@ -73,7 +73,7 @@ class Encoder:
         self._surroundings = surroundings
         self._numberings = numberings
         self._number_destination = number_destination
-        self._action_numbers: dict[tuple[Forward, int], int] = {}
+        self._action_numbers: dict[tuple[Forward, int, bool], int] = {}
         self._inserts_tags = False
         self.entries: dict[bytes, bytes] = {}
         self.destinations: set[int] = set()
@@ -90,6 +90,8 @@ class Encoder:
             | State.READS_IP_ID * tables.ip_id
             | State.CORE_ROUTER * tables.core
             | State.BORDER_ROUTER * border
+            | State.HOLDS * bool(tables.held)
+            | State.READS_EMPTY * tables.reads_empty
         )
 
     @property
@@ -107,6 +109,9 @@ class Encoder:
         self._put_indexes()
         for destination, area in tables.areas.items():
             self._put(Table.AREAS, self._destination(destination), 0, 0, PAIR.pack(area, 0))
+            yield
+        for destination, ifindex in tables.held:
+            self._put(Table.HELD, self._destination(destination), ifindex, 0, PAIR.pack(0, 0))
             yield
         yield from self._put_swaps(Table.PATHS, tables.paths)
         yield from self._put_swaps(Table.EXITS, tables.exits)
@@ -142,17 +147,20 @@ class Encoder:
         mtu = self._mtu([hop.ifindex for hop in hops]) - growth if growth > 0 else 0
         return self._numberings.slots.number(Slot(hops, mtu)) if hops else 0
 
-    def _action(self, forward: Forward, present: int = 0) -> int:
+    def _is_held(self, destination: Destination, forward: Forward) -> bool:
+        links = ((destination, hop.ifindex) for hop in forward.hops)
+        return forward.label.kind is Kind.HASH and not self._tables.held.isdisjoint(links)
+
+    def _action(self, forward: Forward, present: int = 0, held: bool = False) -> int:
         """`present` is the length of the label that the packet has already."""
-        number = self._action_numbers.get((forward, present))
+        key = forward, present, held
+        number = self._action_numbers.get(key)
         if number is None:
-            length = label_length(forward)
+            length = label_length(forward, held)
             body = encode_label(replace(forward.label, stacked=forward.exit))[4:]
             slot = self._slot(forward.hops, length - present)
             action = ACTION.pack(slot, length, forward.label.kind, body)
-            number = self._action_numbers[forward, present] = self._numberings.actions.number(
-                action
-            )
+            number = self._action_numbers[key] = self._numberings.actions.number(action)
             if number:
                 self._put(Table.ACTIONS, number, 0, 0, action)
         return number
@@ -183,20 +191,22 @@ class Encoder:
             for key, offered in rule.choices.items():
                 choices = [choice for choice in offered if choice.weight > 0][: layout.MAX_CHOICES]
                 destination = self._destination(key)
-                self._put_pages(Table.CHOICES, destination, number, list(self._shares(choices)))
-                if growth := max((label_length(choice.forward) for choice in choices), default=0):
+                shares = list(self._shares(key, choices))
+                self._put_pages(Table.CHOICES, destination, number, shares)
+                lengths = (label_length(c.forward, self._is_held(key, c.forward)) for c in choices)
+                if growth := max(lengths, default=0):
                     before = self.own_mtus.get(destination, own_mtu)
                     self.own_mtus[destination] = min(before, own_mtu - growth)
                 yield
 
-    def _shares(self, choices: Sequence[Choice]) -> Iterator[int]:
+    def _shares(self, destination: Destination, choices: Sequence[Choice]) -> Iterator[int]:
         """For each choice, the last flow hash that it takes and its action."""
         total, so_far = sum(choice.weight for choice in choices), 0
         for choice in choices:
             so_far += choice.weight
             self._inserts_tags |= choice.forward.label.kind is Kind.TAG
             yield max(so_far * layout.FLOWS // total - 1, 0)
-            yield self._action(choice.forward)
+            yield self._action(choice.forward, held=self._is_held(destination, choice.forward))
 
     def _member(self, hops: Hops, first_hop: bool) -> int:
         slot = self._slot(hops)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from fib.entries import covers, format_prefix
 from manypath.config.section import Invalid, Ipv4Address, Ipv4Prefix, RouterId, Section, one_or_more
 from manypath.errors import nearest
 
@@ -47,7 +48,7 @@ def _as_numbers(value: Any) -> Any:
 
 
 Routers = Annotated[tuple[RouterId, ...], BeforeValidator(one_or_more)]
-Weights = tuple[Annotated[int, Field(ge=0, le=1000)], ...]
+Weights = tuple[Annotated[int, Field(ge=0, le=1000, strict=True)], ...]
 AsPath = Annotated[
     tuple[Annotated[int, Field(ge=1, lt=1 << 32)], ...], BeforeValidator(_as_numbers)
 ]
@@ -60,11 +61,42 @@ class Match(Section):
     port: Annotated[tuple[int, int], PlainValidator(_ports)] | None = None
     dscp: Annotated[int, PlainValidator(_dscp)] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_blanks(cls, value: Any) -> Any:
+        """A value that a template left out must not widen the rule to all traffic."""
+        for key, item in value.items() if isinstance(value, dict) else ():
+            if item is None and key in ("to", "from", "protocol", "port", "dscp"):
+                raise Invalid("has no value; leave the key out to match any", key)
+        return value
+
     @model_validator(mode="after")
     def _port_needs_ports(self) -> Self:
         if self.port and self.protocol is not None and self.protocol not in _WITH_PORTS:
             raise Invalid("only tcp, udp and sctp have ports", "port")
         return self
+
+    def includes(self, other: "Match") -> bool:
+        """Whether this matches every packet that the other does."""
+        prefixes = (self.to, other.to), (self.from_, other.from_)
+        ports, theirs = self.port, other.port
+        return (
+            all(a is None or (b is not None and covers(a, b)) for a, b in prefixes)
+            and self.protocol in (None, other.protocol)
+            and self.dscp in (None, other.dscp)
+            and (not ports or bool(theirs and ports[0] <= theirs[0] and theirs[1] <= ports[1]))
+        )
+
+    def describe(self) -> str:
+        names = {number: name for name, number in PROTOCOLS.items()}
+        parts = {
+            "to": None if self.to is None else format_prefix(self.to),
+            "from": None if self.from_ is None else format_prefix(self.from_),
+            "protocol": self.protocol and names.get(self.protocol, self.protocol),
+            "port": self.port and "-".join(map(str, sorted(set(self.port)))),
+            "dscp": self.dscp,
+        }
+        return ", ".join(f"{k} {v}" for k, v in parts.items() if v is not None) or "everything"
 
 
 class Use(Section):
@@ -73,7 +105,7 @@ class Use(Section):
     spread: Weights | None = None  # empty: equally over all paths
     healthiest: bool = False
     probe: Ipv4Address | None = None
-    tag: Annotated[int, Field(ge=1, le=1023)] | None = None
+    tag: Annotated[int, Field(ge=1, le=1023, strict=True)] | None = None
     exit: RouterId | None = None
     as_path: AsPath = ()
 
@@ -86,6 +118,8 @@ class Use(Section):
                 hint = f"did you mean {close[0]}?" if close else "or keys such as via and avoid"
                 raise Invalid(f"expected spread or healthiest; {hint}")
             value = {value: True}
+        if isinstance(value, list):
+            raise Invalid("expected spread or healthiest, or keys such as via and avoid")
         if isinstance(value, dict) and isinstance(value.get("spread"), bool):
             return value | {"spread": () if value["spread"] else None}
         return value
@@ -115,3 +149,12 @@ class Use(Section):
 class SteerRule(Section):
     match: Match = Match()
     use: Use
+
+    @property
+    def local_only(self) -> bool:
+        """Transit traffic from another AS must take the default exit, or two ASes can loop it."""
+        leaves_as = self.use.exit is not None or bool(self.use.as_path)
+        return leaves_as and self.match.from_ is None
+
+    def hides(self, later: "SteerRule") -> bool:
+        return self.match.includes(later.match) and (later.local_only or not self.local_only)

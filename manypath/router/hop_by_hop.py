@@ -64,6 +64,8 @@ class HopByHop(Service, LabelSource):
 
     def fill(self, draft: Draft) -> None:
         draft.shortest |= self._tables.shortest
+        draft.held |= self._tables.held
+        draft.reads_empty = self._reads_empty
         draft.deflections |= self._tables.deflections
         draft.areas |= {key: sink.area for key, sink in self._bgp_sinks.items()}
         draft.ip_id = self._own_settings().ip_id
@@ -91,6 +93,11 @@ class HopByHop(Service, LabelSource):
             yield f"{mode} is not in effect: a plain router must keep to ecmp"
         for area, plan in self._plans.items():
             yield from held_back(area, plan.agreement)
+
+    @property
+    def _reads_empty(self) -> bool:
+        config = self._core.config
+        return not config.paths.k and Mode(config.multipath).extends_ecmp
 
     def _own_settings(self) -> Settings:
         """The others take a router without the MPC bit to follow shortest paths, so it must."""
@@ -130,7 +137,9 @@ class HopByHop(Service, LabelSource):
     async def _plan(self, area: int, job: _Job) -> HopPlan:
         if job == self._jobs.get(area):
             return self._plans[area]
-        if not job.topology.links or (not job.alternates and job.named[job.router] == Settings()):
+        plain = job.named[job.router] == Settings() and not job.alternates
+        none_spreads = all(each.mode == Mode.ECMP for each in job.named.values())
+        if not job.topology.links or (plain and none_spreads):
             return HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})  # needs no worker
         plan: HopPlan = await self._core.worker.call(
             "manypath.router.path_worker:hop_plan", area, *job
@@ -168,6 +177,7 @@ class HopByHop(Service, LabelSource):
             translator = Translator(self._plans[area], graph, self._tables)
             for destination in graph.destinations:
                 translator.add_route(sink := Sink(area, destination))
+                translator.add_held(sink, self._reads_empty)
                 translator.add_deflections(sink, destination)
             for key, sink in self._bgp_sinks.items():
                 if sink.area == area:

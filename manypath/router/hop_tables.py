@@ -19,6 +19,7 @@ class HopTables:
     overrides: dict[Sink, Override] = field(default_factory=dict)
     shortest: dict[Hashable, Hops] = field(default_factory=dict)
     deflections: dict[tuple[Hashable, int], Deflection] = field(default_factory=dict)
+    held: set[tuple[Hashable, int]] = field(default_factory=set)
 
 
 class Translator:
@@ -41,6 +42,13 @@ class Translator:
             self._into.overrides[sink] = override
             if entry.spread:
                 self._into.shortest[sink] = override.shortest
+
+    def add_held(self, sink: Sink, reads_empty: bool) -> None:
+        """A router that `reads_empty` labels needs a planned hop, to take them off there."""
+        if entry := self._plan.forwarding.get(sink.destination):
+            self._into.held |= {(sink, hop.ifindex) for n in entry.held for hop in self._hops[n]}
+            if reads_empty and (shortest := self._graph.hops(entry.shortest)):
+                self._into.shortest[sink] = shortest
 
     def add_deflections(self, key: Hashable, destination: Destination) -> None:
         entry = self._plan.forwarding.get(destination)

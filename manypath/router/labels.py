@@ -23,6 +23,8 @@ class Draft:
     paths: dict[tuple[Hashable, int], tuple[Hops, int]] = field(default_factory=dict)
     indexes: dict[int, tuple[Hops, ...]] = field(default_factory=dict)
     shortest: dict[Hashable, Hops] = field(default_factory=dict)
+    held: set[tuple[Hashable, int]] = field(default_factory=set)
+    reads_empty: bool = False
     deflections: dict[tuple[Hashable, int], Deflection] = field(default_factory=dict)
     ip_id: bool = False
     entries: dict[tuple[Hashable, Address, int], Forward] = field(default_factory=dict)
@@ -188,13 +190,6 @@ class Labels(Service):
 
 def _match(rule: SteerRule) -> tables.Match:
     match = rule.match
-    # Transit traffic from another AS must take the default exit, or two ASes can loop it.
-    leaves_as = rule.use.exit is not None or bool(rule.use.as_path)
     return tables.Match(
-        match.to,
-        match.from_,
-        match.protocol,
-        match.port,
-        match.dscp,
-        local_only=leaves_as and match.from_ is None,
+        match.to, match.from_, match.protocol, match.port, match.dscp, rule.local_only
     )

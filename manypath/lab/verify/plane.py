@@ -67,7 +67,7 @@ class Plane:
                 replace(packet, id_tag=packet.id_tag and not self.tables.ip_id), link
             )
 
-    def put_label(self, packet: Packet, action: Forward | None) -> Packet:
+    def put_label(self, packet: Packet, action: Forward | None, ifindex: int) -> Packet:
         """The packet as it leaves on the planned link."""
         if action:
             old, new = packet.label or Label(), action.label
@@ -78,7 +78,9 @@ class Plane:
             stacked = packet.address if action.exit else old.stacked
             label = Label(chosen.kind, selector, new.e_path_id, stacked)
             packet = replace(packet, address=action.exit or packet.address, label=label)
-        return replace(packet, label=None) if is_empty(packet.label) else packet
+        held = (self._node.destinations.get(packet.address), ifindex) in self.tables.held
+        stays = not is_empty(packet.label) or (held and packet.label == Label())
+        return packet if stays else replace(packet, label=None)
 
     def abandon_plan(self, packet: Packet) -> Packet:
         """The packet as it leaves by the usual route, because the planned link is dead."""
@@ -119,7 +121,7 @@ class Plane:
                 yield Plan(packet.without_selector())
             else:
                 yield from self._steer(replace(packet, label=None), link)
-        elif not label.selector:
+        elif not label.selector and not (self.tables.reads_empty and label.kind is Kind.HASH):
             yield Plan(packet)
         elif label.kind is Kind.INDEX:
             area = link.area if link.role is Role.CORE else self.tables.areas.get(to, link.area)

@@ -91,8 +91,8 @@ class Walker:
         if plan.hops is not None:
             plane = self.planes[name]
             if planned := [hop for hop in plan.hops if self._is_up((name, hop.ifindex))]:
-                labelled = plane.put_label(packet, plan.action)
-                yield from (self._send(name, hop, labelled) for hop in planned)
+                for hop in planned:
+                    yield self._send(name, hop, plane.put_label(packet, plan.action, hop.ifindex))
                 return
             packet = plane.abandon_plan(packet)
         hops = node.routes.get(packet.address)
