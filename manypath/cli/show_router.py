@@ -144,7 +144,7 @@ def print_paths(report: Row) -> None:
 
 def _path_cells(number: int, path: Row) -> Row:
     health = path.get("health", {})
-    optional = path.get("optional", ())
+    optional = path.get("on_some_branches", ())
     return {
         "Path": number,
         "Cost": path.get("cost"),

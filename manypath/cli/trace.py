@@ -55,6 +55,8 @@ def _print(report: dict[str, Any], by: str) -> None:
         click.echo(f"ASes passed: {' '.join(map(str, report['ases']))}")
     if report["predicted_ases"]:
         click.echo(f"ASes predicted: {' '.join(map(str, report['predicted_ases']))}")
+    if (last := report["hops"][-1])["unreachable"]:
+        click.echo(f"{last['address']} reports that the destination cannot be reached.")
     arrival = "The probes arrived" if report["reached"] else "The probes did not arrive"
     verdicts = {
         True: "; they took the predicted path",

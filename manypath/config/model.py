@@ -44,6 +44,8 @@ class Metrics(Section):
 
 def _switch(value: Any) -> Any:
     """Lets `true` stand for a section with its defaults, and `false` for none."""
+    if not isinstance(value, bool | dict | Section | None):
+        raise ValueError("expected true, false, or keys with values")
     return {} if value is True or value is None else None if value is False else value
 
 
@@ -95,3 +97,9 @@ class Config(Section):
                 yield (name, *location), message
         if not self.paths.k and any(not rule.use.tag for rule in self.steer):
             yield ("steer",), "with paths.k 0 this router has no paths to steer onto"
+        for index, rule in enumerate(self.steer):
+            if self.router_id in rule.use.avoid:
+                yield ("steer", index, "use", "avoid"), "names this router, which is on every path"
+            if hiding := [n for n in range(index) if self.steer[n].hides(rule)]:
+                cause = f"steer[{hiding[0]}] takes all that it matches"
+                yield ("steer", index), f"never applies, as {cause}"

@@ -64,6 +64,7 @@ class Daemon:
         self._internal_errors = 0
         self._reloading = asyncio.Lock()
         self._refused_reload: str | None = None
+        self._logged: set[str] = set()
         self._graceful = False
         self._stopping = asyncio.Event()
         self._stopped = asyncio.Event()
@@ -157,7 +158,9 @@ class Daemon:
                 loaded = await asyncio.to_thread(load_config, self._config_file)
                 self._check(loaded)
             except UserError as error:
-                self._refused_reload = str(error)
+                self._refused_reload = f"the last reload was refused: {error}"
+                self._logged.discard(self._refused_reload)  # each attempt gets a line
+                self._log_new_warnings()
                 raise UserError(f"{error}\nThe running config stays in place.") from None
             self._refused_reload, self._config_warnings = None, loaded.warnings
             previous, config = self._core.config, loaded.config
@@ -236,21 +239,23 @@ class Daemon:
         if self._plain_reason:
             yield f"running as a plain router, without explicit paths: {self._plain_reason}"
         if self._refused_reload:
-            yield f"the last reload was refused: {self._refused_reload}"
+            yield self._refused_reload
         yield from self._config_warnings
         yield from self._kernel.warnings()
         for service in self._services:
             yield from service.warnings()
 
     async def _log_warnings(self) -> None:
-        logged: set[str] = set()
         while True:
-            current = list(self._warnings())
-            for warning in current:
-                if warning not in logged:
-                    log.warning("%s", warning)
-            logged = set(current)
+            self._log_new_warnings()
             await asyncio.sleep(WARNING_INTERVAL)
+
+    def _log_new_warnings(self) -> None:
+        current = list(self._warnings())
+        for warning in current:
+            if warning not in self._logged:
+                log.warning("%s", warning)
+        self._logged = set(current)
 
     def _status(self) -> Json:
         status = {

@@ -126,7 +126,7 @@ class Explicit(Service, LabelSource):
             "path_id": live.path.path_id,
             "next_path_id": live.path.next_path_id,
             "loose": live.path.loose,
-            "optional": [format_address(router) for router in sorted(live.path.optional)],
+            "on_some_branches": list(map(format_address, sorted(live.path.optional))),
             "interfaces": [names.get(hop.ifindex) for hop in live.forward.hops],
         }
 

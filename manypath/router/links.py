@@ -1,17 +1,28 @@
 """Tells the data plane what each link leads to, and whose labels count."""
 
+from collections.abc import Iterator
+
 from fib.tables import Link, Role
 from manypath.router.core import Core
 from manypath.router.labels import Draft, LabelSource
 from manypath.router.ospf.service import OspfService
+from manypath.router.service import Service
 
 
-class Links(LabelSource):
+class Links(Service, LabelSource):
     def __init__(self, core: Core, ospf: OspfService) -> None:
         self._core = core
         self._ospf = ospf
         core.interfaces_changed.connect(core.labels.refresh)
         ospf.neighbors_changed.connect(core.labels.refresh)
+
+    def warnings(self) -> Iterator[str]:
+        config = self._core.config
+        lists = {"trust-labels": config.trust_labels, "distrust-labels": config.distrust_labels}
+        for key, names in lists.items():
+            for name in names:
+                if name not in self._core.interfaces:
+                    yield f"{key}: there is no interface {name}"
 
     def fill(self, draft: Draft) -> None:
         config = self._core.config

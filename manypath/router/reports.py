@@ -13,7 +13,6 @@ from fib.entries import (
     split_prefix,
 )
 from lsa.routing.destinations import NoPaths
-from manypath.config.steer import Match
 from manypath.errors import UserError
 from manypath.router.core import Core
 from manypath.router.rib import Source, enclosing
@@ -164,7 +163,8 @@ class Reports(Service):
         if not self._core.upgraded:
             return "the eBPF program is not loaded; see `show status`"
         if group is None:
-            return "it is directly connected, or has only a static route"
+            connected = prefix in self._rib.connected
+            return "it is directly connected" if connected else "its route is a static one"
         if group.source is not Source.OSPF:
             return "it is a BGP route, and no neighbour with explicit-paths offers another"
         if not self._core.config.paths.k:
@@ -204,13 +204,15 @@ class Reports(Service):
 
     def _rules_for(self, asked: Prefix, prefix: Prefix) -> list[Json]:
         key = self._rib.destination(prefix)
+        plain = key is None and prefix not in self._rib.bgp
+        pathless = plain and f"{format_prefix(prefix)} has no paths to choose from"
         return [
             {
                 "rule": number,
-                "match": _describe_match(rule.match),
+                "match": rule.match.describe(),
                 "tag": rule.use.tag,
                 "steered": key in steering.choices,
-                "reason": None if key in steering.choices else steering.reason,
+                "reason": None if key in steering.choices else pathless or steering.reason,
             }
             for number, rule, steering in self._core.labels.rules_touching(asked)
         ]
@@ -232,15 +234,3 @@ class Reports(Service):
             }
             for miss in misses
         ]
-
-
-def _describe_match(match: Match) -> str:
-    ports = match.port and "-".join(map(str, sorted(set(match.port))))
-    parts = {
-        "to": None if match.to is None else format_prefix(match.to),
-        "from": None if match.from_ is None else format_prefix(match.from_),
-        "protocol": match.protocol,
-        "port": ports,
-        "dscp": match.dscp,
-    }
-    return ", ".join(f"{k} {v}" for k, v in parts.items() if v is not None) or "everything"

@@ -62,11 +62,13 @@ class TagReports:
             return "the eBPF program is not loaded"
         if not core.config.deflection:
             return "deflection is off on this router"
-        if group is None or group.source is Source.EBGP:
+        if group is None:
+            return "its route is a connected or static one"
+        if group.source is Source.EBGP:
             return "the traffic leaves the area at this router"
         if group.source is Source.IBGP:
             return (
                 "the exit that each neighbour would choose is not known here; that needs "
                 "routes that no reflector has passed on, to exits in one area"
             )
-        return "this router holds no deflection sets for it"
+        return "it is routed by shortest paths alone"

@@ -27,7 +27,7 @@ def judge(
     taken = [
         path
         for path in candidates
-        if follows(seen, path["routers"], path.get("optional", ()))
+        if follows(seen, path["routers"], path.get("on_some_branches", ()))
         and _keeps_to(beyond, path.get("as_path", ()))
     ]
     # The usual route need not be among the offered paths, so it cannot be wrong.

@@ -33,8 +33,9 @@ def wire(core: Core) -> list[Service]:
     bgp.ties_changed.connect(hops.set_bgp_next_hops)
     explicit = Explicit(core, sinks)
     health = Health(core, sinks, explicit)
+    links = Links(core, ospf)
     core.labels.sources += [
-        Links(core, ospf),
+        links,
         hops,
         explicit,
         health,
@@ -42,4 +43,5 @@ def wire(core: Core) -> list[Service]:
         Exits(core, bgp, explicit),  # after Links, as it marks the external ones
     ]
     reports = Reports(core, sinks, bgp, TagReports(core, sinks, hops, bgp)), TracePlans(core, sinks)
-    return [core.labels, sinks, hops, explicit, health, ospf, bgp, BfdService(core), *reports]
+    protocols = ospf, bgp, BfdService(core)
+    return [core.labels, links, sinks, hops, explicit, health, *protocols, *reports]

@@ -66,7 +66,7 @@ class ExitWays:
             "routers": [format_address(router) for router in routers],
             "cost": cost,
             "loose": bool(optional) or not known,
-            "optional": [format_address(router) for router in sorted(optional)],
+            "on_some_branches": [format_address(router) for router in sorted(optional)],
             "exit": format_address(way.exit.router_id),
         }
 

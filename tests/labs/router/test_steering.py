@@ -145,6 +145,14 @@ def test_a_host_picks_its_own_path_only_on_a_trusted_link(lab):
         lab["a"].configure(trust_labels=trusted)
 
 
+def test_status_names_a_trusted_link_that_does_not_exist(lab):
+    trusted = lab["a"].config()["trust-labels"]
+    lab["a"].configure(trust_labels=[*trusted, "eht3"])
+    warnings = lab["a"].show("status")["warnings"]
+    lab["a"].configure(trust_labels=trusted)
+    assert "trust-labels: there is no interface eht3" in warnings
+
+
 def test_an_unknown_path_id_arrives_by_the_usual_route(lab):
     steer(lab, VIA_E)
     before = counter(lab["a"], "unknown_path_id")

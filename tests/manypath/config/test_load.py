@@ -74,6 +74,10 @@ def test_defaults():
         ("[10.255.0.4]", "[denver]", "r.yaml:14: steer[0].use.avoid[0]: denver is not a router ID"),
         ("use: spread", "use: {spread: [0]}", "r.yaml:16: steer[1].use.spread: at least one"),
         ("use: spread", "use: {tag: 1, via: 1.1.1.1}", "r.yaml:16: steer[1].use.tag: cannot be"),
+        ("use: spread", "use: {tag: true}", "r.yaml:16: steer[1].use.tag: expected a whole number"),
+        ("use: spread", "use: [spread]", "r.yaml:16: steer[1].use: expected spread or"),
+        ("{dscp: 10}", "{to: }", "r.yaml:15: steer[1].match.to: has no value"),
+        ("{rule: 2, ip-id: false}", "off", "r.yaml:11: deflection: expected true, false, or keys"),
         ("use: spread", "use: {}", "r.yaml:16: steer[1].use: say what to use"),
         ("use: healthiest", "use: healthy", "r.yaml:18: steer[2].use: expected spread or"),
         ("eth2: {}", "eth1: {}", "r.yaml:5: eth1: repeats the key on line 4"),
@@ -116,6 +120,28 @@ def test_an_error_gives_file_line_and_key(old, new, message):
 def test_files_as_people_save_them(tmp_path, saved):
     (tmp_path / "r.yaml").write_bytes(saved)
     assert load_config(tmp_path / "r.yaml").config == parse_config(GOOD).config
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "hidden"),
+    [
+        ("use: spread", "{dscp: 10}", True),
+        ("match: {to: 10.0.0.0/8, port: 1-9}, use: spread", "{to: 10.1.0.0/16, port: 9}", True),
+        ("match: {to: 10.1.0.0/16}, use: spread", "{to: 10.0.0.0/8}", False),
+        ("match: {port: 1-9}, use: spread", "{port: 9-10}", False),
+        ("match: {dscp: 0}, use: spread", "{protocol: tcp}", False),
+        ("use: {exit: 2.2.2.2}", "{dscp: 10}", False),  # which leaves transit traffic alone
+    ],
+)
+def test_a_rule_that_never_applies_gets_a_warning(first, second, hidden):
+    text = f"router-id: 1.1.1.1\nsteer:\n- {{{first}}}\n- {{match: {second}, use: {{tag: 3}}}}"
+    warning = "r.yaml:4: steer[1]: never applies, as steer[0] takes all that it matches"
+    assert parse_config(text, "r.yaml").warnings == (warning,) * hidden
+
+
+def test_avoiding_oneself_gets_a_warning():
+    (warning,) = parse_config("router-id: 1.1.1.1\nsteer: {use: {avoid: 1.1.1.1}}").warnings
+    assert "names this router" in warning
 
 
 def test_anchors_and_merges():
