@@ -48,9 +48,7 @@ class Publisher:
             await self._core.rib.written()
             for target in listed:
                 target.written = True
-            for target in unused.intersection(self._unused()):
-                del targets.live[target.options]
-                targets.changed = True
+            targets.forget(unused.intersection(self._unused()))
             pouring = bool(installer.backlog)
             installer.backlog.add(installer.postponed)
             installer.postponed.clear()

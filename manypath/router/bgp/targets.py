@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bgpxm.aspath import AsPath
 from bgpxm.entries import Entry
 from bgpxm.explicit import (
     e_path_id,
@@ -19,6 +20,8 @@ from bgpxm.routes import Route, Via
 from bgpxm.selection import contenders
 from bgpxm.settings import Peer
 from fib.entries import Address
+from manypath.config.model import Config
+from manypath.config.steer import Use
 from manypath.router.core import Core
 
 MAX_DETAILED = 4096
@@ -70,6 +73,7 @@ class Targets:
         self._explicit = self._deflecting = self._tagging = False
         self._steered: set[tuple[int, ...]] = set()
         self._partners: list[Peer] = []
+        self._detailed: dict[tuple[AsPath, ...], Target] = {}  # by the paths as they were received
         self.configure()
 
     @property
@@ -82,7 +86,7 @@ class Targets:
         config, upgraded = self._core.config, self._core.upgraded
         peers = self._process.table.settings.peers.values()
         before = self._explicit, self._deflecting, self._tagging, self._steered
-        self._steered = {without_prepending(r.use.as_path) for r in config.steer if r.use.as_path}
+        self._steered = {steered_ases(config, r.use) for r in config.steer if r.use.as_path}
         leaving = any(rule.use.exit or rule.use.as_path for rule in config.steer)
         self._explicit = upgraded and (leaving or any(peer.explicit_paths for peer in peers))
         self._deflecting = upgraded and bool(config.ospf and config.deflection)
@@ -100,18 +104,36 @@ class Targets:
         ties = _ties(entry) if self._deflecting and entry.selected[0].peer.internal else ()
         if not (ties or self._explicit or self._tagging):
             return None
-        options = (
-            Options(self._exits(entry), self._paths(entry), ties)
-            if self._explicit
-            else Options(ties=ties)
-        )
-        if options not in self.live and options.paths and len(self.live) >= MAX_DETAILED:
+        if not self._explicit:
+            return self._intern(Options(ties=ties))
+        exits, full = self._exits(entry), len(self.live) >= MAX_DETAILED
+        received = tuple([route.attributes.as_path for route in entry.routes])
+        if full and received not in self._detailed and not self._is_steered(received):
+            # As for most of a full table: working out paths that find no room would be wasted.
+            return self._intern(Options(exits, (), ties, truncated=True))
+        options = Options(exits, self._paths(entry), ties)
+        if full and options not in self.live:
             steered = tuple(path for path in options.paths if path.ases in self._steered)
-            options = options._replace(paths=steered, truncated=steered != options.paths)
-        if options not in self.live:
-            self.live[options] = Target(options)
+            return self._intern(options._replace(paths=steered, truncated=steered != options.paths))
+        target = self._detailed[received] = self._intern(options)
+        return target
+
+    def forget(self, unused: set[Target]) -> None:
+        if unused:
+            for target in unused:
+                del self.live[target.options]
+            self._detailed = {k: each for k, each in self._detailed.items() if each not in unused}
             self.changed = True
-        return self.live[options]
+
+    def _intern(self, options: Options) -> Target:
+        target = self.live.get(options)
+        if target is None:
+            target = self.live[options] = Target(options)
+            self.changed = True
+        return target
+
+    def _is_steered(self, paths: Sequence[AsPath]) -> bool:
+        return bool(self._steered) and not self._steered.isdisjoint(map(without_prepending, paths))
 
     def _exit(self, routes: Sequence[Route]) -> Exit:
         first, vias = routes[0], tuple(route.gateway.via for route in routes)
@@ -151,6 +173,12 @@ class Targets:
             for ases, path_id, routes in explicit_paths(asn, entry)
             if ases
         )
+
+
+def steered_ases(config: Config, use: Use) -> tuple[int, ...]:
+    """A rule's AS path from the next AS on. It may begin with ours, as an e-PathID's path does."""
+    ases = without_prepending(use.as_path)
+    return ases[1:] if config.bgp and ases[:1] == (config.bgp.as_,) else ases
 
 
 def _ties(entry: Entry) -> tuple[Address, ...]:

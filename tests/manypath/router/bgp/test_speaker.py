@@ -3,7 +3,8 @@ import asyncio
 import pytest
 
 from fib.entries import IPV6, NextHop, Route, parse_address, parse_prefix
-from manypath.router.bgp import publisher
+from manypath.config.steer import SteerRule
+from manypath.router.bgp import publisher, targets
 from manypath.router.bgp.pager import Pager
 from speaker.bgp.events import Down, EndOfRib, Received, Update
 from speaker.bgp.neighbor import Family
@@ -94,6 +95,25 @@ def test_a_prefix_never_has_a_key_that_the_label_tables_lack(play):
         (target,) = rig.kernel.listed
         assert [path.ases for path in target.options.paths] == [(1, 9), (2, 8, 9)]
         assert (set(rig.kernel.destinations.values()), rig.kernel.unlisted_moves) == ({target}, 0)
+
+    play(story, explicit=True)
+
+
+def test_full_label_tables_keep_exits_steered_paths_and_what_they_hold(play, monkeypatch):
+    monkeypatch.setattr(targets, "MAX_DETAILED", 1)
+    rule = SteerRule.model_validate({"match": {"dscp": 10}, "use": {"as-path": [2, 7, 9]}})
+
+    async def story(rig):
+        rig.core.config = rig.core.config.model_copy(update={"steer": (rule,)})
+        assert rig.speaker.installer.targets.configure()
+        rig.learn(B, "2 9", PREFIXES[:1], communities=(5,))
+        rig.learn(B, "2 8 9", PREFIXES[1:2])
+        rig.learn(B, "2 7 7 9", PREFIXES[2:3])
+        await rig.settle()
+        options = [rig.kernel.destinations[prefix].options for prefix in PREFIXES[:3]]
+        paths = [[path.ases for path in each.paths] for each in options]
+        assert paths == [[(1, 9), (2, 9)], [], [(2, 7, 9)]]
+        assert all(each.exits for each in options)
 
     play(story, explicit=True)
 
