@@ -103,3 +103,14 @@ class Config(Section):
             if hiding := [n for n in range(index) if self.steer[n].hides(rule)]:
                 cause = f"steer[{hiding[0]}] takes all that it matches"
                 yield ("steer", index), f"never applies, as {cause}"
+        yield from self._futile_exits()
+
+    def _futile_exits(self) -> Iterator[tuple[Location, str]]:
+        bgp = self.bgp
+        exits = bgp and any(n.explicit_paths and n.as_ == bgp.as_ for n in bgp.neighbors.values())
+        for index, rule in enumerate(self.steer):
+            where = "steer", index, "use"
+            if not bgp and (rule.use.exit or rule.use.as_path):
+                yield where, "without a bgp section there is no exit or AS path to choose"
+            elif not exits and rule.use.exit not in (None, self.router_id):
+                yield where, "an exit is known only by an internal session with explicit-paths"

@@ -31,6 +31,24 @@ def external_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link]:
     return links
 
 
+def unlisted_host_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link]:
+    """A link that the config does not name leads to hosts, unless a neighbour lies that way."""
+    config = core.config.bgp
+    if config is None:
+        return {}
+    others = set(known)
+    for address, neighbor in config.enabled.items():
+        if found := core.rib.resolve(address):
+            others.update(hop.ifindex for hop in found.route.hops)
+        elif neighbor.as_ != config.as_ and (neighbor.ttl or 1) > 1:
+            return {}  # it is reached by a default route, and any link may bring its traffic
+    return {
+        interface.index: Link(Role.HOST)
+        for interface in core.interfaces.values()
+        if interface.index not in others and interface.addresses and not interface.loopback
+    }
+
+
 def as_of(core: Core, speaker: Speaker, address: Address) -> int | None:
     """A neighbour's AS, or else the origin of the best route. A default route tells nothing."""
     if neighbor := speaker.config.enabled.get(address):

@@ -4,15 +4,14 @@ import zlib
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from bgpxm.explicit import without_prepending
 from fib.entries import Address, Prefix, covers
 from fib.label import Label
 from fib.tables import INSIDE, Choice, Role
 from manypath.config.steer import SteerRule, Use
-from manypath.router.bgp.borders import as_of, external_links
+from manypath.router.bgp.borders import as_of, external_links, unlisted_host_links
 from manypath.router.bgp.exit_ways import ExitWay, ExitWays
 from manypath.router.bgp.service import BgpService
-from manypath.router.bgp.targets import Exit, Options, Target
+from manypath.router.bgp.targets import Exit, Options, Target, steered_ases
 from manypath.router.core import Core
 from manypath.router.explicit import Explicit
 from manypath.router.labels import Draft, LabelSource, Offer, Steering
@@ -44,6 +43,8 @@ class Exits(LabelSource):
         alive = self._bgp.speaker.process.table.vias() if self._bgp.speaker else set()
         self._ways = ExitWays(self._core, self._explicit, alive, inside)
         rules = [rule for rule in self._core.config.steer if _leaves(rule)]
+        if rules:
+            draft.links |= unlisted_host_links(self._core, draft.links)
         for options, target in self._targets().items():
             for path_id, way, _, offered_to in self._selectable(options, rules):
                 for sender in INSIDE, *offered_to:
@@ -109,7 +110,8 @@ class Exits(LabelSource):
         others: list[tuple[ExitWay | None, tuple[int, ...]]] = [
             (self._ways.find(exit_), ()) for exit_ in options.exits if exit_.router_id not in listed
         ]
-        others += [(self._chosen(options, r.use), without_prepending(r.use.as_path)) for r in rules]
+        config = self._core.config
+        others += [(self._chosen(options, r.use), steered_ases(config, r.use)) for r in rules]
         for way, ases in others:
             if way and all(way.forward != each.way.forward for each in found):
                 # No other router needs to know this ID, so any hash of the way will do.
@@ -120,7 +122,8 @@ class Exits(LabelSource):
         return found
 
     def _chosen(self, options: Options, use: Use) -> ExitWay | None:
-        ways = (self._ways.find(exit_, path_id, use) for exit_, path_id in _matching(options, use))
+        matching = _matching(options, use, steered_ases(self._core.config, use))
+        ways = (self._ways.find(exit_, path_id, use) for exit_, path_id in matching)
         return next(filter(None, ways), None)
 
 
@@ -133,11 +136,10 @@ def _concerns(rule: SteerRule, prefix: Prefix) -> bool:
     return to is None or covers(to, prefix) or covers(prefix, to)
 
 
-def _matching(options: Options, use: Use) -> Iterator[tuple[Exit, int]]:
+def _matching(options: Options, use: Use, wanted: tuple[int, ...]) -> Iterator[tuple[Exit, int]]:
     if not use.as_path:
         yield from ((exit_, 0) for exit_ in options.exits if exit_.router_id == use.exit)
         return
-    wanted = without_prepending(use.as_path)
     for path in options.paths:
         if path.ases == wanted:
             yield from ((e, path.path_id) for e in path.exits if use.exit in (None, e.router_id))

@@ -179,9 +179,11 @@ class BgpService(Service):
     async def _show(self, prefix: str | None = None, after: str | None = None) -> Json:
         """The longest match for `prefix`, or else a page of the table and where the next begins."""
         if not (speaker := self.speaker):
-            raise UserError(
-                "BGP is not running" if self._failure else "the config has no bgp section"
-            )
+            if self._failure:
+                raise UserError(f"BGP is not running: {self._failure}")
+            if prefix is not None:
+                raise UserError("the config has no bgp section")
+            return {"prefixes": [], "after": None}
         if prefix is None:
             last = None if after is None else _parse(after)
             page, rows = await self._pager.page(speaker.process.table.entries, last, PAGE), []

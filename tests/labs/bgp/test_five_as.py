@@ -66,6 +66,19 @@ def test_show_paths_and_explain(lab):
     ]
 
 
+def test_an_unlisted_host_link_is_steered_and_a_path_may_begin_with_our_as(lab):
+    config = lab["as1"].config()
+    rule = {"match": {"to": PREFIX}, "use": {"as-path": [1, 2, 4, 3, 5]}}
+    lab["as1"].configure(trust_labels=None, steer=[rule])
+    bgp_net.settle(lab["as1"])
+    links = [link for *_, link in PATHS]
+    try:
+        assert bgp_net.flows_by_link(lab, "host", ADDRESS, links, flows=10)["r3", "as4"] == 10
+    finally:
+        lab["as1"].configure(config)
+        bgp_net.settle(lab["as1"])
+
+
 def test_a_withdrawn_path_falls_back_to_the_default(lab):
     lab["as4"].birdc("disable peer2")  # its session with AS3
     expect(lambda: offered(lab["as1"]), [[2, 5], [2, 3, 5]])

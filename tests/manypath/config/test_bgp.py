@@ -56,6 +56,22 @@ def test_ulmp_without_relations_draws_a_warning(multipath):
     assert not load(section=f"multipath: {multipath}").warnings
 
 
+@pytest.mark.parametrize(
+    ("use", "neighbor", "warning"),
+    [
+        ("as-path: [2, 9]", None, "without a bgp section"),
+        ("exit: 10.0.0.2", "as: 100", "internal session with explicit-paths"),
+        ("exit: 10.0.0.2", "as: 100, explicit-paths: true", ""),
+        ("exit: 10.0.0.1", "as: 100", ""),
+    ],
+)
+def test_a_rule_that_can_find_no_exit_draws_a_warning(use, neighbor, warning):
+    text = f"router-id: 10.0.0.1\nsteer: [{{match: {{dscp: 10}}, use: {{{use}}}}}]\n"
+    if neighbor:
+        text += f"bgp: {{as: 100, neighbors: {{10.0.0.2: {{{neighbor}}}}}}}"
+    assert [warning in each for each in parse_config(text).warnings] == [True] * bool(warning)
+
+
 def test_rules_that_accept_nothing_draw_a_warning():
     (warning,) = load("as: 2, relation: peer, import: {action: reject}").warnings
     assert "no rule accepts" in warning
