@@ -135,6 +135,7 @@ def test_files_as_people_save_them(tmp_path, saved):
 )
 def test_a_rule_that_never_applies_gets_a_warning(first, second, hidden):
     text = f"router-id: 1.1.1.1\nsteer:\n- {{{first}}}\n- {{match: {second}, use: {{tag: 3}}}}"
+    text += "\nbgp: {as: 1, neighbors: {2.2.2.2: {as: 1, explicit-paths: true}}}"
     warning = "r.yaml:4: steer[1]: never applies, as steer[0] takes all that it matches"
     assert parse_config(text, "r.yaml").warnings == (warning,) * hidden
 
