@@ -21,7 +21,7 @@ def judge(
         met.add(hop["router"])
 
     seen = [plan["router_id"], *(hop["router"] for hop in hops)]
-    ases = list(dict.fromkeys(hop["as"] for hop in hops if hop.get("as")))
+    ases: list[Any] = list(dict.fromkeys(hop["as"] for hop in hops if hop.get("as")))
     beyond = [number for number in ases if number != plan["as"]]
     candidates = plan["predicted"]
     taken = [
