@@ -8,13 +8,14 @@ import socket
 import time
 from pathlib import Path
 
+from bench import witness
 from bench.bgp_kernel import gateways_by_prefix
 from bench.live import require_labs
 from bench.measure import OURS, family
 from bench.ospf_feed import Feeder
 from bench.ospf_network import GATES, ROUTER_ID
 from fib.entries import format_address
-from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config, wait_for
+from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config
 
 SIDES = (OURS, "frr", "bird")
 PATIENCE = 600.0
@@ -23,18 +24,6 @@ _IDLE_SECONDS, _IDLE_SHARE = 2.5, 0.02  # all three put off some work for a seco
 _SAMPLE = 100
 _PACKAGES = ("manypath", "speaker", "lsa", "bgpxm", "pathcalc", "fib")
 _SOURCES = {gate.address: gate.near for gate in GATES}
-
-_WITNESS = """\
-router id 10.0.0.9;
-log stderr all;
-protocol device { }
-protocol bfd { debug { events }; interface "eth1" { interval 50 ms; multiplier 3; }; }
-protocol ospf v2 {
-  debug { events };
-  ipv4 { import none; };
-  area 0 { interface "eth1" { type ptp; hello 1; dead 4; bfd yes; }; };
-}
-"""
 
 
 class Router:
@@ -106,11 +95,6 @@ class Router:
         assert [feeder.exchanges for feeder in self.feeders] == [1, 1], "an adjacency was lost"
         return len(expected)
 
-    def flaps(self):
-        """How often the witness lost its adjacency with us, or its BFD session."""
-        log = self.lab["witness"].log()
-        return max(log.count("from Full to"), log.count("from Up to"))
-
 
 def _goes_to(prefix, gate):
     """The source address of a connection tells which link its route leaves by."""
@@ -121,8 +105,8 @@ def _goes_to(prefix, gate):
 
 
 @contextlib.contextmanager
-def router(side, area, witness=False):
-    """Yields as the neighbours start to speak. A witness is a BIRD with 1 s hellos and BFD."""
+def router(side, area, witnessed=False):
+    """Yields as the neighbours start to speak."""
     require_labs()
     for package in _PACKAGES:  # as installing does, or each start would pay for it
         compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
@@ -134,16 +118,13 @@ def router(side, area, witness=False):
     for number, gate in enumerate(GATES):
         net.host(f"gate{number}")
         net.link("router", f"gate{number}", f"{gate.near}/24", f"{gate.address}/24")
-    if witness:
-        watched = {"type": "point-to-point", "hello": 1, "dead": 4, "bfd": True}
-        config["ospf"]["interfaces"]["eth3"] = watched
-        net.bird("witness", _WITNESS)
-        net.link("router", "witness", "10.1.9.1/24", "10.1.9.2/24")
+    if witnessed:
+        config["ospf"]["interfaces"]["eth3"] = witness.INTERFACE
+        witness.attach(net, "router:eth3")
     lsas = {lsa.key: lsa.data for lsa in area.lsas()}
     with net.up(wait=False) as lab, contextlib.ExitStack() as stack:
-        if witness:
-            log = lab["witness"].log
-            wait_for(lambda: "to Full" in log() and "to Up" in log(), "the witness")
+        if witnessed:
+            witness.wait_up(lab)
         feeders = [Feeder(lab[f"gate{n}"], gate, lsas) for n, gate in enumerate(GATES)]
         under_test = Router(lab, side, area, feeders)
         for feeder in feeders:

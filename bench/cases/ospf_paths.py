@@ -1,6 +1,7 @@
 """From one changed router-LSA until explicit paths are in place, with a fifth of routers upgraded.
 
-No peer does this work. A BIRD neighbour tells whether 1 s hellos and BFD were kept up meanwhile.
+No peer does this work. A BIRD neighbour tells whether 1 s hellos and BFD were kept up, from
+the loading of the area, that of `ospf-start`, to the last change.
 """
 
 import time
@@ -8,6 +9,7 @@ from functools import partial
 
 import networkx
 
+from bench import witness
 from bench.measure import OURS, Sample, Target, compare, peak_megabytes
 from bench.ospf_lab import PATIENCE, router
 from bench.ospf_network import GATES, Area
@@ -17,14 +19,17 @@ from tests.labs.harness import wait_for
 
 def run(scale, rounds):
     routers, externals = round(1000 * scale), round(50_000 * scale)
-    with router(OURS, Area(routers, externals, upgraded_share=0.2), witness=True) as under_test:
+    with router(OURS, Area(routers, externals, upgraded_share=0.2), witnessed=True) as under_test:
         under_test.wait_for_routes(under_test.area.gates())
         _wait_for_paths(under_test)
+        changes = [_change(under_test) for _ in range(rounds or 5)]
+        flaps = {"ospf_bfd_flaps": witness.flaps(under_test.lab)}  # a median would hide a late one
+        samples = (Sample(figures | flaps) for figures in changes)
         yield compare(
             f"{routers:,} routers, a fifth of them upgraded with k=5: one link's cost changes",
-            {OURS: partial(_change, under_test)},
+            {OURS: partial(next, samples)},
             [Target("paths_s"), Target("ospf_bfd_flaps", at_most=0)],
-            rounds or 5,
+            len(changes),
         )
 
 
@@ -46,9 +51,9 @@ def _change(under_test):
     figures["paths_s"] = time.monotonic() - start
     figures["cpu_s"] = under_test.cpu_seconds() - cpu
     figures["memory_mb"] = peak_megabytes(under_test.pids())
-    figures["ospf_bfd_flaps"] = under_test.flaps()
     _check_paths(under_test, lsa.advertiser)
-    return Sample(figures, under_test.check())
+    under_test.check()
+    return figures
 
 
 def _check_paths(under_test, changed):
