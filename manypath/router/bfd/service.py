@@ -130,7 +130,10 @@ class BfdService(Service):
             parking_file = self._core.run_dir / "bfd-sessions"
             command = (sys.executable, "-P", "-m", f"{__package__}.process", parking_file)
             try:
-                process = await asyncio.create_subprocess_exec(*command, stdin=theirs.fileno())
+                # In the daemon's session it would share a scheduling group with it, and wake late.
+                process = await asyncio.create_subprocess_exec(
+                    *command, stdin=theirs.fileno(), start_new_session=True
+                )
             except OSError:
                 self._writer.close()
                 raise
