@@ -3,6 +3,7 @@
 from manypath.router.bfd.service import BfdService
 from manypath.router.bgp.exits import Exits
 from manypath.router.bgp.service import BgpService
+from manypath.router.collector import Collector
 from manypath.router.core import Core
 from manypath.router.explicit import Explicit
 from manypath.router.health import Health
@@ -44,4 +45,14 @@ def wire(core: Core) -> list[Service]:
     ]
     reports = Reports(core, sinks, bgp, TagReports(core, sinks, hops, bgp)), TracePlans(core, sinks)
     protocols = ospf, bgp, BfdService(core)
-    return [core.labels, links, sinks, hops, explicit, health, *protocols, *reports]
+    return [
+        Collector(core),
+        core.labels,
+        links,
+        sinks,
+        hops,
+        explicit,
+        health,
+        *protocols,
+        *reports,
+    ]
