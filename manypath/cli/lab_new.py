@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
-from manypath.cli.offline import open_network, topology_argument
+from manypath.cli.offline import k_option, open_network, topology_argument
 from manypath.cli.output import json_option, notice, print_json, print_table
 from manypath.errors import UserError
 from pathcalc.pathid import Encoding
 from pathcalc.schemes import Mode
-from pathcalc.topology import MAX_K, Algorithm
+from pathcalc.topology import Algorithm
 
 _DEFLECTION: dict[str, Any] = {
     "off": False,
@@ -34,13 +34,7 @@ _DEFLECTION: dict[str, Any] = {
     help="What the other routers run; mixed takes turns.",
 )
 @click.option("--host", multiple=True, metavar="NAME", help="A legacy router that gets a host too.")
-@click.option(
-    "-k",
-    type=click.IntRange(0, MAX_K),
-    default=5,
-    show_default=True,
-    help="The k of routers that are given none of their own.",
-)
+@k_option
 @click.option("--algorithm", type=click.Choice([x.name.lower() for x in Algorithm]))
 @click.option("--encoding", type=click.Choice([x.value for x in Encoding]))
 @click.option("--multipath", type=click.Choice([x.value for x in Mode]))

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.offline import open_network
+from manypath.cli.offline import k_option, open_network
 from manypath.cli.output import json_option, notice, print_json
 from manypath.cli.reporting import jobs_option, progress
 from manypath.errors import UserError
 from pathcalc.pathid import Encoding
-from pathcalc.topology import MAX_K, Algorithm
+from pathcalc.topology import Algorithm
 
 if TYPE_CHECKING:
     from manypath.study.network import Network
@@ -35,13 +35,7 @@ _FEW_PAIRS = 20_000  # with no more, starting processes takes longer than it sav
     metavar="NAME[=K]",
     help="A router that runs manypath. Repeat it.  [default: all, or those that a database shows]",
 )
-@click.option(
-    "-k",
-    type=click.IntRange(0, MAX_K),
-    default=5,
-    show_default=True,
-    help="The k of routers that are given none of their own.",
-)
+@k_option
 @click.option(
     "--algorithm", type=click.Choice([x.name.lower() for x in Algorithm]), help="[default: best]"
 )

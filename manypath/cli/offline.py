@@ -17,6 +17,13 @@ if TYPE_CHECKING:
 _ALGORITHMS = {algorithm.name.lower(): algorithm for algorithm in Algorithm}
 
 topology_argument = click.argument("file", metavar="TOPOLOGY")
+k_option = click.option(
+    "-k",
+    type=click.IntRange(0, MAX_K),
+    default=5,
+    show_default=True,
+    help="The k of routers that are given none of their own.",
+)
 upgrade_option = click.option(
     "--upgrade",
     multiple=True,
@@ -39,13 +46,7 @@ def open_network(file: str) -> "Network":
 @click.option("--from", "source", required=True, metavar="NAME", help="Always upgraded.")
 @click.option("--to", "target", required=True, metavar="NAME", help="The destination router.")
 @upgrade_option
-@click.option(
-    "-k",
-    type=click.IntRange(0, MAX_K),
-    default=5,
-    show_default=True,
-    help="The k of routers that are given none of their own.",
-)
+@k_option
 @click.option(
     "--algorithm",
     multiple=True,
