@@ -4,12 +4,10 @@ import asyncio
 import contextlib
 import gc
 import logging
-import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
-from importlib.metadata import PackageNotFoundError, version
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +21,13 @@ from manypath.router.instance import Instance
 from manypath.router.logs import start_logging
 from manypath.router.metrics import MetricsService
 from manypath.router.privileges import drop_capabilities, require_network_rights
-from manypath.router.service import Json, Metric, Service
+from manypath.router.service import Json, Service
+from manypath.router.status import Status
 from manypath.router.wiring import wire
 
 log = logging.getLogger("manypath")
 
 SETTLE_LIMIT = 10.0  # seconds that stale routes outlive recovery while work is still pending
-WARNING_INTERVAL = 2.0
 _NOT_ROUTED = [parse_prefix(text) for text in ("127.0.0.0/8", "::1/128", "fe80::/10")]
 
 
@@ -47,7 +45,6 @@ def serve(config_file: Path, control_socket: Path, log_level: str) -> None:
 class Daemon:
     def __init__(self, config_file: Path, loaded: Loaded, instance: Instance) -> None:
         self._config_file = config_file
-        self._config_warnings = loaded.warnings
         self._instance = instance
         self._kernel = Kernel(self._on_interfaces, self._on_routes, instance.run_dir / "sysctls")
         self._core = Core(
@@ -58,20 +55,16 @@ class Daemon:
             instance.take_restart_marker(),
         )
         self._services: list[Service] = []
-        self._started = time.monotonic()
-        self._plain_reason: str | None = None
-        self._recovered = False
-        self._internal_errors = 0
+        self._status = Status(self._core, self._kernel, self._services, config_file)
+        self._status.config_accepted(loaded.warnings)
         self._reloading = asyncio.Lock()
-        self._refused_reload: str | None = None
-        self._logged: set[str] = set()
         self._graceful = False
         self._stopping = asyncio.Event()
         self._stopped = asyncio.Event()
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
-        loop.set_exception_handler(self._on_exception)
+        loop.set_exception_handler(self._status.on_exception)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             loop.add_signal_handler(number, self._begin_stop, number == signal.SIGUSR1)
         try:
@@ -96,8 +89,8 @@ class Daemon:
                 await control.close(self._stopped.set)
 
     def _load_data_plane(self) -> None:
-        self._plain_reason = self._kernel.load_labels()
-        self._core.upgraded = self._plain_reason is None
+        self._status.plain_reason = self._kernel.load_labels()
+        self._core.upgraded = self._status.plain_reason is None
         installation = map(Path, (sys.executable, __file__, *sys.path))
         drop_capabilities(
             reads=[self._config_file, *installation],
@@ -109,11 +102,11 @@ class Daemon:
         log.info("router %s is starting", format_address(core.config.router_id))
         self._on_interfaces()
         self._on_routes()
-        for service in (MetricsService(core, self._metrics), *wire(core)):
+        for service in (MetricsService(core, self._status.metrics), *wire(core)):
             await service.start()
             self._services.append(service)
         core.spawn(self._recover())
-        core.spawn(self._log_warnings())
+        core.spawn(self._status.log_warnings())
 
     async def _shut_down(self, keep: bool) -> None:
         log.info("stopping; %s", "the kernel keeps forwarding" if keep else "withdrawing routes")
@@ -150,7 +143,7 @@ class Daemon:
             await asyncio.sleep(0.1)
         self._core.labels.release()
         self._kernel.drop_stale()
-        self._recovered = True
+        self._status.recovered = True
 
     async def _reload(self) -> Json:
         async with self._reloading:
@@ -158,11 +151,9 @@ class Daemon:
                 loaded = await asyncio.to_thread(load_config, self._config_file)
                 self._check(loaded)
             except UserError as error:
-                self._refused_reload = f"the last reload was refused: {error}"
-                self._logged.discard(self._refused_reload)  # each attempt gets a line
-                self._log_new_warnings()
+                self._status.config_refused(str(error))
                 raise UserError(f"{error}\nThe running config stays in place.") from None
-            self._refused_reload, self._config_warnings = None, loaded.warnings
+            self._status.config_accepted(loaded.warnings)
             previous, config = self._core.config, loaded.config
             changed = [
                 name.replace("_", "-") for name, value in config if value != getattr(previous, name)
@@ -209,10 +200,6 @@ class Daemon:
         }
         self._core.rib.set_local(connected, self._core.static_routes)
 
-    def _on_exception(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        self._internal_errors += 1
-        log.error("internal error: %s", context["message"], exc_info=context.get("exception"))
-
     def _commands(self) -> dict[str, Callable[..., Any]]:
         commands: dict[str, Callable[..., Any]] = {}
         for service in self._services:
@@ -227,64 +214,5 @@ class Daemon:
                 ]
             }
 
-        own = {"status": self._status, "reload": self._reload, "stop": self._stop}
+        own = {"status": self._status.report, "reload": self._reload, "stop": self._stop}
         return commands | own | {"neighbors": neighbors}
-
-    @property
-    def _converged(self) -> bool:
-        pending = self._kernel.busy or any(service.busy for service in self._services)
-        return self._recovered and not pending
-
-    def _warnings(self) -> Iterator[str]:
-        if self._plain_reason:
-            yield f"running as a plain router, without explicit paths: {self._plain_reason}"
-        if self._refused_reload:
-            yield self._refused_reload
-        yield from self._config_warnings
-        yield from self._kernel.warnings()
-        for service in self._services:
-            yield from service.warnings()
-
-    async def _log_warnings(self) -> None:
-        while True:
-            self._log_new_warnings()
-            await asyncio.sleep(WARNING_INTERVAL)
-
-    def _log_new_warnings(self) -> None:
-        current = list(self._warnings())
-        for warning in current:
-            if warning not in self._logged:
-                log.warning("%s", warning)
-        self._logged = set(current)
-
-    def _status(self) -> Json:
-        status = {
-            "router_id": format_address(self._core.config.router_id),
-            "version": _version(),
-            "pid": os.getpid(),
-            "config": str(self._config_file),
-            "uptime": round(time.monotonic() - self._started),
-            "converged": self._converged,
-            "upgraded": self._core.upgraded,
-            "routes": len(self._kernel.routes),
-            "internal_errors": self._internal_errors,
-        }
-        for service in self._services:
-            status |= service.status()
-        return status | {"warnings": list(self._warnings())}
-
-    def _metrics(self) -> Iterator[Metric]:
-        yield Metric("converged", "1 when no work is pending", self._converged)
-        yield Metric("upgraded", "1 when the eBPF program is loaded", self._core.upgraded)
-        yield Metric("routes", "Routes in the kernel", len(self._kernel.routes))
-        yield Metric("warnings", "Warnings in show status", len(list(self._warnings())))
-        yield Metric("internal_errors_total", "Unexpected exceptions", self._internal_errors)
-        for service in self._services:
-            yield from service.metrics()
-
-
-def _version() -> str:
-    try:
-        return version("manypath")
-    except PackageNotFoundError:
-        return "unknown"
