@@ -7,6 +7,7 @@ AS n or 65000 + n owns 10.n.0.0/16, and its routers announce that. Router i of i
 import contextlib
 import copy
 import ipaddress
+import re
 import socket
 from collections import Counter
 from dataclasses import dataclass, field
@@ -133,9 +134,14 @@ class BgpNet(Net):
 
 
 def shipped(name, engine):
-    """A shipped lab, up, with that engine on every manypath router."""
+    """A shipped lab, up, with that engine on every manypath router.
+
+    OSPF's dead interval is made so long that a crashed router is back in time on any machine.
+    """
 
     def edit(folder):
+        for file in (*folder.glob("*/*.conf"), *folder.glob("*/manypath.yaml")):
+            file.write_text(re.sub(r"\b(dead(:|-interval)?) \d+", r"\1 60", file.read_text()))
         for file in folder.glob("*/manypath.yaml"):
             file.write_text(file.read_text().replace("\nbgp:\n", f"\nbgp:\n  engine: {engine}\n"))
 

@@ -190,8 +190,14 @@ class Speaker:
     def _work(self) -> None:
         self._turn = None
         now = self._loop.time()
+        deferred = self.restarts.deferring
         if self.restarts.waiting and self.restarts.tick(now, self._igp_recovering()):
             self.installer.retarget()
+        if deferred and not self.restarts.deferring:
+            # End-of-RIB makes a neighbour drop what we have not yet repeated, so it must follow the
+            # table as it is now, and not as it was when the session came up.
+            for output in self.process.outputs.values():
+                output.review()
         if self.installer.targets.follow_partners():
             self.installer.review()
         end = time.monotonic() + _TURN

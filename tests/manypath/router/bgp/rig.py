@@ -63,6 +63,7 @@ class Engine:
     def __init__(self, _, listener):
         self.tell = listener
         self.sent = []
+        self.sent_before_end_of_rib = {}
 
     async def start(self, neighbors, restarted):
         pass
@@ -74,7 +75,7 @@ class Engine:
         self.sent += [(neighbor, update) for update in updates]
 
     def send_end_of_rib(self, neighbor, family):
-        pass
+        self.sent_before_end_of_rib.setdefault(neighbor, list(self.sent))
 
 
 class Rig:

@@ -162,3 +162,15 @@ def test_pages_list_every_prefix_once_and_in_order():
         return listed
 
     assert asyncio.run(listing()) == PREFIXES
+
+
+def test_after_our_restart_end_of_rib_follows_the_whole_table(play):
+    async def story(rig):
+        for address in A, B, C:
+            for family in Family:
+                rig.tell(EndOfRib(address, family))
+        await rig.settle()
+        sent = rig.speaker.engine.sent_before_end_of_rib[C]
+        assert {x for to, update in sent if to == C for x in update.prefixes} >= set(PREFIXES)
+
+    play(story, restarted=True)
