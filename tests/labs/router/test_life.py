@@ -26,7 +26,7 @@ KERNEL_STATE = (
 
 @pytest.fixture(scope="module")
 def running():
-    net = network(dead=20)
+    net = network(dead=60)
     for name in "bey":
         net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
     with net.up() as lab:
