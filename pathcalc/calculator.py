@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from pathcalc.explicit import ExplicitPaths, Offer
+from pathcalc.garbage import without_collector
 from pathcalc.graph import Floats, Graph, Node, Nodes
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding
@@ -36,6 +37,7 @@ class PathCalculator:
         self.computed = 0  # how many destinations the last update had to compute
         self._results: dict[Destination, _Result] = {}
 
+    @without_collector()
     def update(
         self, topology: Topology, destinations: Iterable[Destination]
     ) -> dict[Destination, tuple[Path, ...]]:

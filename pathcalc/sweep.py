@@ -56,6 +56,7 @@ class Sweep:
         self._length_shift = self._arc_shift + len(graph.links).bit_length()
         self._cost_shift = self._length_shift + graph.size.bit_length()
         self._arcs = list(graph.links)
+        self._alone: list[Route] = [(node,) for node in range(graph.size)]
         self._incoming: list[list[tuple[Node, int]]] = [[] for _ in graph.ids]
         for arc, (tail, head) in enumerate(self._arcs):
             if self._room[tail]:
@@ -109,8 +110,8 @@ class Sweep:
         arcs, legacy, feeders = self._arcs, stretches.branches, self._feeders(stretches)
         arc_shift, cost_shift, length_shift = self._arc_shift, self._cost_shift, self._length_shift
         serial_mask = (1 << arc_shift) - 1
-        arc_mask = (1 << length_shift - arc_shift) - 1
-        rank_mask = -1 << length_shift
+        low_mask = (1 << length_shift) - 1  # the arc and the serial number
+        alone = self._alone
         suffixes: list[Route] = [()]
         heap = [step for tail, step in feeders[SINK] if room[tail]]
         heapify(heap)
@@ -120,30 +121,38 @@ class Sweep:
         bound = [no_key if free else 0 for free in room]
         while heap:
             key = heappop(heap)
-            node, head = arcs[key >> arc_shift & arc_mask]
-            if not room[node]:
+            low = key & low_mask
+            node, head = arcs[low >> arc_shift]
+            if not (free := room[node]):
                 continue
-            suffix = suffixes[key & serial_mask]
+            suffix = suffixes[low & serial_mask]
             if head in legacy or not suffix:
                 route = (node, *stretches.named_branch(head), *suffix[1:])
             else:
-                route = (node,) + suffix  # noqa: RUF005 - faster than unpacking
+                route = alone[node] + suffix
             rank = (key >> cost_shift, len(route), route)
-            if (keeps := policies.get(node)) and not (verdict := keeps(rank)):
+            if policies and (keeps := policies.get(node)) and not (verdict := keeps(rank)):
                 if verdict is None:
                     room[node], bound[node], horizon[node] = 0, 0, rank[0]
                 continue
             paths[node].append(rank)
-            room[node] -= 1
-            if not room[node]:
+            room[node] = free - 1
+            if free == 1:
                 bound[node], horizon[node] = 0, rank[0]
-            base = key & rank_mask | len(suffixes)
+            if not (waiting := feeders[node]):
+                continue
+            base = key + (len(suffixes) - low)
             suffixes.append(route)
-            # A legacy router has one landing, so it can only repeat if an upgraded one does.
-            for tail, step in feeders[node]:
-                if (key := base + step) < bound[tail] and tail not in route:
-                    heappush(heap, key)
-                    if best := shortlists[tail]:
-                        insort(best, key)
-                        best.pop()
-                        bound[tail] = best[-1]
+            # Later paths are dearer and bounds only fall, so whoever refuses this one is done.
+            feeders[node] = interested = []
+            for feeder in waiting:
+                tail, step = feeder
+                if (key := base + step) < bound[tail]:
+                    interested.append(feeder)
+                    # A legacy router has one landing, so it repeats only if an upgraded one does.
+                    if tail not in route:
+                        heappush(heap, key)
+                        if best := shortlists[tail]:
+                            insort(best, key)
+                            best.pop()
+                            bound[tail] = best[-1]

@@ -3,7 +3,7 @@
 igraph breaks ties as it likes, so each cost gets a tiny random addition that leaves none. Then
 `shortest` must give exactly igraph's paths, and `best`, the default, those and more. Each round
 takes another share of the destinations, so that the rounds together cover them all once.
-Neither side hashes its paths.
+Neither side hashes its paths. Both pause the cycle collector, as the router does.
 
 A tenth of the size is a tenth of the pairs of routers. Paths are longer in the whole map, so the
 job grows by more than ten; `routers_listed`, the total length of the paths found, says how.
@@ -19,6 +19,7 @@ from bench.maps import every_router, mesh, sprint, with_memory
 from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare, timed
 from pathcalc.calculator import PathCalculator
 from pathcalc.explicit import ExplicitPaths
+from pathcalc.garbage import without_collector
 from pathcalc.graph import Graph
 from pathcalc.topology import Algorithm, Destination, Topology
 
@@ -80,12 +81,14 @@ def _whole_network(topology: Topology, bound: float | None, rounds: int) -> Comp
     )
 
 
+@without_collector()
 def _sweep(topology: Topology, targets: Sequence[int]) -> list[Any]:
     explicit = ExplicitPaths(topology)
     destinations = [Destination.of(topology.routers[node].id) for node in targets]
     return [explicit.sweep.run(*row).paths for row in explicit.rows(destinations)]
 
 
+@without_collector()
 def _igraph(topology: Topology, targets: Sequence[int]) -> Routes:
     try:
         import igraph

@@ -3,11 +3,9 @@
 Each AS is one router. A pair's *best path* is the one that it has where every AS runs plain BGP.
 """
 
-import gc
 import random
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -19,6 +17,7 @@ from manypath.study.internet.relationships import AsGraph
 from manypath.study.internet.routing import Deployment, converge
 from manypath.study.results import Panel, Report, Row, Tally
 from manypath.study.workers import Workers
+from pathcalc.garbage import without_collector
 from pathcalc.graph import Flags, Node
 
 DISJOINT_SOURCES = 250  # for each destination, as every source needs a count of its own
@@ -102,17 +101,7 @@ def _figures(deployment: Deployment, tallies: Tallies) -> Row:
     }
 
 
-@contextmanager
-def _without_collector() -> Iterator[None]:
-    """Routes form no cycles, and looking for some takes a seventh of the time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
-
-
-@_without_collector()
+@without_collector()
 def _toward(setup: _Setup, origin: Node) -> list[Tallies]:
     graph = setup.graph
     plain = converge(graph, origin, replace(setup.deployments[0], multipath=Multipath()))
