@@ -133,7 +133,8 @@ def test_what_others_damage_is_repaired(bed):
         "tc qdisc del dev c3 clsact",
         "tc filter del dev h10 ingress",
     ):
-        node.run(damage)
+        # This holds the writer's loop, as `ip rule flush` fails if a repair begins halfway.
+        bed.drivers["a"].do(lambda _, damage=damage: node.run(damage))
         wait_for(lambda: len(kernel_state(node)) == size, damage)
         bed.drivers["a"].do(lambda _: None)
         assert is_steered(bed), damage
