@@ -203,6 +203,9 @@ def test_the_neighbors_sessions_stay_up_across_a_crash(lab):
 
 
 def test_a_planned_restart_loses_no_packet(lab):
+    # BIRD drops its routes through a restarting neighbour if it recalculates while their adjacency
+    # forms again, so nothing may be left pending from an earlier change.
+    lab.converge()
     flows = Flow(lab["frr"], lab["m"]), Flow(lab["bird"], lab["m"], 9101)
     with sessions_stay_up(lab), flows[0], flows[1]:
         restart_slowly(lab, signal.SIGUSR1)
