@@ -139,12 +139,9 @@ def test_a_popped_packet_passes_the_firewall_with_its_true_address(bed):
     two_ases(bed, by_exit(bed))
     firewall = f"""table ip t {{ chain c {{ type filter hook forward priority 0;
         ip daddr {bed.address("h2")} oifname {bed.lab.interface("e", "d")} counter; }}; }}"""
-    bed.lab["e"].run("nft -f -", input=firewall)
-    try:
+    with bed.firewall("e", firewall):
         assert bed.send("h1", "h2").route == SOUTH
         assert "packets 1 " in bed.lab["e"].run("nft list table ip t")
-    finally:
-        bed.lab["e"].run("nft flush ruleset")
 
 
 def test_a_stacked_packet_whose_planned_link_is_dead_still_reaches_its_exit(bed):

@@ -51,12 +51,9 @@ def test_other_bits_of_the_mark_and_the_firewall_are_respected(bed):
         meta mark set meta mark | 0x4000; }; }
         table ip t { chain c { type filter hook forward priority 0;
         udp dport 9000 meta mark & 0xfffff == 0x4000 counter; }; }"""
-    bed.lab["a"].run("nft -f -", input=firewall)
-    try:
+    with bed.firewall("a", firewall):
         assert bed.send("h1", "h2").route == SOUTH
         assert "packets 1 " in bed.lab["a"].run("nft list table ip t")
-    finally:
-        bed.lab["a"].run("nft flush ruleset")
 
 
 def test_a_distrusted_router_s_label_is_removed_and_the_packet_not_steered_again(bed):
@@ -133,10 +130,7 @@ def test_another_program_s_mark_in_our_bits_is_not_taken_for_ours_at_egress(bed)
     offer_south(bed)
     firewall = """table ip t { chain c { type filter hook forward priority 0;
         meta mark set 0xfff00001; }; }"""
-    bed.lab["a"].run("nft -f -", input=firewall)
-    try:
+    with bed.firewall("a", firewall):
         with bed.counting("a") as events:
             assert bed.send("h1", "h2").route == NORTH
         assert events == {}
-    finally:
-        bed.lab["a"].run("nft flush ruleset")

@@ -125,6 +125,14 @@ class Testbed:
             self.apply(name)
 
     @contextlib.contextmanager
+    def firewall(self, name, ruleset):
+        self.lab[name].run("nft -f -", input=ruleset)
+        try:
+            yield
+        finally:
+            self.lab[name].run("nft flush ruleset")
+
+    @contextlib.contextmanager
     def counting(self, name):
         """Yields a dict that afterwards holds the events of that time."""
         before, since = self.drivers[name].counters().events, {}

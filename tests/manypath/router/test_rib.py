@@ -11,37 +11,10 @@ from lsa.routing.table import Change, OspfRoute, RouteType
 from manypath.router import igp
 from manypath.router.rib import Group, Rib, Source
 from manypath.router.signals import Signal
+from tests.manypath.router.kernel import Kernel
 
 PREFIXES = [parse_prefix(f"10.{n}.0.0/16") for n in range(24)]
 HOPS = [(NextHop(n, n),) for n in (1, 2, 3)]
-
-
-class Kernel:
-    """Holds what it is told, and refuses a route whose group it does not have."""
-
-    def __init__(self):
-        self.routes = self.labels = self
-        self.groups, self.prefixes, self.destinations = {}, {}, {}
-        self.writes = 0
-
-    def set_group(self, key, route):
-        self.groups[key] = route
-
-    def remove_group(self, key):
-        assert key not in self.prefixes.values()
-        del self.groups[key]
-
-    def set_routes(self, prefixes, key):
-        assert key in self.groups
-        self.prefixes |= dict.fromkeys(prefixes, key)
-        self.writes += len(prefixes)
-
-    def remove_routes(self, prefixes):
-        for prefix in prefixes:
-            del self.prefixes[prefix]
-
-    def set_destination(self, prefix, key):
-        self.destinations[prefix] = key
 
 
 class Router:

@@ -11,6 +11,7 @@ from manypath.router.bgp import speaker
 from manypath.router.rib import Rib
 from speaker.bgp import events
 from speaker.bgp.neighbor import Family, GracefulRestart, Negotiated
+from tests.manypath.router.kernel import Kernel
 
 A, B, C = (parse_address(f"192.0.2.{n}") for n in (1, 2, 3))
 PREFIXES = [parse_prefix(f"10.{n >> 8}.{n & 255}.0/24") for n in range(2500)]
@@ -28,32 +29,17 @@ bgp:
 """
 
 
-class Kernel:
+class LabelKernel(Kernel):
     def __init__(self):
-        self.routes = self.labels = self
-        self.groups, self.prefixes, self.destinations = {}, {}, {}
+        super().__init__()
         self.foreign_routes = {}
         self.listed = set()  # the destinations that the label tables have entries for
-        self.unlisted_moves = self.writes = 0
-
-    def set_group(self, key, route):
-        self.groups[key] = route
-
-    def remove_group(self, key):
-        del self.groups[key]
-
-    def set_routes(self, prefixes, key):
-        self.prefixes |= dict.fromkeys(prefixes, key)
-        self.writes += len(prefixes)
-
-    def remove_routes(self, prefixes):
-        for prefix in prefixes:
-            del self.prefixes[prefix]
+        self.unlisted_moves = 0
 
     def set_destination(self, prefix, key):
         moved = key and self.destinations.get(prefix)
         self.unlisted_moves += bool(moved and key not in self.listed)
-        self.destinations[prefix] = key
+        super().set_destination(prefix, key)
 
     async def settled(self):
         pass
@@ -81,7 +67,7 @@ class Engine:
 class Rig:
     def __init__(self, monkeypatch, k=2, explicit=False):
         monkeypatch.setattr(speaker, "create_engine", Engine)
-        self.kernel = Kernel()
+        self.kernel = LabelKernel()
         config = parse_config(CONFIG.format(k=k, explicit=explicit)).config
         self.core = SimpleNamespace(
             config=config,
