@@ -68,8 +68,8 @@ class Session:
         self._retime()
 
     def shut_down(self, now: float) -> None:
-        """A session that failed stays Down, so that the neighbour too takes it as a failure."""
-        if self.state != State.DOWN:
+        """One whose neighbour fell silent stays Down, so that it too takes this as a failure."""
+        if (self.state, self.diagnostic) != (State.DOWN, Diagnostic.DETECTION_TIME_EXPIRED):
             self._enter(State.ADMIN_DOWN, Diagnostic.ADMINISTRATIVELY_DOWN, now)
 
     def park(self) -> Packet:

@@ -105,6 +105,22 @@ def test_a_shutdown_is_no_failure_and_leaves_nothing_behind():
     assert wire.run(5).states() == [State.UP, State.UP]
 
 
+def test_a_session_that_the_neighbor_ended_first_is_shut_down_too():
+    wire = Wire().run(5)
+    wire.configure(1, None)
+    wire.run(0.01).configure(0, None)
+    assert [packet.state for _, end, packet in wire.run(1).log if end == 0][-1] == State.ADMIN_DOWN
+
+
+def test_a_session_that_is_dropped_for_its_silence_fails_at_the_neighbor_too():
+    wire = Wire().run(5)
+    wire.loses = lambda end, packet: end == 1 or packet.state == State.DOWN
+    while wire.session(0).state == State.UP:
+        wire.run(0.001)
+    wire.configure(0, None)
+    assert wire.run(1).failures() == [1, 1]
+
+
 @pytest.mark.parametrize(("away", "failures"), [(0, 0), (250, 0), (260, 1)])
 def test_a_parked_session_is_taken_up_by_the_next_life(away, failures):
     wire = Wire().run(5)
