@@ -7,7 +7,7 @@ Addresses and prefixes are single integers, because a full table holds a million
 import ipaddress
 import socket
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 Address: TypeAlias = int
 """An IPv4 address as its 32 bits; an IPv6 address as its 128 bits plus `IPV6`."""
@@ -94,8 +94,7 @@ class Interface:
     mac: bytes = b""
 
 
-@dataclass(frozen=True, slots=True, order=True)
-class NextHop:
+class NextHop(NamedTuple):
     ifindex: int
     gateway: Address = 0  # 0: the destination is on the link
     weight: int = 1  # 1 to 256

@@ -12,7 +12,7 @@ def safe_neighbors(vicinity: Vicinity, unsure: Flags) -> Flags:
     `unsure` flags the routers that may use more than shortest paths. Inequality 1 of the RFC says
     nothing about those, so a neighbour that is no nearer must not lead to one.
     """
-    back = vicinity.reach[:-1, vicinity.source]
+    back = vicinity.reach.plain[:-1, vicinity.source]
     loop_free = vicinity.usable & (vicinity.theirs < back + vicinity.own)
     return vicinity.nearer | loop_free & ~vicinity.meets(unsure)
 
@@ -26,7 +26,7 @@ def preference(vicinity: Vicinity) -> Floats:
     exposed = np.zeros_like(vicinity.usable)
     for column, hop in enumerate(vicinity.neighbors):
         rows = np.flatnonzero(vicinity.shortest[:, column])
-        via_hop = vicinity.reach[:-1, hop] + vicinity.theirs[rows, column, None]
+        via_hop = vicinity.reach.plain[:-1, hop] + vicinity.theirs[rows, column, None]
         exposed[rows] |= vicinity.theirs[rows] >= via_hop
     ranks: Floats = 2.0 * exposed + ~vicinity.nearer
     return ranks

@@ -3,11 +3,12 @@
 An arc *matters* to a destination if the cheapest path over it is within its tail's horizon: a
 shortest path for a legacy router, one no dearer than the last path kept for an upgraded one. The
 paths depend only on what the router can reach over such arcs. A destination is computed again only
-if that part of the graph, its *view*, is not what it was.
+if that part of the graph, its *view*, is not what it was. Most views need no look at all, as the
+mending of the distances never came near them.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from pathcalc.explicit import ExplicitPaths, Offer
 from pathcalc.garbage import without_collector
 from pathcalc.graph import Floats, Graph, Node, Nodes
+from pathcalc.mending import carry_over
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding
-from pathcalc.topology import Algorithm, Destination, RouterId, Topology
+from pathcalc.topology import Algorithm, Destination, Link, RouterId, Topology
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,7 @@ class PathCalculator:
         self.encoding = encoding
         self.computed = 0  # how many destinations the last update had to compute
         self._results: dict[Destination, _Result] = {}
+        self._graph: Graph | None = None  # that the results are for
 
     @without_collector()
     def update(
@@ -46,20 +49,45 @@ class PathCalculator:
         wanted = list(dict.fromkeys(destinations))
         self.computed = 0
         if self.router not in explicit.graph.nodes:
-            self._results = {}
+            self._results, self._graph = {}, None
             return dict.fromkeys(wanted, ())
         source = explicit.graph.nodes[self.router]
         views = _Views(explicit.graph, source, self.encoding)
-        results = {}
-        for destination, dist in explicit.rows(wanted):
+        results = dict(self._untouched(explicit.graph, wanted))
+        for destination, dist in explicit.rows([each for each in wanted if each not in results]):
             result = self._results.get(destination)
             if result is None or not views.unchanged(result, dist):
                 offer = explicit.offer(source, destination, dist, self.encoding)
                 result = views.record(offer, dist)
                 self.computed += 1
             results[destination] = result
-        self._results = results
-        return {destination: result.paths for destination, result in results.items()}
+        self._results, self._graph = results, explicit.graph
+        return {destination: results[destination].paths for destination in wanted}
+
+    def _untouched(
+        self, graph: Graph, wanted: Iterable[Destination]
+    ) -> Iterator[tuple[Destination, _Result]]:
+        if (earlier := self._graph) is None:
+            return
+        touched = carry_over(earlier, graph)
+        if _own_links(earlier, self.router) != _own_links(graph, self.router):
+            return
+        before = set(earlier.routers)
+        reset = np.array([router not in before for router in graph.routers])
+        ids = np.array(graph.ids, np.intp)
+        for destination in wanted:
+            if (result := self._results.get(destination)) is None:
+                continue
+            rows = (touched.get(router) for router, _ in destination.exits)
+            # A router that has gone finds another's place, which errs on the safe side.
+            view = ids[:-1].searchsorted(result.routers)
+            if all(row is not None and not (row[view] | reset[view]).any() for row in rows):
+                yield destination, result
+
+
+def _own_links(graph: Graph, router: RouterId) -> list[tuple[Link, ...]]:
+    source = graph.nodes[router]
+    return [graph.cheapest_links(source, head) for head in graph.neighbors[source]]
 
 
 class _Views:

@@ -15,6 +15,7 @@ import numpy as np
 
 from pathcalc.forwarding import ENTERING, UNKNOWN, Members
 from pathcalc.graph import Flags, Floats, Nodes
+from pathcalc.reach import Reach
 from pathcalc.schemes import Rule
 from pathcalc.topology import RouterId
 from pathcalc.vicinity import Vicinity
@@ -60,20 +61,22 @@ def rule_sets(vicinity: Vicinity, rule: Rule) -> Flags:
     return sets
 
 
+def detour_costs(reach: Reach, rule: Rule) -> list[Floats]:
+    """The tables that the rule reads besides the plain costs."""
+    if rule == Rule.THREE_NODE:
+        return [reach.aside, reach.without_each]
+    return [reach.aside] if rule == Rule.THREE else []
+
+
 def _detours(vicinity: Vicinity, rule: Rule) -> tuple[Floats, Floats]:
     """Each neighbour's cost without the way back here, and ours without the way to each."""
-    graph, source, neighbors = vicinity.graph, vicinity.source, vicinity.neighbors
-    aside = graph.distances_from(neighbors, np.where(graph.heads == source, np.inf, graph.costs))
-    theirs = vicinity.sinks.costs(aside)
+    reach = vicinity.reach
+    theirs = vicinity.sinks.costs(reach.aside)
     if rule == Rule.THREE_NODE:
-        cuts = (np.where(graph.heads == neighbor, np.inf, graph.costs) for neighbor in neighbors)
-        return theirs, vicinity.sinks.costs(
-            np.vstack([graph.distances_from([source], costs) for costs in cuts])
-        )
+        return theirs, vicinity.sinks.costs(reach.without_each)
     # A path passes this router at most once, so its parts are among those that avoid the router.
-    own = _least_of_the_others(theirs + graph.costs[vicinity.arcs])
-    inward = [graph.neighbors[neighbor].get(source, np.inf) for neighbor in neighbors]
-    round_here = _least_of_the_others(aside[:, neighbors] + inward).diagonal()
+    own = _least_of_the_others(theirs + reach.graph.costs[vicinity.arcs])
+    round_here = _least_of_the_others(reach.aside[:, reach.neighbors] + reach.inward).diagonal()
     return np.minimum(theirs, round_here + own), own
 
 

@@ -41,7 +41,7 @@ class Graph:
         self.costs: Floats = np.array([c for out in self.neighbors for c in out.values()], float)
         self.starts: Nodes = np.searchsorted(self.tails, np.arange(self.size + 1))  # of their arcs
         self.transit: Flags = np.array([router.transit for router in self.routers], bool)
-        self._toward: dict[Node, Floats] = {}
+        self.toward: dict[Node, Floats] = {}  # every node's distance to those asked for so far
 
     def cheapest_links(self, tail: Node, head: Node) -> tuple[Link, ...]:
         cost = self.neighbors[tail][head]
@@ -77,12 +77,12 @@ class Graph:
     def distances(self, destinations: Sequence[Destination]) -> Floats:
         """Every router's least cost to each destination, a row each; infinite if there is none."""
         exits = [self.exits(destination) for destination in destinations]
-        if missing := list({node for some in exits for node, _ in some} - self._toward.keys()):
-            self._toward.update(zip(missing, dijkstra(self._reverse, indices=missing), strict=True))
+        if missing := list({node for some in exits for node, _ in some} - self.toward.keys()):
+            self.toward.update(zip(missing, dijkstra(self._reverse, indices=missing), strict=True))
         table = np.full((len(destinations), self.size), np.inf)
         for row, some in zip(table, exits, strict=True):
             for node, cost in some:
-                np.minimum(row, self._toward[node] + cost, out=row)
+                np.minimum(row, self.toward[node] + cost, out=row)
         return table
 
     def distances_from(self, sources: Sequence[Node], costs: Floats | None = None) -> Floats:

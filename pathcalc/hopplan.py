@@ -1,16 +1,15 @@
 """Puts one router's multipath next hops, alternates and deflection sets together."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from pathcalc.alternates import preference, safe_neighbors
-from pathcalc.deflection import deflection_table, prime
-from pathcalc.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan
-from pathcalc.graph import Flags, Graph
-from pathcalc.multipath import next_hop_arcs
-from pathcalc.orders import Orders
+from pathcalc.deflection import deflection_table, detour_costs
+from pathcalc.forwarding import Forwarding
+from pathcalc.graph import Flags, Floats
+from pathcalc.reach import Reach
 from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
 from pathcalc.topology import Destination, Link, RouterId, Topology
 from pathcalc.vicinity import Sinks, Vicinity
@@ -18,49 +17,70 @@ from pathcalc.vicinity import Sinks, Vicinity
 FULL_WEIGHT = 64  # of a next hop on a shortest path
 
 
-def plan_hops(
-    topology: Topology,
-    router: RouterId,
-    destinations: Iterable[Destination],
-    named: Mapping[RouterId, Settings],
-    alternates: bool = True,
-    orders: Orders | None = None,
-) -> HopPlan:
-    """`named` holds the settings of the routers that advertise them, and those of this one."""
-    graph = Graph(topology)
-    agreement = agree(topology, router, named)
-    wanted = list(dict.fromkeys(destinations))
-    if not wanted or router not in graph.nodes or not graph.neighbors[graph.nodes[router]]:
-        return HopPlan(agreement, (), {}, {}, {})
-    vicinity = Vicinity(graph, graph.nodes[router], Sinks(graph, wanted))
-    neighbors = graph.named(vicinity.neighbors)
-    if mara := _area_mara(topology, named, agreement):
-        used, safe = _under_mara(vicinity, agreement.mode, mara, orders)
-    else:
-        used, safe = _without_mara(vicinity, agreement.mode, named)
-    table = deflection_table(vicinity, agreement.rule) if agreement.rule != Rule.OFF else None
-    last, held = _last(vicinity).tolist(), _held(vicinity, named).tolist()
-    hops = _Hops(vicinity, used, safe & alternates, every_link=agreement.mode != Mode.ECMP)
-    forwarding = {}
-    distinct: dict[Forwarding, Forwarding] = {}  # most destinations are served alike
-    for row in np.flatnonzero(vicinity.shortest.any(axis=1)).tolist():
-        entry = Forwarding(
-            *hops.of(row),
-            tuple(table.rows[row]) if table else (),
-            frozenset(itertools.compress(neighbors, last[row])),
-            frozenset(itertools.compress(neighbors, held[row])),
-        )
-        forwarding[wanted[row]] = distinct.setdefault(entry, entry)
-    return HopPlan(
-        agreement,
-        (*neighbors, ENTERING, UNKNOWN),
-        {graph.ids[n]: graph.cheapest_links(vicinity.source, n) for n in vicinity.neighbors},
-        {size: prime(router, size) for size in range(1, len(neighbors) + 1)},
-        forwarding,
-    )
+class HopRules:
+    """How the router forwards in one topology.
+
+    The result for a destination depends only on `common`, on the `columns` of its exits, and on
+    the neighbours that MARA allows for it.
+    """
+
+    def __init__(
+        self,
+        reach: Reach,
+        agreement: Agreement,
+        mara: Mode | None,
+        named: Mapping[RouterId, Settings],
+        alternates: bool,
+    ) -> None:
+        self._reach, self._agreement, self._alternates = reach, agreement, alternates
+        routers = reach.graph.routers
+        self._upgraded: Flags = np.array([router.upgraded for router in routers])
+        # What MARA does not serve goes by ECMP on every router.
+        plain = {router for router, each in named.items() if each.mode == Mode.ECMP}
+        self._unsure = self._upgraded & [not mara and each.id not in plain for each in routers]
+        self._readers = _readers(reach, named)
+
+    def columns(self) -> Floats:
+        """All that the rules read of each router, a column each."""
+        reach, flags = self._reach, (self._upgraded, self._unsure, self._readers)
+        detours = detour_costs(reach, self._agreement.rule)
+        return np.vstack([self._upgraded, reach.plain, *detours, *map(reach.discounted, flags)])
+
+    def common(self) -> Hashable:
+        """All else that they read, but for the columns of the router and its neighbours."""
+        reach, graph = self._reach, self._reach.graph
+        links = tuple(x for each in reach.neighbors for x in graph.links[reach.source, each])
+        around = (links, tuple(reach.inward), graph.transit[reach.neighbors].tobytes())
+        return self._agreement.mode, self._agreement.rule, self._alternates, around
+
+    def forwardings(
+        self, destinations: Sequence[Destination], by_mara: Mapping[Destination, bytes]
+    ) -> Iterator[tuple[Destination, Forwarding]]:
+        """`by_mara` flags the neighbours that MARA allows, for the destinations that it serves."""
+        mode, rule = self._agreement.mode, self._agreement.rule
+        vicinity = Vicinity(self._reach, Sinks(self._reach.graph, destinations))
+        neighbors = vicinity.graph.named(vicinity.neighbors)
+        used = (vicinity.nearer if mode == Mode.DOWNHILL else vicinity.shortest).copy()
+        safe = safe_neighbors(vicinity, self._unsure)
+        if rows := [row for row, each in enumerate(destinations) if each in by_mara]:
+            safe[rows] = [np.frombuffer(by_mara[destinations[row]], bool) for row in rows]
+            if mode.is_mara:
+                used[rows] = safe[rows]
+        table = deflection_table(vicinity, rule) if rule != Rule.OFF else None
+        last = _last(vicinity, self._upgraded).tolist()
+        held = vicinity.meets(self._readers).tolist()
+        hops = _Hops(vicinity, used, safe & self._alternates, every_link=mode != Mode.ECMP)
+        for row in np.flatnonzero(vicinity.shortest.any(axis=1)).tolist():
+            entry = Forwarding(
+                *hops.of(row),
+                tuple(table.rows[row]) if table else (),
+                frozenset(itertools.compress(neighbors, last[row])),
+                frozenset(itertools.compress(neighbors, held[row])),
+            )
+            yield destinations[row], entry
 
 
-def _area_mara(
+def area_mara(
     topology: Topology, named: Mapping[RouterId, Settings], own: Agreement
 ) -> Mode | None:
     """The MARA mode in effect in the area. A router that runs ECMP may be among others that do."""
@@ -72,54 +92,26 @@ def _area_mara(
     return None
 
 
-def _without_mara(
-    vicinity: Vicinity, own: Mode, named: Mapping[RouterId, Settings]
-) -> tuple[Flags, Flags]:
-    """The neighbours that carry untagged traffic, and those that safely could."""
-    plain = {router for router, settings in named.items() if settings.mode == Mode.ECMP}
-    unsure = np.array([each.upgraded and each.id not in plain for each in vicinity.graph.routers])
-    used = vicinity.nearer if own == Mode.DOWNHILL else vicinity.shortest
-    return used, safe_neighbors(vicinity, unsure)
-
-
-def _under_mara(
-    vicinity: Vicinity, own: Mode, mara: Mode, orders: Orders | None
-) -> tuple[Flags, Flags]:
-    """The same. What MARA does not serve goes by ECMP on every router."""
-    graph, destinations = vicinity.graph, vicinity.sinks.destinations
-    used, safe = vicinity.shortest.copy(), safe_neighbors(vicinity, np.zeros(graph.size, bool))
-    rows = [row for row, destination in enumerate(destinations) if destination.takes_mara]
-    served = [destinations[row] for row in rows]
-    safe[rows] = next_hop_arcs(graph, served, mara, orders)[:, vicinity.arcs]
-    if own.is_mara:
-        used[rows] = safe[rows]
-    return used, safe
-
-
-def _last(vicinity: Vicinity) -> Flags:
+def _last(vicinity: Vicinity, upgraded: Flags) -> Flags:
     """Whether the tag has done its work once the packet goes to that neighbour."""
-    graph, sinks = vicinity.graph, vicinity.sinks
-    upgraded = np.array([router.upgraded for router in graph.routers])
     # An upgraded exit may carry the tag on into the next area or AS. A legacy one would leak it.
-    outside = np.array([not destination.internal for destination in sinks.destinations])
+    outside = np.array([not destination.internal for destination in vicinity.sinks.destinations])
     read: Flags = vicinity.meets(upgraded) | outside[:, None] & vicinity.exits_only_at(upgraded)
     return ~read
 
 
-def _held(vicinity: Vicinity, named: Mapping[RouterId, Settings]) -> Flags:
-    """Whether a hashed label must stay on toward that neighbour, though its PathID is 0.
+def _readers(reach: Reach, named: Mapping[RouterId, Settings]) -> Flags:
+    """The routers that a hashed label must stay on for, though its PathID is 0.
 
     A core router that got the packet without one would spread it, and so take it off its path.
     """
-    routers = vicinity.graph.routers
+    routers = reach.graph.routers
     spreading = {router for router, each in named.items() if each.mode and each.mode.extends_ecmp}
     readers = [each.upgraded and not each.k and each.id in spreading for each in routers]
-    if not any(readers):
-        return np.zeros_like(vicinity.shortest)
-    if readers[vicinity.source]:
+    if readers[reach.source]:
         # The label may have been emptied so that no router further on steers the packet back.
         readers = [each.upgraded for each in routers]
-    return vicinity.meets(np.array(readers))
+    return np.array(readers)
 
 
 class _Hops:

@@ -7,6 +7,7 @@ from pathcalc.deflection import DeflectionTable, deflection_table
 from pathcalc.forwarding import ENTERING, TaggedPath
 from pathcalc.graph import Flags, Graph
 from pathcalc.multipath import next_hop_arcs
+from pathcalc.reach import Reach
 from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
 from pathcalc.topology import Destination, RouterId, Topology
 from pathcalc.vicinity import Sinks, Vicinity
@@ -99,7 +100,7 @@ class _Walker:
         node = graph.nodes[router]
         if tag and own.rule != Rule.OFF:
             if router not in self._tables:
-                vicinity = Vicinity(graph, node, self._sinks)
+                vicinity = Vicinity(Reach(graph, node), self._sinks)
                 self._tables[router] = deflection_table(vicinity, own.rule)
             table = self._tables[router]
             return [table.choose(0, previous, tag)] if table.members(0, previous) else []

@@ -1,8 +1,11 @@
-"""The graph that every algorithm works on: one OSPF area, or one topology file."""
+"""The graph that every algorithm works on: one OSPF area, or one topology file.
+
+Links and destinations are tuples, as each change has thousands hashed, compared and pickled.
+"""
 
 import enum
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pathcalc.pickling import pickled_by_fields
 
@@ -31,9 +34,7 @@ class Router:
     transit: bool = True  # False in stub-router mode
 
 
-@pickled_by_fields
-@dataclass(frozen=True, slots=True)
-class Link:
+class Link(NamedTuple):
     """One direction of a two-way link. A LAN is a link from each of its routers to each other."""
 
     source: RouterId
@@ -49,9 +50,7 @@ class Topology:
     links: tuple[Link, ...]
 
 
-@pickled_by_fields
-@dataclass(frozen=True, slots=True)
-class Destination:
+class Destination(NamedTuple):
     """A sink: all the prefixes that the same routers advertise at the same costs.
 
     Shortest paths head for the exit with the least distance plus cost. A path ends at the first

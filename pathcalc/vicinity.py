@@ -1,8 +1,4 @@
-"""What one router and its neighbours pay to reach each destination.
-
-Downhill routing, deflections and alternates need no more than this, which takes one shortest-path
-run for each neighbour and not one for each destination.
-"""
+"""What one router and its neighbours pay to reach each destination."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -10,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pathcalc.graph import Flags, Floats, Graph, Node, Nodes
+from pathcalc.reach import DISCOUNT_SCALE, Reach
 from pathcalc.topology import Destination
 
 
@@ -48,12 +45,12 @@ class Sinks:
 class Vicinity:
     """Tables have a row for each destination, and a column for each neighbour or just one."""
 
-    def __init__(self, graph: Graph, source: Node, sinks: Sinks) -> None:
+    def __init__(self, reach: Reach, sinks: Sinks) -> None:
+        graph, source = reach.graph, reach.source
         self.graph, self.source, self.sinks = graph, source, sinks
-        self.neighbors: list[Node] = list(graph.neighbors[source])
+        self.reach, self.neighbors = reach, reach.neighbors
         self.arcs: Nodes = np.arange(graph.starts[source], graph.starts[source + 1])
-        self.reach = graph.distances_from([*self.neighbors, source])  # to routers, a row each
-        costs = sinks.costs(self.reach)
+        costs = sinks.costs(reach.plain)
         self.theirs, self.own = costs[:, :-1], costs[:, -1:]
         self.through: Floats = graph.costs[self.arcs] + self.theirs
         self.ends = sinks.end_at(self.neighbors)
@@ -69,13 +66,10 @@ class Vicinity:
 
     def exits_only_at(self, flagged: Flags) -> Flags:
         """Whether all shortest paths from the neighbour lead to flagged exits."""
-        elsewhere = self.sinks.costs(np.where(flagged, np.inf, self.reach[:-1]))
+        elsewhere = self.sinks.costs(np.where(flagged, np.inf, self.reach.plain[:-1]))
         return np.where(self.ends, flagged[self.neighbors], self.theirs < elsewhere)
 
     def meets(self, flagged: Flags) -> Flags:
         """Whether a shortest path from the neighbour has a flagged router before its exit."""
-        graph = self.graph
-        # With a small discount for leaving a flagged router, the best of equal paths has the most.
-        scale = graph.size + 1
-        table = graph.distances_from(self.neighbors, graph.costs * scale - flagged[graph.tails])
-        return (self.sinks.costs(table, scale) < self.theirs * scale) & ~self.ends
+        costs = self.sinks.costs(self.reach.discounted(flagged), DISCOUNT_SCALE)
+        return (costs < self.theirs * DISCOUNT_SCALE) & ~self.ends

@@ -10,6 +10,7 @@ from bench.maps import all_pairs, every_router, sprint, with_memory
 from bench.measure import OURS, Comparison, Target, compare
 from pathcalc.deflection import DeflectionTable, deflection_table
 from pathcalc.graph import Graph
+from pathcalc.reach import Reach
 from pathcalc.schemes import Rule
 from pathcalc.vicinity import Sinks, Vicinity
 from tests.pathcalc.hop_reference import HopReference
@@ -31,7 +32,9 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
 
     def compute() -> DeflectionTable:
         fresh = Graph(topology)
-        return deflection_table(Vicinity(fresh, node, Sinks(fresh, destinations)), Rule.THREE)
+        return deflection_table(
+            Vicinity(Reach(fresh, node), Sinks(fresh, destinations)), Rule.THREE
+        )
 
     def digest(table: DeflectionTable) -> list[set[int]]:
         return [set(table.members(row, previous)) for row, previous in checked]

@@ -34,7 +34,7 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
 
 def _without_ties(topology: Topology) -> Topology:
     rng = random.Random(1)
-    links = (replace(x, cost=x.cost * 10**9 + rng.randrange(10**7)) for x in topology.links)
+    links = (x._replace(cost=x.cost * 10**9 + rng.randrange(10**7)) for x in topology.links)
     return replace(topology, links=tuple(links))
 
 

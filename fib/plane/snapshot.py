@@ -3,7 +3,7 @@
 import contextlib
 import errno
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fib.bpf.layout import KEY, MAP_PREFIX, SLOT_SHIFT, WORD, State, Table
 from fib.bpf.syscall import Map, program_maps
@@ -56,6 +56,6 @@ def _read_slots(channel: Channel) -> dict[int, Slot]:
             group_id, mtu = routes.route_group_and_mtu(message)
             members = objects[group_id].members if group_id in objects else ()
             hops = ((objects[member].hop, weight) for member, weight in members)
-            live = tuple(replace(hop, weight=weight) for hop, weight in hops if hop)
+            live = tuple(hop._replace(weight=weight) for hop, weight in hops if hop)
             slots[rule.mark >> SLOT_SHIFT] = Slot(live, mtu)
     return slots

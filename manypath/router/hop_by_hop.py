@@ -17,7 +17,7 @@ from manypath.router.igp import Igp
 from manypath.router.labels import Draft, LabelSource, Steering
 from manypath.router.ospf.service import OspfService
 from manypath.router.recalculation import Recalculation
-from manypath.router.service import Json, Service
+from manypath.router.service import Json, Metric, Service
 from manypath.router.sinks import Sink, Sinks
 from manypath.router.worker import WorkerFailed
 from pathcalc.forwarding import HopPlan, TaggedPath
@@ -26,7 +26,7 @@ from pathcalc.topology import Destination, RouterId, Topology
 
 
 class _Job(NamedTuple):
-    """The arguments of `plan_hops`."""
+    """What a plan is made from."""
 
     topology: Topology
     router: RouterId
@@ -43,6 +43,7 @@ class HopByHop(Service, LabelSource):
         self._jobs: dict[int, _Job] = {}
         self._plans: dict[int, HopPlan] = {}
         self._tables = HopTables()
+        self._computed = 0
         self._work = Recalculation("multipath", self._compute)
         sinks.changed.connect(self._work.request)
         ospf.information_changed.connect(self._work.request)
@@ -94,6 +95,9 @@ class HopByHop(Service, LabelSource):
         for area, plan in self._plans.items():
             yield from held_back(area, plan.agreement)
 
+    def metrics(self) -> Iterator[Metric]:
+        yield Metric("hop_calculations_total", "Destinations computed", self._computed)
+
     @property
     def _reads_empty(self) -> bool:
         config = self._core.config
@@ -141,9 +145,11 @@ class HopByHop(Service, LabelSource):
         none_spreads = all(each.mode == Mode.ECMP for each in job.named.values())
         if not job.topology.links or (plain and none_spreads):
             return HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})  # needs no worker
-        plan: HopPlan = await self._core.worker.call(
+        result: tuple[HopPlan, int] = await self._core.worker.call(
             "manypath.router.path_worker:hop_plan", area, *job
         )
+        plan, computed = result
+        self._computed += computed
         return plan
 
     def _job(self, area: int, bgp_sinks: Mapping[Hashable, Sink]) -> _Job:

@@ -1,7 +1,7 @@
 """Turns a HopPlan, which speaks of routers and links, into kernel routes and deflection tables."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from fib import tables
 from fib.entries import Route
@@ -61,7 +61,7 @@ class Translator:
 
     def _override(self, entry: Forwarding) -> Override:
         alive, shortest = self._graph.next_hops, self._graph.hops(entry.shortest)
-        spread = (replace(alive[x], weight=weight) for x, weight in entry.spread if x in alive)
+        spread = (alive[x]._replace(weight=weight) for x, weight in entry.spread if x in alive)
         route = Route(tuple(sorted(spread)) or shortest, self._graph.hops(entry.backup))
         return Override(shortest, route)
 

@@ -5,10 +5,9 @@ from typing import TypeAlias
 
 from pathcalc.calculator import PathCalculator
 from pathcalc.forwarding import HopPlan
-from pathcalc.hopplan import plan_hops
-from pathcalc.orders import Orders
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding
+from pathcalc.planner import HopPlanner
 from pathcalc.schemes import Settings
 from pathcalc.topology import Destination, RouterId, Topology
 
@@ -16,7 +15,7 @@ Job: TypeAlias = tuple[int, Encoding]  # an area, and the kind of path
 Paths: TypeAlias = dict[Destination, tuple[Path, ...]]
 
 _state: dict[Job, tuple[PathCalculator, Paths]] = {}
-_orders: dict[int, Orders] = {}  # by area
+_planners: dict[int, HopPlanner] = {}  # by area
 
 
 def changed_paths(
@@ -42,7 +41,7 @@ def hop_plan(
     destinations: Sequence[Destination],
     named: Mapping[RouterId, Settings],
     alternates: bool,
-) -> HopPlan:
-    orders = _orders.setdefault(area, Orders())
-    orders.begin()
-    return plan_hops(topology, router, destinations, named, alternates, orders)
+) -> tuple[HopPlan, int]:
+    """The plan, and how many destinations were computed."""
+    planner = _planners.setdefault(area, HopPlanner(router))
+    return planner.update(topology, destinations, named, alternates), planner.computed

@@ -150,7 +150,7 @@ class Rib:
             else:
                 found = self.resolve_ospf(prefix)
             if found:
-                hops = tuple(replace(h, gateway=h.gateway or address) for h in found.route.hops)
+                hops = tuple(h._replace(gateway=h.gateway or address) for h in found.route.hops)
                 return replace(found, route=replace(found.route, hops=hops)) if hops else None
         return None
 

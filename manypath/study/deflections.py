@@ -15,6 +15,7 @@ from manypath.study.tag_trials import PEERING_POINTS, TRIES, Outcome, Run, try_t
 from manypath.study.workers import Workers
 from pathcalc.deflection import rule_sets
 from pathcalc.graph import Graph, Node
+from pathcalc.reach import Reach
 from pathcalc.schemes import Rule
 from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
@@ -90,7 +91,7 @@ def _set_sizes(graph: Graph, rule: Rule) -> Tally:
     sinks = Sinks(graph, [Destination.of(router) for router in graph.ids])
     tally = Tally()
     for node in range(graph.size):
-        sizes = rule_sets(Vicinity(graph, node, sinks), rule)[:, :-1].sum(axis=2)
+        sizes = rule_sets(Vicinity(Reach(graph, node), sinks), rule)[:, :-1].sum(axis=2)
         tally += Tally.of(sizes[sizes > 0])
     return tally
 

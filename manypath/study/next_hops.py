@@ -8,6 +8,7 @@ from pathcalc.deflection import deflection_table, prime
 from pathcalc.forwarding import ENTERING
 from pathcalc.graph import Graph
 from pathcalc.multipath import next_hop_arcs
+from pathcalc.reach import Reach
 from pathcalc.schemes import Mode, Rule
 from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
@@ -31,7 +32,7 @@ def rule_rows(network: Network, target: str, rule: Rule, tag: int | None) -> Ite
     for name, router in network.ids.items():
         if name == target:
             continue
-        vicinity = Vicinity(graph, graph.nodes[router], sinks)
+        vicinity = Vicinity(Reach(graph, graph.nodes[router]), sinks)
         table = deflection_table(vicinity, rule)
         for previous in (ENTERING, *graph.named(vicinity.neighbors)):
             members = [network.names[hop] for hop in table.members(0, previous)]

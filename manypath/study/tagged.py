@@ -7,6 +7,7 @@ import numpy as np
 
 from pathcalc.deflection import deflection_table, prime
 from pathcalc.graph import Graph, Nodes
+from pathcalc.reach import Reach
 from pathcalc.schemes import Rule
 from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
@@ -27,7 +28,7 @@ class TagTables:
         sinks, arcs = Sinks(graph, destinations), {ends: n for n, ends in enumerate(graph.links)}
         members, count = [], 0
         for node, router in enumerate(graph.ids):
-            table = deflection_table(Vicinity(graph, node, sinks), rule, salt)
+            table = deflection_table(Vicinity(Reach(graph, node), sinks), rule, salt)
             states = [*(arcs[tail, node] for tail in graph.neighbors[node]), self._arcs + node]
             sets = [each for row in table.rows for each in row[: len(states)]]
             sizes = np.fromiter(map(len, sets), np.intp, len(sets))

@@ -71,7 +71,7 @@ def change(topology, rng):
         links += [Link(a, b, rng.randint(1, 9), 99), Link(b, a, rng.randint(1, 9), 99)]
     elif kind in ("cost", "key"):
         at = rng.randrange(len(links))
-        links[at] = replace(links[at], **{kind: rng.randint(1, 9)})
+        links[at] = links[at]._replace(**{kind: rng.randint(1, 9)})
     elif kind == "cut":
         cut = rng.choice(links)
         links = [x for x in links if {x.source, x.target} != {cut.source, cut.target}]

@@ -1,11 +1,11 @@
 import networkx as nx
 import pytest
 
-from pathcalc.hopplan import plan_hops
 from pathcalc.schemes import Mode, Settings
 from pathcalc.topology import Destination, Link, Router, Topology
 from tests.pathcalc.graphs import parse, random_topology
 from tests.pathcalc.hop_reference import HopReference
+from tests.pathcalc.plans import plan_hops
 
 ZERO = Destination.of(0)
 DOWNHILL = Settings(Mode.DOWNHILL)

@@ -3,6 +3,7 @@ import pytest
 from pathcalc.deflection import deflection_table, prime
 from pathcalc.forwarding import ENTERING, UNKNOWN
 from pathcalc.graph import Graph
+from pathcalc.reach import Reach
 from pathcalc.schemes import Rule
 from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
@@ -12,7 +13,9 @@ from tests.pathcalc.hop_reference import HopReference
 
 def table_of(topology, router, destinations, rule):
     graph = Graph(topology)
-    return deflection_table(Vicinity(graph, graph.nodes[router], Sinks(graph, destinations)), rule)
+    return deflection_table(
+        Vicinity(Reach(graph, graph.nodes[router]), Sinks(graph, destinations)), rule
+    )
 
 
 @pytest.mark.parametrize("rule", [Rule.ONE, Rule.TWO, Rule.THREE, Rule.THREE_NODE])

@@ -4,14 +4,15 @@ import random
 
 import pytest
 
-from pathcalc import hopplan
+from pathcalc import hopplan, planner
 from pathcalc.forwarding import ENTERING
-from pathcalc.hopplan import FULL_WEIGHT, plan_hops
+from pathcalc.hopplan import FULL_WEIGHT
 from pathcalc.loops import find_faults
 from pathcalc.schemes import Agreement, Mode, Rule, Settings
 from pathcalc.topology import Destination, Router
 from tests.pathcalc.graphs import parse, random_destinations, random_topology, upgrade_all
 from tests.pathcalc.hop_reference import HopReference
+from tests.pathcalc.plans import plan_hops, random_settings
 
 ZERO = Destination.of(0)
 
@@ -49,17 +50,11 @@ def faults(topology, destination, plans, reads_tag=lambda router: False, dead=No
 
 
 def random_network(seed):
-    """Routers ask for anything, but mostly for the same, so that agreement is often reached."""
     rng = random.Random(seed)
     topology = random_topology(seed, (4, 8))
     if rng.random() < 0.5:
         topology = upgrade_all(topology)
-    modes = [rng.choice(list(Mode))] * 12 + rng.choice([[], [Mode.ECMP] * 8, list(Mode)])
-    rules = [rng.choice(list(Rule))] * 12 + rng.choice([[Rule.OFF, Rule.ONE] * 3, list(Rule)])
-    upgraded = [router.id for router in topology.routers if router.upgraded]
-    named = {
-        r: Settings(rng.choice(modes), rng.choice(rules), rng.random() < 0.04) for r in upgraded
-    }
+    named = random_settings(topology, rng)
     destinations = random_destinations(topology, seed)
     return topology, destinations, named, plans_of(topology, destinations, named)
 
@@ -143,7 +138,8 @@ def test_a_looping_mixture_cannot_arise_and_is_found_when_forced(mixture, monkey
     def grant(topology, router, named):
         return Agreement(named[router].mode, named[router].rule)
 
-    monkeypatch.setattr(hopplan, "agree", grant)
+    for module in (hopplan, planner):
+        monkeypatch.setattr(module, "agree", grant)
     found = faults(topology, ZERO, plans_of(topology, [ZERO], named), readers.__contains__)
     assert loop in [{router for _, router in f.states} for f in found if f.kind == "loop"]
 

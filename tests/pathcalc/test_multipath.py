@@ -28,7 +28,7 @@ def test_next_hops_equal_the_reference(mode):
     for seed in range(100):
         topology = random_topology(seed, (3, 12))
         if seed % 4 == 0:  # one link of unknown capacity makes all be counted
-            links = (replace(topology.links[0], capacity=None), *topology.links[1:])
+            links = (topology.links[0]._replace(capacity=None), *topology.links[1:])
             topology = replace(topology, links=links)
         destinations = random_destinations(topology, seed)
         expected = [HopReference(topology, d).next_hops(mode) for d in destinations]
@@ -37,7 +37,7 @@ def test_next_hops_equal_the_reference(mode):
 
 def test_capacities_too_far_apart_for_64_bit_scores():
     topology = parse(" ".join(f"0-{n}:1 {n}-{n % 60 + 1}:1" for n in range(1, 61)))
-    links = (replace(x, capacity=1e14 - x.key if x.key else 1) for x in topology.links)
+    links = (x._replace(capacity=1e14 - x.key if x.key else 1) for x in topology.links)
     topology, destination = replace(topology, links=tuple(links)), Destination.of(7)
     (hops,) = next_hops(topology, [destination], Mode.MARA_SPE)
     assert hops == HopReference(topology, destination).next_hops(Mode.MARA_SPE)

@@ -11,6 +11,7 @@ from manypath.study.readers import load
 from pathcalc.deflection import rule_sets
 from pathcalc.graph import Graph
 from pathcalc.multipath import next_hop_arcs
+from pathcalc.reach import Reach
 from pathcalc.schemes import Mode, Rule
 from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
@@ -53,6 +54,8 @@ def test_downhill_counts_the_direct_links_that_the_mara_paper_leaves_out():
 def test_deflection_neighbors_on_abilene(rule, mean):
     graph = Graph(load(Path(__file__).parents[1] / "examples" / "abilene.txt").topology())
     sinks = Sinks(graph, [Destination.of(router) for router in graph.ids])
-    sets = (rule_sets(Vicinity(graph, node, sinks), rule)[:, :-1] for node in range(graph.size))
+    sets = (
+        rule_sets(Vicinity(Reach(graph, node), sinks), rule)[:, :-1] for node in range(graph.size)
+    )
     sizes = np.concatenate([each.sum(axis=2).ravel() for each in sets])
     assert round(sizes[sizes > 0].mean(), 3) == mean

@@ -1,7 +1,6 @@
 """Next hops in both directions: the way to a neighbour's, and the ones that we give as our own."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from math import lcm
 
 from bgpxm.export import NextHopSelf
@@ -34,11 +33,11 @@ def shared_equally(ways: Iterable[tuple[NextHop, ...]]) -> tuple[NextHop, ...]:
     weights: dict[NextHop, int] = {}
     for hops in ways:
         for hop in hops:
-            plain = replace(hop, weight=1)
+            plain = hop._replace(weight=1)
             weights[plain] = weights.get(plain, 0) + whole // len(hops)
     scale = min(1.0, _HEAVIEST / max(weights.values(), default=1))
     return tuple(
-        replace(hop, weight=max(1, int(weight * scale))) for hop, weight in sorted(weights.items())
+        hop._replace(weight=max(1, int(weight * scale))) for hop, weight in sorted(weights.items())
     )
 
 

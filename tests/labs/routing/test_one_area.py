@@ -1,6 +1,8 @@
 """In one area of FRR and BIRD routers, our routes equal those that FRR computes in our place."""
 
 import random
+import re
+import urllib.request
 
 import pytest
 
@@ -37,14 +39,25 @@ def await_same_routes(labs):
     return wait_for(same, "the same routes as with FRR", interval=0.5)
 
 
+def destinations_computed(node):
+    """For explicit paths, and for next hops and deflections."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    text = node.call(lambda: opener.open("http://127.0.0.1:9658/metrics").read()).decode()
+    by_hop = re.search(r"^manypath_hop_calculations_total (\S+)", text, re.MULTILINE)
+    return node.show("status")["paths"]["destinations_computed"], float(by_hop[1])
+
+
 def test_a_new_prefix_of_a_known_destination_computes_no_paths(labs):
     node, address = labs[0][SEAT], "192.0.2.1"
-    before = node.show("status")["paths"]["destinations_computed"]
+    node.configure(metrics=True)
+    labs[0].converge()
+    before = destinations_computed(node)
+    assert min(before) > 0
     for lab in labs:
         lab["c"].run(f"ip address add {address}/32 dev lo")
     wait_for(lambda: node.show("paths", destination=address)["paths"], "paths to the new prefix")
     labs[0].converge()
-    assert node.show("status")["paths"]["destinations_computed"] == before > 0
+    assert destinations_computed(node) == before
 
 
 def test_the_routes_are_the_same_before_and_after_a_link_fails(labs):

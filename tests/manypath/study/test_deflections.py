@@ -12,6 +12,7 @@ from manypath.study.workers import Workers
 from pathcalc.deflection import deflection_table
 from pathcalc.forwarding import ENTERING
 from pathcalc.graph import Graph
+from pathcalc.reach import Reach
 from pathcalc.schemes import Rule
 from pathcalc.topology import Destination
 from pathcalc.vicinity import Sinks, Vicinity
@@ -24,7 +25,7 @@ def ways(graph, rule, exits, source):
     """The routers that each tag's packet passes, by asking one router's table at a time."""
     sinks = Sinks(graph, [Destination(tuple((router, 0) for router in exits))])
     tables = {
-        router: deflection_table(Vicinity(graph, node, sinks), rule)
+        router: deflection_table(Vicinity(Reach(graph, node), sinks), rule)
         for router, node in graph.nodes.items()
     }
     found = []
