@@ -44,6 +44,7 @@ class Speaker:
         self._advertise_timer = Timer(clock, self._advertise)
         self._throttle = Throttle(clock, self._calculate)
         self.context = Context(settings, clock, self._advertise_timer.within, self._lsas_changed)
+        grace = grace if settings.interfaces else None
         self.context.restarting = grace is not None
         self._restart = grace and Restart(self.context, grace, self._finish_restart)
         self.routing = routing or Calculator()

@@ -218,3 +218,11 @@ def test_help_ends_if_the_dr_comes_back_without_its_role(network, monkeypatch):
     network.until(lambda: "it names another DR" in "".join(left.log), limit=5)
     network.converge()
     assert left.interface().state == "dr" and "10.255.0.4/32" in left.routes
+
+
+def test_a_router_without_ospf_interfaces_has_no_restart_to_end(network):
+    a = network.add()
+    a.configure(interfaces={})
+    a.start(GracePeriod(40, False))
+    network.run(1)
+    assert a.speaker.settled and a.log == []
