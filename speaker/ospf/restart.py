@@ -81,15 +81,15 @@ class Restart:
         elapsed = context.clock.now - self._began
         speaking = [x for x in context.interfaces.values() if x.speaks and not x.was_alone]
         try:
-            back = [self._is_back(interface) for interface in speaking]
+            awaited = [interface for interface in speaking if not self._is_back(interface)]
         except _Inconsistent as error:
             self._finish(str(error))
             return
-        if all(back) and not context.exchanging():
+        if not awaited and not context.exchanging():
             self._finish("every adjacency is back")
         elif elapsed >= self._grace.seconds:
             self._finish("the grace period is over")
-        elif all(elapsed > _patience(x) for x in speaking) and not context.exchanging():
+        elif all(elapsed > _patience(x) for x in awaited) and not context.exchanging():
             self._finish("a neighbour did not come back")
         else:
             self._timer.start(_CHECK_GAP)

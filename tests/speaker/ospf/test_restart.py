@@ -226,3 +226,14 @@ def test_a_router_without_ospf_interfaces_has_no_restart_to_end(network):
     a.start(GracePeriod(40, False))
     network.run(1)
     assert a.speaker.settled and a.log == []
+
+
+def test_a_dead_neighbour_is_awaited_by_the_timers_of_its_own_link(network):
+    a, b = network.chain(2)
+    network.link(a, network.add(), hello=10, dead=40)
+    network.converge()
+    go_down(network, a)
+    b.kill()
+    a.start(GracePeriod(60, True))
+    network.until(lambda: "a neighbour did not come back" in "".join(a.log), limit=8)
+    assert "10.255.0.2/32" not in a.routes and "10.255.0.3/32" in a.routes
