@@ -64,7 +64,9 @@ class Authentication:
         if not begun:
             return min(self.keys, key=lambda key: key.send_from)
         valid = [key for key in begun if unix_time < key.accept_until]
-        return max(valid or begun, key=lambda key: key.send_from)
+        if not valid:
+            return max(begun, key=lambda key: (key.accept_until, key.send_from))
+        return max(valid, key=lambda key: key.send_from)
 
     def seal(
         self, packet: Packet, router_id: RouterId, area: int, unix_time: float, sequence: int

@@ -101,3 +101,8 @@ def test_the_last_key_outlives_its_expiry():
     a, _ = network.chain(2, authentication=expiring)
     network.run(30)
     assert a.states == [State.FULL]
+
+
+def test_of_expired_keys_the_last_to_expire_stays_in_use():
+    keys = tuple(Key(n, "md5", b"old", accept_until=10 * n) for n in (1, 2))
+    assert [Authentication(keys=keys).sending_key(time).id for time in (5, 15, 25)] == [1, 2, 2]
