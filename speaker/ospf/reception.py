@@ -1,6 +1,6 @@
 """Checking a received packet and handing it on (RFC 2328 8.2)."""
 
-from fib.entries import Address, format_address
+from fib.entries import Address, format_address, holds
 from speaker.ospf.hellos import receive_hello
 from speaker.ospf.interface import Interface
 from speaker.ospf.neighbor import Neighbor
@@ -64,6 +64,8 @@ def _admit(
     if header.router_id in (context.settings.router_id, 0):
         raise BadPacket("router ID", "it has ours" if header.router_id else "it has none")
     neighbor = interface.neighbors.get(interface.neighbor_key(header.router_id, source))
+    if neighbor and neighbor.address != source:
+        _check_new_address(neighbor, source)
     if neighbor and settings.authentication.keys and sequence < neighbor.cryptographic_sequence:
         raise BadPacket("authentication", "its sequence number fell, as in a replay")
     if isinstance(packet, Hello):
@@ -77,6 +79,13 @@ def _admit(
             # RFC 4222 2: its hellos may be queued behind a flood.
             neighbor.inactivity.start(settings.dead)
         _dispatch(neighbor, packet)
+
+
+def _check_new_address(neighbor: Neighbor, source: Address) -> None:
+    """FRR and BIRD speak from each subnet of a link, and hear us only on the one that we share."""
+    subnet = neighbor.interface.binding.primary.network
+    if holds(subnet, neighbor.address) and not holds(subnet, source):
+        raise BadPacket("subnet", f"{format_address(source)} is outside ours")
 
 
 def _dispatch(neighbor: Neighbor, packet: Packet) -> None:

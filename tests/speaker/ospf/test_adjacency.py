@@ -11,7 +11,7 @@ from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaSettings
 from manypath.router.ospf import health, reports
 from speaker.ospf.authentication import Authentication
-from speaker.ospf.packets import Description, Hello, Request, Update
+from speaker.ospf.packets import ALL_SPF_ROUTERS, Description, Hello, Request, Update
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
 from tests.speaker.ospf.network import FAST, Network, decoded
@@ -248,3 +248,33 @@ def test_an_interface_that_cannot_run_says_why():
         "a /32 or peer address needs type: point-to-point",
         "there is no such interface",
     ]
+
+
+@pytest.mark.parametrize("heard_first", [True, False])
+def test_hellos_from_a_neighbours_second_subnet_leave_the_adjacency_alone(heard_first):
+    """FRR and BIRD speak from each subnet of a link, and list us only on the one that we share."""
+    network = Network()
+    a, b = network.chain(2)
+    data = Authentication().seal(Hello(0xFFFFFF00, 1, 2, 1, 4, 0, 0, ()), b.id, 0, 0, 0)
+    if not heard_first:
+        network.converge()
+    for _ in range(10):
+        a.speaker.receive(2, parse_address("192.0.2.2"), ALL_SPF_ROUTERS, data)
+        network.run(1)
+    assert [line for line in a.log if "full" in line] == [
+        "OSPF neighbour 10.255.0.2 on eth1 is full"
+    ]
+    assert a.routes["10.255.0.2/32"].hops == (NextHop(2, parse_address("10.0.1.2")),)
+    assert problems(a) == [None, "subnet: 192.0.2.2 is outside ours"]
+
+
+def test_a_neighbour_that_leaves_our_subnet_on_a_point_to_point_link_is_followed():
+    network = Network()
+    a, b = network.chain(2)
+    network.converge()
+    moved = parse_address("192.0.2.2")
+    b.change_link("eth1", addresses=(InterfaceAddress(moved, 24),))
+    network.run(FAST["dead"] + 1)
+    network.converge()
+    assert a.routes["10.255.0.2/32"].hops == (NextHop(2, moved, onlink=True),)
+    assert problems(a) == [None]
