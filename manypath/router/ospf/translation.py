@@ -87,6 +87,8 @@ def redistributed_routes(
 ) -> dict[Prefix, External]:
     sources = ospf.redistribute
     externals: dict[Prefix, External] = {}
+    if sources.static or sources.default:
+        static = _usable(static, links)
     if sources.static:
         gateways = {prefix: _sole_gateway(route) for prefix, route in static.items()}
         externals.update(_select(sources.static, gateways))
@@ -97,6 +99,16 @@ def redistributed_routes(
     if sources.default and (sources.default.always or _DEFAULT_ROUTE in static):
         externals[_DEFAULT_ROUTE] = _external(sources.default, 0)
     return externals
+
+
+def _usable(static: Mapping[Prefix, Route], links: Mapping[str, Interface]) -> dict[Prefix, Route]:
+    """The kernel keeps a route whose link has lost carrier. A blackhole route has no link."""
+    down = {link.index for link in links.values() if not link.up}
+    return {
+        prefix: route
+        for prefix, route in static.items()
+        if not (down and route.hops and all(hop.ifindex in down for hop in route.hops))
+    }
 
 
 def _sole_gateway(route: Route) -> Address:

@@ -54,6 +54,20 @@ def test_the_default_route_needs_one_in_the_kernel_unless_always():
     assert redistributed("{redistribute: {default: {always: true}}}") == default
 
 
+def test_a_static_route_is_left_out_while_all_its_links_lack_carrier():
+    links = {"eth1": Interface("eth1", 2, False, 1500), "eth2": Interface("eth2", 3, True, 1500)}
+    dead, live = NextHop(2, GATEWAY), NextHop(3)
+    hops = {
+        "0.0.0.0/0": (dead,),
+        "20.0.0.0/8": (dead,),
+        "21.0.0.0/8": (dead, live),
+        "22.0.0.0/8": (),
+    }
+    static = {parse_prefix(prefix): Route(each) for prefix, each in hops.items()}
+    found = redistributed_routes(config("{redistribute: [static, default]}").ospf, links, static)
+    assert list(map(format_prefix, found)) == ["21.0.0.0/8", "22.0.0.0/8"]
+
+
 def test_an_interface_has_its_areas_authentication_unless_it_has_its_own():
     interfaces = "{a: {}, b: {authentication: {}}, c: {authentication: {password: own}}}"
     areas = "{0: {authentication: {password: shared}}}"
