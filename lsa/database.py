@@ -4,7 +4,7 @@ A scope keeps live LSAs apart from those being flushed, so that route calculatio
 LSA at MaxAge. It also notes which LSAs have changed in substance, for incremental calculation.
 """
 
-from collections.abc import Iterator, KeysView
+from collections.abc import Iterable, Iterator, KeysView
 from typing import TypeAlias
 
 from lsa.instance import Lsa, LsaKey, LsaType, make_key
@@ -22,6 +22,8 @@ class Scope:
         self.live: dict[int, dict[LsaKey, Lsa]] = {int(kind): {} for kind in LsaType}
         """By type, then key."""
         self.flushing: dict[LsaKey, Lsa] = {}
+        self.originated: dict[int, int] = {}
+        """By type, how many LSAs this router wants to have here."""
         self._changes: dict[LsaKey, Lsa | None] = {}
 
     def __len__(self) -> int:
@@ -109,6 +111,10 @@ class Database:
 
     def __len__(self) -> int:
         return len(self.external) + sum(map(len, self.areas.values()))
+
+    def originated(self, kinds: Iterable[int]) -> int:
+        scopes = (self.external, *self.areas.values())
+        return sum(scope.originated.get(kind, 0) for kind in kinds for scope in scopes)
 
     @property
     def changed(self) -> bool:

@@ -43,6 +43,7 @@ class Origination:
         if same_options and bodies == before:
             return
         self._wanted[kind], self._options[kind] = bodies, options
+        self._scope.originated[kind] = len(bodies)
         differing = [x for x, body in bodies.items() if not same_options or before.get(x) != body]
         for link_state_id in (*differing, *before.keys() - bodies.keys()):
             self.review(make_key(kind, link_state_id, self._router_id))

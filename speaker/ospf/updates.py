@@ -160,8 +160,10 @@ class UpdateReceiver:
 
     def _deserves_reserve(self, lsa: Lsa, room: int) -> bool:
         """The last tenth is kept for the topology, so that a flood of routes cannot hide it."""
-        own = lsa.advertiser == self._context.settings.router_id
-        return room > 0 and (own or lsa.type not in _BULK_TYPES)
+        if lsa.type in _BULK_TYPES:
+            return room > 0 and lsa.advertiser == self._context.settings.router_id
+        # Our own routes are never refused, so they could fill that tenth.
+        return room + self._context.database.originated(_BULK_TYPES) > 0
 
     def note_refusal(self) -> None:
         self._context.refused_lsas += 1

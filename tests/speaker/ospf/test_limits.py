@@ -40,6 +40,21 @@ def test_past_the_limit_lsas_are_refused_and_routing_goes_on(network, at_start):
     assert list(health.warnings(a.speaker)) == []
 
 
+@pytest.mark.parametrize("kind", ["summaries", "externals"])
+def test_our_own_routes_do_not_use_up_the_room_kept_for_the_topology(network, kind):
+    a, b = network.add(max_lsas=100), network.add()
+    network.link(a, b)
+    if kind == "summaries":
+        network.lan(a, area=1)
+        b.change_link("lo", addresses=tuple(InterfaceAddress(20 << 24 | n, 32) for n in range(150)))
+    else:
+        a.speaker.redistribute(externals(150))
+    network.converge()
+    network.lan(b, network.add())
+    network.converge()
+    assert "10.255.0.3/32" in a.routes
+
+
 def test_no_kind_of_lsa_gets_past_the_limit(network):
     a, b = network.chain(2)
     a.configure(max_lsas=50)
