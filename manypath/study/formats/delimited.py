@@ -11,6 +11,8 @@ from manypath.study.plain import plain_rows
 
 _SAMPLE = 50  # lines that decide the delimiter
 _EXCEL_HINT = re.compile(r'\A"?sep=.?"?$', re.MULTILINE)
+_QUOTED = re.compile(r'"[^"]*"')
+_PLAIN_ONLY = re.compile(r"\s[#{]")  # a comment, or the dictionary of networkx
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -19,7 +21,8 @@ def find_delimiter(text: str) -> str | None:
     lines = (line for line in io.StringIO(text) if line.strip() and line.lstrip()[0] != "#")
     sample = "".join(line[:2000] for line, _ in zip(lines, range(_SAMPLE), strict=False))
     fits: dict[str | None, tuple[bool, int, int]] = {}
-    for delimiter in (";", ",", None, "\t"):  # the first wins a tie
+    blanks = ("\t", None) if _is_tabbed_sheet(text) else (None, "\t")
+    for delimiter in (";", ",", *blanks):  # the first wins a tie
         try:
             fits[delimiter] = _fit(_rows(sample, delimiter) if delimiter else plain_rows(sample))
         except NetworkError:
@@ -32,6 +35,12 @@ def read_delimited(text: str, delimiter: str) -> Network:
     return read_rows(_rows(text, delimiter), lambda cell: _with_decimal_point(cell, delimiter))
 
 
+def _is_tabbed_sheet(text: str) -> bool:
+    """A spreadsheet puts as many tabs on each line, and nothing that only the plain format has."""
+    lines = [x for x in _QUOTED.sub("", text).split("\n") if x.strip() and x[0] != "#"]
+    return len({x.count("\t") for x in lines}) == 1 and not any(map(_PLAIN_ONLY.search, lines))
+
+
 def _fit(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether there is a header, how many rows have a cost, and how many are as wide as wanted."""
     start, columns = find_header(rows) or (0, None)
@@ -39,6 +48,8 @@ def _fit(rows: list[Row]) -> tuple[bool, int, int]:
     widths = [len(rows[start - 1][1])] if columns else [2, 3]
     body = [cells for _, cells in rows[start:] if not cells[0].endswith((",", ";"))]
     costs = [cells[cost].replace(",", ".") for cells in body if len(cells) > cost]
+    if columns:  # an empty cell holds its place, which the plain format would give to the next
+        costs += ["1" for cells in body if cost < len(cells) <= widths[0] and not cells[cost]]
     return (
         columns is not None and any(len(cells) > 1 for cells in body),
         sum(bool(NUMBER.fullmatch(cell)) for cell in costs),

@@ -62,3 +62,24 @@ def test_networkxs_edge_list_has_its_cost_in_a_dictionary(read):
 def test_mistakes_name_the_line(read, text, words):
     with pytest.raises(UserError, match=words):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,1\n" * 60 + 'New York,b,"2,5"\n',
+        'from,to,cost\n"a","b","2,5"\n',
+        "from,to,cost,capacity\na,b,,100\nb,c,2,100\n",
+        'from,to,cost\na,"b\nc d",2\n',
+    ],
+    ids=["late", "decimal comma", "empty cost", "two lines"],
+)
+def test_a_sheet_reads_alike_with_tabs(read, text):
+    assert read(text.replace(",", "\t").replace("2\t5", "2,5")) == read(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["a\tb # remark\nb\tc\n", "a\tb\t{}\nb\tc\t{}\n", "a\t\tb\t\t1\nb\t\tc\t\t1\n"]
+)
+def test_the_plain_format_may_have_tabs_too(read, text):
+    assert read(text).cables == (Cable("a", "b", 1, 1), Cable("b", "c", 1, 1))
