@@ -67,9 +67,17 @@ def find_header(rows: Sequence[Row]) -> tuple[int, Columns] | None:
     for count, (_, cells) in enumerate(rows[:_HEADER_WITHIN], 1):
         if len(cells) > 2 and NUMBER.fullmatch(cells[2]):
             break
-        if columns := _columns(cells):
+        if (columns := _columns(cells)) and not _is_link(cells, columns, rows):
             return count, columns
     return None
+
+
+def _is_link(cells: list[str], columns: Columns, rows: Sequence[Row]) -> bool:
+    """Routers may be named as columns are, such as src and dst. Then other rows name them too."""
+    if columns.cost is not None:
+        return False
+    named = {cell for _, other in rows if other != cells for cell in other}
+    return all(cells[at] in named or len(cells[at]) == 1 for at in (columns.source, columns.target))
 
 
 def _columns(cells: list[str]) -> Columns | None:

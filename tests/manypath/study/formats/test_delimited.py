@@ -83,3 +83,11 @@ def test_a_sheet_reads_alike_with_tabs(read, text):
 )
 def test_the_plain_format_may_have_tabs_too(read, text):
     assert read(text).cables == (Cable("a", "b", 1, 1), Cable("b", "c", 1, 1))
+
+
+@pytest.mark.parametrize(
+    "text", ["src b\nsrc c\nc dst", "src a\na dst\nsrc dst", "src,dst\nsrc,x\nx,dst"]
+)
+def test_routers_named_src_and_dst_are_no_header(read, text):
+    assert len(read(text).cables) == 3
+    assert len(read("source,target\nsource,x\nsource,target\nx,y").cables) == 2
