@@ -32,7 +32,8 @@ def find_delimiter(text: str) -> str | None:
 
 
 def read_delimited(text: str, delimiter: str) -> Network:
-    return read_rows(_rows(text, delimiter), lambda cell: _with_decimal_point(cell, delimiter))
+    rows = _rows(text, delimiter, whole=True)
+    return read_rows(rows, lambda cell: _with_decimal_point(cell, delimiter))
 
 
 def _is_tabbed_sheet(text: str) -> bool:
@@ -57,16 +58,20 @@ def _fit(rows: list[Row]) -> tuple[bool, int, int]:
     )
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
-    lines = io.StringIO(_EXCEL_HINT.sub("", text))
+def _rows(text: str, delimiter: str, whole: bool = False) -> list[Row]:
+    # Only a cell that is still open takes in the empty line at the end.
+    lines = [*io.StringIO(_EXCEL_HINT.sub("", text)), "\n"]
     reader = csv.reader(
         ("\n" if line.startswith("#") else line for line in lines),
         delimiter=delimiter,
         skipinitialspace=True,
     )
-    rows = []
+    rows, start = [], 1
     try:
         for record in reader:
+            if whole and record and reader.line_num == len(lines):
+                raise NetworkError(f"line {start}: a quote is never closed")
+            start = reader.line_num + 1
             cells = [" ".join(cell.split()) for cell in record]
             while cells and not cells[-1]:
                 cells.pop()

@@ -91,3 +91,8 @@ def test_the_plain_format_may_have_tabs_too(read, text):
 def test_routers_named_src_and_dst_are_no_header(read, text):
     assert len(read(text).cables) == 3
     assert len(read("source,target\nsource,x\nsource,target\nx,y").cables) == 2
+
+
+def test_a_quote_that_is_never_closed_does_not_swallow_the_rest(read):
+    with pytest.raises(UserError, match="line 2: a quote is never closed"):
+        read('a,b,1\nb,"c,2\nc,d,3\nd,e,4')
