@@ -6,7 +6,7 @@ from manypath.study.formats.rows import Row, read_rows
 from manypath.study.formats.values import COST_KEYS
 from manypath.study.network import Network
 
-_COMMENT = re.compile(r"(^|\s)#.*")
+_CELL = re.compile(r'#.*|"([^"]+)"(?!\S)|(\S+)')  # a comment, a quoted cell or a bare one
 # networkx.write_edgelist puts a dictionary in the third column.
 _COST_ENTRY = re.compile(rf"'(?:{'|'.join(COST_KEYS)})': ?([^,}}]+)")
 
@@ -18,7 +18,7 @@ def read_plain(text: str) -> Network:
 def plain_rows(text: str) -> list[Row]:
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
-        cells = _COMMENT.sub("", line).split()
+        cells = [quoted or bare for quoted, bare in _CELL.findall(line) if quoted or bare]
         if len(cells) > 2 and cells[2].startswith("{") and cells[-1].endswith("}"):
             cells[2:] = _COST_ENTRY.findall(line)[:1]
         if cells:

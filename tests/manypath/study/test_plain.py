@@ -64,3 +64,8 @@ def test_upgrades_take_a_k_each(read):
     assert network.upgrades(["b=0", "all=2", "c"], k=7) == {"a": 2, "b": 0, "c": 7}
     with pytest.raises(UserError, match="from 0 to 31"):
         network.upgrades(["a=32"])
+
+
+def test_names_may_be_quoted_as_r_writes_them(read):
+    network = read('"from" "to" "weight"\n"New York" "b #2" 3 # remark\n"b #2" c"d 4\n')
+    assert network.cables == (Cable("New York", "b #2", 3, 3), Cable("b #2", 'c"d', 4, 4))
