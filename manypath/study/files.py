@@ -48,7 +48,8 @@ def read_unpacked(path: Path, limit: int) -> tuple[str, list[str]]:
     if len(data) > limit:
         raise UserError(f"{path}: larger than the limit of {limit:,} bytes")
     try:
-        return decode(data, str(path)), []
+        # Files that were joined have a byte-order mark each.
+        return decode(data, str(path)).replace("\ufeff", ""), []
     except UserError as error:
         # Excel saves CSV in the system's code page. A wrong guess can only misspell a name.
         declared = _DECLARED.match(data)

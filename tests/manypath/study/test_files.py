@@ -83,3 +83,8 @@ def test_a_folder_or_an_absent_file_says_so(tmp_path):
         readers.load(tmp_path)
     with pytest.raises(UserError, match="No such file"):
         readers.load(tmp_path / "absent")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_joined_with_their_byte_order_marks_read_as_one(read, encoding):
+    assert read(b"".join(line.encode(encoding) for line in TEXT.splitlines(True))) == read(TEXT)
