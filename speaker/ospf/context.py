@@ -69,6 +69,10 @@ class Context:
     def exchanging(self) -> bool:
         return any(neighbor.exchanging for neighbor in self.neighbors())
 
+    def loading(self) -> bool:
+        """Whether an exchange is under way that is worth waiting for."""
+        return any(x.exchanging and not x.exchange.stuck for x in self.neighbors())
+
     def lsa_count(self) -> int:
         links = sum(len(interface.link.scope) for interface in self.interfaces.values())
         return len(self.database) + links

@@ -36,6 +36,12 @@ class Exchange:
         self.deferred: set[LsaKey] = set()  # to be flooded, unless it turns out to have them
         self.requests: RequestList = RequestList(neighbor)
 
+    @property
+    def stuck(self) -> bool:
+        """Whether a master with a smaller MTU ignores our answer, as it may for ever."""
+        unanswered = not self._master and self._sequence == self._first_sequence
+        return unanswered and 0 < self._neighbor.mtu < self._interface.binding.mtu
+
     def start(self) -> None:
         self._master = True
         self._advance()

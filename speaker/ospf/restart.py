@@ -85,11 +85,11 @@ class Restart:
         except _Inconsistent as error:
             self._finish(str(error))
             return
-        if not awaited and not context.exchanging():
+        if not awaited and not context.loading():
             self._finish("every adjacency is back")
         elif elapsed >= self._grace.seconds:
             self._finish("the grace period is over")
-        elif all(elapsed > _patience(x) for x in awaited) and not context.exchanging():
+        elif all(elapsed > _patience(x) for x in awaited) and not context.loading():
             self._finish("a neighbour did not come back")
         else:
             self._timer.start(_CHECK_GAP)

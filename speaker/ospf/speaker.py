@@ -145,7 +145,7 @@ class Speaker:
             self.context.restarting
             or self._throttle.pending
             or self._advertise_timer.running
-            or self.context.exchanging()
+            or self.context.loading()
             or any(domain.originating for domain in self._attachments.domains())
         )
 

@@ -237,3 +237,19 @@ def test_a_dead_neighbour_is_awaited_by_the_timers_of_its_own_link(network):
     a.start(GracePeriod(60, True))
     network.until(lambda: "a neighbour did not come back" in "".join(a.log), limit=8)
     assert "10.255.0.2/32" not in a.routes and "10.255.0.3/32" in a.routes
+
+
+def test_a_neighbour_stuck_in_its_exchange_does_not_hold_up_a_restart(network):
+    a, b = network.chain(2)
+    stuck = network.add()
+    network.link(a, stuck)
+    stuck.change_link("eth1", mtu=1400)
+    network.run(10)
+    assert a.states == [State.FULL, State.EXCHANGE]
+    a.start(GracePeriod(60, False))
+    network.drop = lambda node, packet: node is b
+    network.until(lambda: a.states == [State.EXCHANGE], limit=5)
+    network.drop = lambda node, packet: False
+    network.until(lambda: "every adjacency is back" in "".join(a.log), limit=5)
+    network.until(lambda: a.speaker.settled, limit=15)
+    assert "it has restarted" in "".join(b.log)
