@@ -147,7 +147,9 @@ def _count_paths(
 
 
 def _flows(matrix: csr_array, out: Floats, sources: Sequence[Node], sink: Node) -> Iterator[float]:
-    unit = max(math.gcd(*map(round, np.unique(matrix.data).tolist())), out.max() / _MOST_FLOW)
+    widths = np.unique(matrix.data).tolist()
+    divisor = math.gcd(*map(int, widths)) if all(x.is_integer() for x in widths) else 0
+    unit = max(float(divisor), out.max() / _MOST_FLOW)
     whole = (matrix / unit).rint().astype(np.int32)
     for source in sources:
         yield maximum_flow(whole, source, sink).flow_value * unit

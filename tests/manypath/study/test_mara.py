@@ -67,3 +67,10 @@ def test_the_papers_table_two_for_as1221():
 def test_only_pairs_that_reach_each_other_count(read):
     figures = study_mara(read("a b 1\nc d 1\nd e 1")).document["mara-mc"]
     assert (figures["pairs"], figures["mean_paths"], figures["flow_unit"]) == (8, 1, "links")
+
+
+@pytest.mark.parametrize("rates", [(2.5, 10), (0.155, 0.622), (1e30, 4e30)])
+def test_flows_are_right_whatever_the_unit_of_the_capacities(read, rates):
+    network = read("from,to,cost,capacity\na,b,1,{}\nb,c,1,{}".format(*rates))
+    flow = study_mara(network).document["ecmp"]["mean_max_flow"]
+    assert flow == pytest.approx((2 * rates[0] + rates[1]) / 3)
