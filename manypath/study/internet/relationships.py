@@ -20,7 +20,7 @@ _GAP = r'[|,;"\s]'  # a spreadsheet saves the bars as commas, semicolons or tabs
 _LINK = re.compile(rf"{_GAP}*+(\d{{1,10}}){_GAP}++(\d{{1,10}}){_GAP}++(-1|0)({_GAP}.*)?", re.ASCII)
 _NO_LINK = re.compile(rf"{_GAP}*+(#.*)?")
 _HEADING = re.compile(r"\D*+([12]\D++){0,2}")  # words, or `as1,as2,relation`
-_CLIQUE = re.compile(r"^# *(?:inferred|input) clique:([\d ]*)$", re.MULTILINE | re.ASCII)
+_CLIQUE = re.compile(r'# *(?:inferred|input) clique:([\d ]*+)[|,;"\t]*$', re.MULTILINE | re.ASCII)
 
 
 @dataclass(frozen=True)

@@ -62,3 +62,9 @@ def test_caidas_files_load(name):
     assert graph.size > 36_000
     assert {174, 3356} < set(chosen(graph, "tier1"))
     assert len(graph.top_down) == graph.has_customers.sum()
+
+
+@pytest.mark.parametrize("line", ["{},,", "{}\t\t", '"{}";;', "  {}"])
+def test_the_clique_survives_a_spreadsheet(line):
+    graph = read_relationships(line.format("# inferred clique: 2 3") + "\n" + TEXT)
+    assert chosen(graph, "tier1") == [2, 3]
