@@ -5,7 +5,7 @@ import io
 import re
 
 from manypath.study.formats.rows import Row, find_header, read_rows
-from manypath.study.formats.values import NUMBER
+from manypath.study.formats.values import NUMBER, SHEET_ERROR
 from manypath.study.network import Network, NetworkError
 from manypath.study.plain import plain_rows
 
@@ -62,7 +62,7 @@ def _rows(text: str, delimiter: str, whole: bool = False) -> list[Row]:
     # Only a cell that is still open takes in the empty line at the end.
     lines = [*io.StringIO(_EXCEL_HINT.sub("", text)), "\n"]
     reader = csv.reader(
-        ("\n" if line.startswith("#") else line for line in lines),
+        ("\n" if line[0] == "#" and not SHEET_ERROR.match(line) else line for line in lines),
         delimiter=delimiter,
         skipinitialspace=True,
     )

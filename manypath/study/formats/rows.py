@@ -11,6 +11,7 @@ from manypath.study.formats.values import (
     CAPACITY_KEYS,
     COST_KEYS,
     NUMBER,
+    SHEET_ERROR,
     missing_costs,
     parse_capacity,
     parse_cost,
@@ -109,6 +110,8 @@ def _edge(cells: list[str], columns: Columns, number: Callable[[str], str]) -> E
     )
     if not source or not target:
         raise NetworkError(f"expected `router router cost`, found {' '.join(cells)[:60]!r}")
+    if failed := SHEET_ERROR.fullmatch(source) or SHEET_ERROR.fullmatch(target):
+        raise NetworkError(f"{failed[0]} is a spreadsheet's error, not a router")
     if source == target:
         raise NetworkError(f"{source[:60]!r} is linked to itself")
     cost, rate = (number(_cell(cells, at)) for at in (columns.cost, columns.capacity))

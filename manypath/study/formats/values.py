@@ -9,6 +9,9 @@ COST_KEYS = ("cost", "metric", "weight")
 CAPACITY_KEYS = ("capacity", "bandwidth", "linkspeedraw", "bw")
 
 NUMBER = re.compile(r"[+-]?(\d{1,20}(\.\d{0,20})?|\.\d{1,20})([eE][+-]?\d{1,2})?", re.ASCII)
+SHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)")
+"""What a failed formula leaves in its cell. It is neither a comment nor a name."""
+
 _RATE = re.compile(rf"(?P<number>{NUMBER.pattern}) ?(?P<unit>[kmgt]?)(bps|b/s|bit/s|bit)?")
 _UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 

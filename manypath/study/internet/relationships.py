@@ -12,13 +12,14 @@ from scipy.sparse.csgraph import connected_components
 
 from manypath.errors import UserError
 from manypath.study.files import read_unpacked
+from manypath.study.formats.values import SHEET_ERROR
 from pathcalc.graph import Flags, Node, Nodes
 
 MAX_BYTES = 128 << 20
 
 _GAP = r'[|,;"\s]'  # a spreadsheet saves the bars as commas, semicolons or tabs
 _LINK = re.compile(rf"{_GAP}*+(\d{{1,10}}){_GAP}++(\d{{1,10}}){_GAP}++(-1|0)({_GAP}.*)?", re.ASCII)
-_NO_LINK = re.compile(rf"{_GAP}*+(#.*)?")
+_NO_LINK = re.compile(rf"{_GAP}*+(?!{SHEET_ERROR.pattern})(#.*)?")
 _HEADING = re.compile(r"\D*+([12]\D++){0,2}")  # words, or `as1,as2,relation`
 _CLIQUE = re.compile(r'# *(?:inferred|input) clique:([\d ]*+)[|,;"\t]*$', re.MULTILINE | re.ASCII)
 

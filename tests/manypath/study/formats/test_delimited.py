@@ -57,6 +57,8 @@ def test_networkxs_edge_list_has_its_cost_in_a_dictionary(read):
         ("a;b;1.000", "line 1: 1.000 is ambiguous"),
         ("from,to,cost\na,b,2,5", "line 2: 4 cells under a header of 3"),
         ("from,to,cost\na,b,1\n,c,1", "line 3: expected"),
+        ("from,to,cost\na,b,1\n#N/A,c,1", "line 3: #N/A is a spreadsheet's error"),
+        ("a;b;1\nc;#REF!;1", "line 2: #REF! is a spreadsheet's error"),
     ],
 )
 def test_mistakes_name_the_line(read, text, words):

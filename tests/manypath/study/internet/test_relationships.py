@@ -49,6 +49,7 @@ def test_a_circle_of_providers_becomes_peerings():
         ("1|4294967296|0", "line 1: expected two different"),
         ("1|2|-1\n2|1|-1", "line 2: an earlier line"),
         ("# nothing", "no links"),
+        ("1,2,0\n#N/A,3,-1", "line 2: expected"),
     ],
 )
 def test_mistakes_name_the_line(text, words):
