@@ -118,5 +118,8 @@ def _print_csv(rows: Sequence["Row"]) -> None:
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet would run a router's name that looks like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+    """A spreadsheet would run a name that looks like a formula, and end its row at a return."""
+    if not isinstance(value, str):
+        return value
+    text = value if value.isprintable() else repr(value)[1:-1]
+    return f"'{text}" if text.startswith(tuple("=+-@")) else text

@@ -96,6 +96,7 @@ class Network:
         else:
             more = ", ..." if len(self.ids) > 5 else ""
             hint = "the routers are " + ", ".join(itertools.islice(self.ids, 5)) + more
+        hint = hint if hint.isprintable() else repr(hint)[1:-1]
         raise NetworkError(f"no router is named {name!r}; {hint}")
 
     def check_size(self, work: str) -> None:

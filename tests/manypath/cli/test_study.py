@@ -92,3 +92,16 @@ def test_a_misused_option_gives_one_line():
     assert manypath("plan", ABILENE, status=2).stderr == (
         "manypath: Missing option '--budget'. (see `manypath plan --help`)\n"
     )
+
+
+def test_control_characters_in_a_name_stay_text(run, tmp_path):
+    names = ["a\r=1+1", "\x1b[31m"]
+    link = {"source": names[0], "target": names[1]}
+    (tmp_path / "net").write_text(
+        json.dumps({"nodes": [{"id": x} for x in names], "links": [link]})
+    )
+    rows = csv.DictReader(run("plan", "net", "--budget", "2", "--csv").stdout.splitlines())
+    assert [row["router"] for row in rows] == ["a\\r=1+1", "\\x1b[31m"]
+    for name in ("31m", "zzz"):
+        with pytest.raises(UserError, match=r"\\x1b\[31m"):
+            run("next-hops", "net", "--to", name)
