@@ -92,6 +92,7 @@ def _on_cluster(
     except ImportError:
         raise UserError("--scheduler needs Dask: install manypath's `cluster` extra") from None
     try:
+        _check_address(address)
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise UserError(f"no Dask scheduler answers at {address}: {error}") from None
@@ -102,5 +103,24 @@ def _on_cluster(
             raise UserError(f"the Dask scheduler at {address} has no workers") from None
         futures = [client.submit(work, everywhere, part, pure=False) for part in parts]
         for future in futures:
-            yield future.result()
+            try:
+                result = future.result()
+            except Exception as error:  # Dask raises here whatever went wrong over there
+                cause = " ".join(f"{type(error).__name__}: {error}".split())
+                raise UserError(
+                    f"the Dask cluster at {address} failed ({cause}); "
+                    "is it still up, with the same manypath on its scheduler and workers?"
+                ) from None
+            yield result
             future.release()
+
+
+def _check_address(address: str) -> None:
+    """A client that is given such an address holds up the exit, and then prints a traceback."""
+    from distributed.comm import get_address_host_port
+    from distributed.security import Security
+
+    if get_address_host_port(address)[1] > 65535:
+        raise ValueError("the port is above 65535")
+    if address.startswith("tls:") and not Security().get_connection_args("client")["ssl_context"]:
+        raise ValueError("Dask's configuration has no TLS certificate")

@@ -66,3 +66,31 @@ def test_ctrl_c_ends_the_workers_without_waiting_for_their_parts():
     finally:
         signal.signal(signal.SIGUSR1, former)
     assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize(
+    ("address", "words"),
+    [
+        ("127.0.0.1", "missing port"),
+        ("127.0.0.1:87860", "port is above 65535"),
+        ("tls://127.0.0.1:8786", "no TLS certificate"),
+    ],
+)
+def test_a_malformed_address_is_refused_before_a_client_starts(monkeypatch, address, words):
+    """A client that failed to start holds up the exit for 30 seconds, and prints a traceback."""
+    monkeypatch.delattr("distributed.Client")
+    with pytest.raises(UserError, match=words):
+        list(Workers(scheduler=address).map(where, 0, [1]))
+
+
+def fail(_shared, _part):
+    raise TypeError("another version")
+
+
+def test_a_failure_on_the_cluster_is_reported():
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **settings) as cluster,
+        pytest.raises(UserError, match=r"TypeError: another version.*same manypath"),
+    ):
+        list(Workers(scheduler=cluster.scheduler_address).map(fail, 0, [1]))
