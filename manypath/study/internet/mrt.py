@@ -7,6 +7,7 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import TypeAlias
 
@@ -54,6 +55,23 @@ class MrtReader:
         self.warnings: list[str] = []
 
     def __iter__(self) -> Iterator[Offers]:
+        seen: set[Prefix] = set()
+        # The routes of one prefix may be spread over records that follow each other.
+        for prefix, group in groupby(self._ribs(), lambda offers: offers[0]):
+            parts = [routes for _, routes in group]
+            if prefix in seen:
+                self._skipped["records that repeat an earlier prefix"] += len(parts)
+            else:
+                seen.add(prefix)
+                yield prefix, [route for routes in parts for route in routes]
+        table: dict[Prefix, list[Route]] = {}
+        for gateway, held in self._held.items():
+            for (prefix, path_id), attributes in held.items():
+                table.setdefault(prefix, []).append(Route(gateway, attributes, path_id=path_id))
+        yield from sorted(table.items())
+        self.warnings += (f"skipped {count:,} {what}" for what, count in self._skipped.items())
+
+    def _ribs(self) -> Iterator[Offers]:
         for kind, subtype, body in records(self._path, self._progress, self.warnings.append):
             try:
                 if kind == TABLE_DUMP_V2 and subtype in _RIBS:
@@ -62,12 +80,6 @@ class MrtReader:
                     self._other(kind, subtype, body)
             except _MALFORMED:
                 self._skipped["malformed records"] += 1
-        table: dict[Prefix, list[Route]] = {}
-        for gateway, held in self._held.items():
-            for (prefix, path_id), attributes in held.items():
-                table.setdefault(prefix, []).append(Route(gateway, attributes, path_id=path_id))
-        yield from sorted(table.items())
-        self.warnings += (f"skipped {count:,} {what}" for what, count in self._skipped.items())
 
     def _other(self, kind: int, subtype: int, body: bytes) -> None:
         take = taker(body[4:] if kind == BGP4MP_ET else body)
@@ -75,6 +87,8 @@ class MrtReader:
             self._read_index(take)
         elif kind == TABLE_DUMP:
             self._old_entry(take, Family(subtype))
+        elif kind in (BGP4MP, BGP4MP_ET) and self._index:
+            self._skipped["updates that follow a table dump"] += 1
         elif kind in (BGP4MP, BGP4MP_ET) and subtype in _MESSAGES:
             self._message(take, *_MESSAGES[subtype])
         elif kind in (BGP4MP, BGP4MP_ET) and subtype in _STATE_CHANGES:

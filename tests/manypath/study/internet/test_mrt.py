@@ -58,7 +58,7 @@ def test_a_malformed_record_is_counted_and_skipped(held):
 
 
 def test_damage_anywhere_is_a_warning_or_a_clear_error(held):
-    rng, whole = random.Random(1), TABLE + dumps.update(1, P, (1, 5)) + dumps.old_entry(Q, (1, 6))
+    rng, whole = random.Random(1), dumps.update(1, P, (1, 5)) + TABLE + dumps.old_entry(Q, (1, 6))
     noticed = 0
     for _ in range(500):
         data = bytearray(whole)
@@ -101,3 +101,19 @@ def test_a_real_log_of_updates_is_read_without_a_malformed_record():
     reader = MrtReader(shared("mrt/ris.rrc06.updates.1427846400.gz"))
     assert len(list(reader)) > 100
     assert reader.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("more", "warnings"),
+    [
+        (TABLE, ["skipped 2 records that repeat an earlier prefix"]),
+        (dumps.update(1, P, (1, 5)), ["skipped 1 updates that follow a table dump"]),
+        (dumps.rib(Q, (1, 9)), []),
+    ],
+    ids=["two dumps", "updates", "a prefix in two records"],
+)
+def test_no_prefix_counts_twice(tmp_path, more, warnings):
+    (tmp_path / "dump").write_bytes(TABLE + more)
+    reader = MrtReader(tmp_path / "dump")
+    counts = [(format_prefix(prefix), len(routes)) for prefix, routes in reader]
+    assert (counts, reader.warnings) == ([(P, 2), (Q, 1 if warnings else 2)], warnings)
