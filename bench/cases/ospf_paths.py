@@ -34,7 +34,12 @@ def run(scale, rounds):
 
 
 def _wait_for_paths(under_test):
-    wait_for(lambda: under_test.node.show("status")["converged"], "the paths", PATIENCE, 0.05)
+    """OSPF may still be waiting for BIRD, which puts off its acknowledgements for seconds."""
+
+    def in_place():
+        return set(under_test.node.show("status")["pending"]) <= {"ospf"}
+
+    wait_for(in_place, "the paths", PATIENCE, 0.05)
 
 
 def _change(under_test):

@@ -23,6 +23,8 @@ class Service:
     A service exists even when its config section does not, since a reload may add the section.
     """
 
+    work = "paths"  # what `show status` lists as pending while it is busy
+
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         """Control commands by name: functions or coroutines that take keywords and return JSON."""
         return {}

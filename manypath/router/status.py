@@ -47,10 +47,10 @@ class Status:
         self._internal_errors += 1
         log.error("internal error: %s", context["message"], exc_info=context.get("exception"))
 
-    @property
-    def _converged(self) -> bool:
-        pending = self._kernel.busy or any(service.busy for service in self._services)
-        return self.recovered and not pending
+    def _pending(self) -> list[str]:
+        own = {"start": not self.recovered, "kernel": self._kernel.busy}
+        pending = {service.work for service in self._services if service.busy}
+        return sorted(pending.union(name for name, busy in own.items() if busy))
 
     def _warnings(self) -> Iterator[str]:
         if self.plain_reason:
@@ -75,13 +75,15 @@ class Status:
         self._logged = set(current)
 
     def report(self) -> Json:
+        pending = self._pending()
         status = {
             "router_id": format_address(self._core.config.router_id),
             "version": _version(),
             "pid": os.getpid(),
             "config": str(self._config_file),
             "uptime": round(time.monotonic() - self._started),
-            "converged": self._converged,
+            "converged": not pending,
+            "pending": pending,
             "upgraded": self._core.upgraded,
             "routes": len(self._kernel.routes),
             "internal_errors": self._internal_errors,
@@ -91,7 +93,7 @@ class Status:
         return status | {"warnings": list(self._warnings())}
 
     def metrics(self) -> Iterator[Metric]:
-        yield Metric("converged", "1 when no work is pending", self._converged)
+        yield Metric("converged", "1 when no work is pending", not self._pending())
         yield Metric("upgraded", "1 when the eBPF program is loaded", self._core.upgraded)
         yield Metric("routes", "Routes in the kernel", len(self._kernel.routes))
         yield Metric("warnings", "Warnings in show status", len(list(self._warnings())))

@@ -27,6 +27,8 @@ _ROWS = 25  # described between turns of the event loop
 
 
 class BgpService(Service):
+    work = "bgp"
+
     def __init__(self, core: Core) -> None:
         self.speaker: Speaker | None = None
         self.igp_recovering: Callable[[], bool] = lambda: False

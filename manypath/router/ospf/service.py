@@ -30,6 +30,8 @@ _SETTLE_LIMIT = 300.0
 
 
 class OspfService(Service):
+    work = "ospf"
+
     def __init__(self, core: Core) -> None:
         self._core = core
         self.calculator = Calculator()

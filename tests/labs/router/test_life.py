@@ -145,6 +145,20 @@ def test_deleted_routes_come_back(lab):
     wait_for(lambda: way(lab) == "acmez", "the steered path")
 
 
+def test_status_names_the_work_that_is_pending(lab):
+    a = lab["a"]
+    (worker,) = children(a.pid())
+    os.kill(worker, signal.SIGSTOP)
+    try:
+        a.configure(paths={"k": 2})
+        wait_for(lambda: a.show("status")["pending"] == ["paths"], "only paths to be pending")
+        assert not a.show("status")["converged"]
+    finally:
+        os.kill(worker, signal.SIGCONT)
+    a.configure(paths={"k": 5})
+    wait_for(lambda: a.show("status")["pending"] == [], "no work to be pending")
+
+
 def test_a_lost_worker_is_replaced(lab):
     (worker,) = children(lab["a"].pid())
     os.kill(worker, signal.SIGKILL)
