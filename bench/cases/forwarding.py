@@ -6,7 +6,8 @@ swaps it and the third removes it. Traffic to another port is *unlabelled*: it i
 rule on the first router, and passes both programs on all three. Counters confirm both.
 
 A third lab is the peer with *one rule*, an `ip rule` that matches nothing. Linux then stops merging
-its local and main tables and checks sources more slowly, so this bounds any use of policy routing.
+its local and main tables, so this bounds any use of policy routing. Like manypath, it sets
+`accept_local` on the links between routers, which spares them a slower check of each source.
 
 Links are veth pairs, so the sender's core also does the work of all three routers. iperf3 sends
 18-byte datagrams, then one TCP stream with offloads on and off, for a second a round. The last
@@ -37,6 +38,8 @@ def run(scale, rounds):
     with _network([]).up() as plain, _network([]).up() as ruled, _network(ROUTERS).up() as ours:
         for name in ROUTERS:
             ruled[name].run("ip rule add fwmark 1 lookup 1")
+        for name, other in ("ab", "ba", "bc", "cb", "cz"):
+            ruled[name].run(f"sysctl net.ipv4.conf.{ruled.interface(name, other)}.accept_local=1")
         rule = {"match": {"port": STEERED_PORT}, "use": {"via": ours["b"].address()}}
         ours["a"].configure(steer=[rule])
         wait_for(lambda: ours["a"].show("status")["steer"][0]["active"])
