@@ -32,6 +32,12 @@ def located(place: str) -> Iterator[None]:
         raise NetworkError(f"{place}: {error}") from None
 
 
+def check_routers(count: int) -> None:
+    """Readers ask as they go, so that a file which is far too large is not read to its end."""
+    if count > MAX_ROUTERS:
+        raise NetworkError(f"its routers are more than the limit, {MAX_ROUTERS:,}")
+
+
 @dataclass(frozen=True, slots=True)
 class Edge:
     """What a reader found: a link that holds both ways, unless its reverse is listed too."""
@@ -73,8 +79,7 @@ class Network:
         """Make a network of what a reader found. `names` come first, and may have no link."""
         ends = (name for edge in edges for name in (edge.source, edge.target))
         ordered = list(dict.fromkeys(itertools.chain(names, ends)))
-        if len(ordered) > MAX_ROUTERS:
-            raise NetworkError(f"{len(ordered):,} routers are more than the limit, {MAX_ROUTERS:,}")
+        check_routers(len(ordered))
         scale = 1
         for edge in edges:
             scale = math.lcm(scale, edge.cost.denominator)

@@ -16,6 +16,7 @@ from manypath.study.plain import read_plain
 
 MAX_BYTES = 64 << 20
 MAX_LINES = 250_000  # of the formats that have a link on each
+MAX_LINE = 10_000  # characters
 
 _WITH_AREA = re.compile(r"(.+)@([\d.]+)")
 # What comes along when a file is copied from a terminal or a wiki: vtysh's prompt, a code fence.
@@ -51,6 +52,9 @@ def _read(text: str, area: str | None) -> Network:
         return read_gml(text)
     if text.count("\n") > MAX_LINES:
         raise NetworkError(f"more than the limit of {MAX_LINES:,} lines")
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > MAX_LINE:
+            raise NetworkError(f"line {number}: longer than the limit of {MAX_LINE:,} characters")
     if is_repetita(text):
         return read_repetita(text)
     delimiter = find_delimiter(text)

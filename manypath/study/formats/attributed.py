@@ -15,7 +15,7 @@ from manypath.study.formats.values import (
     parse_capacity,
     parse_cost,
 )
-from manypath.study.network import Edge, Network, NetworkError, located
+from manypath.study.network import Edge, Network, NetworkError, check_routers, located
 
 
 class AttributedGraph:
@@ -32,6 +32,7 @@ class AttributedGraph:
         if key in self._nodes:
             raise NetworkError(f"{place}: a second node has the id {str(key)[:60]!r}")
         self._nodes[key] = _as_text(attributes)
+        check_routers(len(self._nodes))
 
     def add_link(
         self,

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from lsa.bodies import MAX_LINK_METRIC
-from manypath.study.network import Edge, Network, NetworkError
+from manypath.study.network import Edge, Network, NetworkError, check_routers
 from pathcalc.topology import MAX_K, Algorithm
 
 _MAX_EDGES = 250_000  # a LAN makes the square of its routers
@@ -133,13 +133,14 @@ def _network(area: _Area, number: Address) -> Network:
     if not edges:
         raise NetworkError(f"no two routers are adjacent in area {number}")
     linked = sorted(set(map(Address, {edge.source for edge in edges})))
+    check_routers(len(linked))
     notices = []
     if alone := len(area.routers) - len(linked):
         notices.append(f"{alone} routers with no two-way link are left out")
     if not area.lans and any(link.lan for links in area.routers.values() for link in links):
         notices.append("no network-LSAs, so a LAN is taken to hold every router that names it")
     stubs = (r for r in linked if {link.metric for link in area.routers[r]} == {MAX_LINK_METRIC})
-    upgraded = {str(r): each for r, each in (area.upgraded or {}).items() if r in linked}
+    upgraded = {str(r): area.upgraded[r] for r in linked if area.upgraded and r in area.upgraded}
     return replace(
         Network.build(edges, map(str, linked), notices),
         area=str(number),

@@ -7,7 +7,7 @@ from typing import Any
 
 from manypath.study.formats.attributed import AttributedGraph
 from manypath.study.formats.database import is_database, read_database
-from manypath.study.network import Network, NetworkError
+from manypath.study.network import Network, NetworkError, check_routers
 
 _OPENING = re.compile(r'\s*+(\[\s*)?\{\s*["}]')
 _SPACE = re.compile(r"\s*")
@@ -30,7 +30,7 @@ def read_json(text: str, area: str | None = None) -> Network:
     if area is not None:
         raise NetworkError("only a link-state database has areas")
     if len(documents) == 1 and "nodes" in documents[0]:
-        return _node_link(documents[0], _first_lines(text))
+        return _node_link(documents[0], text)
     if any("areas" in document for document in documents):
         raise NetworkError(
             "this summary of FRR's lists no links; use `show ip ospf database router json`"
@@ -77,8 +77,10 @@ def _first_lines(text: str) -> list[int]:
     return closed
 
 
-def _node_link(document: _Object, lines: list[int]) -> Network:
+def _node_link(document: _Object, text: str) -> Network:
     nodes = _objects(document, "nodes")
+    check_routers(len(nodes))
+    lines = _first_lines(text)
     links = _objects(document, "links" if "links" in document else "edges")
     found = AttributedGraph()
     for number, node in enumerate(nodes):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from manypath.study.formats.attributed import AttributedGraph
-from manypath.study.network import Network, NetworkError
+from manypath.study.network import Network, NetworkError, check_routers
 
 MAX_DEPTH = 32
 
@@ -45,7 +45,7 @@ def read_gml(text: str) -> Network:
 
 def _parse(text: str) -> _List:
     stack = [_List("", 0, {}, [])]
-    tokens = _tokens(text)
+    tokens, nodes = _tokens(text), 0
     for line, key in tokens:
         if key == "]" and len(stack) > 1:
             stack.pop()
@@ -62,6 +62,8 @@ def _parse(text: str) -> _List:
         else:
             stack.append(_List(key, line, {}, []))
             stack[-2].lists.append(stack[-1])
+            nodes += key == "node"
+            check_routers(nodes)
     if len(stack) > 1:
         raise NetworkError(f"line {stack[-1].line}: this [ is never closed; is the file cut short?")
     return stack[0]

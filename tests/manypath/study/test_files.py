@@ -88,3 +88,23 @@ def test_a_folder_or_an_absent_file_says_so(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_joined_with_their_byte_order_marks_read_as_one(read, encoding):
     assert read(b"".join(line.encode(encoding) for line in TEXT.splitlines(True))) == read(TEXT)
+
+
+@pytest.mark.parametrize(
+    ("opening", "router", "mistake"),
+    [
+        ("graph [", "node [ id % ]", "5"),
+        ("<graphml><graph>", '<node id="%"/>', "<<"),
+        ('{"links": [], "nodes": [', '{"id": %},', '{"id": 0}]}'),
+    ],
+    ids=["gml", "graphml", "json"],
+)
+def test_reading_stops_at_the_first_router_too_many(read, opening, router, mistake):
+    routers = "".join(router.replace("%", str(n)) for n in range(MAX_ROUTERS + 1))
+    with pytest.raises(UserError, match="more than the limit, 10,000"):
+        read(opening + routers + mistake)
+
+
+def test_an_endless_line_is_refused(read):
+    with pytest.raises(UserError, match="line 2: longer than the limit of 10,000 characters"):
+        read("a b 1\n" + "b c 1 " * 2000)
