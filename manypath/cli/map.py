@@ -101,8 +101,9 @@ def map_(
 
 
 def _check_output(output: Path, file: str | None) -> None:
-    if not output.parent.is_dir():
-        raise UserError(f"{output}: there is no folder {output.parent}")
+    from manypath.study.files import check_writable
+
+    check_writable(output)
     if file and output.resolve() == Path(file).resolve():
         raise UserError(f"{output} is the topology itself; give the page another name")
 

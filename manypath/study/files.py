@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -61,6 +62,17 @@ def read_unpacked(path: Path, limit: int) -> tuple[str, list[str]]:
         except (LookupError, UnicodeError):
             raise error from None
         return text, [] if declared else [f"not UTF-8, so read as {encoding}"]
+
+
+def check_writable(path: Path) -> None:
+    """Find out before a long run that its result could not be saved."""
+    try:
+        if not path.parent.is_dir():
+            raise UserError(f"{path}: there is no folder {path.parent}")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise UserError(f"{path}: no permission to write there")
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
 
 
 def _content(file: io.BufferedReader, path: Path) -> IO[bytes]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from manypath.errors import UserError
+from manypath.study.files import check_writable
 from manypath.study.results import Panel
 
 _COLUMNS = 3
@@ -17,8 +18,7 @@ def check_plot(path: Path) -> None:
     """Find out before a long run that its plot could not be made."""
     if path.suffix.lower() not in _SUFFIXES:
         raise UserError(f"--plot {path}: the name must end in one of {', '.join(_SUFFIXES)}")
-    if not path.parent.is_dir():
-        raise UserError(f"--plot {path}: there is no folder {path.parent}")
+    check_writable(path)
     try:
         import matplotlib  # noqa: F401
     except ImportError:

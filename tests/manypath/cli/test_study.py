@@ -105,3 +105,12 @@ def test_control_characters_in_a_name_stay_text(run, tmp_path):
     for name in ("31m", "zzz"):
         with pytest.raises(UserError, match=r"\\x1b\[31m"):
             run("next-hops", "net", "--to", name)
+
+
+@pytest.mark.parametrize("command", ["map absent -o", "study mara absent --plot"])
+def test_an_output_that_cannot_be_written_is_found_before_the_work(run, monkeypatch, command):
+    with pytest.raises(UserError, match="File name too long"):
+        run(*command.split(), "x" * 300 + "/out.png")
+    monkeypatch.setattr(os, "access", lambda *_: False)  # as root may write anywhere
+    with pytest.raises(UserError, match=r"out\.png: no permission to write"):
+        run(*command.split(), "out.png")
