@@ -1,5 +1,6 @@
 """`manypath map`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -102,9 +103,10 @@ def map_(
 
 def _check_output(output: Path, file: str | None) -> None:
     from manypath.study.files import check_writable
+    from manypath.study.readers import split_area
 
     check_writable(output)
-    if file and output.resolve() == Path(file).resolve():
+    if file and os.path.realpath(output) == os.path.realpath(split_area(file)[0]):
         raise UserError(f"{output} is the topology itself; give the page another name")
 
 

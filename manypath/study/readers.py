@@ -29,13 +29,17 @@ def load(path: str | os.PathLike[str]) -> Network:
 
     `FILE@AREA` chooses one area of a link-state database.
     """
-    name, area = os.fspath(path), None
-    if (parts := _WITH_AREA.fullmatch(name)) and not os.path.exists(name):
-        name, area = parts.groups()
+    name, area = split_area(os.fspath(path))
     text, notices = read_unpacked(Path(name), MAX_BYTES)
     with located(name):
         network = _read(text, area)
     return replace(network, notices=(*notices, *network.notices))
+
+
+def split_area(name: str) -> tuple[str, str | None]:
+    if (parts := _WITH_AREA.fullmatch(name)) and not os.path.exists(name):
+        return parts[1], parts[2]
+    return name, None
 
 
 def _read(text: str, area: str | None) -> Network:

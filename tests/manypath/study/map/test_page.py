@@ -143,6 +143,7 @@ def test_three_hundred_routers_are_readable(browser, tmp_path):
     ("options", "words"),
     [
         (["net", "-o", "net"], "is the topology itself"),
+        (["net@0", "-o", "net"], "is the topology itself"),
         (["net", "-o", "absent/map.html"], "no folder absent"),
         (["net", "-o", "map.html"], "name the destinations with --to"),
         (["net", "-o", "map.html", "--to", "r7x"], "did you mean r7"),
