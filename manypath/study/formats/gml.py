@@ -56,7 +56,10 @@ def _parse(text: str) -> _List:
         if value == "]":
             raise NetworkError(f"line {line}: {key[:40]!r} has no value")
         if value != "[":
-            stack[-1].values[key] = html.unescape(value.strip('"'))
+            try:
+                stack[-1].values[key] = html.unescape(value.strip('"'))
+            except ValueError:
+                raise NetworkError(f"line {line}: an &# reference names no character") from None
         elif len(stack) > MAX_DEPTH:
             raise NetworkError(f"line {line}: lists are nested more than {MAX_DEPTH} deep")
         else:

@@ -103,6 +103,9 @@ def test_repetita_has_one_way_links_in_kilobits(read):
         (REPETITA.replace("EDGES 2", "EDGES 3"), "line 6: EDGES 3, but 2 follow"),
         (REPETITA.replace("EDGES 2", "EDGES 1"), "line 9: more links"),
         ("graph [\nnode [ id 1 ]\nnode [ id 1 ] ]", "line 3: a second node"),
+        pytest.param(
+            'graph [ label "&#' + "9" * 5000 + ';" ]', "line 1: .* no character", id="entity"
+        ),
         ('{"name": "x"}', "neither a node-link graph nor"),
         ('{"nodes": [1], "links": []}', "must be a list of objects"),
         ("<?xml version='1.0'?><svg/>", "expected <graphml>"),
