@@ -29,6 +29,7 @@ class Core:
         self.interfaces: Mapping[str, Interface] = {}
         self.interfaces_changed = Signal[[]]()
         self.static_routes: Mapping[Prefix, Route] = {}  # other programs', but not connected ones
+        self.floating: frozenset[Prefix] = frozenset()  # those of them that yield to our routes
         self.static_routes_changed = Signal[[]]()
 
         self.rib = Rib(kernel)

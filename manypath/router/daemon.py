@@ -185,8 +185,9 @@ class Daemon:
     def _on_routes(self) -> None:
         foreign = self._kernel.foreign_routes.items()
         static = {prefix: found.route for prefix, found in foreign if found.static}
-        if static != self._core.static_routes:
-            self._core.static_routes = static
+        floating = frozenset(filter(self._core.rib.floats, static))
+        if (static, floating) != (self._core.static_routes, self._core.floating):
+            self._core.static_routes, self._core.floating = static, floating
             self._core.static_routes_changed.emit()
             self._update_local_routes()
 

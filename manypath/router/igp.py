@@ -1,7 +1,7 @@
 """Puts OSPF's routes into the Rib, with the extra hops that multipath and backups add."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from lsa.routing.table import OspfRoute, RouteType
 from manypath.router.core import Core
 from manypath.router.rib import Group, Resolution, Source
 from manypath.router.sinks import Sink, Sinks
+from speaker.ospf.settings import External
 
 # So many prefixes that share a fate get a kernel group of their own, which one message can move.
 # For fewer, rewriting the routes is faster, as the kernel waits for its readers on a group change.
@@ -32,6 +33,7 @@ class Igp:
         self._table = sinks.calculator.table
         self._overrides: Mapping[Sink, Override] = {}
         self._overridden: dict[Sink, list[Prefix]] = {}
+        self._floating: Mapping[Prefix, External] = {}
         self._shared: dict[Route, Group] = {}
         self._sizes: Counter[Group | None] = Counter()
         core.rib.resolve_ospf = self._resolve
@@ -44,7 +46,18 @@ class Igp:
                 self._place(prefixes, None if (hops := _hops(new)) is None else Route(hops))
                 self._forget_overrides(prefixes)
         if update.routes:
+            self._place_each(self._floating)
             self._rib.igp_changed.emit()
+
+    def set_floating(self, offers: Mapping[Prefix, External]) -> None:
+        """What is redistributed from static routes that would yield to ours in the kernel.
+
+        These stay in use unless OSPF has a better offer. Else two routers that each advertise one
+        would send the traffic to each other.
+        """
+        if offers != self._floating:
+            before, self._floating = self._floating, offers
+            self._place_each(before.keys() | offers.keys())
 
     def set_overrides(self, overrides: Mapping[Sink, Override]) -> None:
         """Replace all overrides. Only sinks whose override or prefixes differ are touched."""
@@ -57,12 +70,13 @@ class Igp:
                 stale.update(old, new)
         self._overridden = members
         wanted: dict[tuple[int, int], list[Prefix]] = {}
-        for prefix in stale:
+        for prefix in stale.difference(self._floating):
             # Grouped by identity, as hashing routes and sinks for each prefix is slow.
             key = id(self._sinks.of.get(prefix)), id(self._table.find(prefix))
             wanted.setdefault(key, []).append(prefix)
         for prefixes in wanted.values():
             self._place(prefixes, self._route(prefixes[0]))
+        self._place_each(stale.intersection(self._floating))
         if stale:
             self._rib.igp_changed.emit()
 
@@ -74,8 +88,10 @@ class Igp:
                     self._overridden[sink] = [*self._overridden[sink], *prefixes]
 
     def _route(self, prefix: Prefix) -> Route | None:
-        hops = _hops(self._table.find(prefix))
-        if hops is None:
+        found = self._table.find(prefix)
+        if found is None or (hops := _hops(found)) is None:
+            return None
+        if (own := self._floating.get(prefix)) and not _outranks(found, own):
             return None
         override = self._override(prefix, hops)
         return override.route if override else Route(hops)
@@ -84,6 +100,10 @@ class Igp:
         sink = self._sinks.of.get(prefix)
         override = self._overrides.get(sink) if sink else None
         return override if override and override.shortest == hops else None
+
+    def _place_each(self, prefixes: Iterable[Prefix]) -> None:
+        for prefix in prefixes:
+            self._place([prefix], self._route(prefix))
 
     def _place(self, prefixes: Collection[Prefix], route: Route | None) -> None:
         current = self._rib.ospf.get
@@ -132,6 +152,12 @@ class Igp:
                 if (distance := view.distance(router)) is not None
             ),
         )
+
+
+def _outranks(route: OspfRoute, own: External) -> bool:
+    own_type = RouteType.EXTERNAL_1 if own.metric_type == 1 else RouteType.EXTERNAL_2
+    cost = route.type2_cost if route.type is RouteType.EXTERNAL_2 else route.cost
+    return (route.type, cost) < (own_type, own.metric)
 
 
 def _hops(route: OspfRoute | None) -> Hops | None:

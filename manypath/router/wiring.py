@@ -25,6 +25,7 @@ def wire(core: Core) -> list[Service]:
     igp = Igp(core, sinks)
     ospf.routes_changed.connect(lambda update: sinks.on_calculated(ospf.calculator, update))
     ospf.routes_changed.connect(lambda update: igp.on_calculated(ospf.calculator, update))
+    ospf.floating_offered.connect(igp.set_floating)
 
     bgp = BgpService(core)
     bgp.igp_recovering = lambda: ospf.recovering

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from fib.entries import Prefix
 from lsa.database import AreaId
 from lsa.opaque import RouterInformation
 from lsa.routing.calculator import Calculator, Update
@@ -16,10 +17,11 @@ from manypath.router.ospf import health, report_database, reports
 from manypath.router.ospf.driver import Driver
 from manypath.router.ospf.live import LiveNeighbor
 from manypath.router.ospf.record import RestartRecord
-from manypath.router.ospf.translation import redistributed_routes, speaker_settings
+from manypath.router.ospf.translation import redistributed_routes, speaker_settings, usable
 from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
 from pathcalc.topology import RouterId
+from speaker.ospf.settings import External
 from speaker.ospf.speaker import Output, Speaker
 from speaker.ospf.states import InterfaceState
 
@@ -40,6 +42,7 @@ class OspfService(Service):
         self.neighbors_changed = Signal[[]]()
         self.information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
         self.information_changed = Signal[[]]()
+        self.floating_offered = Signal[[Mapping[Prefix, External]]]()
         self._record = RestartRecord(core.run_dir, core.config.router_id)
         idle = Speaker(speaker_settings(core.config, False), 0, 0)  # until `start`
         self._driver = Driver(idle, self._publish)
@@ -134,9 +137,12 @@ class OspfService(Service):
     def _follow_kernel(self) -> None:
         if self._running:
             links, static = self._core.interfaces, self._core.static_routes
+            offers = redistributed_routes(self._section, links, static)
+            floating = usable({x: static[x] for x in self._core.floating if x in offers}, links)
+            self.floating_offered.emit({prefix: offers[prefix] for prefix in floating})
             with self._driver.input() as speaker:
                 speaker.set_links(links)
-                speaker.redistribute(redistributed_routes(self._section, links, static))
+                speaker.redistribute(offers)
 
     def _request_bfd(self) -> None:
         watched = {name for name, interface in self._section.interfaces.items() if interface.bfd}

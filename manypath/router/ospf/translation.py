@@ -88,7 +88,7 @@ def redistributed_routes(
     sources = ospf.redistribute
     externals: dict[Prefix, External] = {}
     if sources.static or sources.default:
-        static = _usable(static, links)
+        static = usable(static, links)
     if sources.static:
         gateways = {prefix: _sole_gateway(route) for prefix, route in static.items()}
         externals.update(_select(sources.static, gateways))
@@ -101,7 +101,7 @@ def redistributed_routes(
     return externals
 
 
-def _usable(static: Mapping[Prefix, Route], links: Mapping[str, Interface]) -> dict[Prefix, Route]:
+def usable(static: Mapping[Prefix, Route], links: Mapping[str, Interface]) -> dict[Prefix, Route]:
     """The kernel keeps a route whose link has lost carrier. A blackhole route has no link."""
     down = {link.index for link in links.values() if not link.up}
     return {

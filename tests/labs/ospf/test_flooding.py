@@ -69,6 +69,39 @@ def test_static_and_default_routes_come_and_go_with_the_kernels(lab):
         wait_for(lambda: not {"0.0.0.0/0", "30.0.0.0/8", "30.0.0.0/16"} & {*lab["b"].routes()})
 
 
+def test_redistributed_floating_routes_yield_only_to_a_better_offer(lab):
+    def gateway(name):
+        return lab[name].json("ip -j route get 33.0.0.1")[0].get("gateway")
+
+    def add(name, host, metric):
+        lab[name].run(f"ip route add default via {host} metric {metric}")
+
+    def heard_of_both(name):
+        live = [x for x in lsas(lab[name], type="external") if x["age"] < 3600]
+        return [x["id"] for x in live].count("0.0.0.0") == 2 and lab[name].show("status")[
+            "converged"
+        ]
+
+    add("a", "10.1.0.2", 100)
+    add("b", "10.2.0.2", 10)
+    try:
+        wait_for(lambda: all(map(heard_of_both, "ab")), "both default routes")
+        add("b", "10.2.0.2", 100)
+        lab["b"].run("ip route del default metric 10")
+        lab.converge()
+        wait_for(lambda: (gateway("a"), gateway("b")) == ("10.1.0.2", "10.2.0.2"), "own exits")
+        with changed(lab["a"], lambda ospf: ospf["redistribute"].remove("default")):
+            wait_for(lambda: gateway("a") == "10.0.1.2", "a to yield, as it advertises none")
+        dearer = {"connected": True, "default": {"metric": 21}}
+        with changed(lab["b"], lambda ospf: ospf.update(redistribute=dearer)):
+            wait_for(lambda: (gateway("a"), gateway("b")) == ("10.1.0.2", "10.0.3.1"), "a's exit")
+        wait_for(lambda: gateway("b") == "10.2.0.2", "b's own exit")
+    finally:
+        for name in "ab":
+            lab[name].run("ip route flush exact 0.0.0.0/0 proto boot")
+    wait_for(lambda: "0.0.0.0/0" not in lab["bird"].routes(), "the default routes to go")
+
+
 @pytest.mark.parametrize("name", "ab")
 def test_a_flush_right_after_its_lsa_gets_through(lab, name):
     def live(node):

@@ -11,6 +11,7 @@ from lsa.routing.table import Change, OspfRoute, RouteType
 from manypath.router import igp
 from manypath.router.rib import Group, Rib, Source
 from manypath.router.signals import Signal
+from speaker.ospf.settings import External
 from tests.manypath.router.kernel import Kernel
 
 PREFIXES = [parse_prefix(f"10.{n}.0.0/16") for n in range(24)]
@@ -28,8 +29,8 @@ class Router:
         )
         self.igp = igp.Igp(SimpleNamespace(rib=self.rib), self.sinks)
 
-    def learn(self, prefixes, hops):
-        new = hops and OspfRoute(RouteType.INTRA_AREA, 0, 7, hops, (1,))
+    def learn(self, prefixes, hops, kind=RouteType.INTRA_AREA):
+        new = hops and OspfRoute(kind, 0, 7, hops, (1,))
         changes = {}
         for prefix in prefixes:
             changes.setdefault(self.table.pop(prefix, None), []).append(prefix)
@@ -49,12 +50,13 @@ class Router:
 def test_the_kernel_holds_the_winners(seed, monkeypatch):
     monkeypatch.setattr(igp, "BULK", 4)
     chance, router = random.Random(seed), Router()
-    bgp, connected, overrides = {}, {}, {}
+    bgp, connected, overrides, floating = {}, {}, {}, {}
     for _ in range(150):
         some = chance.sample(PREFIXES, chance.choice([1, 5, 24]))
-        step = chance.randrange(6)
+        step = chance.randrange(7)
         if step < 2:
-            router.learn(some, chance.choice([None, *HOPS]))
+            kind = chance.choice([RouteType.INTRA_AREA, RouteType.EXTERNAL_1])
+            router.learn(some, chance.choice([None, *HOPS]), kind)
         elif step == 2:
             source = chance.choice([Source.EBGP, Source.IBGP, None])
             group = source and Group(source, Route((NextHop(9, 9),)), chance.choice([None, "b"]))
@@ -65,6 +67,9 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
             router.rib.set_local(connected, {})
         elif step == 4:
             router.sort(some, chance.choice("xyz"))
+        elif step == 5:
+            floating = {x: External(chance.choice([7, 8]), chance.choice([1, 2])) for x in some}
+            router.igp.set_floating(floating)
         else:
             hops = chance.choice(HOPS)
             wide = igp.Override(hops, Route(hops, (NextHop(8, chance.randrange(3)),)))
@@ -75,6 +80,12 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
         routes, destinations = {}, {}
         for prefix in set(PREFIXES) - set(connected):
             ospf, group = router.table.get(prefix), bgp.get(prefix)
+            if (
+                ospf
+                and ospf.type is RouteType.EXTERNAL_1
+                and floating.get(prefix) == External(7, 1)
+            ):
+                ospf = None  # it is no better than our own
             if group and (not ospf or group.source is Source.EBGP):
                 routes[prefix], destinations[prefix] = group.route, group.destination
             elif ospf:
