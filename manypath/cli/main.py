@@ -1,5 +1,6 @@
 """The entry point. A command's module is imported only when the command runs."""
 
+import errno
 import importlib
 import io
 import os
@@ -75,6 +76,17 @@ def main() -> NoReturn:
     except click.Abort:
         status = 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         status = 1
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        click.echo(f"manypath: {error.filename or 'cannot write'}: {error.strerror}", err=True)
+        _discard_output()
+        status = 2
     sys.exit(status if isinstance(status, int) else 0)
+
+
+def _discard_output() -> None:
+    """Or Python would fail again as it flushes at the exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
