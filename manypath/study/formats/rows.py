@@ -25,6 +25,7 @@ _HEADER_WITHIN = 10  # rows; a spreadsheet may have a title above it
 _NOUN = "(?:router|node|device|site|end|name|id)?"
 _SOURCE = re.compile(rf"{_NOUN}(source|src|from|a|1|local){_NOUN}|router|node")
 _TARGET = re.compile(rf"{_NOUN}(target|dst|dest|destination|to|b|z|2|remote){_NOUN}|neighbou?r")
+_UNIT = re.compile("([kmgt])(?:bps|bit|bs|b(?![a-z]))", re.IGNORECASE)
 _BARE = re.compile("[a-z12]|(router|node|device|site|end)[abz12]?")
 
 
@@ -94,9 +95,9 @@ def _columns(cells: list[str]) -> Columns | None:
         source, target = others[:2]
     elif cost is None and _BARE.fullmatch(names[source]) and _BARE.fullmatch(names[target]):
         return None  # routers may well be named a and b, or node1 and node2
-    unit = None if capacity is None else re.search("([kmgt])(bps|bit|bs)", names[capacity])
+    unit = None if capacity is None else _UNIT.search(cells[capacity])
     ignored = tuple(cells[at] for at in others if at not in (source, target))
-    return Columns(source, target, cost, capacity, unit[1] if unit else "", ignored)
+    return Columns(source, target, cost, capacity, unit[1].lower() if unit else "", ignored)
 
 
 def _headed(words: list[list[str]], keys: Iterable[str]) -> int | None:

@@ -36,6 +36,11 @@ def test_capacities_take_their_unit_from_the_cell_or_the_header(read):
     assert [cable.capacity for cable in network.cables] == [1e8, 1e10, None]
 
 
+@pytest.mark.parametrize("header", ["bw (Gb)", "Capacity [Gb/s]", "bw_gbit", "BW GBPS"])
+def test_ways_to_write_a_headers_unit(read, header):
+    assert read(f"from,to,cost,{header}\na,b,1,2\n").cables[0].capacity == 2e9
+
+
 def test_what_is_left_out_is_named(read):
     assert read("from,to,delay\na,b,7\n").notices == (
         "1 of 1 links have no cost, and count as 1",
