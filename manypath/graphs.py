@@ -15,7 +15,7 @@ from manypath.study.next_hops import mode_rows, rule_rows
 from manypath.study.offered import describe
 from manypath.study.plan import plan_upgrades
 from manypath.study.readers import load
-from manypath.study.results import Row
+from manypath.study.results import Report, Row
 from pathcalc.explicit import ExplicitPaths
 from pathcalc.pathid import Encoding
 from pathcalc.schemes import Mode, Rule
@@ -63,21 +63,27 @@ def next_hops(topology: Any, target: Hashable, scheme: str = "ecmp") -> list[Row
 
 def plan(topology: Any, budget: int, *, upgraded: Upgrades = (), k: int = 5) -> Row:
     """The `budget` routers to upgrade first, after those that are `upgraded` already."""
-    if budget < 1:
-        raise ValueError("the budget must be at least 1")
+    if budget < 1 or k < 1:
+        raise ValueError("the budget and k must be at least 1")
     given = _Given(topology)
     report = plan_upgrades(given.network, budget, given.upgrades(upgraded, k), k)
-    return report.document | {"steps": given.with_nodes(report.rows)}
+    return _document(report) | {"steps": given.with_nodes(report.rows)}
 
 
 def study_mara(topology: Any) -> Row:
     """The paths, connectivity and max-flow of each multipath mode."""
-    return mara.study_mara(_Given(topology).network).document
+    return _document(mara.study_mara(_Given(topology).network))
 
 
 def study_deflections(topology: Any) -> Row:
     """The paths that each deflection rule opens, and the faults that it gets around."""
-    return deflections.study_deflections(_Given(topology).network).document
+    return _document(deflections.study_deflections(_Given(topology).network))
+
+
+def _document(report: Report) -> Row:
+    for notice in report.notices:
+        warnings.warn(notice, stacklevel=3)
+    return report.document
 
 
 class _Given:

@@ -43,6 +43,7 @@ def test_a_graph_and_a_path_give_what_the_commands_print(abilene):
     assert manypath.plan(abilene, 2) == printed("plan", ABILENE, "--budget", 2)
 
 
+@pytest.mark.filterwarnings("ignore:not every link has a capacity")
 def test_the_studies_take_a_graph():
     square = nx.Graph()
     nx.add_cycle(square, range(4), weight=1)
@@ -55,6 +56,12 @@ def test_results_hold_the_graphs_own_nodes_and_missing_costs_warn():
         found = manypath.paths(nx.grid_2d_graph(2, 2), (0, 0), (1, 1))
     assert caught[0].filename == __file__
     assert [path["routers"][1] for path in found] == [(0, 1), (1, 0)]
+
+
+def test_a_studys_own_notice_warns(abilene):
+    with pytest.warns(UserWarning, match="only 11 routers are left") as caught:
+        manypath.plan(abilene, 12)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.filterwarnings("ignore:repeated labels")
@@ -72,6 +79,7 @@ def test_direction_and_parallel_links_count():
         (lambda g: manypath.paths(g, "seattle", "denver", algorithm="x"), "one of shortest, best"),
         (lambda g: manypath.next_hops(g, "denver", "off"), "one of ecmp"),
         (lambda g: manypath.plan(g, 0), "at least 1"),
+        (lambda g: manypath.plan(g, 1, k=0), "at least 1"),
         (lambda _: manypath.plan("absent.txt", 1), "absent.txt: No such file"),
         (lambda _: manypath.study_mara(nx.Graph([(1, 2, {"cost": 0})])), r"\(1, 2\).*above zero"),
     ],
