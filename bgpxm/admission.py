@@ -69,7 +69,7 @@ def _read_marks(
             label_only = LabelOnly.EXIT if community[2] else LabelOnly.PATH
         elif community[1] != RELATION:
             others.append(community)
-        elif peer.internal and community[0] == asn:
+        elif peer.internal and peer.trust_relation and community[0] == asn:
             relation = _RELATIONS.get(community[2])
     if len(others) < len(attributes.large_communities):
         attributes = attributes._replace(large_communities=tuple(others))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Literal, TypeAlias
 
 from bgpxm.communities import LIMIT_EXPORT, Communities
@@ -10,6 +11,17 @@ from bgpxm.prefixes import PrefixList
 from fib.entries import Address, Prefix
 
 Encoding: TypeAlias = Literal["sequence", "set", "set-origin-last"]
+
+_OF_IMPORT = attrgetter(
+    "asn",
+    "internal",
+    "relation",
+    "trust_relation",
+    "cost",
+    "imports",
+    "explicit_paths",
+    "check_first_as",
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,11 +45,11 @@ class Peer:
     explicit_paths: int = 0  # how many label-only routes a prefix may have; 0 turns them off
     max_prefixes: int | None = None
     check_first_as: bool = False
+    trust_relation: bool = True  # if internal: it lets no outsider's marks through
 
     def imports_like(self, other: "Peer") -> bool:
         """Whether routes that were admitted from `other` can stay as they are."""
-        names = "asn", "internal", "relation", "cost", "imports", "explicit_paths", "check_first_as"
-        return all(getattr(self, name) == getattr(other, name) for name in names)
+        return bool(_OF_IMPORT(self) == _OF_IMPORT(other))
 
 
 @dataclass(frozen=True, slots=True)

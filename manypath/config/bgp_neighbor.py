@@ -39,6 +39,7 @@ class Neighbor(Section):
     as_: AsNumber
     description: Text = ""
     relation: RelationName | None = None
+    trust_relation: bool | None = None
     import_: Rules = None
     export: Rules = None
     as_path: settings.Encoding = "sequence"
@@ -58,7 +59,7 @@ class Neighbor(Section):
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        for key in "password", "max-prefixes":
+        for key in "password", "max-prefixes", "trust-relation":
             name = key.replace("-", "_")
             if name in self.model_fields_set and getattr(self, name) is None:
                 raise Invalid("it has no value; give one, or remove the key", key)
@@ -94,6 +95,7 @@ class Neighbor(Section):
             self.max_explicit_paths if self.explicit_paths else 0,
             self.max_prefixes,
             self.check_first_as,
+            self.trust_relation is not False,
         )
 
     def lack_of_policy(self) -> str:
