@@ -15,6 +15,16 @@ typedef u32 be32;
 /* Stops the compiler from dropping a bounds check that only the verifier needs. */
 #define opaque(variable) asm volatile("" : "+r"(variable))
 
+/* `least` plus the bits of `span`, for a size that is known to be such a sum. Linux 6.1's verifier
+ * forgets what a comparison showed if the compiler had put the value on the stack before it, so
+ * a helper's size must get its bounds from arithmetic.
+ */
+INLINE u64 bounded(u64 size, u64 least, u64 span)
+{
+    opaque(size);
+    return least + ((size - least) & span);
+}
+
 /* struct __sk_buff, as far as it is read. */
 struct skb {
     u32 len, pkt_type, mark, queue_mapping, protocol, vlan_present, vlan_tci, vlan_proto;

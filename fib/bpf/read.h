@@ -25,10 +25,11 @@ INLINE enum reading read_head(struct skb *skb, u32 at, struct head *head)
     if (start[0] != OPTION)
         return READ;
     u32 room = header_length(&head->ip) - IP_HEADER;
-    u64 length = start[1];
-    opaque(length);
-    if (length < SHORT_LABEL || length > LONG_LABEL || length & 3 || length > room
-        || load_bytes(skb, at + IP_HEADER, &head->label, length) || !is_well_formed(&head->label))
+    u32 length = start[1];
+    if (length < SHORT_LABEL || length > LONG_LABEL || length & 3 || length > room)
+        return BAD_LABEL;
+    u64 size = bounded(length, SHORT_LABEL, LONG_LABEL - SHORT_LABEL);
+    if (load_bytes(skb, at + IP_HEADER, &head->label, size) || !is_well_formed(&head->label))
         return BAD_LABEL;
     /* A second label would come to the front, and be trusted, once this one is removed. */
     if (length < room && (load_bytes(skb, at + IP_HEADER + length, start, 1) || start[0] == OPTION))

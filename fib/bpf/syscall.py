@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import errno
+import itertools
 import os
 import platform
 import struct
@@ -18,6 +19,7 @@ _CREATE, _LOOKUP, _UPDATE, _DELETE, _NEXT_KEY, _LOAD = range(6)
 _PROGRAM_BY_ID, _MAP_BY_ID, _INFO, _LOAD_TYPES, _UPDATE_BATCH = 13, 14, 15, 18, 26
 _TC_CLASSIFIER = 3
 _MAX_MAPS = 16
+_LOG_SIZE = 1 << 23  # before Linux 6.4, a log that overflows loses its end
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -117,6 +119,17 @@ class Map:
                 yield key, value
 
 
+class VerifierError(OSError):
+    """The verifier read the program and refused it. `strerror` holds its reason."""
+
+
+def _objection(log: str) -> str:
+    """What the verifier says between the last instruction that it lists and its statistics."""
+    lines = [line for line in log.splitlines() if line and not line.startswith("processed ")]
+    last = itertools.takewhile(lambda line: not line[0].isdigit(), reversed(lines[-2:]))
+    return "; ".join(reversed(list(last)))
+
+
 def load_program(name: str, code: bytes, types: bytes, functions: bytes) -> int:
     """A tc program's descriptor. `functions` has each function's start and its type in `types`."""
     licence = b"Dual MIT/GPL"  # the kernel keeps bpf_fib_lookup for GPL-compatible programs
@@ -128,13 +141,15 @@ def load_program(name: str, code: bytes, types: bytes, functions: bytes) -> int:
     try:
         return _call(_LOAD, head + bytes(16) + tail)
     except OSError as error:
-        log = ctypes.create_string_buffer(1 << 20)
+        log = ctypes.create_string_buffer(_LOG_SIZE)
         with contextlib.suppress(OSError):  # again, to hear the verifier's last words
             os.close(
                 _call(_LOAD, head + struct.pack("=IIQ", 1, len(log), ctypes.addressof(log)) + tail)
             )
-        words = log.value.decode(errors="replace").splitlines()[-3:-1]
-        raise OSError(error.errno, "; ".join([str(error.strerror), *words])) from None
+        if log.value:
+            objection = _objection(log.value.decode(errors="replace"))
+            raise VerifierError(error.errno, objection or error.strerror) from None
+        raise
     finally:
         os.close(types_fd)
 

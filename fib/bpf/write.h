@@ -41,9 +41,6 @@ INLINE enum verdict write_packet(struct skb *skb, struct packet *p)
         return DROP;
     }
     mend_checksum(&p->head, p->sum);
-    u64 length = IP_HEADER + p->head.label.length;
-    opaque(length);
-    if (length > sizeof p->head || length < IP_HEADER)
-        return DROP;
+    u64 length = bounded(IP_HEADER + p->head.label.length, IP_HEADER, LONG_LABEL);
     return store_bytes(skb, IP_AT, &p->head, length, growth ? RECOMPUTE_CHECKSUM : 0) ? DROP : PASS;
 }

@@ -6,11 +6,11 @@ the first `apply`. The two share no map, so the layout may change across an upgr
 
 import asyncio
 import contextlib
-import errno
 from collections.abc import Callable, Iterator
 
 from fib.bpf.layout import Table
 from fib.bpf.program import Program, read_counters
+from fib.bpf.refusal import explain_refusal
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
 from fib.netlink.channel import Channel
@@ -26,17 +26,6 @@ from fib.sysctls import Sysctls
 from fib.tables import MAX_RULES, Counters, Destination, Role, Tables
 from fib.watcher import Changes, Watcher
 from fib.worker import in_slices
-
-
-def _explain(error: OSError) -> str:
-    if error.filename:
-        return f"the eBPF object {error.filename} is missing; install manypath again to build it"
-    if error.errno in (errno.EPERM, errno.EACCES):
-        return (
-            "loading eBPF needs root outside a user namespace, or CAP_BPF, CAP_PERFMON and "
-            f"CAP_NET_ADMIN ({error.strerror})"
-        )
-    return f"the kernel refuses the eBPF program, which needs Linux 5.15 ({error.strerror})"
 
 
 class DataPlane:
@@ -74,7 +63,7 @@ class DataPlane:
         try:
             self._program = self._program or Program()
         except OSError as error:
-            return _explain(error)
+            return explain_refusal(error)
         with contextlib.suppress(OSError):
             self._inherit_numbers()
         return None

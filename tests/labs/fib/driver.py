@@ -5,12 +5,21 @@ import ctypes
 import fcntl
 import inspect
 import os
+import struct
 import threading
 
 from fib.entries import Route, parse_prefix
 from fib.kernel import Kernel
 
 SIOCGSKNS = 0x894C
+CAP_NET_ADMIN, CAP_BPF = 12, 39
+
+
+def keep_capabilities(*numbers):
+    """For the calling thread, and those that it starts."""
+    high, low = divmod(sum(1 << number for number in numbers), 1 << 32)
+    header, sets = struct.pack("Ii", 0x20080522, 0), struct.pack("6I", low, low, 0, high, high, 0)
+    assert ctypes.CDLL(None).capset(header, sets) == 0
 
 
 class Driver:

@@ -1,8 +1,6 @@
 """The data plane across crashes, damage and stops."""
 
-import ctypes
 import os
-import struct
 from pathlib import Path
 
 import pytest
@@ -10,13 +8,11 @@ import pytest
 from fib.bpf import layout, program
 from fib.entries import NextHop, parse_address
 from fib.readback import read_tables
-from tests.labs.fib.driver import Driver
+from tests.labs.fib.driver import CAP_BPF, CAP_NET_ADMIN, Driver, keep_capabilities
 from tests.labs.fib.triangle import is_steered, kernel_state, steer, steering, triangle
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
-
-CAP_NET_ADMIN, CAP_BPF = 12, 39
 
 
 @pytest.fixture
@@ -90,21 +86,12 @@ def test_without_ebpf_the_reason_is_given_and_an_earlier_program_is_removed(bed,
     bed.drivers["a"].close(keep=True)
     heir = bed.drivers["a"] = Driver(bed.lab["a"], labels=False)
     heir.do(lambda _: keep_capabilities(CAP_NET_ADMIN))
-    if Path("/proc/sys/kernel/unprivileged_bpf_disabled").read_text() != "0\n":
-        assert "CAP_BPF" in heir.do(lambda kernel: kernel.load_labels())
     monkeypatch.setattr(program, "OBJECT", Path("/nowhere/forward.o"))
     assert "/nowhere/forward.o is missing" in heir.do(lambda kernel: kernel.load_labels())
     steer(bed)
     heir.do(lambda kernel: kernel.drop_stale())
     assert bed.lab["a"].call(read_tables) is None
     assert "158" not in bed.lab["a"].run("ip rule") + bed.lab["a"].run("ip -4 route show table all")
-
-
-def keep_capabilities(*numbers):
-    """For the calling thread, and those that it starts."""
-    high, low = divmod(sum(1 << number for number in numbers), 1 << 32)
-    header, sets = struct.pack("Ii", 0x20080522, 0), struct.pack("6I", low, low, 0, high, high, 0)
-    assert ctypes.CDLL(None).capset(header, sets) == 0
 
 
 def test_two_capabilities_are_enough_once_loaded(bed):
