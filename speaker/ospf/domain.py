@@ -101,9 +101,7 @@ class Domain:
         for interface in self.interfaces:
             needed: set[LsaKey] = set()
             for neighbor in list(interface.neighbors.values()):
-                if due := neighbor.retransmissions.due:
-                    for old in replaced:
-                        due.pop(old.key, None)
+                neighbor.retransmissions.supersede(replaced, changed)
                 if neighbor is sender:
                     continue
                 neighbor.helper.topology_changed(changed)

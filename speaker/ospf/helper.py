@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from lsa.instance import Lsa, LsaType
+from lsa.instance import Lsa, LsaKey, LsaType, split_key
 from lsa.opaque import Grace
 from speaker.ospf.clock import Timer
 from speaker.ospf.packets import Hello
@@ -19,7 +19,6 @@ class Helper:
         self._neighbor = neighbor
         self._context = neighbor.context
         self.timer = Timer(self._context.clock, lambda: self.finish("its grace period is over"))
-        self._changes: list[Lsa] = []  # the last change of topology that was flooded to it
         self.active = False
 
     def grace_received(self, lsa: Lsa) -> None:
@@ -48,8 +47,7 @@ class Helper:
             return "the adjacency is not full"
         if left <= 0:
             return "its grace period is over"
-        due = self._neighbor.retransmissions.due
-        if any(lsa.key in due and self._matters(lsa) for lsa in self._changes):
+        if any(map(self._matters, self._neighbor.retransmissions.changes())):
             return "it has not acknowledged a change of topology"
         return None
 
@@ -61,12 +59,12 @@ class Helper:
 
     def topology_changed(self, lsas: list[Lsa]) -> None:
         """It forwards by its old routes, which after a change by others may loop."""
-        if any(map(self._matters, lsas)):
-            self._changes = lsas
+        if self.active and any(self._matters(lsa.key) for lsa in lsas):
             self.finish("the topology changed")
 
-    def _matters(self, lsa: Lsa) -> bool:
-        return lsa.type <= LsaType.EXTERNAL and lsa.advertiser != self._neighbor.router_id
+    def _matters(self, key: LsaKey) -> bool:
+        kind, _, advertiser = split_key(key)
+        return kind <= LsaType.EXTERNAL and advertiser != self._neighbor.router_id
 
     def finish(self, reason: str) -> None:
         if not self.active:

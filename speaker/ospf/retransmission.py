@@ -5,10 +5,10 @@ one's place on every list.
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from lsa.instance import LsaKey
+from lsa.instance import Lsa, LsaKey
 from speaker.ospf.clock import Timer
 from speaker.ospf.port import BURST_GAP
 
@@ -27,6 +27,7 @@ class RetransmissionList:
         self._interface = neighbor.interface
         self._clock = neighbor.interface.context.clock
         self.due: dict[LsaKey, float] = {}  # in order of time
+        self._refreshes: set[LsaKey] = set()  # if due, they say what it has acknowledged before
         self._early: dict[LsaKey, float] = {}
         self._timer = Timer(self._clock, self._resend)
         self._early_timer = Timer(self._clock, self._resend_early)
@@ -49,6 +50,20 @@ class RetransmissionList:
         self.due.update(zip(keys, itertools.repeat(self._clock.now + delay)))
         self._timer.within(delay)
 
+    def supersede(self, replaced: list[Lsa], changed: list[Lsa]) -> None:
+        """Take old instances off the list. `changed` are the new ones that are no mere refresh."""
+        if not self.due:
+            self._refreshes.clear()
+        for old in replaced:
+            if self.due.pop(old.key, None) is None:
+                self._refreshes.add(old.key)
+        if self._refreshes:
+            self._refreshes.difference_update(lsa.key for lsa in changed)
+
+    def changes(self) -> Iterator[LsaKey]:
+        """The LSAs whose present contents the neighbour may not know."""
+        return (key for key in self.due if key not in self._refreshes)
+
     def hurry(self, keys: Iterable[LsaKey]) -> None:
         """The neighbour may drop these as too early: repeat them as soon as it will take them."""
         for key in keys:
@@ -68,6 +83,7 @@ class RetransmissionList:
 
     def clear(self) -> None:
         self.due.clear()
+        self._refreshes.clear()
         self._early.clear()
         self._timer.stop()
         self._early_timer.stop()

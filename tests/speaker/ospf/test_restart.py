@@ -4,10 +4,11 @@ import pytest
 
 from fib.entries import InterfaceAddress, make_prefix, parse_address
 from lsa.opaque import RouterInformation
-from speaker.ospf.packets import Hello, Update
+from speaker.ospf.packets import Acknowledgment, Hello, Update
 from speaker.ospf.restart import GracePeriod
 from speaker.ospf.settings import External, Timers
 from speaker.ospf.states import State
+from tests.speaker.ospf.lsas import external, inject
 from tests.speaker.ospf.network import Network
 
 EXTERNALS = {make_prefix(20 << 24, 8): External()}
@@ -147,6 +148,48 @@ def test_a_change_of_topology_ends_both_the_help_and_the_restart(network):
     come_back(network, middle)
     assert "10.255.0.4 no longer lists us" in "".join(middle.log)
     assert left.routes["10.255.0.4/32"].cost == 25
+
+
+def lose_acknowledgments(network, lost=True):
+    network.drop = lambda _, packet: lost and packet.data[1] == Acknowledgment.TYPE
+
+
+def is_helped(network, helper, restarter):
+    lose_acknowledgments(network, False)
+    go_down(network, restarter)
+    assert helper.neighbors[0].helper.active != ("has not acknowledged" in "".join(helper.log))
+    return helper.neighbors[0].helper.active
+
+
+@pytest.mark.parametrize(
+    ("floods", "helped"),
+    [
+        ("change-lost", False),
+        ("change-lost other", False),
+        ("change-lost refresh-lost", False),
+        ("refresh-lost change-lost", False),
+        ("refresh-lost", True),
+        ("refresh-lost refresh-lost other", True),
+        ("change refresh-lost", True),
+        ("change-lost refresh", True),
+    ],
+)
+def test_help_is_refused_while_any_change_is_unacknowledged(network, floods, helped):
+    a, b = network.chain(2, retransmit=30)
+    metric = 1
+    inject(a, external(1, metric))
+    network.converge()
+    a.neighbors[0].retransmissions.hurry = lambda keys: None
+    for sequence, flood in enumerate(floods.split(), 2):
+        lose_acknowledgments(network, flood.endswith("lost"))
+        metric += flood.startswith("change")
+        if flood == "other":
+            a.configure_interface("lo", cost=5)
+        else:
+            inject(a, external(sequence, metric))
+        network.run(2)
+    assert a.neighbors[0].retransmissions.due or flood == "refresh"
+    assert is_helped(network, a, b) == helped
 
 
 def test_a_router_that_is_told_not_to_help_does_not(network):
