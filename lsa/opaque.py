@@ -49,6 +49,20 @@ _NODE_VARIANT, _IP_ID = 0x01, 0x02
 _MODES = ("ecmp", "downhill", "mara-spe", "mara-mc", "mara-mmmf")
 
 
+class Capability(enum.IntFlag):
+    """The informational capabilities of RFC 7770 2.5, which counts bits from the high end."""
+
+    GRACEFUL_RESTART = 1 << 31
+    RESTART_HELPER = 1 << 30
+    STUB_ROUTER = 1 << 29
+    TRAFFIC_ENGINEERING = 1 << 28
+    POINT_TO_POINT_OVER_LAN = 1 << 27
+
+    def encode(self) -> bytes:
+        """The TLV that comes first in a Router Information LSA."""
+        return encode_tlv(_CAPABILITIES_TLV, self.to_bytes(4))
+
+
 @dataclass(frozen=True, slots=True)
 class RouterInformation:
     """The settings that an area's routers must agree on, in a TLV of an RFC 7770 LSA."""
@@ -73,7 +87,7 @@ class RouterInformation:
         flags = self.node_variant * _NODE_VARIANT | self.ip_id * _IP_ID
         mode = _MODES.index(self.multipath)
         settings = _SETTINGS.pack(_SIGNATURE, mode, self.deflection_rule, flags)
-        return encode_tlv(_CAPABILITIES_TLV, bytes(4)) + encode_tlv(_SETTINGS_TLV, settings)
+        return encode_tlv(_SETTINGS_TLV, settings)
 
 
 _ROUTER_ADDRESS_TLV, _LINK_TLV = 1, 2

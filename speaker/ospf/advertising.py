@@ -16,7 +16,7 @@ from lsa.bodies import (
 )
 from lsa.database import AreaId
 from lsa.instance import OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
-from lsa.opaque import OpaqueType, TeLink, encode_router_address, opaque_id
+from lsa.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id
 from lsa.origination import assign_ids
 from lsa.routing.seat import Attachment
 from lsa.routing.summaries import Summaries
@@ -145,5 +145,18 @@ def _opaque(settings: Settings, interfaces: list[Interface]) -> dict[int, bytes]
         address = encode_router_address(settings.router_id)
         bodies[opaque_id(OpaqueType.TRAFFIC_ENGINEERING)] = address
     if settings.information:
-        bodies[opaque_id(OpaqueType.ROUTER_INFORMATION)] = settings.information.encode()
+        information = _capabilities(settings).encode() + settings.information.encode()
+        bodies[opaque_id(OpaqueType.ROUTER_INFORMATION)] = information
     return bodies
+
+
+def _capabilities(settings: Settings) -> Capability:
+    """What the router can do as it is configured, whether or not it is doing so now."""
+    capabilities = Capability.STUB_ROUTER | Capability.POINT_TO_POINT_OVER_LAN
+    if settings.graceful_restart:
+        capabilities |= Capability.GRACEFUL_RESTART
+    if settings.helper:
+        capabilities |= Capability.RESTART_HELPER
+    if any(interface.bandwidth for interface in settings.interfaces.values()):
+        capabilities |= Capability.TRAFFIC_ENGINEERING
+    return capabilities

@@ -48,6 +48,7 @@ class Settings:
     boundary: bool = False  # set bit E even while there is nothing to redistribute
     stub_router: bool = False
     max_lsas: int = 250_000
+    graceful_restart: bool = True
     helper: bool = True
     timers: Timers = field(default_factory=Timers)
 
