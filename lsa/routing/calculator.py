@@ -55,6 +55,7 @@ class Calculator:
 
     def calculate(self, database: Database, seat: Seat) -> Update:
         reconfigured = (seat.areas, seat.stub_router) != (self._seat.areas, self._seat.stub_router)
+        readdressed = seat.addresses is not self._seat.addresses
         self._seat = seat
         touched, stale, restated = self._update_areas(database)
         if self._update_role() or reconfigured:
@@ -62,7 +63,7 @@ class Calculator:
             stale.update(self.table.internal, *(area.prefixes() for area in self._areas.values()))
         old_internal = self._update_internal(stale) if touched else {}
         regrouped = self._externals.apply(database.external, database.external.take_changes())
-        rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched))
+        rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched) or readdressed)
         summaries_changed = bool(touched) and self._update_summaries()
         restated.update(regrouped)
         self.views = {
@@ -75,6 +76,11 @@ class Calculator:
     @property
     def external_groups(self) -> Iterable[ExternalGroup]:
         return self._externals.groups.values()
+
+    @property
+    def forwarding_addresses(self) -> Iterable[Address]:
+        """Those that externals name. Routes change when one of them becomes ours, or ceases to."""
+        return (forwarding for _, forwarding in self._externals.gateways if forwarding)
 
     def boundary_route(self, router: RouterId) -> OspfRoute | None:
         """The preferred route to an AS boundary router (RFC 2328 16.4, step 3)."""
@@ -166,20 +172,12 @@ class Calculator:
         route = self.boundary_route(router)
         if route is None or not forwarding:
             return route
-        if any(forwarding == attachment.key for attachment in self._seat.attachments):
+        if forwarding in self._seat.addresses:
             return None  # it would send us to ourselves
         for prefix in prefixes_holding(forwarding):
             if network := self.table.internal.get(prefix):
-                own = network.connected and prefix & 0xFF == 32
-                if network.hops and not (own and self._is_local(network)):
-                    return through(network, forwarding)
-                break
+                return through(network, forwarding) if network.hops else None
         return None
-
-    def _is_local(self, host_route: OspfRoute) -> bool:
-        """Whether a connected host route is an address of ours, and not a link's far end."""
-        linked = {x.ifindex for x in self._seat.attachments if x.neighbors}
-        return not any(hop.ifindex in linked for hop in host_route.hops)
 
     def _update_summaries(self) -> bool:
         before, self.summaries = self.summaries, {}

@@ -38,6 +38,10 @@ class Externals:
         self._routes: dict[Gateway, OspfRoute | None] = {}
         self._fresh: set[ExternalGroup] = set()
 
+    @property
+    def gateways(self) -> Iterable[Gateway]:
+        return self._users.keys()
+
     def apply(
         self, scope: Scope, changes: Mapping[LsaKey, Lsa | None]
     ) -> dict[Prefix, OspfRoute | None]:
@@ -79,7 +83,7 @@ class Externals:
     def reroute(self, resolve: Resolver, moved: bool) -> dict[ExternalGroup, OspfRoute | None]:
         """Bring the groups' routes up to date. Return the old route of each that differs.
 
-        `moved` tells whether the routes inside the AS may have changed.
+        `moved` tells whether the routes inside the AS, or our addresses, may have changed.
         """
         stale, self._fresh = self._fresh, set()
         for gateway in self._users if moved else self._users.keys() - self._routes.keys():

@@ -44,3 +44,4 @@ class Seat:
     areas: Mapping[AreaId, AreaSettings]
     attachments: tuple[Attachment, ...]
     stub_router: bool = False  # RFC 6987
+    addresses: frozenset[Address] = frozenset()  # all of the host's, in OSPF or not

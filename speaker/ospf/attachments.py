@@ -1,10 +1,9 @@
 """Opens, changes and closes interfaces and areas to suit the settings and the kernel's links."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from fib import entries
 from lsa.database import AreaId, Scope
-from speaker.ospf.binding import Binding, Unusable, bind, ipv4_addresses, lendable_address
+from speaker.ospf.binding import Binding, Unusable, bind
 from speaker.ospf.context import Context
 from speaker.ospf.domain import Domain
 from speaker.ospf.interface import Interface
@@ -23,13 +22,10 @@ class Attachments:
         yield self.external
         yield from (interface.link for interface in self._context.interfaces.values())
 
-    def reconcile(self, links: Mapping[str, entries.Interface]) -> list[Interface]:
+    def reconcile(self) -> list[Interface]:
         """Returns the interfaces that it opened."""
         context, settings = self._context, self._context.settings
-        context.addresses = frozenset(
-            own.address for link in links.values() for own in ipv4_addresses(link)
-        )
-        bindings = self._bind_all(links)
+        bindings = self._bind_all()
         for interface in list(context.interfaces.values()):
             name = interface.name
             if name not in settings.interfaces:
@@ -55,14 +51,13 @@ class Attachments:
         interface.close(reason, farewell)
         del self._context.interfaces[interface.binding.ifindex]
 
-    def _bind_all(self, links: Mapping[str, entries.Interface]) -> dict[str, Binding]:
-        settings = self._context.settings
-        lent = lendable_address(links.values(), settings.router_id)
+    def _bind_all(self) -> dict[str, Binding]:
+        settings, host = self._context.settings, self._context.host
         bindings = {}
         self.unusable.clear()
         for name, wanted in settings.interfaces.items():
             try:
-                bindings[name] = bind(links.get(name), wanted, lent)
+                bindings[name] = bind(host.links.get(name), wanted, host.lent)
             except Unusable as error:
                 self.unusable[name] = str(error)
         return bindings

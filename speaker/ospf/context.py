@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from fib.entries import Address
 from lsa.database import Database
 from speaker.ospf.clock import Clock
+from speaker.ospf.host import Host
 from speaker.ospf.settings import Settings
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Context:
         self.database_changed = database_changed
         self.database = Database()
         self.interfaces: dict[int, Interface] = {}  # those that are up, by ifindex
-        self.addresses: frozenset[Address] = frozenset()  # all of the router's
+        self.host = Host(settings.router_id)
         self.packets: list[Transmit] = []
         self.notices: list[Notice] = []
         self.restarting = False

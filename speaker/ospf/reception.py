@@ -32,7 +32,7 @@ def receive(interface: Interface, source: Address, destination: Address, data: b
     try:
         header = Header.decode(data)
         own = header.router_id == interface.context.settings.router_id
-        if own and source in interface.context.addresses:
+        if own and source in interface.context.host.addresses:
             return
         _admit(interface, source, destination, header, data)
         interface.port.received += 1

@@ -5,7 +5,7 @@ Call `advance` with the time, then any of the inputs (`receive`, `configure`, `s
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fib import entries
 from fib.entries import Address, Prefix
@@ -53,7 +53,6 @@ class Speaker:
         self.areas = self._attachments.areas
         self.external = self._attachments.external
         self.unusable = self._attachments.unusable
-        self._links: Mapping[str, entries.Interface] = {}
         self._externals: Mapping[Prefix, External] = {}
         self._lans: list[Prefix] = []
         self._seat: Seat | None = None
@@ -93,9 +92,15 @@ class Speaker:
                 self._advertise_summaries()
 
     def set_links(self, links: Mapping[str, entries.Interface]) -> None:
-        if links != self._links:
-            self._links = dict(links)
+        """All the host's links, whether OSPF runs on them or not."""
+        host, settings = self.context.host, self.context.settings
+        lent, addresses = host.lent, host.addresses
+        if not host.update(links).isdisjoint(settings.interfaces) or host.lent != lent:
             self._reconcile()
+        if host.addresses is not addresses and any(
+            (x in addresses) != (x in host.addresses) for x in self.routing.forwarding_addresses
+        ):
+            self._throttle.trigger(settings.timers, urgent=True)
 
     def redistribute(self, externals: Mapping[Prefix, External]) -> None:
         if externals != self._externals and not self._leaving:
@@ -162,7 +167,7 @@ class Speaker:
             self._restart.cancel()
 
     def _reconcile(self) -> None:
-        for interface in self._attachments.reconcile(self._links):
+        for interface in self._attachments.reconcile():
             if self._restart and interface.speaks:
                 self._restart.announce(interface)
 
@@ -199,7 +204,8 @@ class Speaker:
     def _calculate(self) -> None:
         if self.context.restarting or self._leaving or self._seat is None:
             return
-        update = self.routing.calculate(self.context.database, self._seat)
+        seat = replace(self._seat, addresses=self.context.host.addresses)
+        update = self.routing.calculate(self.context.database, seat)
         self.calculations += 1
         self._updates.append(update)
         if update.summaries:

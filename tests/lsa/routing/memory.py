@@ -60,7 +60,8 @@ def seat_of(network, router):
         )
         for segment, port in network.ports(router)
     )
-    return Seat(router, areas, attachments, router in network.stub_routers)
+    addresses = frozenset(port.address for _, port in network.ports(router))
+    return Seat(router, areas, attachments, router in network.stub_routers, addresses)
 
 
 def synchronize(scope, bodies):
