@@ -54,17 +54,18 @@ class Neighbor(Section):
     passive: bool = False
     hold_time: int = Field(90, ge=0, le=65535)
     ttl: int | None = Field(None, ge=1, le=255)
+    ttl_security: int | None = Field(None, ge=1, le=254)
     bfd: bool = False
     shutdown: bool = False
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
-        for key in "password", "max-prefixes", "trust-relation":
+        for key in "password", "ttl-security", "max-prefixes", "trust-relation":
             name = key.replace("-", "_")
             if name in self.model_fields_set and getattr(self, name) is None:
                 raise Invalid("it has no value; give one, or remove the key", key)
-        if self.bfd and (self.ttl or 1) > 1:
-            raise Invalid("BFD works only with a neighbour on the same link, so without ttl", "bfd")
+        if self.ttl_security and self.ttl not in (None, 255):
+            raise Invalid("with ttl-security, packets leave with a TTL of 255", "ttl")
         if self.hold_time in (1, 2):
             raise Invalid("expected 0, or at least 3 seconds", "hold-time")
         if (
@@ -73,6 +74,15 @@ class Neighbor(Section):
         ):
             raise Invalid("a TCP MD5 password has 1 to 80 bytes", "password")
         return self
+
+    @property
+    def multihop(self) -> bool:
+        """Whether it may be further than one link away. An internal one may be, whatever this says.
+
+        `ttl-security` states the distance, so it decides where it is set. Otherwise any `ttl`
+        above 1 counts, even 255: that may be meant for TTL security, or for a distant neighbour.
+        """
+        return (self.ttl_security or self.ttl or 1) > 1
 
     def versions(self, address: Address) -> frozenset[int]:
         """The IP versions that it carries: unless told, that of its own address."""

@@ -30,6 +30,7 @@ class Neighbor:
     passive: bool = False
     hold_time: int = 90  # 0, or 3 to 65535
     ttl: int | None = None  # None: 1 toward an external neighbour, 255 toward an internal one
+    ttl_security: int | None = None  # it is at most this many hops away (RFC 5082)
     add_path: bool = False  # offer to send and to receive several paths (RFC 7911)
     restart_time: int | None = None  # offer graceful restart (RFC 4724): 1 to 4095 seconds
 
@@ -39,7 +40,12 @@ class Neighbor:
 
     @property
     def hop_limit(self) -> int:
-        return self.ttl or (255 if self.internal else 1)
+        return self.ttl or (255 if self.internal or self.ttl_security else 1)
+
+    @property
+    def least_ttl(self) -> int:
+        """What its packets must arrive with."""
+        return 256 - self.ttl_security if self.ttl_security else 0
 
 
 @dataclass(frozen=True, slots=True)

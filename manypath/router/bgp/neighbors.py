@@ -21,6 +21,7 @@ def engine_neighbors(core: Core, config: Bgp) -> list[Neighbor]:
             passive=each.passive,
             hold_time=each.hold_time,
             ttl=each.ttl,
+            ttl_security=each.ttl_security,
             add_path=each.explicit_paths and core.upgraded,
             restart_time=config.restart_time if config.graceful_restart else None,
         )

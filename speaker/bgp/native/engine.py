@@ -123,7 +123,8 @@ class NativeEngine:
         peer, local = sockets.address_of(name), sockets.address_of(sock.getsockname())
         driver = self._drivers.get(peer)
         if driver and driver.session.neighbor.local_address in (None, local):
-            sockets.set_hop_limit(sock, driver.session.neighbor.hop_limit)
+            neighbor = driver.session.neighbor
+            sockets.set_hop_limit(sock, neighbor.hop_limit, neighbor.least_ttl)
             driver.accept(sock)
         else:
             sock.close()

@@ -9,6 +9,7 @@ from speaker.bgp.neighbor import Neighbor
 from speaker.bgp.wire.message import PORT
 
 _TCP_MD5SIG = 14
+_IP_MINTTL, _IPV6_MINHOPCOUNT = 21, 73
 _NETWORK_CONTROL = 0xC0
 
 
@@ -34,11 +35,13 @@ def set_password(sock: socket.socket, peer: Address, password: str | None) -> No
             raise
 
 
-def set_hop_limit(sock: socket.socket, hops: int) -> None:
+def set_hop_limit(sock: socket.socket, hops: int, least: int = 0) -> None:
     if sock.family == socket.AF_INET6:
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, hops)
+        sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_MINHOPCOUNT, least)
     else:
         sock.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, hops)
+        sock.setsockopt(socket.IPPROTO_IP, _IP_MINTTL, least)
 
 
 def new_socket(domain: socket.AddressFamily) -> socket.socket:
@@ -53,7 +56,7 @@ def new_socket(domain: socket.AddressFamily) -> socket.socket:
 
 
 def prepare_to_dial(sock: socket.socket, neighbor: Neighbor) -> None:
-    set_hop_limit(sock, neighbor.hop_limit)
+    set_hop_limit(sock, neighbor.hop_limit, neighbor.least_ttl)
     set_password(sock, neighbor.address, neighbor.password)
     if neighbor.local_address is not None:
         sock.bind((format_address(neighbor.local_address), 0))

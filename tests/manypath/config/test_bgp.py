@@ -132,7 +132,6 @@ def test_communities_need_no_quotes():
         ("as: 2, as-path: sets", "did you mean set?"),
         ("as: 2, hold-time: 2", "hold-time: expected 0, or at least 3"),
         ("as: 2, local-address: '::1'", "not of the same family"),
-        ("as: 2, bfd: true, ttl: 2", "bfd: BFD works only"),
         ("as: 2, families: ipv6, explicit-paths: true", "need the ipv4 family"),
         ("as: 2, ttl: 2, explicit-paths: true", "needs an IPv4 address on our link"),
         ("as: 2, password: ", "password: it has no value"),
