@@ -3,6 +3,9 @@
 Losing carrier makes the kernel take a hop out of its groups, and delete a group that becomes
 empty together with its routes. That is what hands traffic to backup routes with no daemon
 involved; `audit` finds out afterwards what is gone.
+
+The kernel caches one route on each hop's object, with the MTU of whichever route used it first, and
+keeps there what path MTU discovery learns. So routes that differ in MTU never share an object.
 """
 
 import contextlib
@@ -20,18 +23,20 @@ from fib.sysctls import briefly
 _MAX_WEIGHT = 256
 _MANY_ROUTES = 500
 
-_Single: TypeAlias = tuple[NextHop | None, bool]
-"""A hop of weight 1, or None to discard; and whether it serves IPv6 routes."""
+_Single: TypeAlias = tuple[NextHop | None, bool, int]
+"""A hop of weight 1, or None to discard; whether it serves IPv6 routes; and their MTU, or 0."""
 
 
 class Group:
     """One kernel object. Its `id` is 0 while it is not there, and is never used twice."""
 
-    __slots__ = ("id", "members")
+    __slots__ = ("copies", "hops", "id", "members")
 
     def __init__(self) -> None:
         self.id = 0
         self.members: nexthops.Members = ()
+        self.hops: tuple[NextHop, ...] = ()  # as wanted, usable or not
+        self.copies: dict[int, Group] = {}  # by MTU
 
 
 class Groups:
@@ -64,18 +69,18 @@ class Groups:
         if key not in self._singles and key not in self._unusable:
             new_id = self._new_id()
             try:
-                self._channel.request(nexthops.encode_single(new_id, *key))
+                self._channel.request(nexthops.encode_single(new_id, *key[:2]))
                 self._singles[key] = new_id
             except OSError as error:
                 self._unusable[key] = error
         return self._singles.get(key, 0)
 
-    def _members(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool) -> nexthops.Members:
+    def _members(self, group: Group, ipv6: bool, mtu: int) -> nexthops.Members:
         weights: Counter[_Single] = Counter()
-        for hop in hops:
-            weights[NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6] += hop.weight
-        if not hops:
-            weights[None, ipv6] = 1
+        for hop in group.hops:
+            weights[NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6, mtu] += hop.weight
+        if not group.hops:
+            weights[None, ipv6, mtu] = 1
         self._lacking.pop(group, None)
         if lacking := [key for key in weights if not self._single(key)]:
             self._lacking[group] = lacking
@@ -87,15 +92,21 @@ class Groups:
 
     def complaints(self) -> Iterator[str]:
         """A link that is down is no news."""
-        for key in {key for lacking in self._lacking.values() for key in lacking}:
-            error = self._unusable[key]
+        errors = {key[0]: self._unusable[key] for keys in self._lacking.values() for key in keys}
+        for hop, error in errors.items():
             if error.errno not in (errno.ENETDOWN, errno.ENODEV):
-                name = format_address(key[0].gateway) if key[0] else "that discards"
+                name = format_address(hop.gateway) if hop else "that discards"
                 yield f"the kernel refuses the next hop {name}: {error.strerror}"
 
-    def write(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool) -> bool:
-        """Point the group at the usable hops; with () it discards. True if it has a new ID."""
-        members = self._members(group, hops, ipv6)
+    def write(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool, mtu: int = 0) -> bool:
+        """Point the group at the usable hops; with () it discards. True if it has a new ID.
+
+        `mtu` is that of every route that will name the group, or 0 if they set none.
+        """
+        group.hops = hops
+        for copy_mtu, copy in group.copies.items():
+            self.write(copy, hops, ipv6, copy_mtu)
+        members = self._members(group, ipv6, mtu)
         if members == group.members:
             return False
         self._untidy = True
@@ -114,6 +125,19 @@ class Groups:
         self._live[group_id] = group
         return created
 
+    def copy(self, group_id: int, mtu: int) -> int:
+        """The ID of a group for IPv4 routes with that MTU, which follows the given one; or 0."""
+        original = self._live.get(group_id)
+        if original is None:
+            return 0
+        copy = original.copies.setdefault(mtu, Group())
+        self.write(copy, original.hops, False, mtu)
+        return copy.id
+
+    def retire_copy(self, group_id: int, mtu: int) -> None:
+        if (original := self._live.get(group_id)) and mtu in original.copies:
+            self.retire(original.copies.pop(mtu))
+
     def retire(self, group: Group) -> None:
         """The object stays until `sweep`, so that routes can move off it first."""
         self._lacking.pop(group, None)
@@ -128,6 +152,8 @@ class Groups:
         del self._live[group.id]
         self._untidy = True
         group.id, group.members = 0, ()
+        while group.copies:
+            self.retire(group.copies.popitem()[1])
 
     def retire_inherited(self) -> None:
         self._retired += self._inherited
@@ -165,7 +191,7 @@ class Groups:
         for group in list(self._live.values()):
             if group.id in found:
                 group.members = found[group.id].members
-            else:
+            elif group.id:  # a copy goes with its original
                 self._forget(group)
 
 

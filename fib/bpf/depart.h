@@ -87,17 +87,30 @@ INLINE enum verdict depart(struct skb *skb, void *bank, struct packet *p, const 
     return write_packet(skb, p);
 }
 
+/* Of an offloaded burst, the length of its segments, or as much of it as is certain. */
+INLINE u32 length_on_wire(struct skb *skb, const struct packet *p)
+{
+    const struct ip *ip = &p->head.ip;
+    if (!skb->gso_size)
+        return swap16(ip->length);
+    u8 offset = 0; /* TCP's, in words, in the upper four bits */
+    if (ip->protocol == TCP)
+        load_bytes(skb, payload_at(p) + TCP_OFFSET_AT, &offset, sizeof offset);
+    u32 headers = header_length(ip) + (ip->protocol == UDP ? UDP_HEADER : (offset >> 4) * 4);
+    return skb->gso_size == SEGMENTS_VARY ? headers : headers + skb->gso_size;
+}
+
 /* Own packets were routed before any program saw them, so they are sent to their slot's hop.
  * Asking the routing table for it leaves out dead links, with no help from the daemon.
  */
 INLINE int find_own_hop(struct skb *skb, void *bank, const struct packet *p, struct gateway *gateway)
 {
     struct action *action = p->action ? find(bank, ACTIONS, p->action, 0, 0) : 0;
-    u32 length = swap16(p->head.ip.length) + (action ? action->length - p->on_wire : 0);
+    u32 length = length_on_wire(skb, p) + (action ? action->length - p->on_wire : 0);
     u32 flow = flow_hash(&p->head.ip, read_ports(skb, p), 0);
     struct fib_lookup query = {
         .family = AF_INET, .protocol = UDP, .source_port = flow, .port = flow >> 16,
-        .length = skb->gso_size ? IP_HEADER : length, .ifindex = LOOPBACK,
+        .length = length, .ifindex = LOOPBACK,
         .destination = {swap32(SLOT_ADDRESSES | p->slot)},
     };
     long result = fib_lookup(skb, &query, sizeof query, 0);

@@ -54,6 +54,9 @@ enum { ICMP = 1, TCP = 6, UDP = 17, DCCP = 33, OSPF = 89, SCTP = 132, UDP_LITE =
 #define LOOPBACK 1
 #define ETHERTYPE_IPV4 swap16(0x0800)
 #define ETHERNET_HEADER 14
+#define UDP_HEADER 8
+#define TCP_OFFSET_AT 12
+#define SEGMENTS_VARY 0xffff /* as a gso_size */
 #define PACKET_HOST 0
 #define RECOMPUTE_CHECKSUM 0x01
 #define PSEUDO_HEADER 0x10

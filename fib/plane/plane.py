@@ -44,7 +44,7 @@ class DataPlane:
         self._wake = wake
         self._attachment = Attachment(channel)
         self._slots = Slots(channel, groups)
-        self._own_routes = OwnRoutes(channel)
+        self._own_routes = OwnRoutes(channel, groups)
         self._prefixes = PrefixTable(routes, watcher.foreign, self._own_routes)
         self._numberings = Numberings()
         self._program: Program | None = None
@@ -125,6 +125,8 @@ class DataPlane:
             self._slots.doubt()
             self._prefixes.doubt()
             self._attachment.doubt()
+        if self._slots_due and self._own_routes.repair_groups():
+            self._prefixes.doubt()
         interfaces = self._handled_interfaces(tables)
         refused = frozenset(self._attachment.refused)
         mtus = {interface.index: interface.mtu for interface in interfaces}
@@ -140,6 +142,7 @@ class DataPlane:
         if self._attachment.refused.keys() != refused:
             self._wake()
         self._slots.prune(self._numberings.slots.numbers)
+        self._own_routes.prune()
         self.adopted = False
 
     def _handled_interfaces(self, tables: Tables) -> list[Interface]:

@@ -79,7 +79,7 @@ class Slots:
 
     def _write_routes(self, slot: Slot, number: int) -> None:
         group = self._group_of.setdefault(number, Group())
-        self._groups.write(group, slot.hops, ipv6=False)
+        self._groups.write(group, slot.hops, ipv6=False, mtu=slot.mtu)
         if group.id and self._written.get(number) != (group.id, slot.mtu):
             messages = [
                 route_by(group.id, OWN_TABLE + number, SLOT_METRIC, slot.mtu).message(_EVERYTHING),

@@ -33,9 +33,9 @@ def offer_south(bed, *rules, **fields):
     bed.apply("a", paths={("h2", AT_A): (bed.hops("a", "c"), AT_E)}, rules=rules, **fields)
 
 
-def path_mtu(bed, sender):
+def path_mtu(bed, sender, receiver="h2"):
     with bed.lab[sender].socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.connect((bed.address("h2"), 9))
+        probe.connect((bed.address(receiver), 9))
         return probe.getsockopt(socket.IPPROTO_IP, IP_MTU)
 
 
