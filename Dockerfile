@@ -1,14 +1,17 @@
 # The image of a manypath node in containerlab:  docker build -t manypath .
-FROM python:3.11-slim-bookworm AS build
-COPY . /source
-RUN pip wheel --no-cache-dir --wheel-dir /wheels /source
-
-FROM python:3.11-slim-bookworm
+FROM debian:bookworm-slim AS base
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends iproute2 iputils-ping nftables procps tini traceroute \
+    && apt-get install -y --no-install-recommends \
+        iproute2 iputils-ping nftables procps python3 tini traceroute \
     && rm -rf /var/lib/apt/lists/*
-RUN --mount=from=build,source=/wheels,target=/wheels \
-    pip install --no-cache-dir --no-index --find-links /wheels manypath \
-    && mkdir /etc/manypath
+
+FROM base AS build
+RUN apt-get update && apt-get install -y --no-install-recommends python3-venv
+COPY . /source
+RUN python3 -m venv /opt/manypath && /opt/manypath/bin/pip install --no-cache-dir /source
+
+FROM base
+COPY --from=build /opt/manypath /opt/manypath
+RUN ln -s /opt/manypath/bin/manypath /usr/local/bin/ && mkdir /etc/manypath
 ENTRYPOINT ["tini", "--"]
 CMD ["manypath", "run"]
