@@ -1,17 +1,25 @@
 # Sourced by the other scripts: installs what is missing, and puts .venv on the PATH.
 #   setup EXTRAS PACKAGE...    EXTRAS as for pip, such as "[dev]"; Debian packages
+# A PACKAGE like "a|b" is content with either, and otherwise installs the first.
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=${MANYPATH_VENV:-$root/.venv}
 export PATH="$PATH:/usr/sbin:/sbin"
 unset PYTHONDONTWRITEBYTECODE # or each of a lab's daemons would compile the sources anew
 
-demo_packages=(iproute2 frr bird2 nftables iputils-ping)
+demo_packages=(iproute2 frr "bird2|bird3" nftables iputils-ping)
 test_packages=("${demo_packages[@]}" ethtool git gobgpd iperf3 procps tcpdump traceroute)
+guest_packages=(cpio debian-archive-keyring kmod mmdebstrap qemu-system-x86)
 
 say() { printf '%s\n' "$*" >&2; }
 fail() { say "$(basename "$0"): $*"; exit 2; }
 
-installed() { [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]; }
+installed() {
+    local name
+    for name in ${1//|/ }; do
+        [ "$(dpkg-query -W -f '${db:Status-Status}' "$name" 2>/dev/null)" != installed ] || return 0
+    done
+    return 1
+}
 
 usable_python() {
     "$1" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
@@ -23,7 +31,7 @@ install_packages() {
         say "This is not Debian, so nothing is installed for you. Labs use: $*"
         return
     fi
-    for package in "$@"; do installed "$package" || missing+=("$package"); done
+    for package in "$@"; do installed "$package" || missing+=("${package%%|*}"); done
     usable_python python3 || installed python3-venv || missing+=(python3-venv)
     [ ${#missing[@]} -gt 0 ] || return 0
     if [ "$(id -u)" != 0 ]; then
@@ -32,7 +40,17 @@ install_packages() {
     fi
     say "Installing Debian packages: ${missing[*]}"
     say "None of their services will be started or enabled."
+    export DEBIAN_FRONTEND=noninteractive
+    apt-get -qq update >&2 || say "Some package lists could not be updated."
+    refuse_removals "${missing[@]}"
     without_services "${missing[@]}" || fail "could not install ${missing[*]}"
+}
+
+refuse_removals() {
+    local lost
+    lost=$(apt-get --simulate --no-install-recommends install "$@" 2>/dev/null |
+        awk '$1 == "Remv" { printf " %s", $2 }') || true
+    [ -z "$lost" ] || fail "installing $* would remove$lost, so nothing was installed"
 }
 
 # Debian starts a package's service unless policy-rc.d forbids it, and enables it for the next boot.
@@ -42,9 +60,7 @@ without_services() (
     trap 'rm -f $policy $log; [ ! -e $policy.before-manypath ] || mv $policy.before-manypath $policy' EXIT
     trap 'exit 130' INT TERM
     printf '#!/bin/sh\nexit 101\n' >$policy && chmod +x $policy || exit
-    export DEBIAN_FRONTEND=noninteractive
-    apt-get -qq update >&2
-    apt-get -qq -y --no-install-recommends -o Dpkg::Use-Pty=0 install "$@" >"$log" 2>&1 ||
+    apt-get -qq -y --no-remove --no-install-recommends -o Dpkg::Use-Pty=0 install "$@" >"$log" 2>&1 ||
         { cat "$log" >&2; exit 1; }
     if command -v systemctl >/dev/null; then
         for unit in $(dpkg-query -L "$@" | sed -n 's|.*/systemd/system/\([^/@]*\.service\)$|\1|p'); do
