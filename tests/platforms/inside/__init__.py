@@ -1,0 +1,1 @@
+"""What runs under another kernel. pytest collects these tests only when they are named."""

@@ -1,0 +1,18 @@
+"""Loads the eBPF programs on two routers, and sends datagrams the long way round a triangle."""
+
+import platform
+
+from tests.labs.fib.triangle import triangle
+
+if __name__ == "__main__":
+    print("Linux", platform.release())
+    with triangle() as bed:
+        # A forwarded packet meets the ingress program, and the router's own the egress program.
+        for sender, way in (("h1", "h1 a c b h2"), ("a", "a c b h2")):
+            journey = bed.send(sender, "h2")
+            print("steered:", journey.route)
+            assert (journey.route, journey.selectors[-3:]) == (way, [7, None, None]), journey
+        bed.reset()
+        journey = bed.send("h1", "h2")
+        print("plain:", journey.route)
+        assert (journey.route, journey.labels) == ("h1 a b h2", [None] * 3), journey
