@@ -6,6 +6,7 @@ Addresses and prefixes are single integers, because a full table holds a million
 
 import ipaddress
 import socket
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -65,6 +66,24 @@ def holds(prefix: Prefix, address: Address) -> bool:
     return is_ipv6(prefix) == (address >= IPV6) and make_prefix(address, prefix & 0xFF) == prefix
 
 
+def enclosing(address: Address) -> Iterator[Prefix]:
+    """Every prefix that holds the address, the longest first."""
+    return (make_prefix(address, n) for n in range(128 if address >= IPV6 else 32, -1, -1))
+
+
+def host_prefix(address: Address) -> Prefix:
+    return address << 8 | (128 if address >= IPV6 else 32)
+
+
+def is_link_local(address: Address) -> bool:
+    """In fe80::/10, where an address means nothing without its link."""
+    return address >> 118 == (IPV6 | 0xFE80 << 112) >> 118
+
+
+def is_loopback(address: Address) -> bool:
+    return address >> 24 == 127 or address == IPV6 + 1
+
+
 def covers(outer: Prefix, inner: Prefix) -> bool:
     return outer & 0xFF <= inner & 0xFF and holds(outer, inner >> 8)
 
@@ -77,8 +96,13 @@ class InterfaceAddress:
 
     @property
     def network(self) -> Prefix:
-        """The connected route that this address brings."""
+        """Its subnet, or its peer's. The kernel need not have a route for it."""
         return make_prefix(self.address if self.peer is None else self.peer, self.length)
+
+    @property
+    def bare(self) -> bool:
+        """A host address: it has neither a subnet nor a peer."""
+        return self.peer is None and self.length == (128 if self.address >= IPV6 else 32)
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,9 +113,10 @@ class Interface:
     index: int
     up: bool
     mtu: int
-    addresses: tuple[InterfaceAddress, ...] = ()  # both families, primary ones first
+    addresses: tuple[InterfaceAddress, ...] = ()  # both families, the best to speak from first
     loopback: bool = False
     mac: bytes = b""
+    unfit: str = ""  # why no routing can be done on it, as in a VRF; it then shows no addresses
 
 
 class NextHop(NamedTuple):

@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from fib.entries import NextHop, format_address
+from fib.gateways import Gateways
 from fib.netlink import nexthops
 from fib.netlink.channel import Channel
 from fib.netlink.routes import PROTOCOL
@@ -40,8 +41,9 @@ class Group:
 
 
 class Groups:
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, gateways: Gateways) -> None:
         self._channel = channel
+        self._gateways = gateways
         found = nexthops.dump_nexthops(channel)
         self._taken = set(found)
         self._last_id = nexthops.FIRST_ID
@@ -58,6 +60,14 @@ class Groups:
     def inherited(self) -> bool:
         return bool(self._inherited)
 
+    def accepts(self, hop: NextHop) -> bool:
+        return self._gateways.accepts(hop._replace(weight=1), self._new_id)
+
+    def hops(self) -> set[NextHop]:
+        """Those that are in the kernel, or that it has refused."""
+        wanted = (key[0] for key in (*self._singles, *self._unusable))
+        return {*filter(None, wanted), *self._gateways.refused}
+
     def _new_id(self) -> int:
         self._last_id += 1
         while self._last_id in self._taken:
@@ -69,7 +79,7 @@ class Groups:
         if key not in self._singles and key not in self._unusable:
             new_id = self._new_id()
             try:
-                self._channel.request(nexthops.encode_single(new_id, *key[:2]))
+                self._gateways.create(new_id, *key[:2])
                 self._singles[key] = new_id
             except OSError as error:
                 self._unusable[key] = error
@@ -182,6 +192,7 @@ class Groups:
         found = nexthops.dump_nexthops(self._channel)
         self._taken = set(found)
         self._unusable.clear()
+        self._gateways.doubt()
         self._lacking.clear()
         for key, single_id in list(self._singles.items()):
             if single_id not in found:

@@ -1,52 +1,61 @@
 """The daemon's one door to the kernel. It is handed the wanted state, and reconciles."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 
-from fib.entries import Interface, Prefix
+from fib.entries import Interface, NextHop
+from fib.gateways import Gateways
 from fib.groups import Groups
+from fib.host.picture import Host, HostChanges
 from fib.netlink.channel import Channel
-from fib.netlink.routes import KernelRoute
 from fib.plane.plane import DataPlane
 from fib.routes import RouteWriter
-from fib.sysctls import Sysctls, strict_rp_filter
+from fib.sysctls import Sysctls
 from fib.watcher import Changes, Watcher
 from fib.worker import Worker, in_slices
 
 
 class Kernel:
-    """`sysctl_record` is a file that carries the sysctls' first values over a crash or restart."""
+    """`on_refusals` is called when `accepts` may answer otherwise. `sysctl_record` is a file that
+    carries the sysctls' first values over a crash or restart.
+    """
 
     routes: RouteWriter
     labels: DataPlane
 
     def __init__(
         self,
-        on_interfaces: Callable[[], object] = lambda: None,
-        on_foreign_routes: Callable[[], object] = lambda: None,
+        on_host: Callable[[HostChanges], object] = lambda changes: None,
+        on_refusals: Callable[[], object] = lambda: None,
         sysctl_record: Path | None = None,
     ) -> None:
-        self._on_interfaces = on_interfaces
-        self._on_foreign_routes = on_foreign_routes
+        self.host = Host()
+        self._on_host = on_host
+        self._on_refusals = on_refusals
+        self._news = HostChanges()
         self._sysctls = Sysctls(sysctl_record)
         self._route_worker = Worker()  # two, so that plain routing never waits for labels
         self._label_worker = Worker()
         self._audit_due = False
         self._stale_due = False
         self._forwards_ipv6 = False
+        self._hashes_ports = True
 
-    def start(self) -> None:
+    def start(self, hash_ports: bool = True) -> None:
         """Read the kernel's state and turn forwarding on. An earlier process's routes stay."""
         self._channel = channel = Channel()
-        self._groups = groups = Groups(channel)
-        self._watcher = watcher = Watcher(channel, self._on_changes)
+        refusals = partial(asyncio.get_running_loop().call_soon, self._on_refusals)
+        self._groups = groups = Groups(channel, Gateways(channel, self.host, refusals))
+        self._watcher = watcher = Watcher(channel, self.host, self._on_changes)
         self.routes = RouteWriter(channel, groups, watcher.foreign, self._route_worker.wake)
         groups.count_routes = self.routes.__len__
         self.labels = DataPlane(
             channel, groups, watcher, self.routes, self._sysctls, self._label_worker.wake
         )
         self._sysctls.enable_forwarding("ipv4")
+        self.set_flow_hash(hash_ports)
         self._route_worker.start(self._reconcile_routes, self._doubt_everything)
         self._label_worker.start(self._reconcile_labels, self._doubt_everything)
 
@@ -54,14 +63,23 @@ class Kernel:
         """Load the eBPF program. Returns why that is impossible, or None."""
         return self.labels.load()
 
-    @property
-    def interfaces(self) -> dict[str, Interface]:
-        return self._watcher.interfaces
+    def set_flow_hash(self, ports: bool) -> None:
+        """Without `ports`, the kernel's policy for multipath routes is as the operator left it."""
+        self._hashes_ports = ports
+        if not ports:
+            self._sysctls.restore_hash()
+            return
+        self._sysctls.hash_ports("ipv4")
+        if self._forwards_ipv6:
+            self._sysctls.hash_ports("ipv6")
+
+    def accepts(self, hop: NextHop) -> bool:
+        """Whether a route could use that gateway just now."""
+        return self._groups.accepts(hop)
 
     @property
-    def foreign_routes(self) -> dict[Prefix, KernelRoute]:
-        """The best route that other programs have for each prefix in the main table."""
-        return self._watcher.foreign.best
+    def interfaces(self) -> Mapping[str, Interface]:
+        return self.host.interfaces
 
     @property
     def adopted(self) -> bool:
@@ -71,12 +89,8 @@ class Kernel:
     def warnings(self) -> list[str]:
         found = [*self._sysctls.refused.values(), *self._groups.complaints()]
         found += [*self.routes.complaints(), *self.labels.complaints()]
-        names = [link.name for link in self.interfaces.values() if link.up and not link.loopback]
-        if strict := strict_rp_filter(names):
-            found.append(
-                f"strict rp_filter on {', '.join(strict)} drops packets that arrive off the "
-                "shortest path; set it to 2 or 0, on legacy routers too"
-            )
+        routed = {hop.ifindex for hop in self._groups.hops()}
+        found += self._watcher.settings.complaints(self.interfaces.values(), routed)
         return found
 
     def drop_stale(self) -> None:
@@ -109,6 +123,7 @@ class Kernel:
             self._channel.close()
 
     def _on_changes(self, changes: Changes) -> None:
+        changes.nexthops = changes.nexthops or self._concerns_next_hops(changes.host)
         self._audit_due |= changes.nexthops
         self.routes.repair(changes.damaged | changes.foreign)
         if changes.lost:
@@ -116,11 +131,25 @@ class Kernel:
         if changes.nexthops or changes.damaged or changes.foreign:
             self._route_worker.wake()
         self.labels.notice(changes)
-        loop = asyncio.get_running_loop()
-        if changes.interfaces:
-            loop.call_soon(self._on_interfaces)
-        if changes.foreign:
-            loop.call_soon(self._on_foreign_routes)
+        if changes.host and not self._news:
+            asyncio.get_running_loop().call_soon(self._tell_news)
+        self._news.update(changes.host)
+
+    def _concerns_next_hops(self, changes: HostChanges) -> bool:
+        """A link that goes down takes next hops with it, and no event says so.
+
+        A gateway may become valid or invalid with any route or address that covers it.
+        """
+        if not changes:
+            return False
+        links, hops = changes.links | changes.fallen, self._groups.hops()
+        if any(link.loopback for n in links if (link := self.host.links.by_index.get(n))):
+            return True  # the next hop that discards is on it
+        return any(hop.ifindex in links for hop in hops) or changes.cover(h.gateway for h in hops)
+
+    def _tell_news(self) -> None:
+        news, self._news = self._news, HostChanges()
+        self._on_host(news)
 
     def _doubt_everything(self) -> None:
         self._on_changes(Changes(nexthops=True, policy=True, lost=True))
@@ -138,6 +167,13 @@ class Kernel:
             self._groups.retire_inherited()
         await in_slices(self._groups.sweep())
 
+    def _forward_ipv6(self) -> None:
+        """Not before the first route, as links then ignore router advertisements by default."""
+        self._forwards_ipv6 = True
+        self._sysctls.keep_router_advertisements(link.name for link in self.host.autoconfigured())
+        self._sysctls.enable_forwarding("ipv6")
+        self.set_flow_hash(self._hashes_ports)
+
     def _route_steps(self) -> Iterator[None]:
         while True:
             if self._audit_due:
@@ -146,9 +182,7 @@ class Kernel:
                 self.routes.repair_groups()
                 self.labels.notice(Changes(nexthops=True))
             if self.routes.has_ipv6 and not self._forwards_ipv6:
-                # Only now, because a host that forwards IPv6 ignores router advertisements.
-                self._forwards_ipv6 = True
-                self._sysctls.enable_forwarding("ipv6")
+                self._forward_ipv6()
             if not self.routes.work():
                 return
             yield

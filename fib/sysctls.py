@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _ROOT = Path("/proc/sys/net")
+_HASH = "fib_multipath_hash_"
 _FIVE_TUPLE = 0x37  # addresses, protocol and ports
 _HASH_CHOSEN_FIELDS, _HASH_LAYER_4 = 3, 1
 
@@ -36,14 +37,8 @@ def briefly(name: str, value: int) -> Iterator[None]:
                 _write(name, before)
 
 
-def strict_rp_filter(interfaces: Iterable[str]) -> list[str]:
-    """Those that drop packets which arrive off the shortest path."""
-    floor = read_sysctl("ipv4/conf/all/rp_filter") or 0
-    return [
-        name
-        for name in interfaces
-        if max(floor, read_sysctl(f"ipv4/conf/{name}/rp_filter") or 0) == 1
-    ]
+def _of_links(family: str, name: str) -> list[str]:
+    return sorted(str(path.relative_to(_ROOT)) for path in _ROOT.glob(f"{family}/conf/*/{name}"))
 
 
 class Sysctls:
@@ -81,26 +76,45 @@ class Sysctls:
             self.refused[name] = f"cannot set net/{name} to {value}: {error.strerror}"
 
     def enable_forwarding(self, family: str) -> None:
-        """Forward "ipv4" or "ipv6", and share multipath routes by flow."""
-        each = sorted(
-            str(path.relative_to(_ROOT)) for path in _ROOT.glob(f"{family}/conf/*/forwarding")
-        )
-        self.set(f"{family}/conf/all/forwarding", 1, [*each, f"{family}/conf/all/accept_redirects"])
-        policy, fields = (f"{family}/fib_multipath_hash_{name}" for name in ("policy", "fields"))
+        """Forward "ipv4" or "ipv6", and never by a link that has no carrier."""
+        redirects = f"{family}/conf/all/accept_redirects"
+        self.set(f"{family}/conf/all/forwarding", 1, [*_of_links(family, "forwarding"), redirects])
+        # Else a dead link's subnet route goes on winning over a route through another router.
+        name = "ignore_routes_with_linkdown"
+        copied = _of_links(family, name) if family == "ipv6" else []
+        self.set(f"{family}/conf/all/{name}", 1, copied)
+
+    def keep_router_advertisements(self, links: Iterable[str]) -> None:
+        """With the usual value, a link drops its default route once IPv6 is forwarded."""
+        for name in (f"ipv6/conf/{link}/accept_ra" for link in links):
+            if read_sysctl(name) == 1:
+                self.set(name, 2)
+
+    def hash_ports(self, family: str) -> None:
+        """Share multipath routes by flow, unless the operator has chosen a policy."""
+        policy, fields = (f"{family}/{_HASH}{name}" for name in ("policy", "fields"))
         if read_sysctl(policy) != 0:
             return
         # The plain layer 4 policy reuses a hash that came with the packet. Routers in a row then
         # all make the same choice, and some paths stay empty; so does a seed that they share.
         self.set(fields, _FIVE_TUPLE)
         self.set(policy, _HASH_LAYER_4 if read_sysctl(fields) is None else _HASH_CHOSEN_FIELDS)
-        if read_sysctl("ipv4/fib_multipath_hash_seed") == 0:
-            self.set("ipv4/fib_multipath_hash_seed", random.randrange(1, 1 << 31))
+        if read_sysctl(f"ipv4/{_HASH}seed") == 0:
+            self.set(f"ipv4/{_HASH}seed", random.randrange(1, 1 << 31))
+
+    def restore_hash(self) -> None:
+        self._restore([name for name in self._found if _HASH in name])
+        self._remember(())
 
     def restore(self) -> None:
-        for name, value in self._found.items():
+        self._restore(list(self._found))
+        if self._record:
+            self._record.unlink(missing_ok=True)
+
+    def _restore(self, names: Iterable[str]) -> None:
+        for name in names:
+            value = self._found.pop(name)
+            self.refused.pop(name, None)
             with contextlib.suppress(OSError):  # the interface may be gone
                 if read_sysctl(name) != value:
                     _write(name, value)
-        self._found.clear()
-        if self._record:
-            self._record.unlink(missing_ok=True)

@@ -3,22 +3,28 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable
+import socket
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from fib.entries import Address, Interface, Prefix
-from fib.foreign import Candidates, ForeignRoutes, read_foreign_routes
+from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
+from fib.foreign import Candidates, read_foreign_routes
+from fib.host.picture import Host, HostChanges
+from fib.host.settings import LinkSettings
 from fib.netlink import links, nexthops, routes
-from fib.netlink.channel import REPLACE, Channel, Message
+from fib.netlink.channel import APPEND, REPLACE, Channel, Message
 from fib.netlink.events import EventsLost, Subscription
 
 log = logging.getLogger("manypath.fib")
 
-# RTNLGRP_LINK, NEIGH, TC, IPV4_IFADDR, IPV4_ROUTE, IPV4_RULE, IPV6_IFADDR, IPV6_ROUTE, NEXTHOP
-_GROUPS = (1, 3, 4, 5, 7, 8, 9, 11, 32)
-_LINK_EVENTS = (links.NEW_LINK, links.DELETE_LINK, links.NEW_ADDRESS, links.DELETE_ADDRESS)
+# RTNLGRP_LINK, NEIGH, TC, IPV4_IFADDR, IPV4_ROUTE, IPV4_RULE, IPV6_IFADDR, IPV6_ROUTE,
+# IPV4_NETCONF, NEXTHOP
+_GROUPS = (1, 3, 4, 5, 7, 8, 9, 11, 24, 32)
+_LINK_EVENTS = (links.NEW_LINK, links.DELETE_LINK, links.DELETE_ADDRESS)
 _POLICY_EVENTS = (32, 33, 37, 45)  # RTM_NEWRULE, RTM_DELRULE, RTM_DELQDISC, RTM_DELTFILTER
 _EVENTS_AT_ONCE = 500
+_LINKS_READ_SINGLY = 4
+_EVERY_LINK = 0
 
 
 @dataclass(slots=True)
@@ -30,6 +36,7 @@ class Changes:
     lost: bool = False  # anything may be gone
     foreign: set[Prefix] = field(default_factory=set)
     damaged: set[Prefix] = field(default_factory=set)  # our routes that others touched
+    host: HostChanges = field(default_factory=HostChanges)
 
 
 def _read_all_foreign_routes() -> Candidates:
@@ -38,18 +45,24 @@ def _read_all_foreign_routes() -> Candidates:
 
 
 class Watcher:
-    def __init__(self, channel: Channel, report: Callable[[Changes], None]) -> None:
+    def __init__(self, channel: Channel, host: Host, report: Callable[[Changes], None]) -> None:
         self._channel = channel
+        self._host = host
         self._report = report
         self._events = Subscription(_GROUPS, ignored=channel)
         self._resync: asyncio.Task[None] | None = None
-        self.interfaces: dict[str, Interface] = links.read_interfaces(channel)
+        self._doubted: set[int] = set()  # links whose routes may have gone with no event
         self.macs: dict[tuple[int, Address], bytes] = {}
-        self.foreign = ForeignRoutes()
+        self.settings = LinkSettings()
+        self.foreign = host.routes
         self.foreign.replace_all(read_foreign_routes(channel))
-        self.foreign.changed.clear()
-        self._read_neighbors()
+        self._read_links()
+        host.settle()
         asyncio.get_running_loop().add_reader(self._events, self.poll)
+
+    @property
+    def interfaces(self) -> Mapping[str, Interface]:
+        return self._host.interfaces
 
     def close(self) -> None:
         if self._resync:
@@ -69,61 +82,107 @@ class Watcher:
             self._resync = asyncio.create_task(self._read_everything())
             return
         if messages:
-            self._digest(messages)
+            changes = Changes()
+            for message in messages:
+                self._digest(message, changes)
+            if any(message.kind in _LINK_EVENTS for message in messages):
+                links.await_change(self._channel)
+            self._read_doubted_routes()
+            self._publish(changes)
 
-    def _digest(self, messages: list[Message]) -> None:
-        changes = Changes()
-        doubt = False
-        for message in messages:
-            if message.kind in (routes.NEW_ROUTE, routes.DELETE_ROUTE):
-                doubt |= not self._on_route(message, changes)
-            elif message.kind in (links.NEW_NEIGHBOR, links.DELETE_NEIGHBOR):
+    def _digest(self, message: Message, changes: Changes) -> None:
+        match message.kind:
+            case routes.NEW_ROUTE | routes.DELETE_ROUTE:
+                self._on_route(message, changes)
+            case links.NEW_NEIGHBOR | links.DELETE_NEIGHBOR:
                 changes.neighbors |= self._on_neighbor(message)
-            elif message.kind in (nexthops.NEW_NEXTHOP, nexthops.DELETE_NEXTHOP):
-                ours = nexthops.may_be_ours(message)
-                changes.nexthops |= ours
-                doubt |= not ours
-            elif message.kind in _POLICY_EVENTS:
+            case links.NEW_LINK | links.DELETE_LINK:
+                self._on_link(message)
+            case links.NEW_ADDRESS | links.DELETE_ADDRESS:
+                self._on_address(message)
+            case links.NEW_SETTINGS | links.DELETE_SETTINGS:
+                self._on_settings(message)
+            case nexthops.NEW_NEXTHOP | nexthops.DELETE_NEXTHOP:
+                if nexthops.may_be_ours(message):
+                    changes.nexthops = True
+                elif message.kind == nexthops.DELETE_NEXTHOP or message.flags & REPLACE:
+                    self._doubted.add(_EVERY_LINK)
+            case kind if kind in _POLICY_EVENTS:
                 changes.policy = True
-        if any(message.kind in _LINK_EVENTS for message in messages):
-            # A link that goes down takes next hops and routes with it, and no event says so.
-            # That holds even if it is up again by now.
-            changes.interfaces = self._read_interfaces()
-            changes.nexthops = True
-            doubt = doubt or self._may_remove_routes(messages)
-        if doubt:
-            self.foreign.replace_all(read_foreign_routes(self._channel, self.foreign.protocols()))
-        self._publish(changes)
-
-    def _may_remove_routes(self, messages: list[Message]) -> bool:
-        """Reading the foreign routes again makes the kernel walk a full table, so it is rare."""
-        kinds = (links.NEW_LINK, links.DELETE_LINK)
-        states = [links.link_state(message) for message in messages if message.kind in kinds]
-        return (
-            any(message.kind == links.DELETE_ADDRESS for message in messages)
-            or not all(enabled for _, enabled, _ in states)
-            or self.foreign.need_carrier({index for index, _, carrier in states if not carrier})
-        )
 
     def _publish(self, changes: Changes) -> None:
-        changes.foreign, self.foreign.changed = self.foreign.changed, set()
+        changes.host = self._host.settle()
+        changes.interfaces = bool(changes.host.links)
+        changes.foreign = changes.host.prefixes
         self._report(changes)
 
-    def _on_route(self, message: Message, changes: Changes) -> bool:
-        """False if the event does not fit what is known."""
+    def _on_link(self, message: Message) -> None:
+        if (link := links.decode_link(message)) is None:
+            return
+        if message.kind == links.DELETE_LINK:
+            self._host.links.remove_link(link.ifindex)
+            self._doubted.add(link.ifindex)
+            return
+        self._host.links.set_link(link)
+        # A route on a next-hop object goes even with the carrier.
+        if not link.up and any(
+            not (link.enabled and found.connected) for found in self.foreign.by_link(link.ifindex)
+        ):
+            self._doubted.add(link.ifindex)
+
+    def _on_address(self, message: Message) -> None:
+        if (found := links.decode_address(message)) is None:
+            return
+        if message.kind == links.NEW_ADDRESS:
+            self._host.links.set_address(found)
+            return
+        self._host.links.remove_address(found)
+        if found.own.address < IPV6:
+            self._doubted.add(found.ifindex)  # all of a link's routes go with its last address
+            self._doubted.update(self.foreign.links_sourced_by(found.own.address))
+
+    def _on_route(self, message: Message, changes: Changes) -> None:
         decoded = routes.decode_route(message)
         if decoded is None:
-            return True
+            return
         table, prefix, route = decoded
+        hops = route.route.hops
         if table != routes.MAIN_TABLE:
             changes.policy |= route.protocol == routes.PROTOCOL
         elif route.protocol == routes.PROTOCOL:
             changes.damaged.add(prefix)
         elif message.kind == routes.NEW_ROUTE:
-            self.foreign.add(prefix, route, replacing=bool(message.flags & REPLACE))
+            first = not (is_ipv6(prefix) or message.flags & APPEND)
+            self.foreign.add(prefix, route, bool(message.flags & REPLACE), first)
+            if is_ipv6(prefix) and len(hops) > 1:  # it may have swallowed routes of one hop
+                self._doubted.update(hop.ifindex for hop in hops)
+        elif not self.foreign.remove(prefix, route):
+            self._doubted.update([hop.ifindex for hop in hops] or [_EVERY_LINK])
+
+    def _read_doubted_routes(self) -> None:
+        """Each reading makes the kernel walk its whole table, so there are few."""
+        foreign, channel = self.foreign, self._channel
+        doubted, self._doubted = self._doubted, set()
+        known = [found for ifindex in doubted for found in foreign.by_link(ifindex)]
+        affected = {hop.ifindex for found in known for hop in found.route.hops}
+        if _EVERY_LINK in doubted or len(affected) > _LINKS_READ_SINGLY:
+            foreign.replace_all(read_foreign_routes(channel, foreign.protocols()))
+            return
+        protocols = {found.protocol for found in known}
+        for ifindex in affected:
+            wanted = protocols | foreign.protocols(ifindex)
+            foreign.replace_by_link(ifindex, read_foreign_routes(channel, wanted, ifindex))
+
+    def _on_settings(self, message: Message) -> None:
+        if message.body[0] != socket.AF_INET:
+            return
+        ifindex, values = links.decode_settings(message)
+        if message.kind == links.DELETE_SETTINGS:
+            self.settings.forget(ifindex)
+        elif ifindex == links.FUTURE_LINKS:  # links that never had a value of their own follow it
+            self._read_settings()
         else:
-            return self.foreign.remove(prefix, route)
-        return True
+            self.settings.update(ifindex, values)
 
     def _on_neighbor(self, message: Message) -> bool:
         decoded = links.decode_neighbor(message)
@@ -137,13 +196,16 @@ class Watcher:
         self.macs[key] = mac
         return news
 
-    def _read_interfaces(self) -> bool:
-        before, self.interfaces = self.interfaces, links.read_interfaces(self._channel)
-        return before != self.interfaces
+    def _read_settings(self) -> None:
+        for message in links.dump_settings(self._channel):
+            self.settings.update(*links.decode_settings(message))
 
-    def _read_neighbors(self) -> None:
+    def _read_links(self) -> None:
+        channel = self._channel
+        self._host.links.replace_all(links.dump_links(channel), links.dump_addresses(channel))
+        self._read_settings()
         self.macs.clear()
-        for message in links.dump_neighbors(self._channel):
+        for message in links.dump_neighbors(channel):
             self._on_neighbor(message)
 
     async def _read_everything(self) -> None:
@@ -152,6 +214,5 @@ class Watcher:
         finally:
             self._resync = None
         asyncio.get_running_loop().add_reader(self._events, self.poll)
-        self._read_neighbors()
-        interfaces = self._read_interfaces()
-        self._publish(Changes(interfaces, neighbors=True, nexthops=True, policy=True, lost=True))
+        self._read_links()
+        self._publish(Changes(neighbors=True, nexthops=True, policy=True, lost=True))

@@ -1,26 +1,66 @@
-"""Links, their addresses and their neighbours, through pyroute2's codecs."""
+"""Links, their addresses, settings and neighbours.
 
+They are unpacked directly: pyroute2 takes seconds over the ten thousand that a host may have.
+"""
+
+import os
 import socket
 import struct
-from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
-from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 from pyroute2.netlink.rtnl.ndmsg import ndmsg
 
-from fib.entries import Address, Interface, InterfaceAddress, format_address, parse_address
-from fib.netlink.channel import CREATE, HEADER, Channel, Message
+from fib.entries import Address, InterfaceAddress, format_address, unpack_address
+from fib.netlink.channel import CREATE, HEADER, Channel, Message, read_attributes, read_number
 
-NEW_LINK, DELETE_LINK, _GET_LINK = 16, 17, 18
+NEW_LINK, DELETE_LINK, _GET_LINK, _SET_LINK = 16, 17, 18, 19
 NEW_ADDRESS, DELETE_ADDRESS, _GET_ADDRESS = 20, 21, 22
 NEW_NEIGHBOR, DELETE_NEIGHBOR, _GET_NEIGHBOR = 28, 29, 30
+NEW_SETTINGS, DELETE_SETTINGS, _GET_SETTINGS = 80, 81, 82
+ALL_LINKS, FUTURE_LINKS = -1, -2  # stand for an ifindex in settings
 
-_UP, _LOOPBACK, _RUNNING, _CARRIER = 0x1, 0x8, 0x40, 0x10000
-_SECONDARY, _DUPLICATE, _TENTATIVE = 0x01, 0x08, 0x40
+_LINK = struct.Struct("=BxHiII")
+_MAC, _NAME, _MTU, _MASTER, _LINK_INFO = 1, 3, 4, 10, 18
+_KIND, _MASTER_KIND = 1, 4
+_ENABLED, _LOOPBACK, _RUNNING, _CARRIER = 0x1, 0x8, 0x40, 0x10000
 _ETHERNET = 1
+
+_ADDRESS = struct.Struct("=4Bi")
+_FAR, _NEAR = 1, 2
+_SECONDARY, _DUPLICATE, _DEPRECATED, _TENTATIVE, _PERMANENT = 0x01, 0x08, 0x20, 0x40, 0x80
+
+_NEIGHBOR = struct.Struct("=B3xi4x")
+_NEIGHBOR_ADDRESS, _NEIGHBOR_MAC = 1, 2
 _USE = 0x01
+
+_SETTINGS_LINK, _FORWARDING, _RP_FILTER = 1, 2, 3
+
+
+class KernelLink(NamedTuple):
+    ifindex: int
+    name: str
+    enabled: bool = True
+    carrier: bool = True
+    mtu: int = 1500
+    loopback: bool = False
+    mac: bytes = b""
+    master: int = 0  # the bridge, bond or VRF that it belongs to
+    in_vrf: bool = False  # a VRF's own device too
+
+    @property
+    def up(self) -> bool:
+        return self.enabled and self.carrier
+
+
+class KernelAddress(NamedTuple):
+    ifindex: int
+    own: InterfaceAddress
+    scope: int = 0  # 0 is global, and a greater one is narrower
+    secondary: bool = False  # or for IPv6 temporary
+    deprecated: bool = False
+    usable: bool = True  # it has passed duplicate address detection
+    leased: bool = False  # by DHCP or a router advertisement
 
 
 def decode(codec: Callable[..., Any], message: Message) -> Any:
@@ -37,61 +77,89 @@ def encode(codec: Callable[..., Any], attributes: dict[str, Any], **fields: int)
     return bytes(message.data[HEADER.size : message.length])
 
 
-def _mac(text: str | None) -> bytes:
-    return bytes.fromhex(text.replace(":", "")) if text and len(text) == 17 else b""
+def await_change(channel: Channel) -> None:
+    """The kernel announces a link's or an address's end before it removes their routes.
+
+    It holds one lock throughout, which dumps need not take, but this futile request must.
+    """
+    channel.send([Message(_SET_LINK, 0, _LINK.pack(socket.AF_UNSPEC, 0, 0x7FFFFFFF, 0, 0))])
 
 
-def _read_addresses(channel: Channel) -> dict[int, tuple[InterfaceAddress, ...]]:
-    ranked = defaultdict(list)
-    for message in channel.dump(_GET_ADDRESS, encode(ifaddrmsg, {})):
-        found = decode(ifaddrmsg, message)
-        usable = not found["flags"] & (_DUPLICATE | _TENTATIVE)
-        if usable and found["family"] in (socket.AF_INET, socket.AF_INET6):
-            far = parse_address(found.get_attr("IFA_ADDRESS") or found.get_attr("IFA_LOCAL"))
-            near = parse_address(found.get_attr("IFA_LOCAL") or found.get_attr("IFA_ADDRESS"))
-            address = InterfaceAddress(near, found["prefixlen"], None if far == near else far)
-            ranked[found["index"]].append((found["flags"] & _SECONDARY, address))
-    return {
-        index: tuple(address for _, address in sorted(pairs, key=lambda pair: pair[0]))
-        for index, pairs in ranked.items()
-    }
+def dump_links(channel: Channel) -> list[KernelLink]:
+    return list(filter(None, map(decode_link, channel.dump(_GET_LINK, bytes(_LINK.size)))))
 
 
-def read_interfaces(channel: Channel) -> dict[str, Interface]:
-    links = [decode(ifinfmsg, message) for message in channel.dump(_GET_LINK, bytes(16))]
-    addresses = _read_addresses(channel)
-    interfaces = (
-        Interface(
-            name=link.get_attr("IFLA_IFNAME"),
-            index=link["index"],
-            up=~link["flags"] & (_UP | _RUNNING | _CARRIER) == 0,
-            mtu=link.get_attr("IFLA_MTU"),
-            addresses=addresses.get(link["index"], ()),
-            loopback=bool(link["flags"] & _LOOPBACK),
-            mac=_mac(link.get_attr("IFLA_ADDRESS")) if link["ifi_type"] == _ETHERNET else b"",
-        )
-        for link in links
+def decode_link(message: Message) -> KernelLink | None:
+    """None for what bridges and wireless drivers send in the same kind of message."""
+    family, hardware, index, flags, _ = _LINK.unpack_from(message.body)
+    found = read_attributes(message.body, _LINK.size)
+    if family != socket.AF_UNSPEC or _MTU not in found:
+        return None
+    info = read_attributes(found.get(_LINK_INFO, b""))
+    return KernelLink(
+        index,
+        os.fsdecode(found[_NAME].rstrip(b"\0")),
+        enabled=bool(flags & _ENABLED),
+        carrier=not ~flags & (_RUNNING | _CARRIER),
+        mtu=read_number(found, _MTU),
+        loopback=bool(flags & _LOOPBACK),
+        mac=found.get(_MAC, b"") if hardware == _ETHERNET else b"",
+        master=read_number(found, _MASTER),
+        in_vrf=b"vrf\0" in (info.get(_KIND), info.get(_MASTER_KIND)),
     )
-    return {interface.name: interface for interface in interfaces}
 
 
-def link_state(message: Message) -> tuple[int, bool, bool]:
-    """A link event's ifindex, whether the link is enabled, and whether it has carrier."""
-    index, flags = struct.unpack_from("=4xiI", message.body)
-    return index, message.kind == NEW_LINK and bool(flags & _UP), bool(flags & _CARRIER)
+def dump_addresses(channel: Channel) -> list[KernelAddress]:
+    """The older ones first, as events give them. The kernel lists IPv6's the other way round."""
+    found: list[KernelAddress] = []
+    for family, step in (socket.AF_INET, 1), (socket.AF_INET6, -1):
+        messages = channel.dump(_GET_ADDRESS, _ADDRESS.pack(family, 0, 0, 0, 0))
+        found += filter(None, (decode_address(m) for m in messages[::step] if m.body[0] == family))
+    return found
+
+
+def decode_address(message: Message) -> KernelAddress | None:
+    family, length, flags, scope, index = _ADDRESS.unpack_from(message.body)
+    if family not in (socket.AF_INET, socket.AF_INET6):
+        return None
+    found = read_attributes(message.body, _ADDRESS.size)
+    near = unpack_address(found.get(_NEAR) or found.get(_FAR, b""))
+    far = unpack_address(found[_FAR]) if _FAR in found else near
+    return KernelAddress(
+        index,
+        InterfaceAddress(near, length, None if far == near else far),
+        scope,
+        secondary=bool(flags & _SECONDARY),
+        deprecated=bool(flags & _DEPRECATED),
+        usable=not flags & (_DUPLICATE | _TENTATIVE),
+        leased=not flags & _PERMANENT,
+    )
+
+
+def dump_settings(channel: Channel) -> list[Message]:
+    return channel.dump(_GET_SETTINGS, struct.pack("=B3x", socket.AF_INET))
+
+
+def decode_settings(message: Message) -> tuple[int, dict[str, int]]:
+    """An ifindex, and those of its IPv4 sysctls that the message gives."""
+    found = read_attributes(message.body, 4)
+    names = {"forwarding": _FORWARDING, "rp_filter": _RP_FILTER}
+    values = {name: read_number(found, kind) for name, kind in names.items() if kind in found}
+    return struct.unpack("=i", found[_SETTINGS_LINK])[0], values
 
 
 def dump_neighbors(channel: Channel) -> list[Message]:
-    return channel.dump(_GET_NEIGHBOR, encode(ndmsg, {}, family=socket.AF_INET))
+    return channel.dump(_GET_NEIGHBOR, _NEIGHBOR.pack(socket.AF_INET, 0))
 
 
 def decode_neighbor(message: Message) -> tuple[int, Address, bytes] | None:
     """Ifindex, IPv4 address and MAC address of a neighbour; b"" while it is unresolved."""
-    if message.body[0] != socket.AF_INET:
+    family, index = _NEIGHBOR.unpack_from(message.body)
+    if family != socket.AF_INET:
         return None
-    found = decode(ndmsg, message)
-    mac = _mac(found.get_attr("NDA_LLADDR"))
-    return (found["ifindex"], parse_address(found.get_attr("NDA_DST")), mac)
+    found = read_attributes(message.body, _NEIGHBOR.size)
+    mac = found.get(_NEIGHBOR_MAC, b"")
+    return index, unpack_address(found[_NEIGHBOR_ADDRESS]), mac if len(mac) == 6 else b""
 
 
 def resolve_neighbor(ifindex: int, address: Address) -> Message:

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fib.entries import IPV6, NextHop, Prefix, Route, pack_address, unpack_address
+from fib.entries import IPV6, Address, NextHop, Prefix, Route, pack_address, unpack_address
 from fib.netlink.channel import (
     CREATE,
     REPLACE,
@@ -24,11 +24,12 @@ FIRST_IPV6_PREFIX = IPV6 << 8
 ONLINK = 4
 
 _DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _METRICS, _MULTIPATH = 1, 4, 5, 6, 8, 9
-_TABLE, _VIA, _NEXTHOP_ID, _MTU = 15, 18, 30, 2
+_SOURCE, _TABLE, _VIA, _NEXTHOP_ID, _MTU = 7, 15, 18, 30, 2
 _UNICAST, _UNREACHABLE, _THROW = 1, 7, 9
 _ANY_SCOPE = 255
 _CLONED = 0x200
-_KERNEL, _BOOT, _STATIC = 2, 3, 4
+_KERNEL, _BOOT, _STATIC, ADVERTISED, _DHCP = 2, 3, 4, 9, 16
+_IPV6_DEFAULT_METRIC = 1024
 _HEAD = struct.Struct("=8BI")
 _HOP = struct.Struct("=HBBi")
 
@@ -38,6 +39,7 @@ class KernelRoute:
     route: Route
     protocol: int
     metric: int
+    source: Address = 0  # for the host's own packets; an IPv4 route goes with that address
 
     @property
     def static(self) -> bool:
@@ -45,8 +47,25 @@ class KernelRoute:
         return self.protocol in (_BOOT, _STATIC)
 
     @property
+    def on_link(self) -> bool:
+        hops = self.route.hops
+        return len(hops) == 1 and not hops[0].gateway
+
+    @property
     def connected(self) -> bool:
-        return self.protocol == _KERNEL
+        """A link's subnet, as an address, DHCP or a router advertisement gives it."""
+        return self.on_link and self.protocol in (_KERNEL, ADVERTISED, _DHCP)
+
+    def precedes(self, prefix: Prefix, metric: int) -> bool:
+        """Whether it is meant to win over a route with that metric.
+
+        A route that is added with no metric gets 0 in IPv4 but 1024 in IPv6, and means the same.
+        """
+        return self.metric <= metric or (
+            self.metric == _IPV6_DEFAULT_METRIC
+            and prefix >= FIRST_IPV6_PREFIX
+            and self.protocol not in (ADVERTISED, _DHCP)
+        )
 
 
 class RouteTemplate:
@@ -95,11 +114,16 @@ def removal(table: int, metric: int) -> RouteTemplate:
     return RouteTemplate(DELETE_ROUTE, 0, table, metric, b"")
 
 
-def dump_routes(channel: Channel, table: int, protocol: int = 0) -> Iterator[Message]:
-    """The routes of one table, and of one protocol unless that is 0."""
+def dump_routes(
+    channel: Channel, table: int, protocol: int = 0, ifindex: int = 0
+) -> Iterator[Message]:
+    """The routes of one table; and of one protocol and by one link, unless those are 0."""
+    wanted = number_attribute(_TABLE, table)
+    if ifindex:
+        wanted += number_attribute(_INTERFACE, ifindex)
     for family in (socket.AF_INET, socket.AF_INET6):
         head = _HEAD.pack(family, 0, 0, 0, 0, protocol, 0, 0, 0)
-        for message in channel.stream(_GET_ROUTE, head + number_attribute(_TABLE, table)):
+        for message in channel.stream(_GET_ROUTE, head + wanted):
             if message.body[0] == family:  # a kernel without IPv6 answers with every family
                 yield message
 
@@ -125,7 +149,8 @@ def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:
     anywhere = bytes(4 if family == socket.AF_INET else 16)
     prefix = unpack_address(found.get(_DESTINATION, anywhere)) << 8 | length
     hops = tuple(_decode_hops(found, flags)) if route_type == _UNICAST else ()
-    route = KernelRoute(Route(hops), protocol, read_number(found, _METRIC))
+    source = unpack_address(found.get(_SOURCE, b"")) if family == socket.AF_INET else 0
+    route = KernelRoute(Route(hops), protocol, read_number(found, _METRIC), source)
     return read_number(found, _TABLE), prefix, route
 
 

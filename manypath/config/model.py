@@ -58,6 +58,7 @@ class Config(Section):
     distrust_labels: Interfaces = ()
     paths: Paths = Paths()
     multipath: Multipath = "ecmp"
+    flow_hash: Literal["ports", "addresses"] = "ports"
     deflection: Annotated[Deflection | None, BeforeValidator(_switch)] = Deflection()
     alternates: bool = True
     steer: Annotated[tuple[SteerRule, ...], BeforeValidator(one_or_more)] = ()

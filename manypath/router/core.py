@@ -5,7 +5,8 @@ from collections.abc import Coroutine, Mapping
 from pathlib import Path
 from typing import Any
 
-from fib.entries import Interface, Prefix, Route
+from fib.entries import Interface
+from fib.host.picture import HostChanges
 from fib.kernel import Kernel
 from manypath.config.model import Config
 from manypath.router.bfd.clients import BfdClients
@@ -26,11 +27,8 @@ class Core:
         self.upgraded = False  # the eBPF program is loaded
         self.adopted = False  # the kernel still holds routes of the previous process
 
-        self.interfaces: Mapping[str, Interface] = {}
-        self.interfaces_changed = Signal[[]]()
-        self.static_routes: Mapping[Prefix, Route] = {}  # other programs', but not connected ones
-        self.floating: frozenset[Prefix] = frozenset()  # those of them that yield to our routes
-        self.static_routes_changed = Signal[[]]()
+        self.host = kernel.host
+        self.host_changed = Signal[[HostChanges]]()
 
         self.rib = Rib(kernel)
         self.labels = Labels(kernel, lambda: self.config)
@@ -38,6 +36,10 @@ class Core:
         self.worker = Worker()
 
         self._tasks: set[asyncio.Task[Any]] = set()
+
+    @property
+    def interfaces(self) -> Mapping[str, Interface]:
+        return self.host.interfaces
 
     def spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
         """Run a background task. An exception in it is logged, and it ends with the daemon."""

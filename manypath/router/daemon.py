@@ -11,7 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fib.entries import format_address, holds, parse_prefix
+from fib.entries import format_address
+from fib.host.picture import HostChanges
 from fib.kernel import Kernel
 from manypath.config.load import Loaded, load_config
 from manypath.errors import UserError
@@ -28,7 +29,6 @@ from manypath.router.wiring import wire
 log = logging.getLogger("manypath")
 
 SETTLE_LIMIT = 10.0  # seconds that stale routes outlive recovery while work is still pending
-_NOT_ROUTED = [parse_prefix(text) for text in ("127.0.0.0/8", "::1/128", "fe80::/10")]
 
 
 def serve(config_file: Path, control_socket: Path, log_level: str) -> None:
@@ -46,7 +46,7 @@ class Daemon:
     def __init__(self, config_file: Path, loaded: Loaded, instance: Instance) -> None:
         self._config_file = config_file
         self._instance = instance
-        self._kernel = Kernel(self._on_interfaces, self._on_routes, instance.run_dir / "sysctls")
+        self._kernel = Kernel(self._on_host, self._on_refusals, instance.run_dir / "sysctls")
         self._core = Core(
             loaded.config,
             self._kernel,
@@ -68,7 +68,7 @@ class Daemon:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
             loop.add_signal_handler(number, self._begin_stop, number == signal.SIGUSR1)
         try:
-            self._kernel.start()
+            self._kernel.start(self._core.config.flow_hash == "ports")
         except OSError as error:
             raise UserError(f"cannot take charge of the kernel's routes: {error}") from None
         # A start that fails must leave the previous process's routes forwarding.
@@ -100,8 +100,7 @@ class Daemon:
     async def _start_services(self) -> None:
         core = self._core
         log.info("router %s is starting", format_address(core.config.router_id))
-        self._on_interfaces()
-        self._on_routes()
+        core.rib.follow_host({*core.host.connected, *core.host.routes.best})
         for service in (MetricsService(core, self._status.metrics), *wire(core)):
             await service.start()
             self._services.append(service)
@@ -160,6 +159,7 @@ class Daemon:
             ]
             if changed:
                 self._core.config = config
+                self._kernel.set_flow_hash(config.flow_hash == "ports")
                 for service in self._services:
                     service.configure(previous)
             log.info("reloaded; changed: %s", ", ".join(changed) or "nothing")
@@ -177,29 +177,12 @@ class Daemon:
         with contextlib.suppress(UserError):  # it becomes a warning
             await self._reload()
 
-    def _on_interfaces(self) -> None:
-        self._core.interfaces = dict(self._kernel.interfaces)
-        self._core.interfaces_changed.emit()
-        self._update_local_routes()
+    def _on_host(self, changes: HostChanges) -> None:
+        self._core.rib.follow_host(changes.prefixes)
+        self._core.host_changed.emit(changes)
 
-    def _on_routes(self) -> None:
-        foreign = self._kernel.foreign_routes.items()
-        static = {prefix: found.route for prefix, found in foreign if found.static}
-        floating = frozenset(filter(self._core.rib.floats, static))
-        if (static, floating) != (self._core.static_routes, self._core.floating):
-            self._core.static_routes, self._core.floating = static, floating
-            self._core.static_routes_changed.emit()
-            self._update_local_routes()
-
-    def _update_local_routes(self) -> None:
-        connected = {
-            address.network: interface.index
-            for interface in self._core.interfaces.values()
-            if interface.up
-            for address in interface.addresses
-            if not any(holds(scoped, address.address) for scoped in _NOT_ROUTED)
-        }
-        self._core.rib.set_local(connected, self._core.static_routes)
+    def _on_refusals(self) -> None:
+        self._core.rib.igp_changed.emit()
 
     def _commands(self) -> dict[str, Callable[..., Any]]:
         commands: dict[str, Callable[..., Any]] = {}

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fib.entries import Prefix, Route
+from fib.host.picture import HostChanges
 from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import OspfRoute, RouteType
@@ -37,20 +38,27 @@ class Igp:
         self._shared: dict[Route, Group] = {}
         self._sizes: Counter[Group | None] = Counter()
         core.rib.resolve_ospf = self._resolve
+        core.host_changed.connect(self._on_host)
         sinks.changed.connect(lambda: self.set_overrides(self._overrides))
 
     def on_calculated(self, calculator: Calculator, update: Update) -> None:
         self._table = calculator.table
         for prefixes, old, new in update.routes:
-            if _hops(old) != _hops(new):
+            if new and new.connected:
+                self._place_each(prefixes)
+            elif _hops(old) != _hops(new) or (old and old.connected):
                 self._place(prefixes, None if (hops := _hops(new)) is None else Route(hops))
                 self._forget_overrides(prefixes)
         if update.routes:
             self._place_each(self._floating)
             self._rib.igp_changed.emit()
 
+    def _on_host(self, changes: HostChanges) -> None:
+        routes = ((prefix, self._table.find(prefix)) for prefix in changes.prefixes)
+        self._place_each([prefix for prefix, route in routes if route and route.connected])
+
     def set_floating(self, offers: Mapping[Prefix, External]) -> None:
-        """What is redistributed from static routes that would yield to ours in the kernel.
+        """What is redistributed from routes that would yield to ours in the kernel.
 
         These stay in use unless OSPF has a better offer. Else two routers that each advertise one
         would send the traffic to each other.
@@ -89,12 +97,22 @@ class Igp:
 
     def _route(self, prefix: Prefix) -> Route | None:
         found = self._table.find(prefix)
-        if found is None or (hops := _hops(found)) is None:
+        if found is None:
             return None
+        if (hops := _hops(found)) is None:
+            return self._subnet_route(prefix, found)
         if (own := self._floating.get(prefix)) and not _outranks(found, own):
             return None
         override = self._override(prefix, hops)
         return override.route if override else Route(hops)
+
+    def _subnet_route(self, prefix: Prefix, found: OspfRoute) -> Route | None:
+        """We advertise a link's subnet even if the kernel has no route to it, so we make one."""
+        links = self._rib.host.links
+        if self._rib.hosts_own(prefix):
+            return None
+        own = [hop for hop in found.hops if hop.ifindex in links.networks.get(prefix, ())]
+        return next((Route((hop,)) for hop in own if not hop.gateway), None)
 
     def _override(self, prefix: Prefix, hops: Hops) -> Override | None:
         sink = self._sinks.of.get(prefix)

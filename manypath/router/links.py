@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from fib.entries import Interface
+from fib.host.picture import HostChanges
 from fib.tables import Link, Role
 from manypath.router.core import Core
 from manypath.router.labels import Draft, LabelSource
@@ -13,8 +15,19 @@ class Links(Service, LabelSource):
     def __init__(self, core: Core, ospf: OspfService) -> None:
         self._core = core
         self._ospf = ospf
-        core.interfaces_changed.connect(core.labels.refresh)
+        self._filled: dict[str, Interface] = {}
+        core.host_changed.connect(self._on_host)
         ospf.neighbors_changed.connect(core.labels.refresh)
+
+    def _on_host(self, changes: HostChanges) -> None:
+        if changes.links and (named := self._named()) != self._filled:
+            self._filled = named
+            self._core.labels.refresh()
+
+    def _named(self) -> dict[str, Interface]:
+        config, links = self._core.config, self._core.interfaces
+        names = (*(config.ospf.interfaces if config.ospf else ()), *config.trust_labels)
+        return {name: links[name] for name in names if name in links and not links[name].unfit}
 
     def warnings(self) -> Iterator[str]:
         config = self._core.config
@@ -23,11 +36,14 @@ class Links(Service, LabelSource):
             for name in names:
                 if name not in self._core.interfaces:
                     yield f"{key}: there is no interface {name}"
+                elif unfit := self._core.interfaces[name].unfit:
+                    yield f"{key}: {name} is left out: {unfit}"
 
     def fill(self, draft: Draft) -> None:
         config = self._core.config
         in_ospf = config.ospf.interfaces if config.ospf else {}
-        for name, interface in self._core.interfaces.items():
+        self._filled = self._named()
+        for name, interface in self._filled.items():
             neighbors = [n for n in self._ospf.neighbors if n.ifindex == interface.index]
             if neighbors:
                 draft.links[interface.index] = Link(
@@ -37,5 +53,5 @@ class Links(Service, LabelSource):
                     routers={neighbor.address: neighbor.router_id for neighbor in neighbors},
                     point_to_point=name in in_ospf and in_ospf[name].type == "point-to-point",
                 )
-            elif not interface.loopback and (name in in_ospf or name in config.trust_labels):
+            elif not interface.loopback:
                 draft.links[interface.index] = Link(Role.HOST, trusted=name in config.trust_labels)

@@ -7,6 +7,7 @@ from typing import Any
 from fib.entries import (
     NextHop,
     Prefix,
+    enclosing,
     format_address,
     format_prefix,
     parse_prefix,
@@ -15,7 +16,7 @@ from fib.entries import (
 from lsa.routing.destinations import NoPaths
 from manypath.errors import UserError
 from manypath.router.core import Core
-from manypath.router.rib import Source, enclosing
+from manypath.router.rib import Source
 from manypath.router.service import Json, Service
 from manypath.router.sinks import Sink, Sinks
 from manypath.router.tag_reports import TagReports
@@ -55,7 +56,7 @@ class Reports(Service):
     async def _routes(self, destination: str | None = None) -> Json:
         rib = self._rib
         if destination is None:
-            prefixes = sorted({*rib.connected, *rib.static, *rib.ospf, *rib.bgp})
+            prefixes = sorted({*rib.connected, *rib.foreign, *rib.ospf, *rib.bgp})
         else:
             prefixes = [find_route(self._core, destination)[1]]
         rows: list[Json] = []
@@ -80,11 +81,13 @@ class Reports(Service):
         if prefix in rib.connected:
             link = self._hops([NextHop(rib.connected[prefix])])
             rows.append({"protocol": "connected", "distance": 0, "next_hops": link})
-        if static := rib.static.get(prefix):
-            distance = 254 if rib.floats(prefix) else 1
-            rows.append(
-                {"protocol": "static", "distance": distance, "next_hops": hops(static.hops)}
-            )
+        if (found := rib.foreign.get(prefix)) and not (found.connected and rows):
+            row: Json = {
+                "protocol": "static" if found.static else "kernel",
+                "distance": 254 if rib.floats(prefix) else 1,
+                "next_hops": hops(found.route.hops),
+            }
+            rows.append(row)
         for group in filter(None, (rib.ospf.get(prefix), rib.bgp.get(prefix))):
             row = {
                 "protocol": "ospf" if group.source is Source.OSPF else "bgp",
@@ -111,11 +114,11 @@ class Reports(Service):
         return details | ({"tag": route.tag} if route.tag else {})
 
     def _hops(self, hops: Iterable[NextHop]) -> list[Json]:
-        names = {link.index: name for name, link in self._core.interfaces.items()}
+        links = self._core.host.links.by_index
         return [
             {
                 "gateway": format_address(hop.gateway) if hop.gateway else None,
-                "interface": names.get(hop.ifindex),
+                "interface": links[hop.ifindex].name if hop.ifindex in links else None,
                 "weight": hop.weight,
             }
             for hop in hops
@@ -164,7 +167,7 @@ class Reports(Service):
             return "the eBPF program is not loaded; see `show status`"
         if group is None:
             connected = prefix in self._rib.connected
-            return "it is directly connected" if connected else "its route is a static one"
+            return "it is directly connected" if connected else "its route is another program's"
         if group.source is not Source.OSPF:
             return "it is a BGP route, and no neighbour with explicit-paths offers another"
         if not self._core.config.paths.k:

@@ -4,16 +4,18 @@ import asyncio
 import contextlib
 import enum
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from fib.entries import IPV6, Address, NextHop, Prefix, Route, holds, make_prefix
+from fib.entries import Address, NextHop, Prefix, Route
+from fib.entries import enclosing as enclosing
 from fib.kernel import Kernel
+from fib.netlink.routes import KernelRoute
 from fib.routes import METRIC
 from manypath.router.signals import Signal
 
-_LINK_LOCAL = make_prefix(IPV6 | 0xFE80 << 112, 10)
+DEFAULT_ROUTE: Prefix = 0
 
 
 class Source(enum.Enum):
@@ -56,22 +58,24 @@ class Resolution:
     area: int | None = None
 
 
-def enclosing(address: Address) -> Iterator[Prefix]:
-    """Every prefix that holds the address, the longest first."""
-    return (make_prefix(address, n) for n in range(128 if address >= IPV6 else 32, -1, -1))
+def on_link(prefix: Prefix, ifindex: int, address: Address) -> Resolution:
+    return Resolution(prefix, Route((NextHop(ifindex, address),)), 0, True, True)
 
 
 class Rib:
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
-        self.connected: Mapping[Prefix, int] = {}  # the ifindex of each
-        self.static: Mapping[Prefix, Route] = {}
+        self.host = kernel.host
+        self.connected: Mapping[Prefix, int] = kernel.host.connected  # the ifindex of each
+        self.foreign: Mapping[Prefix, KernelRoute] = kernel.host.routes.best
+        self._ceded: set[Prefix] = set()  # a route of ours would displace one that should win
         self.ospf: dict[Prefix, Group] = {}
         self.bgp: dict[Prefix, Group] = {}
         self._ospf_destinations: dict[Prefix, Hashable] = {}
         self.resolve_ospf: Callable[[Prefix], Resolution | None] = lambda prefix: None
         self.igp_changed = Signal[[]]()
-        """`resolve` may now answer otherwise."""
+        """OSPF's routes, or the next hops that the kernel accepts, have changed."""
+        self.bgp_default_changed = Signal[[]]()
 
     def set_ospf(self, prefixes: Iterable[Prefix], group: Group | None) -> None:
         self._update(self.ospf, self.bgp, prefixes, group)
@@ -87,24 +91,35 @@ class Rib:
 
     def set_bgp(self, prefixes: Iterable[Prefix], group: Group | None) -> ByGroup:
         """The result is the prefixes that have moved, by the group that they have left."""
-        return self._update(self.bgp, self.ospf, prefixes, group)
+        default = self.bgp.get(DEFAULT_ROUTE)
+        left = self._update(self.bgp, self.ospf, prefixes, group)
+        if self.bgp.get(DEFAULT_ROUTE) is not default:
+            self.bgp_default_changed.emit()
+        return left
 
-    def set_local(self, connected: Mapping[Prefix, int], static: Mapping[Prefix, Route]) -> None:
-        before = {prefix: self.winner(prefix) for prefix in connected.keys() ^ self.connected}
-        self.connected, self.static = connected, static
-        for prefix, old in before.items():
-            self._install([prefix], old, self.winner(prefix))
-        self.igp_changed.emit()
+    def follow_host(self, prefixes: Iterable[Prefix]) -> None:
+        """Beneath a route with a lower metric ours stays, for the kernel to fall back on."""
+        for prefix in prefixes:
+            found = self.foreign.get(prefix)
+            ceded = prefix in self.connected or bool(
+                found and found.metric > METRIC and found.precedes(prefix, METRIC)
+            )
+            if ceded != (prefix in self._ceded):
+                old = self.winner(prefix)
+                self._ceded ^= {prefix}
+                self._install([prefix], old, self.winner(prefix))
 
     def retarget(self, group: Group, route: Route) -> None:
         if route != group.route:
             group.route = route
             if group.installed:
                 self._kernel.routes.set_group(group, route)
+            if group is self.bgp.get(DEFAULT_ROUTE):
+                self.bgp_default_changed.emit()
 
     def winner(self, prefix: Prefix) -> Group | None:
         """What we install for the prefix. A connected prefix is the kernel's own affair."""
-        if prefix in self.connected:
+        if prefix in self._ceded:
             return None
         return _nearer(self.ospf.get(prefix), self.bgp.get(prefix))
 
@@ -125,34 +140,46 @@ class Rib:
             await asyncio.wait_for(self._kernel.settled(), 0.5)
 
     def floats(self, prefix: Prefix) -> bool:
-        """Whether its static route yields to ours in the kernel, for its higher metric."""
-        found = self._kernel.foreign_routes.get(prefix)
-        return found is not None and found.metric > METRIC
+        """Whether another program's route to it yields to ours, for its higher metric."""
+        found = self.foreign.get(prefix)
+        return not (found is None or prefix in self.connected or found.precedes(prefix, METRIC))
+
+    def hosts_own(self, prefix: Prefix) -> bool:
+        """Whether a connected route or another program's wins, whatever we may learn."""
+        return prefix in self.connected or (prefix in self.foreign and not self.floats(prefix))
 
     def knows(self, prefix: Prefix) -> bool:
-        return any(prefix in table for table in (self.connected, self.static, self.ospf, self.bgp))
+        return any(prefix in table for table in (self.connected, self.foreign, self.ospf, self.bgp))
 
     def longest_match(self, address: Address) -> Prefix | None:
         return next(filter(self.knows, enclosing(address)), None)
 
-    def resolve(self, address: Address, ifindex: int = 0) -> Resolution | None:
-        """Resolve by connected, static and OSPF routes. A default route resolves nothing."""
-        if holds(_LINK_LOCAL, address):
-            route = Route((NextHop(ifindex, address),))
-            return Resolution(_LINK_LOCAL, route, 0, True, True) if ifindex else None
+    def resolve(self, address: Address) -> Resolution | None:
+        """Resolve by the host's routes and OSPF's. A default route resolves nothing."""
         for prefix in enclosing(address):
             if not prefix & 0xFF:
                 break
-            if link := self.connected.get(prefix):
-                return Resolution(prefix, Route((NextHop(link, address),)), 0, True, True)
-            if static := self.static.get(prefix):
-                found: Resolution | None = Resolution(prefix, static, 0, False)
+            theirs = self.foreign.get(prefix)
+            if theirs and not (self.floats(prefix) and prefix in self.ospf):
+                direct = theirs.on_link
+                found: Resolution | None = Resolution(prefix, theirs.route, 0, direct, direct)
+            elif link := self.connected.get(prefix):
+                found = on_link(prefix, link, address)
             else:
                 found = self.resolve_ospf(prefix)
             if found:
                 hops = tuple(h._replace(gateway=h.gateway or address) for h in found.route.hops)
                 return replace(found, route=replace(found.route, hops=hops)) if hops else None
         return None
+
+    def accepted(self, found: Resolution | None) -> Resolution | None:
+        """Without the hops that the kernel refuses; None if that leaves none."""
+        if found is None:
+            return None
+        hops = tuple(filter(self._kernel.accepts, found.route.hops))
+        if hops == found.route.hops:
+            return found
+        return replace(found, route=replace(found.route, hops=hops)) if hops else None
 
     def _update(
         self,
@@ -170,8 +197,8 @@ class Rib:
                 else:
                     del table[prefix]
         for old, moved in left.items():
-            if not self.connected.keys().isdisjoint(moved):
-                moved = [prefix for prefix in moved if prefix not in self.connected]
+            if not self._ceded.isdisjoint(moved):
+                moved = [prefix for prefix in moved if prefix not in self._ceded]
             if rivals.keys().isdisjoint(moved):  # as for nearly all of a full table
                 self._install(moved, old, group)
                 continue

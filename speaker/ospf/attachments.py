@@ -2,12 +2,22 @@
 
 from collections.abc import Iterator
 
+from fib.entries import Address
 from lsa.database import AreaId, Scope
 from speaker.ospf.binding import Binding, Unusable, bind
 from speaker.ospf.context import Context
 from speaker.ospf.domain import Domain
 from speaker.ospf.interface import Interface
 from speaker.ospf.settings import InterfaceSettings
+
+
+def _routers_heard(interface: Interface) -> list[Address]:
+    """Those that are refused only for the subnet that we speak from, too."""
+    refused = interface.refusals.current().values()
+    return [
+        *(neighbor.address for neighbor in interface.neighbors.values()),
+        *(each.address for each in refused if each.reason.startswith(("subnet", "mask"))),
+    ]
 
 
 class Attachments:
@@ -55,9 +65,15 @@ class Attachments:
         settings, host = self._context.settings, self._context.host
         bindings = {}
         self.unusable.clear()
+        running = {interface.name: interface for interface in self._context.interfaces.values()}
         for name, wanted in settings.interfaces.items():
+            lent, current, heard = host.lent, None, []
+            if interface := running.get(name):
+                current, heard = interface.binding.primary, _routers_heard(interface)
+                borrowed = current not in interface.binding.addresses
+                lent = current.address if borrowed and current.address in host.addresses else lent
             try:
-                bindings[name] = bind(host.links.get(name), wanted, host.lent)
+                bindings[name] = bind(host.links.get(name), wanted, lent, current, heard)
             except Unusable as error:
                 self.unusable[name] = str(error)
         return bindings

@@ -1,14 +1,15 @@
 """How a configured interface sits on a kernel link: which address it speaks from, and how."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from fib.entries import IPV6, Address, Interface, InterfaceAddress, holds
+from fib.entries import IPV6, Address, Interface, InterfaceAddress, Prefix, holds, parse_prefix
 from lsa.bodies import mask_of
 from pathcalc.topology import RouterId
 from speaker.ospf.settings import InterfaceSettings
 
 MINIMUM_MTU = 256
+_SELF_ASSIGNED = parse_prefix("169.254.0.0/16")
 
 
 class Unusable(Exception):
@@ -24,6 +25,7 @@ class Binding:
     addresses: tuple[InterfaceAddress, ...]  # the link's own
     loopback: bool
     unnumbered: bool
+    other_subnets: tuple[Prefix, ...] = ()  # on which it could speak instead
 
     @property
     def address(self) -> Address:
@@ -56,28 +58,52 @@ def lendable_address(links: Iterable[Interface], router_id: RouterId) -> Address
     return router_id if router_id in candidates else min(candidates, default=None)
 
 
-def bind(link: Interface | None, settings: InterfaceSettings, lent: Address | None) -> Binding:
+def bind(
+    link: Interface | None,
+    settings: InterfaceSettings,
+    lent: Address | None,
+    current: InterfaceAddress | None = None,
+    heard: Collection[Address] = (),
+) -> Binding:
+    """`current` is the address that it speaks from now, and `heard` are the routers on the link."""
     if link is None:
         raise Unusable("there is no such interface")
+    if link.unfit:
+        raise Unusable(link.unfit)
     if not link.up:
         raise Unusable("the link is down")
     addresses = ipv4_addresses(link)
     speaks = not (settings.passive or link.loopback)
-    if addresses:
-        # Of a host address and a subnet, the subnet is where the neighbours are.
-        primary = next((own for own in addresses if not _is_bare(own)), addresses[0])
-    elif speaks and settings.point_to_point and lent is not None:
-        primary = InterfaceAddress(lent, 32)
-    else:
+    candidates = sorted(addresses, key=lambda own: (_is_self_assigned(own), own.bare))
+    if speaks and settings.point_to_point and lent is not None:
+        real = sum(not _is_self_assigned(own) for own in candidates)
+        if not real or (current and current.address == lent and current not in candidates):
+            candidates.insert(real, InterfaceAddress(lent, 32))
+    if not candidates:
         raise Unusable("it has no IPv4 address")
-    if speaks and not settings.point_to_point and primary.length == 32:
-        raise Unusable("a /32 or peer address needs type: point-to-point")
+    if not settings.point_to_point and speaks:
+        candidates = [own for own in candidates if own.length < 32]
+        if not candidates:
+            raise Unusable("a /32 or peer address needs type: point-to-point")
     if speaks and link.mtu < MINIMUM_MTU:
         raise Unusable(f"its MTU is below {MINIMUM_MTU}")
-    mtu = min(link.mtu, 0xFFFF)
-    unnumbered = speaks and _is_bare(primary)
-    return Binding(link.name, link.index, mtu, primary, addresses, link.loopback, unnumbered)
+    primary = _choose(candidates, current, heard)
+    shown = tuple(own for own in addresses if own == primary or not _is_self_assigned(own))
+    others = tuple(own.network for own in addresses if own.network != primary.network)
+    mtu, unnumbered = min(link.mtu, 0xFFFF), speaks and primary.bare
+    return Binding(link.name, link.index, mtu, primary, shown, link.loopback, unnumbered, others)
 
 
-def _is_bare(own: InterfaceAddress) -> bool:
-    return own.length == 32 and own.peer is None
+def _choose(
+    candidates: list[InterfaceAddress], current: InterfaceAddress | None, heard: Collection[Address]
+) -> InterfaceAddress:
+    """A change ends the adjacencies, so it is made only to reach routers or for want of any."""
+    if heard and current in candidates:
+        candidates = [current, *candidates]
+    shared = (own for own in candidates if any(holds(own.network, other) for other in heard))
+    return next(shared, candidates[0])
+
+
+def _is_self_assigned(own: InterfaceAddress) -> bool:
+    """By RFC 3927, as a DHCP client does that gets no answer. No router may advertise it."""
+    return own.network == _SELF_ASSIGNED

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from fib import entries
-from fib.entries import Address, Prefix
+from fib.entries import Address, Prefix, holds
 from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.seat import Seat
@@ -17,6 +17,7 @@ from speaker.ospf import advertising, reception
 from speaker.ospf.attachments import Attachments
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.context import Context, Notice, Transmit
+from speaker.ospf.interface import Interface
 from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
 from speaker.ospf.settings import External, Settings
 from speaker.ospf.throttle import Throttle
@@ -42,6 +43,7 @@ class Speaker:
         """With `grace`, the routes of an earlier life still forward, and it restarts gracefully."""
         self._clock = clock = Clock(now, unix_time)
         self._advertise_timer = Timer(clock, self._advertise)
+        self._rebind_timer = Timer(clock, self._reconcile)
         self._throttle = Throttle(clock, self._calculate)
         self.context = Context(settings, clock, self._advertise_timer.within, self._lsas_changed)
         grace = grace if settings.interfaces else None
@@ -82,6 +84,8 @@ class Speaker:
         """`data` is what follows the IP header."""
         if interface := self.context.interfaces.get(ifindex):
             reception.receive(interface, source, destination, data)
+            if interface.binding.other_subnets:
+                self._notice_subnet(interface, source)
 
     def configure(self, settings: Settings) -> None:
         """Apply what differs. The router ID must be the same."""
@@ -161,10 +165,23 @@ class Speaker:
 
     def _leave(self) -> None:
         self._leaving = True
+        self._rebind_timer.stop()
         for neighbor in self.context.neighbors():
             neighbor.retransmissions.rush()
         if self._restart:
             self._restart.cancel()
+
+    def _notice_subnet(self, interface: Interface, source: Address) -> None:
+        """If the routers are all on another of the link's subnets, move there.
+
+        The wait lets one that speaks on several be heard on ours, and one of two like us go first.
+        """
+        binding = interface.binding
+        if any(holds(subnet, source) for subnet in binding.other_subnets) and not any(
+            holds(binding.primary.network, each.address) for each in interface.neighbors.values()
+        ):
+            hellos = 1.5 if source > binding.address else 3.5
+            self._rebind_timer.within(hellos * interface.settings.hello)
 
     def _reconcile(self) -> None:
         for interface in self._attachments.reconcile():

@@ -1,9 +1,11 @@
 """The BFD process. It and the daemon exchange lines of JSON on its standard input, a socket.
 
-From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier], ...]}`, all that it
-wants. To the daemon: a report after each change of state and once a second, with `sessions`,
-`rejected`, and the peers that `failed` since the last report. When the daemon goes, the kernel
-keeps forwarding, so the sessions that it still wanted are parked for the next process.
+From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier, *siblings], ...]}`,
+all that it wants. Siblings are other links on the same subnet, where the neighbour's packets may
+arrive instead, as any of them answers its ARP requests. To the daemon: a report after each change
+of state and once a second, with `sessions`, `rejected`, and the peers that `failed` since the last
+report. When the daemon goes, the kernel keeps forwarding, so the sessions that it still wanted are
+parked for the next process.
 """
 
 import contextlib
@@ -37,6 +39,7 @@ class Process:
         self._listeners: dict[socket.AddressFamily, socket.socket] = {}
         self._senders: dict[Peer, socket.socket] = {}
         self._sources: dict[Peer, Address] = {}
+        self._aliases: dict[Peer, Peer] = {}
         self._errors: dict[Peer, str] = {}
         self._failed: dict[Peer, str | None] = {}
         self._input = self._output = b""
@@ -54,7 +57,8 @@ class Process:
             # Packets first: if this process was held up, the neighbour is not to blame.
             now = time.monotonic()
             for listener in self._listeners.values():
-                for peer, hop_limit, data in sockets.read_packets(listener):
+                for sender, hop_limit, data in sockets.read_packets(listener):
+                    peer = self._aliases.get(sender, sender)
                     self._speaker.receive(peer, hop_limit, data, time.monotonic())
             self._speaker.advance(now)
             self._transmit()
@@ -81,12 +85,15 @@ class Process:
 
     def _configure(self, sessions: list[list[int]]) -> None:
         wanted = {}
-        for ifindex, address, local, interval, multiplier in sessions:
+        aliases: dict[Peer, Peer] = {}
+        for ifindex, address, local, interval, multiplier, *siblings in sessions:
             peer = Peer(ifindex, address)
             wanted[peer] = Timers(interval, multiplier)
+            aliases |= {Peer(sibling, address): peer for sibling in siblings}
             if self._sources.get(peer, local) != local:
                 self._forget(peer)
             self._sources[peer] = local
+        self._aliases = {alias: peer for alias, peer in aliases.items() if alias not in wanted}
         self._speaker.configure(wanted, time.monotonic())
         self._report_due = 0
 

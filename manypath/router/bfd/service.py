@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from fib.entries import format_address
+from fib.host.picture import HostChanges
 from manypath.config.model import Config
 from manypath.router.bfd.clients import BfdPeer
 from manypath.router.core import Core
@@ -43,7 +44,7 @@ class BfdService(Service):
 
     async def start(self) -> None:
         self._core.bfd.changed.connect(self._reconcile)
-        self._core.interfaces_changed.connect(self._reconcile)
+        self._core.host_changed.connect(self._on_host)
         self._reconcile()
 
     def configure(self, previous: Config) -> None:
@@ -88,6 +89,10 @@ class BfdService(Service):
             for peer in [min(clients.values())]
         ]
 
+    def _on_host(self, changes: HostChanges) -> None:
+        if changes.links:
+            self._reconcile()
+
     def _reconcile(self) -> None:
         if self._stopping:
             return
@@ -108,9 +113,11 @@ class BfdService(Service):
             return
         sessions = []
         for key, clients in self._clients.items():
-            peer = max(clients.values())  # one that names our address, if any does
+            # BGP's address comes first, as a neighbour's BGP may insist on it and its OSPF not.
+            peer = next((x for _, x in sorted(clients.items()) if x.local), min(clients.values()))
             milliseconds, multiplier = self._core.config.bfd.timers(peer.interface)
-            sessions.append([*key, peer.local, milliseconds * 1000, multiplier])
+            siblings = self._core.host.siblings(*key)
+            sessions.append([*key, peer.local, milliseconds * 1000, multiplier, *siblings])
         self._writer.write(json.dumps({"sessions": sessions}).encode() + b"\n")
 
     async def _supervise(self) -> None:

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 
 from bgpxm.aspath import origin_as
-from fib.entries import IPV6, Address
+from fib.entries import IPV6, Address, Interface, enclosing, holds
 from fib.tables import Link, Role
-from manypath.router.bgp.next_hops import interface_with
 from manypath.router.bgp.speaker import Speaker
 from manypath.router.core import Core
-from manypath.router.rib import enclosing
 
 
 def external_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link]:
@@ -18,17 +16,22 @@ def external_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link]:
         return {}
     links: dict[int, Link] = {}
     for address, neighbor in config.enabled.items():
-        found = core.rib.resolve(address)
-        if neighbor.as_ == config.as_ or not (found and found.connected):
+        link = core.host.link_to(address)
+        if neighbor.as_ == config.as_ or link is None:
             continue
-        index = found.route.hops[0].ifindex
+        index = link.index
         if known.get(index, Link()).role is not Role.CORE:
-            alone = address < IPV6 and found.prefix & 0xFF >= 30 and index not in links
+            alone = address < IPV6 and index not in links and _has_room_for_one(link, address)
             peers = links.get(index, Link()).peers
             if neighbor.explicit_paths and address < IPV6:
                 peers |= {address}
             links[index] = Link(Role.EXTERNAL, peers=peers, point_to_point=alone)
     return links
+
+
+def _has_room_for_one(link: Interface, neighbor: Address) -> bool:
+    lengths = [own.length for own in link.addresses if holds(own.network, neighbor)]
+    return min(lengths, default=0) >= 30
 
 
 def unlisted_host_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link]:
@@ -40,7 +43,7 @@ def unlisted_host_links(core: Core, known: Mapping[int, Link]) -> dict[int, Link
     for address, neighbor in config.enabled.items():
         if found := core.rib.resolve(address):
             others.update(hop.ifindex for hop in found.route.hops)
-        elif neighbor.as_ != config.as_ and (neighbor.ttl or 1) > 1:
+        elif neighbor.as_ != config.as_ and neighbor.multihop:
             return {}  # it is reached by a default route, and any link may bring its traffic
     return {
         interface.index: Link(Role.HOST)
@@ -53,7 +56,7 @@ def as_of(core: Core, speaker: Speaker, address: Address) -> int | None:
     """A neighbour's AS, or else the origin of the best route. A default route tells nothing."""
     if neighbor := speaker.config.enabled.get(address):
         return neighbor.as_
-    if interface_with(core, address):
+    if core.host.owns(address):
         return speaker.config.as_
     found = core.rib.resolve(address)
     # A border link may be in OSPF, but is then told by its one router and its size.

@@ -1,8 +1,6 @@
-"""The configured neighbours, as the engine and BFD want them."""
+"""The configured neighbours, as the engine wants them."""
 
-from fib.entries import holds
 from manypath.config.bgp import Bgp
-from manypath.router.bfd.clients import BfdPeer
 from manypath.router.bgp.restart import VERSIONS
 from manypath.router.core import Core
 from speaker.bgp.neighbor import Family, Neighbor
@@ -27,16 +25,3 @@ def engine_neighbors(core: Core, config: Bgp) -> list[Neighbor]:
         )
         for address, each in config.enabled.items()
     ]
-
-
-def bfd_peers(core: Core, config: Bgp) -> list[BfdPeer]:
-    """Those with `bfd` that are on a subnet of ours."""
-    peers = {
-        address: BfdPeer(interface.name, address, ours.address)
-        for address, neighbor in config.enabled.items()
-        if neighbor.bfd
-        for interface in core.interfaces.values()
-        for ours in reversed(interface.addresses)  # so that the primary one prevails
-        if holds(ours.network, address)
-    }
-    return list(peers.values())

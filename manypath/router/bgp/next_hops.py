@@ -1,29 +1,32 @@
 """Next hops in both directions: the way to a neighbour's, and the ones that we give as our own."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from math import lcm
 
 from bgpxm.export import NextHopSelf
 from bgpxm.routes import Via
-from fib.entries import IPV6, Address, Interface, NextHop, holds, parse_prefix
+from fib.entries import IPV6, Address, NextHop, host_prefix, is_link_local, is_loopback
 from manypath.router.core import Core
-from manypath.router.rib import Resolution
+from manypath.router.rib import Resolution, on_link
 
-_LINK_LOCAL = parse_prefix("fe80::/10")
 _HEAVIEST = 256
 
 
 def resolve(core: Core, via: Via) -> Resolution | None:
-    if interface_with(core, via.address):
+    """A next hop that the kernel refuses is as unreachable as one with no route."""
+    host, address = core.host, via.address
+    if host.owns(address):
         return None
-    found = core.rib.resolve(via.address) if via.address not in (0, IPV6) else None
-    if found and found.connected:
-        return found
-    link = core.rib.resolve(via.neighbor)
-    if via.link_local and not found and link and link.connected:
-        return core.rib.resolve(via.link_local, link.route.hops[0].ifindex)
-    # When the link to a direct neighbour fails, a covering route must not keep its routes alive.
-    return found if via.internal or _is_multihop(core, via.neighbor) else None
+    found = None
+    if address not in (0, IPV6) and not is_link_local(address):
+        # When the link to a direct neighbour fails, a covering route must not keep its routes.
+        if via.internal or is_multihop(core, via.neighbor):
+            found = core.rib.resolve(address)
+        if not found and (link := host.link_to(address)):
+            found = on_link(host_prefix(address), link.index, address)
+    if not found and via.link_local and (link := host.link_to(via.neighbor)):
+        found = on_link(host_prefix(via.link_local), link.index, via.link_local)
+    return core.rib.accepted(found)
 
 
 def shared_equally(ways: Iterable[tuple[NextHop, ...]]) -> tuple[NextHop, ...]:
@@ -42,19 +45,25 @@ def shared_equally(ways: Iterable[tuple[NextHop, ...]]) -> tuple[NextHop, ...]:
 
 
 def own_next_hops(
-    core: Core, neighbor: Address, local: Address, versions: Collection[int]
+    core: Core,
+    neighbor: Address,
+    local: Address,
+    versions: Collection[int],
+    before: Mapping[int, NextHopSelf],
 ) -> dict[int, NextHopSelf]:
-    """The session's own address, and for the other family one of the same interface."""
-    interface = interface_with(core, local)
-    addresses = [local, *(each.address for each in interface.addresses)] if interface else [local]
-    ipv4 = next((a for a in addresses if a < IPV6 and a >> 24 != 127), local if local < IPV6 else 0)
-    link_local = next((a for a in addresses if holds(_LINK_LOCAL, a)), 0)
-    ipv6 = next((a for a in addresses if a > IPV6 + 1 and not holds(_LINK_LOCAL, a)), 0)
-    link = core.rib.resolve(neighbor)
-    if not (
-        interface and link and link.connected and link.route.hops[0].ifindex == interface.index
-    ):
-        link_local = 0  # RFC 2545 3
+    """The session's own address, and for the other family one of the same interface.
+
+    Each stays as it was `before` while the interface has it.
+    """
+    interface = core.host.link_with(local, toward=neighbor)
+    present = [each.address for each in interface.addresses] if interface else []
+    given = [address for each in before.values() for address in each if address in present]
+    addresses = [a for a in (local, *given, *present) if not is_loopback(a)]
+    ipv4 = next((a for a in addresses if a < IPV6), local if local < IPV6 else 0)
+    ipv6 = next((a for a in addresses if a >= IPV6 and not is_link_local(a)), 0)
+    link_local = 0
+    if interface and interface is core.host.link_to(neighbor):  # RFC 2545 3
+        link_local = next(filter(is_link_local, addresses), 0)
     next_hops = {}
     if 4 in versions and ipv4:
         next_hops[4] = NextHopSelf(ipv4)
@@ -63,13 +72,6 @@ def own_next_hops(
     return next_hops
 
 
-def interface_with(core: Core, address: Address) -> Interface | None:
-    for interface in core.interfaces.values():
-        if any(each.address == address for each in interface.addresses):
-            return interface
-    return None
-
-
-def _is_multihop(core: Core, address: Address) -> bool:
+def is_multihop(core: Core, address: Address) -> bool:
     neighbor = core.config.bgp.enabled.get(address) if core.config.bgp else None
-    return neighbor is not None and (neighbor.ttl or 1) > 1
+    return neighbor is not None and neighbor.multihop

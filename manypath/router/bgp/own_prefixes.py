@@ -6,8 +6,8 @@ provider's default, and the provider sends them back.
 
 from collections.abc import Iterable
 
-from fib.entries import Prefix
-from manypath.router.rib import Rib, Source, enclosing
+from fib.entries import Prefix, enclosing
+from manypath.router.rib import Rib, Source
 
 
 def wider(prefixes: Iterable[Prefix]) -> set[Prefix]:
@@ -19,8 +19,10 @@ def would_loop(rib: Rib, prefix: Prefix) -> bool:
         if each > prefix:
             continue
         group = rib.winner(each) if each != prefix else rib.ospf.get(each)
-        if each in rib.connected or each in rib.static:
+        if rib.hosts_own(each):
             return False
         if group:
             return group.source is Source.EBGP
+        if each in rib.foreign:
+            return False
     return False

@@ -6,7 +6,8 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bgpxm.process import SLICE
-from fib.entries import Address, Prefix, parse_prefix
+from fib.entries import Address, Prefix, enclosing, parse_prefix
+from fib.host.picture import HostChanges
 from manypath.config.model import Config
 from manypath.errors import UserError
 from manypath.router.bfd.clients import BfdPeer
@@ -15,10 +16,9 @@ from manypath.router.bgp.pager import Pager
 from manypath.router.bgp.speaker import Speaker
 from manypath.router.bgp.warnings import warnings
 from manypath.router.core import Core
-from manypath.router.rib import enclosing
 from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
-from speaker.bgp.engine import EngineError
+from speaker.bgp.engine import Cease, EngineError
 
 log = logging.getLogger("manypath.bgp")
 
@@ -39,6 +39,7 @@ class BgpService(Service):
         self._failure: str | None = None
         self._pager = Pager()
         core.rib.igp_changed.connect(self._follow_igp)
+        core.host_changed.connect(self._follow_host)
         core.bfd.failed.connect(self._on_bfd_failure)
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
@@ -163,7 +164,14 @@ class BgpService(Service):
 
     def _on_bfd_failure(self, protocol: str, peer: BfdPeer) -> None:
         if protocol == "bgp" and self.speaker:
-            self.speaker.path_failed(peer.address)
+            self.speaker.path_failed(peer.address, "BFD has lost it", Cease.BFD_DOWN)
+
+    def _follow_host(self, changes: HostChanges) -> None:
+        concerned = bool(self.speaker and self.speaker.follow_host(changes))
+        # Rules that choose an exit apply on every link to hosts, named in the config or not.
+        exits = any(rule.use.exit or rule.use.as_path for rule in self._core.config.steer)
+        if concerned or (exits and changes.links):
+            self._core.labels.refresh()
 
     def _follow_igp(self) -> None:
         if self.speaker:

@@ -3,21 +3,23 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import filterfalse, starmap
+from itertools import starmap
 
 from bgpxm.explicit import Rivals
 from bgpxm.export import NextHopSelf
 from bgpxm.process import SLICE, PrefixLimitError, Process
 from bgpxm.routes import Gateway, Reach
 from fib.entries import Address, format_address
+from fib.host.picture import HostChanges
 from manypath.config.bgp import Bgp
 from manypath.router.bgp.installer import Installer
-from manypath.router.bgp.neighbors import bfd_peers, engine_neighbors
+from manypath.router.bgp.neighbors import engine_neighbors
 from manypath.router.bgp.next_hops import own_next_hops, resolve
 from manypath.router.bgp.publisher import Publisher
 from manypath.router.bgp.restart import VERSIONS, Restarts, versions
+from manypath.router.bgp.session_links import SessionLinks
 from manypath.router.core import Core
 from speaker.bgp import events
 from speaker.bgp.engine import Cease
@@ -47,6 +49,7 @@ class Speaker:
         self.installer = Installer(core, self.process)
         self.publisher = Publisher(core, self.installer, self.wake)
         self.restarts = Restarts(self.process)
+        self.links = SessionLinks(core.host)
         self.sessions: dict[Address, Session] = {}
         self.over_limit: dict[Address, str] = {}
         self.engine_deaths = 0
@@ -67,7 +70,7 @@ class Speaker:
             tables = [(address, v) for address, each in neighbors for v in each.versions(address)]
             self.restarts.defer(tables, self._loop.time(), self.config.restart_time)
         await self.engine.start(engine_neighbors(self.core, self.config), restarted=restarted)
-        self.core.bfd.want("bgp", bfd_peers(self.core, self.config))
+        self._request_bfd()
         self.wake()
 
     async def stop(self, graceful: bool) -> None:
@@ -84,6 +87,7 @@ class Speaker:
         self.process.configure(config.compile(self.core.config.router_id))
         for address in self.sessions.keys() - self.process.outputs.keys():
             del self.sessions[address]
+        self.links.keep(config.enabled)
         forgiven = {a for a in self.over_limit if previous.get(a) != config.enabled.get(a)}
         if forgiven:
             self.over_limit = {a: why for a, why in self.over_limit.items() if a not in forgiven}
@@ -98,23 +102,40 @@ class Speaker:
         self.follow_igp()
 
     def follow_igp(self) -> None:
-        self.core.bfd.want("bgp", bfd_peers(self.core, self.config))
+        self._request_bfd()
         self.process.table.resolve_again()
         self.installer.retarget()
         for address, session in self.sessions.items():
             output = self.process.outputs[address]
-            next_hops = self._own_next_hops(address, session.negotiated)
+            next_hops = self._own_next_hops(address, session.negotiated, output.next_hops)
             if next_hops != output.next_hops:
                 output.next_hops = next_hops
                 output.review()
         self._tell_rivals()
         self.wake()
 
-    def path_failed(self, address: Address) -> None:
-        """BFD has lost the neighbour. No route of its stays, not even a stale one."""
+    def follow_host(self, changes: HostChanges) -> bool:
+        """False if BGP has nothing to do with what changed, as with most of a busy host's links."""
+        table = self.process.table
+        involved = {*self.config.enabled, *(prefix >> 8 for prefix in table.settings.announce)}
+        involved.update(via.address for via in table.vias())
+        involved.update(each.local for each in self.links.of.values())
+        owners = self.core.host.links.owners
+        links = {n for x in self.links.of.values() for n in (x.ifindex, *owners.get(x.local, ()))}
+        if links.isdisjoint(changes.links | changes.fallen) and not changes.cover(involved):
+            if changes.prefixes and self._tell_rivals():
+                self.wake()
+            return False
+        for address, reason in self.links.lost(changes.fallen):
+            self.path_failed(address, reason, Cease.RESET)
+        self.follow_igp()
+        return True
+
+    def path_failed(self, address: Address, reason: str, cease: Cease) -> None:
+        """The neighbour is cut off. No route of its stays, not even a stale one."""
         if address in self.sessions:
-            self._down(events.Down(address, "BFD has lost it"))
-            self.engine.reset(address, Cease.BFD_DOWN)
+            self._down(events.Down(address, reason))
+            self.engine.reset(address, cease)
         self.process.down(address)
         self.installer.retarget()
         self.wake()
@@ -127,9 +148,14 @@ class Speaker:
         found = resolve(self.core, gateway.via)
         return Reach(found.cost, found.direct) if found else None
 
-    def _own_next_hops(self, address: Address, negotiated: Negotiated) -> dict[int, NextHopSelf]:
+    def _own_next_hops(
+        self, address: Address, negotiated: Negotiated, before: Mapping[int, NextHopSelf]
+    ) -> dict[int, NextHopSelf]:
         carried = versions(negotiated.families)
-        return own_next_hops(self.core, address, negotiated.local_address, carried)
+        return own_next_hops(self.core, address, negotiated.local_address, carried, before)
+
+    def _request_bfd(self) -> None:
+        self.core.bfd.want("bgp", self.links.bfd_peers(self.config.enabled))
 
     def _on_event(self, event: events.Event) -> None:
         match event:
@@ -155,23 +181,29 @@ class Speaker:
         now = self._loop.time()
         self.sessions[address] = Session(negotiated, now)
         self.over_limit.pop(address, None)
+        neighbor = self.config.enabled[address]
+        routable = neighbor.multihop or (neighbor.as_ == self.config.as_ and neighbor.ttl != 1)
+        self.links.up(address, negotiated.local_address, routable)
+        self._request_bfd()
         self.process.up(
             address,
             negotiated.router_id,
-            self._own_next_hops(address, negotiated),
+            self._own_next_hops(address, negotiated, {}),
             versions(negotiated.families),
             add_path=Family.IPV4 in negotiated.send_paths & negotiated.receive_paths,
         )
         self.restarts.up(address, negotiated, now)
         self._tell_rivals()
 
-    def _tell_rivals(self) -> None:
+    def _tell_rivals(self) -> bool:
         if outputs := [output for output in self.process.outputs.values() if output.add_path]:
             rib = self.core.rib
-            local = frozenset((*rib.connected, *filterfalse(rib.floats, rib.static)))
+            others = rib.foreign.keys() - rib.connected.keys()
+            local = frozenset((*rib.connected, *filter(rib.hosts_own, others)))
             rivals = Rivals(local, frozenset(rib.ospf))
             for output in outputs:
                 output.set_rivals(rivals)
+        return bool(outputs)
 
     def _down(self, event: events.Down) -> None:
         log.warning("BGP neighbour %s is down: %s", format_address(event.neighbor), event.reason)

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from fib.entries import format_address
-from manypath.router.bgp.neighbors import bfd_peers
+from fib.entries import Address, format_address
 from manypath.router.bgp.restart import versions
 from manypath.router.bgp.speaker import LIMIT_IDLE, Speaker
 from manypath.router.bgp.targets import MAX_DETAILED
@@ -11,6 +10,7 @@ from manypath.router.bgp.targets import MAX_DETAILED
 
 def warnings(speaker: Speaker) -> Iterator[str]:
     yield from _of_neighbors(speaker)
+    yield from _of_next_hops(speaker)
     if any(options.truncated for options in speaker.installer.targets.live):
         yield (
             f"the label tables hold {MAX_DETAILED} distinct sets of AS paths; "
@@ -18,13 +18,30 @@ def warnings(speaker: Speaker) -> Iterator[str]:
         )
 
 
+def _of_next_hops(speaker: Speaker) -> Iterator[str]:
+    unreachable: dict[Address, set[Address]] = {}
+    for gateway in speaker.process.table.gateways:
+        if gateway.alive and gateway.reach is None:
+            unreachable.setdefault(gateway.peer.address, set()).add(gateway.address)
+    for neighbor, addresses in sorted(unreachable.items()):
+        more = f" and {len(addresses) - 1} more" if len(addresses) > 1 else ""
+        yield (
+            f"BGP neighbour {format_address(neighbor)} gives the next hop "
+            f"{format_address(min(addresses))}{more}, which cannot be reached, so those routes "
+            "are not used"
+        )
+
+
 def _of_neighbors(speaker: Speaker) -> Iterator[str]:
     for address, why in speaker.over_limit.items():
         yield f"BGP neighbour {format_address(address)} is kept down {LIMIT_IDLE:.0f} s: {why}"
-    watched = {peer.address for peer in bfd_peers(speaker.core, speaker.config)}
+    watched = {peer.address for peer in speaker.links.bfd_peers(speaker.config.enabled)}
     for address, neighbor in speaker.config.enabled.items():
-        if neighbor.bfd and address not in watched:
-            yield f"no BFD with {format_address(address)}: it is on no subnet of ours"
+        name, host = format_address(address), speaker.core.host
+        if address not in speaker.sessions and (link := host.unfit_link_to(address)):
+            yield f"BGP neighbour {name} is on {link.name}, which cannot serve: {link.unfit}"
+        elif neighbor.bfd and address not in watched:
+            yield f"no BFD with {name}: it is on no subnet of ours whose link is up"
     for address, session in speaker.sessions.items():
         name, output = format_address(address), speaker.process.outputs[address]
         for version in sorted(versions(session.negotiated.families) - output.next_hops.keys()):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from fib.entries import Prefix
+from fib.host.picture import HostChanges
 from lsa.database import AreaId
 from lsa.opaque import RouterInformation
 from lsa.routing.calculator import Calculator, Update
@@ -17,7 +18,9 @@ from manypath.router.ospf import health, report_database, reports
 from manypath.router.ospf.driver import Driver
 from manypath.router.ospf.live import LiveNeighbor
 from manypath.router.ospf.record import RestartRecord
-from manypath.router.ospf.translation import redistributed_routes, speaker_settings, usable
+from manypath.router.ospf.redistribution import Redistribution
+from manypath.router.ospf.translation import speaker_settings
+from manypath.router.rib import DEFAULT_ROUTE
 from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
 from pathcalc.topology import RouterId
@@ -43,6 +46,7 @@ class OspfService(Service):
         self.information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
         self.information_changed = Signal[[]]()
         self.floating_offered = Signal[[Mapping[Prefix, External]]]()
+        self._redistribution = Redistribution(core.rib)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
         idle = Speaker(speaker_settings(core.config, False), 0, 0)  # until `start`
         self._driver = Driver(idle, self._publish)
@@ -66,9 +70,10 @@ class OspfService(Service):
         speaker = Speaker(settings, time.monotonic(), time.time(), grace, self.calculator)
         self._driver = Driver(speaker, self._publish)
         self._running = True
-        core.interfaces_changed.connect(self._follow_kernel)
-        core.static_routes_changed.connect(self._follow_kernel)
+        core.host_changed.connect(self._on_host)
+        core.rib.bgp_default_changed.connect(self._review_default_soon)
         core.bfd.failed.connect(self._on_bfd_failure)
+        self._redistribution.configure(self._section)
         self._follow_kernel()
         core.spawn(self._await_settling())
 
@@ -76,6 +81,7 @@ class OspfService(Service):
         if self._running:
             with self._driver.input() as speaker:
                 speaker.configure(speaker_settings(self._core.config, self._core.upgraded))
+            self._redistribution.configure(self._section)
             self._follow_kernel()
             self._request_bfd()
 
@@ -123,6 +129,7 @@ class OspfService(Service):
 
     def warnings(self) -> Iterator[str]:
         yield from health.warnings(self._speaker)
+        yield from self._redistribution.warnings()
         for name, failure in self._driver.transport.failures.items():
             yield f"OSPF is not running on {name}: {failure}"
 
@@ -134,15 +141,25 @@ class OspfService(Service):
     ) -> Json:
         return await report_database.database(self._speaker, area, type, router)
 
+    def _on_host(self, changes: HostChanges) -> None:
+        if self._redistribution.review(changes.prefixes) or changes.links:
+            self._follow_kernel()
+
+    def _review_default_soon(self) -> None:
+        """Not at once, as the speaker or the Rib may be in the middle of a change."""
+        asyncio.get_running_loop().call_soon(self._review_default)
+
+    def _review_default(self) -> None:
+        self._redistribution.neighbors = frozenset((x.ifindex, x.address) for x in self.neighbors)
+        if self._redistribution.review([DEFAULT_ROUTE]):
+            self._follow_kernel()
+
     def _follow_kernel(self) -> None:
         if self._running:
-            links, static = self._core.interfaces, self._core.static_routes
-            offers = redistributed_routes(self._section, links, static)
-            floating = usable({x: static[x] for x in self._core.floating if x in offers}, links)
-            self.floating_offered.emit({prefix: offers[prefix] for prefix in floating})
+            self.floating_offered.emit(self._redistribution.floating)
             with self._driver.input() as speaker:
-                speaker.set_links(links)
-                speaker.redistribute(offers)
+                speaker.set_links(self._core.interfaces)
+                speaker.redistribute(self._redistribution.offers)
 
     def _request_bfd(self) -> None:
         watched = {name for name, interface in self._section.interfaces.items() if interface.bfd}
@@ -164,6 +181,7 @@ class OspfService(Service):
             if tuple(live) != self.neighbors:
                 self.neighbors = tuple(live)
                 self._request_bfd()
+                self._review_default_soon()
                 if not self._recovering:
                     self._leave_record()
                 self.neighbors_changed.emit()

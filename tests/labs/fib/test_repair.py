@@ -73,29 +73,27 @@ def test_a_refused_next_hop_is_explained_and_tried_again(driver):
 
 def test_links_and_foreign_routes_are_followed(lab):
     calls = []
-    driver = Driver(
-        lab["r"],
-        labels=False,
-        on_interfaces=lambda: calls.append("links"),
-        on_foreign_routes=lambda: calls.append("routes"),
-    )
+    driver = Driver(lab["r"], labels=False, on_host=calls.append)
     kernel, prefix = driver.kernel, parse_prefix(PREFIX)
     lab["r"].run("ip address add 10.8.0.1 peer 10.8.0.2 dev eth1")
     lab["r"].run(f"ip route add {PREFIX} metric 9 nexthop via 10.0.1.2 nexthop via 10.0.2.2")
     lab["r"].run(f"ip route add {PREFIX} via 10.0.3.2")
     peered = InterfaceAddress(parse_address("10.8.0.1"), 32, parse_address("10.8.0.2"))
     wait_for(lambda: peered in kernel.interfaces["eth1"].addresses)
-    wait_for(lambda: prefix in kernel.foreign_routes and kernel.foreign_routes[prefix].metric == 0)
-    assert kernel.foreign_routes[prefix].static
-    assert kernel.foreign_routes[parse_prefix("10.0.1.0/24")].connected
+    wait_for(
+        lambda: prefix in kernel.host.routes.best and kernel.host.routes.best[prefix].metric == 0
+    )
+    assert kernel.host.routes.best[prefix].static
+    assert kernel.host.routes.best[parse_prefix("10.0.1.0/24")].connected
     lab["r"].run(
         "ip link set eth3 down"
     )  # the kernel drops its routes, and sends no event for them
     both = Route((hop(driver, *ONE), hop(driver, *TWO)))
-    wait_for(lambda: kernel.foreign_routes[prefix].route == both)
+    wait_for(lambda: kernel.host.routes.best[prefix].route == both)
     assert not kernel.interfaces["eth3"].up
     driver.close()
-    assert set(calls) == {"links", "routes"}
+    assert any(kernel.interfaces["eth3"].index in changes.fallen for changes in calls)
+    assert any(prefix in changes.prefixes for changes in calls)
 
 
 def test_lost_events_lead_to_a_resynchronisation(driver, caplog):
@@ -105,13 +103,13 @@ def test_lost_events_lead_to_a_resynchronisation(driver, caplog):
     driver.do(lambda _: driver.node.run("ip -batch -", input=commands))  # holds up the event loop
     wait_for(lambda: ours(driver.node) == {PREFIX: {ONE}})
     assert "events were lost" in caplog.text
-    assert set(many(12_000)) <= driver.kernel.foreign_routes.keys()
+    assert set(many(12_000)) <= driver.kernel.host.routes.best.keys()
     assert driver.kernel.interfaces["eth3"].mtu == 1300
 
 
 def test_a_foreign_route_that_goes_with_the_carrier_is_forgotten(lab, driver):
     driver.node.run("ip nexthop add id 1 via 10.0.3.2 dev eth3")
     driver.node.run(f"ip route add {PREFIX} nhid 1")
-    wait_for(lambda: parse_prefix(PREFIX) in driver.kernel.foreign_routes)
+    wait_for(lambda: parse_prefix(PREFIX) in driver.kernel.host.routes.best)
     lab["far"].run("ip link set eth3 down")
-    wait_for(lambda: parse_prefix(PREFIX) not in driver.kernel.foreign_routes)
+    wait_for(lambda: parse_prefix(PREFIX) not in driver.kernel.host.routes.best)

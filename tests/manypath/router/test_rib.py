@@ -27,7 +27,7 @@ class Router:
         self.sinks = SimpleNamespace(
             calculator=self.calculator, changed=Signal(), of={}, prefixes={}
         )
-        self.igp = igp.Igp(SimpleNamespace(rib=self.rib), self.sinks)
+        self.igp = igp.Igp(SimpleNamespace(rib=self.rib, host_changed=Signal()), self.sinks)
 
     def learn(self, prefixes, hops, kind=RouteType.INTRA_AREA):
         new = hops and OspfRoute(kind, 0, 7, hops, (1,))
@@ -64,7 +64,7 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
             router.rib.set_bgp(some + some[:1], group)
         elif step == 3:
             connected = dict.fromkeys(some[:3], 1)
-            router.rib.set_local(connected, {})
+            router.rib.follow_host(router.kernel.set_foreign(connected))
         elif step == 4:
             router.sort(some, chance.choice("xyz"))
         elif step == 5:
@@ -110,10 +110,9 @@ def test_many_prefixes_move_with_their_group(monkeypatch):
 def test_a_next_hop_resolves_by_the_longest_match_but_never_by_default():
     router = Router()
     router.learn([parse_prefix("0.0.0.0/0"), PREFIXES[1]], HOPS[1])
-    router.rib.set_local({parse_prefix("10.1.1.0/24"): 5}, {})
+    router.rib.follow_host(router.kernel.set_foreign({parse_prefix("10.1.1.0/24"): 5}))
     near, far = parse_address("10.1.1.9"), parse_address("10.1.2.9")
     assert router.rib.resolve(near).route == Route((NextHop(5, near),))
     assert (router.rib.resolve(far).route, router.rib.resolve(far).cost) == (Route(HOPS[1]), 7)
     assert router.rib.resolve(parse_address("192.0.2.1")) is None
     assert router.rib.resolve(parse_address("fe80::1")) is None
-    assert router.rib.resolve(parse_address("fe80::1"), 4).route.hops[0].ifindex == 4

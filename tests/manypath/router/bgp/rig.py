@@ -6,6 +6,7 @@ from types import SimpleNamespace
 from bgpxm.aspath import parse_path
 from bgpxm.attributes import Attributes
 from fib.entries import format_address, parse_address, parse_prefix
+from fib.netlink.links import KernelLink
 from manypath.config.load import parse_config
 from manypath.router.bgp import speaker
 from manypath.router.rib import Rib
@@ -32,7 +33,6 @@ bgp:
 class LabelKernel(Kernel):
     def __init__(self):
         super().__init__()
-        self.foreign_routes = {}
         self.listed = set()  # the destinations that the label tables have entries for
         self.unlisted_moves = 0
 
@@ -73,14 +73,20 @@ class Rig:
             config=config,
             rib=Rib(self.kernel),
             upgraded=True,
-            interfaces={},
+            host=self.kernel.host,
             bfd=SimpleNamespace(want=lambda *_: None),
             spawn=asyncio.create_task,
         )
-        self.core.rib.set_local({parse_prefix("192.0.2.0/24"): 7}, {})
+        self.kernel.host.links.set_link(KernelLink(7, "eth7"))
+        self.set_static({})
         self.speaker = speaker.Speaker(self.core, config.bgp, lambda: False)
         self.speaker.publisher.changed.connect(self._write_labels)
         self.tell = self.speaker.engine.tell
+
+    def set_static(self, routes):
+        self.core.rib.follow_host(
+            self.kernel.set_foreign({parse_prefix("192.0.2.0/24"): 7}, routes)
+        )
 
     def _write_labels(self):
         self.kernel.listed = set(self.speaker.installer.targets.live.values())

@@ -1,0 +1,5 @@
+"""The one picture of the host that all protocols use, kept up to date from netlink events.
+
+`links` holds the links and their addresses, and `foreign` other programs' routes. `picture` joins
+the two and answers the protocols' questions. `watcher` feeds them from the kernel.
+"""
