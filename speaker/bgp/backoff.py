@@ -18,3 +18,7 @@ class Backoff:
         wait = FIRST if lasted >= STABLE else self._wait
         self._wait = min(2 * wait, LONGEST)
         return wait * self._rng.uniform(0.75, 1.0)
+
+    def after_dial(self, reached: bool) -> float:
+        """Calls that do not reach the neighbour cost it nothing, and its link may soon be back."""
+        return self.next(0.0 if reached else STABLE)

@@ -3,7 +3,7 @@
 from fib.entries import Address, format_address
 from speaker.bgp.neighbor import GracefulRestart, Negotiated, Neighbor
 from speaker.bgp.wire.message import OPEN_ERROR, MessageError
-from speaker.bgp.wire.open import Open
+from speaker.bgp.wire.open import Open, encode_families
 
 
 def offer(neighbor: Neighbor, restarted: bool, was_up: bool) -> Open:
@@ -37,7 +37,8 @@ def negotiate(neighbor: Neighbor, theirs: Open, local_address: Address) -> Negot
         raise MessageError(OPEN_ERROR, 6, f"{theirs.hold_time} s")
     families = neighbor.families & theirs.families
     if not families:
-        raise MessageError(OPEN_ERROR, 7, "we have no address family in common")
+        missed = encode_families(neighbor.families)  # RFC 5492 5
+        raise MessageError(OPEN_ERROR, 7, "we have no address family in common", missed)
     paths = families if neighbor.add_path else frozenset()
     return Negotiated(
         router_id=theirs.router_id,

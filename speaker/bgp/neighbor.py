@@ -33,6 +33,8 @@ class Neighbor:
     ttl_security: int | None = None  # it is at most this many hops away (RFC 5082)
     add_path: bool = False  # offer to send and to receive several paths (RFC 7911)
     restart_time: int | None = None  # offer graceful restart (RFC 4724): 1 to 4095 seconds
+    open_wait: int = 60  # for its OPEN, and for its first KEEPALIVE if the hold time is 0
+    least_send_hold_time: int = 480  # for it to take more of what we send (RFC 9687)
 
     @property
     def internal(self) -> bool:

@@ -2,7 +2,7 @@
 
 import sys
 
-from speaker.bgp.exabgp.internals import complaint
+from speaker.bgp.exabgp.releases import complaint
 
 if trouble := complaint():
     print("trouble", trouble)

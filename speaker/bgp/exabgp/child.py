@@ -21,7 +21,7 @@ _SETTINGS = {
     "exabgp_api_cli": "false",
     "exabgp_daemon_drop": "false",
     "exabgp_daemon_user": "root",  # as we are: it opens port 179 when a neighbour is added
-    "exabgp_log_level": "FATAL",  # its log quotes the configuration, passwords and all
+    "exabgp_log_level": "FATAL",
 }
 
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 from fib.entries import Address, parse_address
 from speaker.bgp.backoff import Backoff
+from speaker.bgp.closing import STOP_WAIT
 from speaker.bgp.dispatch import Dispatcher
 from speaker.bgp.engine import Cease, EngineError, Listener, Status
 from speaker.bgp.events import EngineDied, Event, Update
@@ -19,7 +20,7 @@ from speaker.bgp.wire.message import CEASE, Notification
 
 log = logging.getLogger("manypath.bgp")
 
-STOP_TIMEOUT = 5.0
+STOP_TIMEOUT = STOP_WAIT + 2
 _REPORTS = ("state", "up", "down", "failed", "flushed", "ended")
 _parse_name = lru_cache(maxsize=4096)(parse_address)
 
@@ -114,18 +115,21 @@ class ExaBgpEngine:
         """Pass its commands on, and let it connect again unless it is to stay down."""
         address = session.neighbor.address
         if self._child:
-            if session.held and address not in self._idle and address in self._sessions:
-                session.release()
+            if session.held and self._sessions.get(address) is session:
+                if address in self._idle:
+                    session.refuse()
+                else:
+                    session.release()
             self._child.write(*session.commands)
         session.commands.clear()
         return session.take_events()
 
     async def _answer(self) -> str:
-        """Wait until ExaBGP has worked through our commands. The result is its complaint."""
+        """Wait until our commands and NOTIFICATIONs have had effect. The result is a complaint."""
         if not self._child:
             return "ExaBGP cannot be started"
         self._waiting = asyncio.get_running_loop().create_future()
-        self._child.write("control ping awaited")
+        self._child.write("control sync")
         return await self._waiting
 
     def _tell_waiter(self, trouble: str) -> bool:
@@ -163,15 +167,15 @@ class ExaBgpEngine:
         heard: set[Session] = set()
         for line in lines:
             verb, *words = line.split() or [""]
-            if verb == "neighbor":  # ADDRESS receive TYPE header 0x... body 0x...
-                if (session := self._session(verb, words[0])) and words[-2] == "body":
-                    session.message(int(words[2]), bytes.fromhex(words[-1][2:]))
+            if verb == "message":
+                if session := self._session(verb, words[0]):
+                    session.message(int(words[1]), bytes.fromhex(words[2]))
                     heard.add(session)
             elif verb in _REPORTS:
                 if session := self._session(verb, words[0]):
                     session.report(verb, words[1:])
                     self._dispatcher.now(self._settle(session))
-            elif verb not in ("done", ""):
+            elif verb not in ("done", "pong", ""):
                 self._remark(verb, words)
         for session in heard:
             self._dispatcher.now(self._settle(session))
@@ -185,9 +189,10 @@ class ExaBgpEngine:
         return self._sessions.get(address)
 
     def _remark(self, verb: str, words: list[str]) -> None:
-        if verb == "pong":
-            if words:
-                self._tell_waiter("")
+        if verb == "synced":
+            self._tell_waiter("")
+        elif verb == "note":
+            log.info("%s", " ".join(words))
         elif verb == "error":
             log.warning("ExaBGP refused a command")
         elif verb != "trouble":

@@ -25,7 +25,7 @@ class Outbox:
 
     @property
     def full(self) -> bool:
-        return self._prefixes >= LIMIT
+        return max(self._prefixes, len(self._queue)) >= LIMIT
 
     def add(self, update: Update) -> None:
         route, prefixes, path_id = update

@@ -1,69 +1,74 @@
-"""ExaBGP's session machine, with the corrections that a router needs. Runs in the child."""
+"""ExaBGP's session machine for one connection, corrected for a router. Runs in the child."""
 
-import contextlib
-import os
-import select
-import socket
-import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
-from exabgp.bgp.message import Notify, Open
+from exabgp.bgp import timer
+from exabgp.bgp.message import NOP, KeepAlive, Open
 from exabgp.bgp.message.open.capability import Capability
 from exabgp.bgp.message.open.capability.graceful import Graceful
-from exabgp.protocol.ip import IP
 from exabgp.reactor import peer, protocol
-from exabgp.reactor.network.error import NetworkError
-from exabgp.reactor.network.outgoing import Outgoing
-from exabgp.rib import RIB
+from exabgp.reactor.keepalive import KA
 
-from speaker.bgp.backoff import Backoff
-from speaker.bgp.wire.message import Notification, encode_notification
+from fib.entries import format_address
+from speaker.bgp import sockets
+from speaker.bgp.exabgp.reports import report
+from speaker.bgp.exabgp.stream import Stream
+from speaker.bgp.negotiation import negotiate
+from speaker.bgp.neighbor import GracefulRestart, Negotiated, Neighbor
+from speaker.bgp.rules import check_turn
+from speaker.bgp.wire import message
+from speaker.bgp.wire.open import decode_open, encode_open
 
-CONNECT_TIMEOUT = 10.0
+MESSAGES_PER_TURN = 50
+_NOTHING, _HEARD = NOP(), KeepAlive()
 
 
-def report(*words: object) -> None:
-    line = " ".join(" ".join(map(str, words)).split())
-    sys.stdout.buffer.write(line.encode("ascii", "replace") + b"\n")
-    sys.stdout.buffer.flush()
+class NotifiedError(Exception):
+    """The neighbour has sent a NOTIFICATION."""
+
+
+class HoldTimer(timer.ReceiveTimer):  # type: ignore[misc]
+    """ExaBGP's calls a late OPEN a bad header, and forbids keepalives if the hold time is 0."""
+
+    def __init__(self, session: Any, seconds: int, *_: object) -> None:
+        super().__init__(session, seconds, message.HOLD_EXPIRED, 0)
+
+    def check_ka(self, received: Any) -> None:
+        self.check_ka_timer(received)
+
+
+def correct_timers() -> None:
+    """ExaBGP's timers read the wall clock, whose steps would end sessions."""
+    timer.time = SimpleNamespace(time=time.monotonic)
+    peer.ReceiveTimer = HoldTimer
 
 
 class Protocol(protocol.Protocol):  # type: ignore[misc]
-    connection: Any
+    peer: "Peer"
 
-    def connect(self) -> Iterator[bool]:
-        """One attempt. ExaBGP itself tries a hundred times a second, and never says why."""
-        neighbor = self.neighbor
-        self.connection = Outgoing(
-            neighbor["peer-address"].afi,
-            neighbor["peer-address"].top(),
-            None if neighbor.auto_discovery else neighbor["local-address"].top(),
-            self.port,
-            neighbor["md5-password"],
-            neighbor["md5-base64"],
-            neighbor["outgoing-ttl"],
-        )
-        if failure := self.connection._connect():
-            raise NetworkError(f"cannot connect: {failure}")
-        deadline = time.monotonic() + CONNECT_TIMEOUT
-        while not self.connection.writing():
-            if time.monotonic() > deadline:
-                raise NetworkError("cannot connect: no answer")
-            yield False
-        if code := self.connection.io.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            raise NetworkError(f"cannot connect: {os.strerror(code).lower()}")
-        yield True
+    def read_message(self) -> Iterator[Any]:
+        while True:
+            yield self.peer.receive()
 
-    def write(self, message: Any, negotiated: Any = None) -> Any:
-        if isinstance(message, Open):
-            capabilities = message.capabilities
+    def validate_open(self) -> None:
+        """`negotiate` has judged it."""
+
+    def write(self, sent: Any, negotiated: Any = None) -> Any:
+        if isinstance(sent, Open):
             # The router answers a refresh itself, without the markers that this would promise.
-            capabilities.pop(Capability.CODE.ENHANCED_ROUTE_REFRESH, None)
-            if Capability.CODE.GRACEFUL_RESTART in capabilities:
-                capabilities[Capability.CODE.GRACEFUL_RESTART] = self.peer.restart_capability()
-        return super().write(message, negotiated)
+            sent.capabilities.pop(Capability.CODE.ENHANCED_ROUTE_REFRESH, None)
+            if restart := self.peer.restart:  # ExaBGP always claims that forwarding was preserved
+                kept = Graceful.FORWARDING_STATE * bool(restart.forwarding)
+                sent.capabilities[Capability.CODE.GRACEFUL_RESTART] = Graceful().set(
+                    Graceful.RESTART_STATE * restart.restarted,
+                    restart.time,
+                    [(afi, safi, kept) for afi, safi in self.neighbor.families()],
+                )
+        return super().write(sent, negotiated)
 
     def new_update(self, include_withdraw: bool) -> Iterator[Any]:
         """ExaBGP would leave the withdrawals out of a session's first batch."""
@@ -71,120 +76,105 @@ class Protocol(protocol.Protocol):  # type: ignore[misc]
         yield from super().new_update(True)
         self.peer.sending = False
 
-    def new_keepalive(self, comment: str = "") -> Any:
-        """It could land inside a half-written UPDATE, which serves as well."""
-        return iter(()) if self.peer.sending and not comment else super().new_keepalive(comment)
-
 
 class Peer(peer.Peer):  # type: ignore[misc]
-    """It is held down at first and after each session, until the router releases it.
+    """`step` runs it. Whatever ends the connection is raised from there."""
 
-    So no command that was meant for one session can reach the next.
-    """
-
-    def __init__(self, neighbor: Any, reactor: Any) -> None:
+    def __init__(
+        self,
+        neighbor: Any,
+        reactor: Any,
+        settings: Neighbor,
+        restart: GracefulRestart | None,
+        stream: Stream,
+        outgoing: bool,
+        on_state: Callable[["Peer"], None],
+    ) -> None:
         super().__init__(neighbor, reactor)
-        self.address = neighbor["peer-address"].top()
-        self.held = True
+        self.restart = restart
+        self.stream = stream
+        self.outgoing = outgoing
+        self.local_address = sockets.address_of(stream.sock.getsockname())
+        self.state = "opensent"
+        self.their_open = b""
+        self.agreed: Negotiated | None = None
         self.sending = False
-        self.flush_wanted = False
-        self._eager = False
-        self._restart_flags = 0, 0
-        self._backoff = Backoff()
-        self._next_dial = 0.0
-        self._up_since = 0.0
-        self._reported_state = ""
-        if neighbor.auto_discovery:  # the listener fails on a neighbour without a local address
-            neighbor["local-address"] = IP.create("::" if ":" in self.address else "0.0.0.0")
+        self.proto = Protocol(self).accept(stream)
+        self._settings = settings
+        self._name = format_address(settings.address)
+        self._on_state = on_state
+        self._heard = False
+        self._steps = self._live()
 
     @property
     def has_output(self) -> bool:
-        waiting = self.sending or self.neighbor.eor or self.neighbor.rib.outgoing.pending()
-        return bool(waiting and self.established())
+        waiting = self.neighbor.eor or self.neighbor.rib.outgoing.pending()
+        return bool(self.sending or waiting or self.stream.unsent)
 
-    @property
-    def busy(self) -> bool:
-        """Whether it has work that cannot wait for the next round of all neighbours."""
-        if self.proto is None:
-            return False
-        return self._eager or self.flush_wanted or not self.established()
+    def step(self) -> bool:
+        """Whether it has more to do at once. ExaBGP would spin behind a slow neighbour."""
+        self._heard = False
+        action = next(self._steps)
+        was_full = self.stream.full
+        self.stream.flush()
+        return self._heard or ((action == peer.ACTION.NOW or was_full) and not self.stream.full)
 
-    def release(self, restarted: bool, forwarding: bool) -> None:
-        # Offering route refresh turns ExaBGP's copy of all sent routes on, whatever is set.
-        self.neighbor.rib.uncache()
-        self.neighbor.rib = RIB(self.neighbor.name(), False, False, self.neighbor.families())
-        self.neighbor.eor.clear()
-        self._restart_flags = (
-            Graceful.RESTART_STATE * restarted,
-            Graceful.FORWARDING_STATE * forwarding,
+    def receive(self) -> Any:
+        """What ExaBGP's machine needs to know of what has arrived. It parses none of it."""
+        for count in range(MESSAGES_PER_TURN):
+            if not (received := self.stream.next_message()):
+                return _HEARD if count else _NOTHING
+            self._heard = True
+            kind, body = received
+            check_turn(kind, self.state)
+            if kind == message.NOTIFICATION:
+                raise NotifiedError(message.decode_notification(body))
+            if kind == message.OPEN:
+                return self._opened(body)
+            if self.state == "openconfirm":
+                break
+            if kind != message.KEEPALIVE:
+                report("message", self._name, kind, body)
+        return _HEARD
+
+    def _opened(self, body: bytes) -> Any:
+        """ExaBGP is shown only what was agreed, and with the families spelt out."""
+        theirs = decode_open(body)
+        self.their_open = body
+        self.agreed = agreed = negotiate(self._settings, theirs, self.local_address)
+        self._enter("openconfirm")
+        plain = replace(
+            theirs,
+            families=agreed.families,
+            send_paths=agreed.receive_paths,
+            receive_paths=agreed.send_paths,
+            restart=None,
         )
-        self.held = self.sending = self.flush_wanted = False
+        return Open.unpack_message(encode_open(plain)[message.HEADER_SIZE :])
 
-    def restart_capability(self) -> Any:
-        """ExaBGP itself always claims that forwarding was preserved."""
-        restarted, forwarding = self._restart_flags
-        families = [(afi, safi, forwarding) for afi, safi in self.neighbor.families()]
-        return Graceful().set(restarted, self.neighbor["capability"]["graceful-restart"], families)
+    def _enter(self, state: str) -> None:
+        self.state = state
+        self._on_state(self)
 
-    def end(self, notification: Notification) -> None:
-        """ExaBGP's own teardown sends no NOTIFICATION if graceful restart was offered."""
-        if self.proto and self.proto.connection and self.proto.connection.io:
-            with contextlib.suppress(OSError):
-                self.proto.connection.io.send(encode_notification(notification))
-        self.held = True
-        self._reset()
-        report("ended", self.address)
+    def _live(self) -> Iterator[Any]:
+        yield from (action for action in self._establish() if not self.established())
+        self._enter("established")
+        yield from self._main()
 
-    def run(self) -> Any:
-        self._report_state()
-        if self.held or (not self.proto and time.monotonic() < self._next_dial):
-            return peer.ACTION.LATER
-        action = super().run()
-        if self.flush_wanted and self.established() and not self.has_output:
-            self.flush_wanted = False
-            report("flushed", self.address, self.stats["send-update"])
-        # ExaBGP would spin for as long as the neighbour takes no more.
-        blocked = self.sending and self.proto and not self.proto.connection.writing()
-        action = peer.ACTION.LATER if blocked else action
-        self._eager = action == peer.ACTION.NOW
-        return action
+    def _read_open(self) -> Iterator[Any]:
+        hold_timer = HoldTimer(self.stream.session, self._settings.open_wait)
+        while (received := self.receive()) is _NOTHING:
+            hold_timer.check_ka(received)
+            yield peer.ACTION.LATER
+        yield received
 
-    def interest(self) -> int:
-        return select.POLLIN | (select.POLLOUT if self.has_output else 0)
-
-    def handle_connection(self, connection: Any) -> Any:
-        if self.held:
-            connection.close()
-            return True
-        return super().handle_connection(connection)
-
-    def _report_state(self) -> None:
-        if self.proto:
-            state = self.fsm.name().lower()
-        else:
-            state = "idle" if self.held else "connect" if self.generator else "active"
-        if state != self._reported_state and state != "established":
-            report("state", self.address, state)
-        self._reported_state = state
-
-    def _main(self) -> Any:
-        self._up_since = time.monotonic()
-        report("up", self.address, self.proto.connection.io.getsockname()[0].partition("%")[0])
-        return super()._main()
-
-    def _close(self, message: str = "", error: Any = "") -> None:
-        was_up = self.established()
-        now = time.monotonic()
-        self._next_dial = now + self._backoff.next(now - self._up_since if was_up else 0.0)
-        if not self.held and (error or was_up):
-            self.held = was_up
-            if isinstance(error, Notify):
-                cause = ["sent", error.code, error.subcode]
-            elif isinstance(error, NetworkError):
-                cause = ["lost", error]
-            else:  # the router has seen the NOTIFICATION, if there was one
-                cause = ["other"]
-            report("down" if was_up else "failed", self.address, *cause)
-        super()._close(message, error)
-        self._delay.reset()
-        self._report_state()
+    def _read_ka(self) -> Iterator[Any]:
+        """ExaBGP would spin here, send no more keepalives, and with hold time 0 wait for ever."""
+        seconds = self.proto.negotiated.holdtime or self._settings.open_wait
+        hold_timer = HoldTimer(self.stream.session, seconds)
+        keep_alive = KA(self.stream.session, self.proto)
+        while (received := self.receive()) is _NOTHING:
+            hold_timer.check_ka(received)
+            keep_alive()
+            yield peer.ACTION.LATER
+        self.recv_timer.check_ka(received)

@@ -3,41 +3,53 @@
 Routes go through ExaBGP's own API. Sessions are managed by the lines below, because a reload
 in ExaBGP is ignored while any route is queued, and drops the routes queued for every neighbour.
 
-    control add HEX                         a neighbour's configuration, which so stays off disk
+    control add PICKLE          a neighbour's settings, which so stay off disk, and if we restarted
     control remove ADDRESS
-    control release ADDRESS R F             let it connect, with these graceful restart flags
-    control end ADDRESS CODE SUBCODE        notify it and hold it down; answered by `ended`
-    control flush ADDRESS                   answered by `flushed` once its routes have left
-    control ping [WORD]                     answered by `pong [WORD]`
+    control release ADDRESS     let it have a session
+    control refuse ADDRESS      turn its calls away until then
+    control end ADDRESS PICKLE  send it that NOTIFICATION and hold it; answered by `ended`
+    control flush ADDRESS       answered by `flushed` once its routes have left
+    control ping                answered by `pong`
+    control sync                answered by `synced` once no connection is closing, or soon anyway
+
+`reports` lists the answers.
 """
 
+import contextlib
 import ctypes
 import os
+import pickle
 import select
 import signal
+import socket
 import sys
 import time
 from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
-from exabgp.bgp.message import Update
 from exabgp.configuration.configuration import Configuration
 from exabgp.environment import getenv
 from exabgp.logger import log
-from exabgp.protocol.ip import IP
-from exabgp.reactor import api, loop, peer
+from exabgp.reactor import api, loop
 from exabgp.reactor.api import processes
 from exabgp.reactor.api.response import Response
-from exabgp.reactor.network.error import NetworkError
 from exabgp.version import text as text_version
 
-from speaker.bgp.exabgp.peer import Peer, Protocol, report
-from speaker.bgp.exabgp.syntax import PREAMBLE
-from speaker.bgp.wire.message import PORT, Notification
+from fib.entries import Address, format_address, parse_address
+from speaker.bgp.acceptor import Acceptor, RefusedError
+from speaker.bgp.closing import STOP_WAIT
+from speaker.bgp.engine import EngineError
+from speaker.bgp.exabgp.attempts import Attempts
+from speaker.bgp.exabgp.peer import correct_timers
+from speaker.bgp.exabgp.reports import report
+from speaker.bgp.exabgp.stream import Lingering
+from speaker.bgp.exabgp.syntax import PREAMBLE, neighbor_section
+from speaker.bgp.neighbor import Neighbor
 
 _PR_SET_PDEATHSIG = 1
 _IDLE_MILLISECONDS = 50
+_ACCEPTS_PER_ROUND = 32
 
 
 class Streams(processes.Processes):  # type: ignore[misc]
@@ -71,67 +83,95 @@ class Reactor(loop.Reactor):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(Configuration([PREAMBLE], text=True))
         self.api = Api(self)
-        self._by_address: dict[str, tuple[str, Peer]] = {}
+        self._names: dict[Address, str] = {}  # ExaBGP's, by which `_peers` goes
+        self._acceptor = Acceptor()
+        self._lingering = Lingering()
         self._next_round = 0.0
+        self._sync_by: float | None = None
 
-    def control(self, verb: str, subject: str = "", *numbers: str) -> Iterator[bool]:
+    def control(self, verb: str, *words: str) -> Iterator[bool]:
         if verb == "ping":
-            report("pong", subject)
+            report("pong")
+        elif verb == "sync":
+            self._sync_by = time.monotonic() + STOP_WAIT
         elif verb == "add":
-            self._add(bytes.fromhex(subject).decode())
-        elif subject in self._by_address:
-            self._steer(verb, subject, *map(int, numbers))
+            self._add(*pickle.loads(bytes.fromhex(words[0])))
+        elif name := self._names.get(parse_address(words[0])):
+            self._steer(name, verb, *words[1:])
         yield True
 
-    def _steer(self, verb: str, address: str, *numbers: int) -> None:
-        name, session = self._by_address[address]
+    def _steer(self, name: str, verb: str, pickled: str = "") -> None:
+        attempts: Attempts = self._peers[name]
         if verb == "release":
-            session.release(*map(bool, numbers))
+            attempts.release()
+        elif verb == "refuse":
+            attempts.refuse()
         elif verb == "end":
-            session.end(Notification(numbers[0], numbers[1]))
+            attempts.end(pickle.loads(bytes.fromhex(pickled)))
         elif verb == "flush":
-            session.flush_wanted = True
+            attempts.flush_wanted = True
         else:
-            session.neighbor.rib.uncache()
-            del self._by_address[address], self._peers[name], self.configuration.neighbors[name]
+            attempts.retire()
+            address = attempts.settings.address
+            del self._names[address], self._peers[name], self.configuration.neighbors[name]
+            self._acceptor.remove(address)
 
-    def _add(self, section: str) -> None:
-        parsed = Configuration([PREAMBLE + section], text=True)
-        if parsed.reload() is not True:  # its message would quote the line, perhaps a password
-            report("trouble", "ExaBGP refuses the settings of", *section.split()[:2])
+    def _add(self, settings: Neighbor, restarted: bool) -> None:
+        parsed = Configuration([PREAMBLE + neighbor_section(settings)], text=True)
+        if parsed.reload() is not True:
+            report("trouble", "ExaBGP refuses the settings of", format_address(settings.address))
             return
         ((name, neighbor),) = parsed.neighbors.items()
-        session = Peer(neighbor, self)
         self.configuration.neighbors[name] = neighbor
-        self._by_address[session.address] = name, session
-        self.register_peer(name, session)
-        anywhere = IP.create("::" if ":" in session.address else "0.0.0.0")
-        key = neighbor["md5-password"]
+        self._names[settings.address] = name
+        self.register_peer(name, Attempts(settings, restarted, neighbor, self, self._lingering))
         try:
-            self.listener._listen(anywhere, neighbor["peer-address"], PORT, key, True, None)
-        except NetworkError as error:
-            report("trouble", f"cannot listen on TCP port {PORT}: {error}")
+            self._acceptor.add([settings])
+        except EngineError as error:
+            report("trouble", error)
 
-    def _listen_for_neighbors(self) -> bool:
-        return True
+    def _accept(self, listening: socket.socket) -> None:
+        try:
+            address, sock = self._acceptor.accept(listening)
+        except RefusedError as refusal:
+            if refusal.neighbor is None:
+                report("note", refusal)
+            else:
+                self._peers[self._names[refusal.neighbor]].failed(str(refusal))
+        else:
+            self._peers[self._names[address]].connected(sock, outgoing=False)
 
-    def active_peers(self) -> Any:
+    def established_peers(self) -> set[str]:
+        return {name for name, attempts in self._peers.items() if attempts.session}
+
+    def active_peers(self) -> set[str]:
         """ExaBGP gives every neighbour a turn for each message to or from any one of them."""
         now = time.monotonic()
         if now < self._next_round:
-            return {name for name, session in self._by_address.values() if session.busy}
+            return {name for name, attempts in self._peers.items() if attempts.busy}
         self._next_round = now + _IDLE_MILLISECONDS / 1000
-        return super().active_peers()
+        for listening in self._acceptor.listening.values():
+            with contextlib.suppress(OSError):  # nobody else is calling
+                for _ in range(_ACCEPTS_PER_ROUND):
+                    self._accept(listening)
+        self._lingering.serve(now)
+        if self._sync_by is not None and (now >= self._sync_by or not self._lingering.streams):
+            self._sync_by = None
+            report("synced")
+        return set(self._peers)
 
     def _wait_for_io(self, sleeptime: int) -> tuple[()]:
         """ExaBGP goes on polling closed sockets, which slows it to 100 messages a second."""
         if sleeptime and self.asynchronous.ready():
             poller = select.poll()
-            for source in (0, *self.listener._sockets):
-                poller.register(source, select.POLLIN)
-            for _, session in self._by_address.values():
-                if session.socket() >= 0:
-                    poller.register(session.socket(), session.interest())
+            poller.register(0, select.POLLIN)
+            for listening in self._acceptor.listening.values():
+                poller.register(listening, select.POLLIN)
+            for stream in self._lingering.streams:
+                poller.register(*stream.interest())
+            for attempts in self._peers.values():
+                for sock, events in attempts.interests():
+                    poller.register(sock, events)
             poller.poll(_IDLE_MILLISECONDS)
             self._next_round = 0.0
         return ()
@@ -142,8 +182,5 @@ def main() -> int:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     log.init(getenv())
     loop.Processes = Streams
-    peer.Protocol = Protocol
-    # The router judges each UPDATE by RFC 7606. ExaBGP would end the session over some.
-    empty = Update([], {})
-    Update.unpack_message = lambda *_: empty
+    correct_timers()
     return int(Reactor().run())

@@ -4,31 +4,26 @@ It takes ExaBGP's lines, and leaves `commands` for ExaBGP and `take_events` for 
 """
 
 import logging
-import os
-import re
+import pickle
 from collections.abc import Iterable
 
-from fib.entries import format_address, parse_address
+from fib.entries import Address, format_address
 from speaker.bgp.engine import Status
 from speaker.bgp.events import Down, Event, Up, Update, Writable
 from speaker.bgp.exabgp.outbox import Outbox
-from speaker.bgp.exabgp.syntax import is_unicast, neighbor_section, route_command
+from speaker.bgp.exabgp.syntax import is_unicast, route_command
 from speaker.bgp.exchange import Exchange
-from speaker.bgp.negotiation import negotiate, offer
+from speaker.bgp.negotiation import negotiate
 from speaker.bgp.neighbor import Family, Neighbor
-from speaker.bgp.wire.message import (
-    NOTIFICATION,
-    OPEN,
-    ROUTE_REFRESH,
-    UPDATE,
-    MessageError,
-    Notification,
-    decode_notification,
-)
+from speaker.bgp.wire.message import MessageError, Notification
 from speaker.bgp.wire.open import decode_open
 from speaker.bgp.wire.update import fits
 
 log = logging.getLogger("manypath.bgp")
+
+
+def _pickled(value: object) -> str:
+    return pickle.dumps(value).hex()
 
 
 class Session:
@@ -37,15 +32,12 @@ class Session:
         self.name = format_address(neighbor.address)
         self.status = Status()
         self.commands: list[str] = []
-        self.held = True  # ExaBGP neither calls nor answers it until `release`
+        self.held = True  # ExaBGP starts no session with it until `release`
         self.ending = 0  # unanswered `end` commands; until the answer, its lines are out of date
         self._restarted = restarted
-        self._was_up = False
         self._events: list[Event] = []
         self._exchange: Exchange | None = None
         self._outbox = Outbox()
-        self._open = b""
-        self._notified: Notification | None = None
         self._sent_before = 0
 
     def take_events(self) -> list[Event]:
@@ -54,81 +46,58 @@ class Session:
         return events
 
     def introduce(self) -> None:
-        self.commands.append(f"control add {neighbor_section(self.neighbor).encode().hex()}")
+        self.commands.append(f"control add {_pickled((self.neighbor, self._restarted))}")
 
     def release(self) -> None:
         self.held = False
-        restart = offer(self.neighbor, self._restarted, self._was_up).restart
-        flags = f"{restart.restarted:d} {bool(restart.forwarding):d}" if restart else "0 0"
-        self.commands.append(f"control release {self.name} {flags}")
+        self.commands.append(f"control release {self.name}")
         self.status.state = "active"
+
+    def refuse(self) -> None:
+        self.commands.append(f"control refuse {self.name}")
 
     def end(self, notification: Notification, reason: str = "") -> None:
         self.ending += 1
-        self.commands.append(f"control end {self.name} {notification.code} {notification.subcode}")
+        self.commands.append(f"control end {self.name} {_pickled(notification)}")
         self._down(f"we sent: {reason or notification}")
 
     def engine_died(self, reason: str) -> None:
         self._down(reason, engine_died=True)
-        self._restarted, self._was_up = self._restarted or self._was_up, False
         self.commands.clear()
 
     def message(self, kind: int, body: bytes) -> None:
-        """A message from the neighbour."""
-        if self.ending:
-            return
-        if kind == OPEN:
-            self._open = body
-        elif kind == NOTIFICATION:
-            self._notified = decode_notification(body)
-        elif kind in (UPDATE, ROUTE_REFRESH) and self._exchange:
+        """An UPDATE or a ROUTE-REFRESH from the neighbour."""
+        if self._exchange and not self.ending:
             try:
                 self._exchange.receive(kind, body)
             except MessageError as error:
                 self.end(error.notification, str(error))
 
     def report(self, verb: str, words: list[str]) -> None:
-        """A line from `peer`."""
+        """A line from the child."""
         if self.ending:
             self.ending -= verb == "ended"
         elif verb == "state":
             self.status.state = words[0]
         elif verb == "up":
-            self._up(words[0])
+            self._up(int(words[0]), bytes.fromhex(words[1]))
         elif verb == "flushed":
             self._flushed(int(words[0]))
         elif verb == "down":
-            self._down(self._reason(words), graceful=words[0] == "lost")
+            self._down(bytes.fromhex(words[0]).decode(), graceful=words[1] == "lost")
         elif verb == "failed":
-            self._failed(self._reason(words))
-
-    def _reason(self, words: list[str]) -> str:
-        notified, self._notified = self._notified, None
-        if words[0] == "sent":
-            return f"we sent: {Notification(int(words[1]), int(words[2]))}"
-        if words[0] == "lost":
-            text = " ".join(words[1:])
-            if error := re.search(r"\[Errno (\d+)\]", text):
-                what = "cannot connect" if text.startswith("cannot connect") else "connection lost"
-                return f"{what}: {os.strerror(int(error[1])).lower()}"
-            return "it closed the connection" if "closed by the remote" in text else text
-        return f"it sent: {notified}" if notified else "an error in ExaBGP"
+            self._failed(bytes.fromhex(words[0]).decode())
 
     def _failed(self, reason: str) -> None:
         if reason != self.status.last_error:
             log.info("no session with %s: %s", self.name, reason)
         self.status.last_error = reason
 
-    def _up(self, local_address: str) -> None:
-        try:
-            theirs = decode_open(self._open)
-            negotiated = negotiate(self.neighbor, theirs, parse_address(local_address))
-        except MessageError as error:
-            self._failed(f"we sent: {error}")
-            self.end(error.notification, str(error))
-            return
+    def _up(self, local_address: Address, their_open: bytes) -> None:
+        """The child has accepted that OPEN by the same rules."""
+        negotiated = negotiate(self.neighbor, decode_open(their_open), local_address)
         self._exchange = Exchange(self.neighbor, negotiated, self.status)
-        self._was_up = True
+        self._restarted = True  # as any later child must tell the neighbour
         self._sent_before = self.status.updates_sent
         self.status.state = "established"
         self._events.append(Up(self.neighbor.address, negotiated))

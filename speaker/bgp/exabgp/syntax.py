@@ -3,7 +3,6 @@
 Only numbers, addresses and encoded bytes are written, so no text of a user's can become syntax.
 """
 
-import base64
 from collections.abc import Sequence
 
 from fib.entries import IPV6, Prefix, format_address, format_prefix
@@ -17,35 +16,27 @@ PREAMBLE = f"process {PROCESS} {{\nrun /bin/true;\nencoder text;\n}}\n"
 
 
 def neighbor_section(neighbor: Neighbor) -> str:
+    """ExaBGP is handed its connections, so it needs no password, TTL or local address."""
     lines = [
         f"router-id {format_address(neighbor.router_id)}",
         f"local-as {neighbor.local_as}",
         f"peer-as {neighbor.remote_as}",
         f"hold-time {neighbor.hold_time}",
-        f"outgoing-ttl {neighbor.hop_limit}",
-        f"passive {str(neighbor.passive).lower()}",
         "adj-rib-in false",
         "adj-rib-out false",
         "manual-eor true",
     ]
-    if neighbor.local_address is not None:
-        lines.append(f"local-address {format_address(neighbor.local_address)}")
-    if neighbor.password:
-        key = base64.b64encode(neighbor.password.encode()).decode()
-        lines += [f"md5-password {key}", "md5-base64 true"]
     capabilities = ["asn4 enable", "route-refresh enable", "extended-message disable"]
     if neighbor.add_path:
         capabilities.append("add-path send/receive")
     if neighbor.restart_time is not None:
         capabilities.append(f"graceful-restart {neighbor.restart_time}")
-    # Messages come as bytes: ExaBGP's JSON drops the types of segments and of next hops.
-    receive = _section("receive", ["packets", "open", "update", "notification", "refresh"])
     return _section(
         f"neighbor {format_address(neighbor.address)}",
         lines,
         _section("family", [f"{family} unicast" for family in sorted(neighbor.families)]),
         _section("capability", capabilities),
-        _section("api", [f"processes [ {PROCESS} ]"], receive),
+        _section("api", [f"processes [ {PROCESS} ]"]),
     )
 
 

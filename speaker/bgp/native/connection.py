@@ -3,32 +3,36 @@
 import math
 
 from fib.entries import Address
-from speaker.bgp.neighbor import Negotiated
+from speaker.bgp.neighbor import Negotiated, Neighbor
+from speaker.bgp.rules import send_hold_time
 from speaker.bgp.wire.message import (
     HOLD_EXPIRED,
     KEEPALIVE,
     SEND_HOLD_EXPIRED,
     Framer,
     Notification,
+    encode_notification,
     frame,
 )
-
-OPEN_WAIT = 60.0
-SEND_HOLD_TIME = 480.0  # RFC 9687
 
 
 class Connection:
     """Its owner sends what `take_output` gives, and closes the socket once it is `closed`."""
 
-    def __init__(self, outgoing: bool, local_address: Address, now: float) -> None:
+    def __init__(
+        self, neighbor: Neighbor, outgoing: bool, local_address: Address, now: float
+    ) -> None:
         self.outgoing = outgoing
         self.local_address = local_address
         self.state = "opensent"
         self.negotiated: Negotiated | None = None
         self.framer = Framer()
         self.blocked_since: float | None = None  # while the neighbour takes no more bytes
+        self.notified = False
+        self._neighbor = neighbor
         self._output: list[bytes] = []
-        self._hold_time = OPEN_WAIT
+        self._hold_time: float = neighbor.open_wait
+        self._send_hold_time = math.inf
         self._heard = now
         self._next_keepalive = math.inf
 
@@ -38,6 +42,10 @@ class Connection:
 
     def write(self, *messages: bytes) -> None:
         self._output += messages
+
+    def notify(self, notification: Notification) -> None:
+        self.write(encode_notification(notification))
+        self.notified = True
 
     def take_output(self) -> bytes:
         output, self._output = self._output, []
@@ -49,7 +57,8 @@ class Connection:
     def confirm(self, negotiated: Negotiated, now: float) -> None:
         self.state = "openconfirm"
         self.negotiated = negotiated
-        self._hold_time = negotiated.hold_time or OPEN_WAIT
+        self._hold_time = negotiated.hold_time or self._neighbor.open_wait
+        self._send_hold_time = send_hold_time(self._neighbor, negotiated)
         self._send_keepalive(now)
 
     def establish(self, negotiated: Negotiated) -> None:
@@ -70,7 +79,7 @@ class Connection:
         return None
 
     def _send_deadline(self) -> float:
-        return math.inf if self.blocked_since is None else self.blocked_since + SEND_HOLD_TIME
+        return math.inf if self.blocked_since is None else self.blocked_since + self._send_hold_time
 
     def _send_keepalive(self, now: float) -> None:
         self.write(frame(KEEPALIVE))

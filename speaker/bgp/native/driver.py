@@ -1,6 +1,7 @@
 """Runs one session machine on asyncio: its timer, its attempts to connect, its streams."""
 
 import asyncio
+import contextlib
 import logging
 import math
 import os
@@ -9,16 +10,16 @@ from collections.abc import Coroutine
 from typing import cast
 
 from fib.entries import format_address
+from speaker.bgp import sockets
+from speaker.bgp.closing import FIN_DELAY, LINGER, MOST_LINGERING, unacknowledged
 from speaker.bgp.dispatch import Dispatcher
-from speaker.bgp.native import sockets
 from speaker.bgp.native.connection import Connection
 from speaker.bgp.native.session import Session
+from speaker.bgp.rules import CONNECT_TIMEOUT
 from speaker.bgp.wire.message import PORT
 
 log = logging.getLogger("manypath.bgp")
 
-CONNECT_TIMEOUT = 10.0
-LINGER = 2.0  # for a last NOTIFICATION to leave
 READ_SIZE = 16 * 1024  # a few milliseconds of work, so that hellos and BFD stay on time
 WRITE_LIMIT = 256 * 1024
 
@@ -26,7 +27,7 @@ WRITE_LIMIT = 256 * 1024
 class Driver:
     def __init__(self, session: Session, dispatcher: Dispatcher) -> None:
         self.session = session
-        self.streams: set[Stream] = set()
+        self.streams: list[Stream] = []  # the oldest first
         self.loop = asyncio.get_running_loop()
         self._dispatcher = dispatcher
         self._timer: asyncio.TimerHandle | None = None
@@ -38,6 +39,8 @@ class Driver:
         """Carry out what the machine has decided. Only a callback of the loop may `deliver`."""
         for stream in list(self.streams):
             stream.flush()
+        for stream in [each for each in self.streams if each.closing][:-MOST_LINGERING]:
+            stream.transport.abort()
         self._set_timer()
         events = self.session.take_events()
         self._log_failure(quiet=bool(events))
@@ -89,7 +92,8 @@ class Driver:
                     await self.loop.sock_connect(sock, (format_address(neighbor.address), PORT))
                 connected = sock.dup()
         except OSError as error:
-            self.session.dial_failed(_describe(error), self.loop.time())
+            reached = isinstance(error, ConnectionError)
+            self.session.dial_failed(sockets.describe(error), self.loop.time(), reached)
             self.settle(deliver=True)
         else:
             await self._attach(connected, outgoing=True)
@@ -98,7 +102,7 @@ class Driver:
         await self.loop.connect_accepted_socket(lambda: Stream(self, outgoing), sock)
 
     def adopt(self, stream: "Stream", outgoing: bool, name: tuple[str, ...]) -> Connection:
-        self.streams.add(stream)
+        self.streams.append(stream)
         connection = self.session.connected(outgoing, sockets.address_of(name), self.loop.time())
         if self._retired:
             self.session.lost(connection, "", self.loop.time())
@@ -115,6 +119,8 @@ class Stream(asyncio.BufferedProtocol):
         self._outgoing = outgoing
         self._buffer = memoryview(bytearray(READ_SIZE))
         self._now = driver.loop.time
+        self._timer: asyncio.TimerHandle | None = None
+        self.closing = False
         self.ended: asyncio.Future[None] = driver.loop.create_future()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -133,13 +139,26 @@ class Stream(asyncio.BufferedProtocol):
 
     def eof_received(self) -> None:
         self._session.lost(self._connection, "it closed the connection", self._now())
+        self.transport.abort()  # or it would wait to send what nobody reads
         self._driver.settle(deliver=True)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._driver.streams.discard(self)
+        self._driver.streams.remove(self)
         self.ended.set_result(None)
-        self._session.lost(self._connection, f"connection lost: {_describe(exc)}", self._now())
+        if self._timer:
+            self._timer.cancel()
+        self.closing = True
+        reason = f"connection lost: {sockets.describe(exc)}"
+        self._session.lost(self._connection, reason, self._now(), self._unread() if exc else b"")
         self._driver.settle(deliver=True)
+
+    def _unread(self) -> bytes:
+        """The transport closes its socket only after `connection_lost`."""
+        pieces = []
+        with contextlib.suppress(OSError):
+            while piece := os.read(self.transport.get_extra_info("socket").fileno(), WRITE_LIMIT):
+                pieces.append(piece)
+        return b"".join(pieces)
 
     def pause_writing(self) -> None:
         self._session.set_blocked(self._connection, True, self._now())
@@ -150,20 +169,24 @@ class Stream(asyncio.BufferedProtocol):
 
     def flush(self) -> None:
         output = self._connection.take_output()
-        if self.transport.is_closing():
+        if self.closing or self.transport.is_closing():
             return
         self.transport.write(output)
-        if self._connection.closed:
-            self.transport.close()
-            if self.transport.get_write_buffer_size():
-                self._driver.loop.call_later(LINGER, self._give_up)
-
-    def _give_up(self) -> None:
-        if not self.ended.done():
+        self.closing = self._connection.closed
+        if self._connection.notified:
+            self._timer = self._driver.loop.call_later(FIN_DELAY, self._half_close)
+        elif self.closing:
             self.transport.abort()
 
+    def _half_close(self) -> None:
+        with contextlib.suppress(OSError):  # it has just reset the connection
+            self.transport.write_eof()
+        self._linger(math.inf)
 
-def _describe(error: Exception | None) -> str:
-    if isinstance(error, OSError) and error.errno:
-        return os.strerror(error.errno).lower()
-    return "no answer" if isinstance(error, TimeoutError) else str(error or "closed")
+    def _linger(self, owed_before: float) -> None:
+        sock = self.transport.get_extra_info("socket")
+        owed = self.transport.get_write_buffer_size() + unacknowledged(sock)
+        if owed < owed_before:
+            self._timer = self._driver.loop.call_later(LINGER, self._linger, owed)
+        else:
+            self.transport.abort()

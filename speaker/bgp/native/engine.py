@@ -5,16 +5,16 @@ import logging
 import socket
 from collections.abc import Iterable
 
-from fib.entries import Address, format_address
+from fib.entries import Address
+from speaker.bgp.acceptor import Acceptor, RefusedError
 from speaker.bgp.backoff import Backoff
+from speaker.bgp.closing import STOP_WAIT
 from speaker.bgp.dispatch import Dispatcher
 from speaker.bgp.engine import Cease, EngineError, Listener, Status
 from speaker.bgp.events import Update
-from speaker.bgp.native import sockets
-from speaker.bgp.native.driver import LINGER, Driver
+from speaker.bgp.native.driver import Driver
 from speaker.bgp.native.session import Session
 from speaker.bgp.neighbor import Family, Neighbor
-from speaker.bgp.wire.message import PORT
 
 log = logging.getLogger("manypath.bgp")
 
@@ -23,7 +23,8 @@ class NativeEngine:
     def __init__(self, listener: Listener) -> None:
         self._dispatcher = Dispatcher(listener)
         self._drivers: dict[Address, Driver] = {}
-        self._listening: dict[socket.AddressFamily, socket.socket] = {}
+        self._retired: list[Driver] = []  # of removed neighbours, which may still be closing
+        self._acceptor = Acceptor()
 
     async def start(self, neighbors: Iterable[Neighbor], *, restarted: bool = False) -> None:
         neighbors = list(neighbors)
@@ -40,11 +41,10 @@ class NativeEngine:
         for address, driver in list(self._drivers.items()):
             if wanted.get(address) != driver.session.neighbor:
                 self.reset(address, Cease.RECONFIGURED if address in wanted else Cease.DECONFIGURED)
-                self._drivers.pop(address).retire()
-                if sock := self._listening.get(sockets.domain_of(address)):
-                    sockets.set_password(sock, address, None)
+                self._retire(address)
+        self._retired = [driver for driver in self._retired if driver.streams]
         try:
-            self._listen(list(wanted.values()))
+            self._listen([wanted[address] for address in wanted.keys() - self._drivers.keys()])
         except EngineError as error:
             log.error("%s; we can only call our neighbours", error)
         for address in wanted.keys() - self._drivers.keys():
@@ -53,23 +53,24 @@ class NativeEngine:
     async def stop(self, *, graceful: bool = False) -> None:
         self._dispatcher.close()
         loop = asyncio.get_running_loop()
-        while self._listening:
-            _, sock = self._listening.popitem()
+        for sock in self._acceptor.listening.values():
             loop.remove_reader(sock)
-            sock.close()
-        ending = []
-        while self._drivers:
-            _, driver = self._drivers.popitem()
-            driver.retire()
+        self._acceptor.close()
+        for address, driver in list(self._drivers.items()):
+            self._retire(address)
             session = driver.session
             if graceful:  # RFC 4724: a NOTIFICATION would make it drop our routes
                 for connection in session.connections[:]:
                     session.lost(connection, "restarting", loop.time())
             session.reset(Cease.SHUTDOWN, loop.time())
             driver.settle()
-            ending += [stream.ended for stream in driver.streams]
-        if ending:
-            await asyncio.wait(ending, timeout=2 * LINGER)
+        if streams := [stream for driver in self._retired for stream in driver.streams]:
+            ending = [stream.ended for stream in streams]
+            await asyncio.wait(ending, timeout=STOP_WAIT)
+            for stream in streams:
+                if not stream.ended.done():
+                    stream.transport.abort()
+            await asyncio.wait(ending)
 
     def writable(self, neighbor: Address) -> bool:
         return neighbor in self._drivers and self._drivers[neighbor].session.writable
@@ -99,34 +100,29 @@ class NativeEngine:
         self._drivers[neighbor.address] = driver
         driver.settle()
 
-    def _listen(self, neighbors: list[Neighbor]) -> None:
-        for domain in {sockets.domain_of(neighbor.address) for neighbor in neighbors}:
-            within = [each for each in neighbors if sockets.domain_of(each.address) == domain]
-            try:
-                if domain in self._listening:
-                    for neighbor in within:
-                        if neighbor.address not in self._drivers:
-                            sock = self._listening[domain]
-                            sockets.set_password(sock, neighbor.address, neighbor.password)
-                else:
-                    sock = self._listening[domain] = sockets.listen(domain, within)
-                    asyncio.get_running_loop().add_reader(sock, self._accept, sock)
-            except OSError as error:
-                raise EngineError(f"cannot listen on TCP port {PORT}: {error.strerror}") from None
+    def _retire(self, address: Address) -> None:
+        driver = self._drivers.pop(address)
+        driver.retire()
+        self._retired.append(driver)
+        self._acceptor.remove(address)
+
+    def _listen(self, added: list[Neighbor]) -> None:
+        try:
+            self._acceptor.add(added)
+        finally:
+            for sock in self._acceptor.listening.values():
+                asyncio.get_running_loop().add_reader(sock, self._accept, sock)
 
     def _accept(self, listening: socket.socket) -> None:
         try:
-            sock, name = listening.accept()
+            address, sock = self._acceptor.accept(listening)
         except OSError as error:
             log.warning("cannot accept a BGP connection: %s", error.strerror)
-            return
-        peer, local = sockets.address_of(name), sockets.address_of(sock.getsockname())
-        driver = self._drivers.get(peer)
-        if driver and driver.session.neighbor.local_address in (None, local):
-            neighbor = driver.session.neighbor
-            sockets.set_hop_limit(sock, neighbor.hop_limit, neighbor.least_ttl)
-            driver.accept(sock)
+        except RefusedError as refusal:
+            if refusal.neighbor is None:
+                log.info("%s", refusal)
+            else:
+                self._drivers[refusal.neighbor].session.refused(str(refusal))
+                self._drivers[refusal.neighbor].settle()
         else:
-            sock.close()
-            ends = format_address(peer), format_address(local)
-            log.info("refused a BGP connection from %s to %s: no such session is set up", *ends)
+            self._drivers[address].accept(sock)

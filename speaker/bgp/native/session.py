@@ -4,6 +4,7 @@ It does no I/O. Its owner reports bytes, connections and the time, and after eac
 `take_events`, the output of each connection, and the next `deadline`.
 """
 
+import contextlib
 import math
 from collections.abc import Iterable
 
@@ -15,24 +16,18 @@ from speaker.bgp.exchange import Exchange
 from speaker.bgp.native.connection import Connection
 from speaker.bgp.negotiation import negotiate, offer
 from speaker.bgp.neighbor import Family, Negotiated, Neighbor
+from speaker.bgp.rules import COLLISION, REJECTED, STATES, check_turn, wins_collision
 from speaker.bgp.wire.message import (
     CEASE,
-    FSM_ERROR,
     KEEPALIVE,
     NOTIFICATION,
     OPEN,
-    ROUTE_REFRESH,
-    UPDATE,
     MessageError,
     Notification,
     decode_notification,
-    encode_notification,
 )
 from speaker.bgp.wire.open import decode_open, encode_open
 from speaker.bgp.wire.update import encode_end_of_rib, encode_update
-
-_STATES = ("opensent", "openconfirm", "established")  # in the order of RFC 6608's subcodes
-_COLLISION = Notification(CEASE, Cease.COLLISION)
 
 
 class Session:
@@ -51,7 +46,7 @@ class Session:
 
     def status(self, now: float) -> Status:
         if self.connections:
-            state = max((each.state for each in self.connections), key=_STATES.index)
+            state = max((each.state for each in self.connections), key=STATES.index)
         elif now < self._idle_until:
             state = "idle"
         else:
@@ -82,28 +77,41 @@ class Session:
             return math.inf
         return max(self._next_dial, self._idle_until)
 
-    def dial_failed(self, reason: str, now: float) -> None:
+    def dial_failed(self, reason: str, now: float, reached: bool = True) -> None:
         self._dialling = False
         if not self.connections:
             self._status.last_error = f"cannot connect: {reason}"
-            self._next_dial = now + self._backoff.next()
+            self._next_dial = now + self._backoff.after_dial(reached)
+
+    def refused(self, reason: str) -> None:
+        """Its call was turned away before it got here."""
+        if not self.connections:
+            self._status.last_error = reason
 
     def connected(self, outgoing: bool, local_address: Address, now: float) -> Connection:
-        connection = Connection(outgoing, local_address, now)
+        connection = Connection(self.neighbor, outgoing, local_address, now)
         self._dialling &= not outgoing
         if now < self._idle_until:
-            connection.write(encode_notification(Notification(CEASE, Cease.REJECTED)))
+            connection.notify(REJECTED)
             connection.state = "idle"
             return connection
         for other in self.connections[:]:  # it has given up on its earlier attempt
             if other.outgoing == outgoing and other.state != "established":
-                self._notify(other, _COLLISION, now)
+                self._notify(other, COLLISION, now)
         self.connections.append(connection)
         was_up = self._up_since is not None
         connection.write(encode_open(offer(self.neighbor, self._restarted, was_up)))
         return connection
 
-    def lost(self, connection: Connection, reason: str, now: float) -> None:
+    def lost(self, connection: Connection, reason: str, now: float, unread: bytes = b"") -> None:
+        """A write can fail before the NOTIFICATION that explains it has been read."""
+        if connection.closed:
+            return
+        with contextlib.suppress(MessageError):
+            for kind, body in connection.framer.feed(unread):
+                if kind == NOTIFICATION:
+                    self._handle(connection, kind, body, now)
+                    return
         self._close(connection, reason, now, silent=True)
 
     def reset(self, why: Cease, now: float, idle: float = 0.0) -> None:
@@ -112,57 +120,51 @@ class Session:
         self._idle_until = now + idle
 
     def receive(self, connection: Connection, data: bytes, now: float) -> None:
+        if connection.closed:
+            return
         try:
             for kind, body in connection.framer.feed(data):
-                if connection.closed:
-                    return
                 connection.heard(now)
                 self._handle(connection, kind, body, now)
+                if connection.closed:
+                    return
         except MessageError as error:
-            connection.write(encode_notification(error.notification))
+            connection.notify(error.notification)
             self._close(connection, f"we sent: {error}", now)
 
     def _handle(self, connection: Connection, kind: int, body: bytes, now: float) -> None:
-        state = connection.state
-        if kind in (UPDATE, ROUTE_REFRESH) and state == "established" and self._established:
-            self._established[1].receive(kind, body)
-        elif kind == NOTIFICATION:
+        check_turn(kind, connection.state)
+        if kind == NOTIFICATION:
             self._close(connection, f"it sent: {decode_notification(body)}", now)
-        elif kind == OPEN and state == "opensent":
+        elif kind == OPEN:
             self._opened(connection, body, now)
-        elif kind == KEEPALIVE and connection.negotiated:
-            if state == "openconfirm":
-                self._establish(connection, connection.negotiated, now)
-        else:
-            detail = f"type {kind} in {state}"
-            raise MessageError(FSM_ERROR, 1 + _STATES.index(state), detail, bytes([kind]))
+        elif connection.state == "openconfirm" and connection.negotiated:
+            self._establish(connection, connection.negotiated, now)
+        elif kind != KEEPALIVE and self._established:
+            self._established[1].receive(kind, body)
 
     def _opened(self, connection: Connection, body: bytes, now: float) -> None:
         negotiated = negotiate(self.neighbor, decode_open(body), connection.local_address)
-        # RFC 4271 6.8 and RFC 6286 2.3: the connection that the higher speaker opened stays.
-        ours = self.neighbor.router_id, self.neighbor.local_as
-        keep_outgoing = ours > (negotiated.router_id, self.neighbor.remote_as)
         for other in [each for each in self.connections if each is not connection]:
-            if other.state == "established":
-                if connection.outgoing or not _may_restart(other):
-                    return self._notify(connection, _COLLISION, now)
-                self._close(other, "it has restarted", now, silent=True)  # RFC 4724 4.2
-            elif connection.outgoing == keep_outgoing:
-                self._notify(other, _COLLISION, now)
-            else:  # even before its OPEN, or the two ends might each keep another one
-                return self._notify(connection, _COLLISION, now)
+            established = other.negotiated if other.state == "established" else None
+            if not wins_collision(self.neighbor, negotiated, connection.outgoing, established):
+                return self._notify(connection, COLLISION, now)
+            if established:
+                self._close(other, "it has restarted", now, silent=True)
+            else:
+                self._notify(other, COLLISION, now)
         return connection.confirm(negotiated, now)
 
     def _establish(self, connection: Connection, negotiated: Negotiated, now: float) -> None:
         for other in [each for each in self.connections if each is not connection]:
-            self._notify(other, _COLLISION, now)
+            self._notify(other, COLLISION, now)
         connection.establish(negotiated)
         self._established = connection, Exchange(self.neighbor, negotiated, self._status)
         self._up_since = now
         self._events.append(Up(self.neighbor.address, negotiated))
 
     def _notify(self, connection: Connection, notification: Notification, now: float) -> None:
-        connection.write(encode_notification(notification))
+        connection.notify(notification)
         self._close(connection, f"we sent: {notification}", now)
 
     def _close(self, connection: Connection, reason: str, now: float, silent: bool = False) -> None:

@@ -126,7 +126,7 @@ def encode_notification(notification: Notification) -> bytes:
 
 
 def decode_refresh(body: bytes) -> Family | None:
-    """The family asked for. None for any other, and for the markers of RFC 7313."""
-    if len(body) < 4 or body[2]:
+    """The family asked for; None for any other. The byte within it is reserved (RFC 2918 3)."""
+    if len(body) < 4:
         return None
     return family_of(int.from_bytes(body[:2]), body[3])

@@ -2,7 +2,7 @@
 
 import struct
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from fib.entries import Address
@@ -33,17 +33,24 @@ class Open:
 
 
 def encode_open(message: Open) -> bytes:
-    capabilities = b"".join(
-        bytes([code, len(value)]) + value for code, value in _capabilities_of(message)
-    )
+    capabilities = encode_families(message.families) + _encode_items(_capabilities_of(message))
     parameters = bytes([_CAPABILITIES, len(capabilities)]) + capabilities
     fields = VERSION, narrow(message.asn), message.hold_time, message.router_id, len(parameters)
     return frame(OPEN, _FIXED.pack(*fields) + parameters)
 
 
+def encode_families(families: Iterable[Family]) -> bytes:
+    """The multiprotocol capabilities that offer them."""
+    return _encode_items(
+        (_MULTIPROTOCOL, struct.pack("!HxB", f, UNICAST)) for f in sorted(families)
+    )
+
+
+def _encode_items(items: Iterable[tuple[int, bytes]]) -> bytes:
+    return b"".join(bytes([code, len(value)]) + value for code, value in items)
+
+
 def _capabilities_of(message: Open) -> Iterator[tuple[int, bytes]]:
-    for family in sorted(message.families):
-        yield _MULTIPROTOCOL, struct.pack("!HxB", family, UNICAST)
     if message.route_refresh:
         yield _REFRESH, b""
     if restart := message.restart:

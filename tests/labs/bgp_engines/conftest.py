@@ -2,6 +2,7 @@ import subprocess
 
 import pytest
 
+from tests.labs.bgp_engines.link import Link
 from tests.labs.bgp_engines.running import ENGINES, Running, network_namespace
 from tests.labs.bgp_engines.scripted import Scripted
 
@@ -33,3 +34,16 @@ def script(loopback):
     yield make
     for peer in made:
         peer.close()
+
+
+@pytest.fixture(scope="module", params=ENGINES)
+def running_link(request):
+    with Link.between_namespaces(request.param) as made:
+        yield made
+
+
+@pytest.fixture
+def link(running_link):
+    """An engine with no neighbours yet, which the tests of a module share."""
+    yield running_link
+    running_link.clear()

@@ -48,6 +48,7 @@ class Running:
         self._loop.set_exception_handler(lambda loop, context: self._errors.append(context))
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+        self.thread_id = self._thread.native_id
         self.engine = create_engine(name, self._record)
 
     def _record(self, event):
@@ -90,8 +91,13 @@ class Running:
         return wait_for(lambda: table.get((prefix, path_id)), "the route", interval=0.02)
 
     def children(self):
-        children = Path(f"/proc/self/task/{self._thread.native_id}/children")
+        children = Path(f"/proc/self/task/{self.thread_id}/children")
         return [int(pid) for pid in children.read_text().split()]
+
+    def cpu_seconds(self):
+        tasks = [f"self/task/{self.thread_id}", *self.children()]
+        rows = (Path(f"/proc/{task}/stat").read_text().rpartition(")")[2].split() for task in tasks)
+        return sum(int(row[11]) + int(row[12]) for row in rows) / os.sysconf("SC_CLK_TCK")
 
     def close(self):
         self.stop()

@@ -3,8 +3,8 @@
 import socket
 
 from fib.entries import format_address, parse_address
-from speaker.bgp.native.sockets import set_password
 from speaker.bgp.neighbor import Family, Negotiated
+from speaker.bgp.sockets import domain_of, set_password
 from speaker.bgp.wire import message
 from speaker.bgp.wire.open import Open, decode_open, encode_open
 from speaker.bgp.wire.update import decode_update, encode_update
@@ -15,6 +15,9 @@ US = "127.0.0.1"
 
 
 class Scripted:
+    engine_address = US
+    new_socket = socket.socket
+
     def __init__(self, neighbor, password=None, **capabilities):
         self.neighbor = neighbor
         self.password = password
@@ -33,14 +36,30 @@ class Scripted:
 
     def dial(self, timeout=60):
         self.close()
-        self.sock = socket.socket()
-        self.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 16384)
-        self.sock.settimeout(timeout)
-        set_password(self.sock, parse_address(US), self.password)
-        self.sock.bind((format_address(self.neighbor.address), 0))
-        self.sock.connect((US, message.PORT))
+        self.sock = self._socket(0, timeout)
+        self.sock.connect((self.engine_address, message.PORT))
         self._stream = self.sock.makefile("rb")
         self.table = {}
+        return self
+
+    def answer(self):
+        """Take the engine's next call."""
+        self.close()
+        with self._socket(message.PORT, 60) as listening:
+            listening.listen()
+            self.sock = listening.accept()[0]
+        self.sock.settimeout(60)
+        self._stream = self.sock.makefile("rb")
+        return self
+
+    def _socket(self, port, timeout):
+        sock = self.new_socket(domain_of(self.neighbor.address))
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 16384)
+        sock.settimeout(timeout)
+        set_password(sock, parse_address(self.engine_address), self.password)
+        sock.bind((format_address(self.neighbor.address), port))
+        return sock
 
     def greet(self):
         """Exchange OPENs. False if the other end turns us away."""
@@ -56,6 +75,9 @@ class Scripted:
 
     def connect(self):
         wait_for(self.greet, "an OPEN", interval=0.05)
+        return self.confirm()
+
+    def confirm(self):
         assert self.read()[0] == message.KEEPALIVE
         self.sock.sendall(message.frame(message.KEEPALIVE))
         return self

@@ -1,6 +1,7 @@
 """TCP sockets with the options that BGP needs: MD5 signatures (RFC 2385), TTL and DSCP."""
 
 import errno
+import os
 import socket
 import struct
 
@@ -8,7 +9,7 @@ from fib.entries import IPV6, Address, format_address, pack_address, parse_addre
 from speaker.bgp.neighbor import Neighbor
 from speaker.bgp.wire.message import PORT
 
-_TCP_MD5SIG = 14
+_TCP_MD5SIG, _TCP_SAVE_SYN, _TCP_SAVED_SYN = 14, 27, 28
 _IP_MINTTL, _IPV6_MINHOPCOUNT = 21, 73
 _NETWORK_CONTROL = 0xC0
 
@@ -35,7 +36,7 @@ def set_password(sock: socket.socket, peer: Address, password: str | None) -> No
             raise
 
 
-def set_hop_limit(sock: socket.socket, hops: int, least: int = 0) -> None:
+def _set_hop_limit(sock: socket.socket, hops: int, least: int = 0) -> None:
     if sock.family == socket.AF_INET6:
         sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, hops)
         sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_MINHOPCOUNT, least)
@@ -55,9 +56,26 @@ def new_socket(domain: socket.AddressFamily) -> socket.socket:
     return sock
 
 
-def prepare_to_dial(sock: socket.socket, neighbor: Neighbor) -> None:
-    set_hop_limit(sock, neighbor.hop_limit, neighbor.least_ttl)
+def ttl_of_syn(accepted: socket.socket) -> int | None:
+    """None if the kernel kept no SYN, as when it answered with a cookie."""
+    headers = accepted.getsockopt(socket.IPPROTO_TCP, _TCP_SAVED_SYN, 1024)
+    return headers[7 if accepted.family == socket.AF_INET6 else 8] if headers else None
+
+
+def describe(error: Exception | None) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    return "no answer" if isinstance(error, TimeoutError) else str(error or "closed")
+
+
+def prepare(sock: socket.socket, neighbor: Neighbor) -> None:
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    _set_hop_limit(sock, neighbor.hop_limit, neighbor.least_ttl)
     set_password(sock, neighbor.address, neighbor.password)
+
+
+def prepare_to_dial(sock: socket.socket, neighbor: Neighbor) -> None:
+    prepare(sock, neighbor)
     if neighbor.local_address is not None:
         sock.bind((format_address(neighbor.local_address), 0))
 
@@ -67,7 +85,8 @@ def listen(domain: socket.AddressFamily, neighbors: list[Neighbor]) -> socket.so
     sock = new_socket(domain)
     try:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        set_hop_limit(sock, 255)  # a neighbour may insist on that, even in the handshake
+        _set_hop_limit(sock, 255)  # a neighbour may insist on that, even in the handshake
+        sock.setsockopt(socket.IPPROTO_TCP, _TCP_SAVE_SYN, 1)
         for neighbor in neighbors:
             set_password(sock, neighbor.address, neighbor.password)
         sock.bind(("", PORT))
