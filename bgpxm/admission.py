@@ -29,7 +29,7 @@ def admit(
     peer = gateway.peer
     relation, label_only = peer.relation, None
     if attributes.large_communities:
-        attributes, relation, label_only = _read_marks(settings.asn, peer, attributes)
+        attributes, relation, label_only = _read_marks(settings.asn, peer, attributes, path_id)
 
     local_pref = _PREFERENCE[peer.relation]
     if peer.internal and attributes.local_pref is not None:
@@ -60,13 +60,19 @@ def admit(
 
 
 def _read_marks(
-    asn: int, peer: Peer, attributes: Attributes
+    asn: int, peer: Peer, attributes: Attributes, path_id: int
 ) -> tuple[Attributes, Relation | None, LabelOnly | None]:
-    """Take our marks off. Only a router of our own AS is believed about a relation."""
+    """Take our marks off. Only a trusted router of our own AS is believed about a relation.
+
+    An untrusted one passes on whatever outsiders attach. A forged label-only mark would make us
+    shun a route that the rest of the AS takes, so it counts only where manypath would put it.
+    """
     relation, label_only, others = peer.relation, None, []
+    forged = peer.internal and not peer.trust_relation and not (peer.explicit_paths and path_id)
     for community in attributes.large_communities:
         if community[1] == LABEL_ONLY:
-            label_only = LabelOnly.EXIT if community[2] else LabelOnly.PATH
+            if not forged:
+                label_only = LabelOnly.EXIT if community[2] else LabelOnly.PATH
         elif community[1] != RELATION:
             others.append(community)
         elif peer.internal and peer.trust_relation and community[0] == asn:

@@ -23,6 +23,7 @@ from manypath.config.bgp_policy import (
     CommunityList,
     PrefixRanges,
     joined,
+    keeps_relation,
 )
 from manypath.config.document import Location
 from manypath.config.section import Invalid, IpPrefix, Section, one_or_more
@@ -102,6 +103,8 @@ class Bgp(Section):
         for key in ("relation", "cost", "check-first-as"):
             if internal and getattr(neighbor, key.replace("-", "_")):
                 yield (key,), "only an external neighbour can have this"
+        if neighbor.trust_relation and not internal:
+            yield ("trust-relation",), "only an internal neighbour is believed about a relation"
         if neighbor.explicit_paths and 4 not in neighbor.versions(address):
             yield ("explicit-paths",), "explicit paths need the ipv4 family"
         distant = address >= IPV6 or (neighbor.ttl or 1) > 1
@@ -147,6 +150,7 @@ class Bgp(Section):
                 if rules and all(rule.action != "accept" for rule in rules):
                     message = "no rule accepts, so nothing passes; end with `- action: accept`"
                     yield ("neighbors", name, key), message
+        yield from self._forgeable_relations()
         multipaths = map(self.multipath.compile, (None, *self.multipath.prefixes))
         if unrelated and any(each.ulmp for each in multipaths):
             yield (
@@ -154,3 +158,21 @@ class Bgp(Section):
                 "with ulmp above 0, routes can oscillate unless each external neighbour has a "
                 f"relation; without one: {', '.join(unrelated)}",
             )
+
+    def _forgeable_relations(self) -> Iterator[tuple[Location, str]]:
+        """A relation mark decides only whether a route goes to peers and providers."""
+        upstream = [
+            name
+            for name, each in self.neighbors.items()
+            if each.relation in ("peer", "provider") and each.export != ()
+        ]
+        for name, neighbor in self.neighbors.items() if upstream else ():
+            # Only manypath has explicit paths, and it takes outsiders' marks off.
+            unknown = neighbor.trust_relation is None and not neighbor.explicit_paths
+            if neighbor.as_ == self.as_ and unknown and keeps_relation(neighbor.import_):
+                yield (
+                    ("neighbors", name),
+                    "trust-relation is unset: if this router passes on outsiders' communities, "
+                    f"they can pose as customers and be announced to {upstream[0]}; "
+                    "set it to true if it runs manypath or removes the mark, and else to false",
+                )

@@ -165,3 +165,14 @@ def compile_rules(rules: tuple[Rule, ...] | None, otherwise: policy.Policy) -> p
     compiled = otherwise if rules is None else tuple(rule.compile() for rule in rules)
     # bgpxm knows this one by identity, and skips the rules.
     return policy.ACCEPT_ALL if compiled == policy.ACCEPT_ALL else compiled
+
+
+def keeps_relation(rules: tuple[Rule, ...] | None) -> bool:
+    """Whether some route may pass these import rules with the relation that it came with."""
+    for rule in rules or ():
+        replaces = rule.set is not None and rule.set.relation is not None
+        if rule.action == "accept" and not replaces:
+            return True
+        if not rule.match.model_fields_set and (replaces or rule.action == "reject"):
+            return False
+    return rules is None

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from bgpxm.attributes import GRACEFUL_SHUTDOWN, NO_ADVERTISE, NO_EXPORT, UnknownAttribute
-from bgpxm.communities import RELATION, Communities
+from bgpxm.communities import LABEL_ONLY, RELATION, Communities
 from bgpxm.policy import Changes, Relation, Rule, path_pattern
 from bgpxm.prefixes import PrefixIndex, PrefixRange
 from bgpxm.settings import Peer
@@ -54,6 +54,31 @@ def test_a_relation_crosses_the_as_and_never_its_border():
     forged.learn(3, "3 50", large_communities=((100, RELATION, CUSTOMER),))
     assert forged.sent(5) is None
     assert forged.sent(7).large_communities == ((100, RELATION, PEER),)
+
+
+def test_an_untrusted_border_cannot_pass_on_a_forged_relation():
+    router = Router(internal(1), Peer(2, 2, relation=PROVIDER), Peer(3, 3, relation=CUSTOMER))
+    router.learn(1, "9", large_communities=((9, 9, 9), (100, RELATION, CUSTOMER)))
+    assert receivers(router) == [2, 3]
+    router.reload(internal(1, trust_relation=False))
+    assert receivers(router) == [3]
+    assert router.sent(3).large_communities == ((9, 9, 9),)
+    by_rule = (Rule(changes=Changes(relation=CUSTOMER)),)
+    router.reload(internal(1, trust_relation=False, imports=by_rule))
+    assert receivers(router) == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("trusted", "explicit_paths", "path_id", "selected"),
+    [(False, 0, 0, [1]), (False, 4, 0, [1]), (False, 4, 7, []), (True, 0, 0, [])],
+)
+def test_an_untrusted_border_cannot_pass_on_a_forged_label_only_mark(
+    trusted, explicit_paths, path_id, selected
+):
+    router = Router(internal(1, trust_relation=trusted, explicit_paths=explicit_paths), Peer(2, 2))
+    router.learn(1, "9", path_id=path_id, large_communities=((100, LABEL_ONLY, 0),))
+    assert router.selected() == selected
+    assert [sent.large_communities for sent in router.held[2].values()] == [()] * len(selected)
 
 
 def test_an_import_rule_gives_a_legacy_borders_route_its_relation():

@@ -1,10 +1,15 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
 from fib.entries import parse_address, parse_prefix
-from manypath.config.load import parse_config
+from manypath.config.load import load_config, parse_config
 from manypath.errors import UserError
 from tests.bgpxm.routers import Router
+
+ROOT = Path(__file__).parents[3]
 
 
 def load(neighbor="as: 2, relation: peer", section="", address="192.0.2.2"):
@@ -72,6 +77,46 @@ def test_a_rule_that_can_find_no_exit_draws_a_warning(use, neighbor, warning):
     assert [warning in each for each in parse_config(text).warnings] == [True] * bool(warning)
 
 
+@pytest.mark.parametrize(
+    ("inside", "outside", "warns"),
+    [
+        ("", "relation: provider", True),
+        ("", "relation: peer", True),
+        ("import: [{match: {as-path: 7}, set: {relation: peer}}, {}]", "relation: peer", True),
+        ("trust-relation: true", "relation: provider", False),
+        ("trust-relation: false", "relation: provider", False),
+        ("explicit-paths: true", "relation: provider", False),
+        ("import: none", "relation: provider", False),
+        ("import: [{match: {as-path: 7}, set: {relation: customer}}]", "relation: peer", False),
+        ("import: [{set: {relation: peer}, action: continue}, {}]", "relation: peer", False),
+        ("", "relation: provider, export: none", False),
+        ("", "relation: customer", False),
+        ("", "import: all, export: all", False),
+    ],
+)
+def test_an_unset_trust_relation_draws_a_warning_where_a_mark_decides(inside, outside, warns):
+    neighbors = f"10.0.0.2: {{as: 100, {inside}}}, 192.0.2.2: {{as: 2, {outside}}}"
+    loaded = parse_config(f"router-id: 10.0.0.1\nbgp: {{as: 100, neighbors: {{{neighbors}}}}}")
+    assert ["10.0.0.2: trust-relation is unset" in each for each in loaded.warnings] == [
+        True
+    ] * warns
+
+
+def test_only_trust_relation_false_ends_the_trust():
+    keys = "", "trust-relation: true", "trust-relation: false"
+    assert [peer(f"as: 100, {key}").trust_relation for key in keys] == [True, True, False]
+
+
+def test_shipped_labs_and_the_manuals_examples_leave_no_trust_unset():
+    loaded = [load_config(file) for file in ROOT.glob("labs/*/*/manypath.yaml")]
+    for page in "bgp", "exits":
+        text = (ROOT / "docs" / f"{page}.md").read_text()
+        example = re.search(r"(?s)```yaml\n(?:router-id: \S+\n)?(.*?)```", text)[1]
+        loaded.append(parse_config(f"router-id: 10.0.0.1\n{example}"))
+    assert sum(bool(each.config.bgp) for each in loaded) > 10
+    assert [text for each in loaded for text in each.warnings if "trust-relation" in text] == []
+
+
 def test_rules_that_accept_nothing_draw_a_warning():
     (warning,) = load("as: 2, relation: peer, import: {action: reject}").warnings
     assert "no rule accepts" in warning
@@ -129,6 +174,8 @@ def test_communities_need_no_quotes():
         ("as: 23456", "reserved"),
         ("as: 2, relation: upstream", "relation"),
         ("as: 100, relation: peer", "relation: only an external neighbour"),
+        ("as: 2, trust-relation: true", "trust-relation: only an internal neighbour"),
+        ("as: 100, trust-relation: ", "trust-relation: it has no value"),
         ("as: 2, as-path: sets", "did you mean set?"),
         ("as: 2, hold-time: 2", "hold-time: expected 0, or at least 3"),
         ("as: 2, local-address: '::1'", "not of the same family"),
