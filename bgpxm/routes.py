@@ -111,9 +111,13 @@ class Route:
         return not self.peer.address
 
     @property
-    def neighbor_as(self) -> int | None:
-        """The AS whose MEDs its MED is compared with (RFC 4271 9.1.2.2)."""
-        return first_as(self.attributes.as_path) if self.peer.internal else self.peer.asn
+    def neighbor_as(self) -> int:
+        """The AS whose MEDs its MED is compared with (RFC 4271 9.1.2.2 c).
+
+        It is the path's first, which behind a route server is not the sender's. A path that is
+        empty or opens with a set was made by the sender's AS, which may be ours.
+        """
+        return first_as(self.attributes.as_path) or self.peer.asn
 
     @property
     def distance(self) -> int:

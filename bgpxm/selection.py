@@ -61,7 +61,7 @@ def _lowest_med(routes: list[Route], _: Multipath) -> list[Route]:
             break
     else:
         return routes
-    lowest: dict[int | None, int] = {}
+    lowest: dict[int, int] = {}
     for route in routes:
         med, asn = route.attributes.med or 0, route.neighbor_as
         lowest[asn] = min(med, lowest.get(asn, med))
@@ -109,7 +109,7 @@ def _same_med(routes: list[Route], multipath: Multipath) -> list[Route]:
     med = first.attributes.med
     if med in none:
         return [route for route in routes if route.attributes.med in none]
-    return [r for r in routes if r.attributes.med == med and r.peer.asn == first.peer.asn]
+    return [r for r in routes if r.attributes.med == med and r.neighbor_as == first.neighbor_as]
 
 
 def _same_scope(routes: list[Route], multipath: Multipath) -> list[Route]:

@@ -24,12 +24,15 @@ def undominated(routes, beats):
     return [route for route in routes if not any(beats(other, route) for other in routes)]
 
 
-def lower_med(a, b):
-    def neighbor(route):
-        if not route.internal:
-            return route.peer_as
-        return route.path[0] if route.path and isinstance(route.path[0], int) else None
+def neighbor(route):
+    """RFC 4271 9.1.2.2 c: it is read from the path, wherever the path tells."""
+    match route.path:
+        case (int(asn), *_):
+            return asn
+    return "the local AS" if route.internal else route.peer_as
 
+
+def lower_med(a, b):
     return neighbor(a) == neighbor(b) and (a.med or 0) < (b.med or 0)
 
 
@@ -51,6 +54,7 @@ def select(routes, k, ulmp):
     plain = plain_ties(routes)
     routes = undominated(routes, lambda a, b: a.local_pref > b.local_pref)
     routes = undominated(routes, lambda a, b: len(a.path) + ulmp < len(b.path))
+    routes = undominated(routes, lambda a, b: b.path and not a.path)
 
     def remote(route):
         return route.internal and not route.direct
@@ -66,7 +70,7 @@ def select(routes, k, ulmp):
     routes.sort(key=lambda route: (len(route.path), route.origin, route.router_id, route.address))
     first = routes[0]
     if not first.internal and first.med is not None:
-        routes = [r for r in routes if r.med == first.med and r.peer_as == first.peer_as]
+        routes = [r for r in routes if r.med == first.med and neighbor(r) == neighbor(first)]
     elif not first.internal:
         routes = [route for route in routes if route.med is None]
     for limit in NO_EXPORT, NO_ADVERTISE, NO_EXPORT_SUBCONFED:

@@ -12,17 +12,21 @@ from fib.entries import parse_prefix
 from tests.bgpxm import mrt, reference
 from tests.bgpxm.routers import PREFIX, Router, internal
 
+ROUTE_SERVER = 60
+
 
 def random_candidates(rng):
     for address in range(1, rng.randint(2, 8)):
         neighbor = rng.randint(1, 3)
         tail = [rng.randint(4, 9) for _ in range(rng.randint(0, 2))]
         inside = rng.random() < 0.6
+        first = neighbor if rng.random() < 0.85 else frozenset({neighbor, 22})
+        path = first, *tail, *([frozenset({20, 21})] if rng.random() < 0.1 else [])
         yield reference.Candidate(
             address,
             router_id=rng.randint(1, 4),
-            peer_as=100 if inside else neighbor,
-            path=(neighbor, *tail, *([frozenset({20, 21})] if rng.random() < 0.1 else [])),
+            peer_as=100 if inside else rng.choice([neighbor, ROUTE_SERVER]),
+            path=() if inside and rng.random() < 0.05 else path,
             origin=rng.choice([0, 0, 0, 2]),
             med=rng.choice([None, None, 0, 5, 9]),
             local_pref=rng.choice([100] * 9 + [200]) if inside else 100,
@@ -113,6 +117,35 @@ def test_med_cannot_turn_us_to_a_remote_exit_that_plain_bgp_passes_over():
     router.learn(2, "7 6 9", med=1)
     router.learn(3, "8 9")
     assert router.selected() == [2]
+
+
+@pytest.mark.parametrize("k", [1, 2])
+@pytest.mark.parametrize(
+    ("worse", "better", "compared"),
+    [
+        ((ROUTE_SERVER, "7 9"), (7, "7 9"), True),
+        ((ROUTE_SERVER, "7 9"), (ROUTE_SERVER, "8 9"), False),
+        ((ROUTE_SERVER, "7 9"), (100, "7 9"), True),
+        ((100, ""), (100, ""), True),
+        ((100, "{7 8}"), (100, "{5 6}"), True),
+        ((100, "{7 8}"), (100, "7"), False),
+        ((7, "{8 9}"), (7, "7"), True),
+        ((7, "{8 9}"), (6, "{8 9}"), False),
+        ((7, "{8 9}"), (100, "{8 9}"), False),
+    ],
+)
+def test_meds_compare_by_the_first_as_of_the_path(k, worse, better, compared):
+    router = Router(Peer(1, worse[0], worse[0] == 100), Peer(2, better[0], better[0] == 100), k=k)
+    router.learn(1, worse[1], med=500)
+    router.learn(2, better[1], med=10)
+    assert (router.lost().get(1) == "med") == compared
+
+
+def test_equal_meds_merge_by_the_first_as_of_the_path():
+    router = Router(Peer(1, ROUTE_SERVER), Peer(2, ROUTE_SERVER), Peer(3, 7), k=3)
+    for address, path in (1, "7 9"), (2, "8 9"), (3, "7 9"):
+        router.learn(address, path, med=5)
+    assert (router.selected(), router.lost()) == ([1, 3], {2: "med-mismatch"})
 
 
 def test_a_prefix_of_our_own_as_is_not_sought_outside():
