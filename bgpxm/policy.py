@@ -1,13 +1,13 @@
 """Import and export rules. The first rule that matches decides; if none does, the route fails."""
 
 import enum
-import re
+import weakref
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
-from bgpxm.aspath import format_path
 from bgpxm.attributes import Attributes
 from bgpxm.communities import Communities
+from bgpxm.patterns import PathPattern
 from bgpxm.prefixes import PrefixList
 
 
@@ -37,7 +37,7 @@ class Rule:
     """A route matches if it meets every condition that is not None."""
 
     prefixes: PrefixList | None = None
-    as_path: re.Pattern[str] | None = None
+    as_path: PathPattern | None = None
     communities: Communities | None = None
     changes: Changes | None = None
     action: Literal["accept", "reject", "continue"] = "accept"
@@ -59,17 +59,23 @@ class Outcome(NamedTuple):
     relation: Relation | None = None
 
 
-def path_pattern(text: str) -> re.Pattern[str]:
-    """A regular expression over `1 4 {3 5 6}`, in which `_` is any boundary of an AS number."""
-    return re.compile(text.replace("_", "(?:^|$|[ {}]+)"))
+_PATTERNS: weakref.WeakValueDictionary[str, PathPattern] = weakref.WeakValueDictionary()
+
+
+def path_pattern(text: str) -> PathPattern:
+    """Interned, so that a reload finds its rules unchanged and keeps their counts."""
+    return _PATTERNS.get(text) or _PATTERNS.setdefault(text, PathPattern(text))
 
 
 def evaluate(policy: Policy, attributes: Attributes, lists: frozenset[PrefixList]) -> Outcome | str:
     """Run the rules on a route whose prefix is in `lists`. A string says why it was rejected."""
     outcome = Outcome(attributes)
     for number, rule in enumerate(policy, 1):
-        if not _matches(rule, outcome.attributes, lists):
-            continue
+        try:
+            if not _matches(rule, outcome.attributes, lists):
+                continue
+        except TimeoutError:  # to guess either way could let through what a filter is to stop
+            return f"the as-path pattern of rule {number} ran out of time"
         if rule.action == "reject":
             return f"rule {number} rejects it"
         if rule.changes:
@@ -83,7 +89,7 @@ def _matches(rule: Rule, attributes: Attributes, lists: frozenset[PrefixList]) -
     return (
         (rule.prefixes is None or rule.prefixes in lists)
         and (rule.communities is None or rule.communities.any_on(attributes))
-        and (rule.as_path is None or bool(rule.as_path.search(format_path(attributes.as_path))))
+        and (rule.as_path is None or rule.as_path.matches(attributes.as_path))
     )
 
 

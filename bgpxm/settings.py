@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Literal, TypeAlias
 
 from bgpxm.communities import LIMIT_EXPORT, Communities
+from bgpxm.patterns import PathPattern
 from bgpxm.policy import ACCEPT_ALL, Policy, Relation
 from bgpxm.prefixes import PrefixList
 from fib.entries import Address, Prefix
@@ -61,6 +62,10 @@ class Settings:
     multipath: Multipath = field(default_factory=Multipath)
     per_prefix: tuple[tuple[PrefixList, Multipath], ...] = ()  # the first match wins
     guard: bool = True
+
+    def patterns(self) -> Iterator[PathPattern]:
+        for peer in self.peers.values():
+            yield from (rule.as_path for rule in peer.imports + peer.exports if rule.as_path)
 
     def prefix_lists(self) -> Iterator[PrefixList]:
         yield from (prefixes for prefixes, _ in self.per_prefix)

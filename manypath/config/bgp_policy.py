@@ -14,6 +14,7 @@ from pydantic import (
 
 from bgpxm import policy
 from bgpxm.communities import LABEL_ONLY, RELATION, Communities, parse_community
+from bgpxm.patterns import PathPattern
 from bgpxm.prefixes import PrefixRange, prefix_list
 from fib.entries import is_ipv6
 from manypath.config.document import Numeral
@@ -55,7 +56,7 @@ def _community(value: Any) -> Communities:
     return Communities.of(community)
 
 
-def _path_pattern(value: Any) -> re.Pattern[str]:
+def _path_pattern(value: Any) -> PathPattern:
     if isinstance(value, Numeral | int) and not isinstance(value, bool):
         value = str(value)
     if not isinstance(value, str):
@@ -107,7 +108,7 @@ def relation_of(name: RelationName | None) -> policy.Relation | None:
 
 class Match(Section):
     prefix: PrefixRanges | None = None
-    as_path: Annotated[re.Pattern[str], PlainValidator(_path_pattern)] | None = None
+    as_path: Annotated[PathPattern, PlainValidator(_path_pattern)] | None = None
     community: Annotated[CommunityList, Field(min_length=1)] | None = None
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 """The JSON of `show bgp`, `show neighbors` and `explain`."""
 
 import time
+from collections.abc import Iterator
 
 from bgpxm.aspath import format_path
 from bgpxm.attributes import ORIGIN_NAMES, Attributes
@@ -9,6 +10,7 @@ from bgpxm.entries import Entry
 from bgpxm.output import Output
 from bgpxm.routes import Learnt
 from bgpxm.selection import Step, losers
+from bgpxm.settings import Settings
 from fib.entries import Address, Prefix, format_address, format_prefix, is_ipv6, parse_address
 from manypath.config.bgp_neighbor import Neighbor
 from manypath.router.bgp.speaker import Speaker
@@ -40,6 +42,16 @@ def describe(speaker: Speaker, prefix: Prefix) -> Json:
         "routes": [_route(entry, route, lost.get(route)) for route in routes],
         "sent": [_sent(speaker, output, prefix, entry) for _, output in outputs],
     }
+
+
+def slow_patterns(settings: Settings) -> Iterator[str]:
+    """The warnings for `show status`."""
+    for pattern in dict.fromkeys(settings.patterns()):
+        if count := pattern.timeouts.count:
+            yield (
+                f"as-path {pattern.text} ran out of time on {count} route{'s' * (count > 1)}, "
+                f"which it therefore rejected; the last had the path {pattern.timeouts.last_path}"
+            )
 
 
 def _neighbor(speaker: Speaker, address: Address, config: Neighbor) -> Json:
