@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fib.entries import Address, format_address
+from manypath.router.bgp.report import slow_patterns
 from manypath.router.bgp.restart import versions
 from manypath.router.bgp.speaker import LIMIT_IDLE, Speaker
 from manypath.router.bgp.targets import MAX_DETAILED
@@ -11,6 +12,7 @@ from manypath.router.bgp.targets import MAX_DETAILED
 def warnings(speaker: Speaker) -> Iterator[str]:
     yield from _of_neighbors(speaker)
     yield from _of_next_hops(speaker)
+    yield from slow_patterns(speaker.process.table.settings)
     if any(options.truncated for options in speaker.installer.targets.live):
         yield (
             f"the label tables hold {MAX_DETAILED} distinct sets of AS paths; "
