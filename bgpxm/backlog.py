@@ -1,9 +1,12 @@
 """Prefixes that await a consumer."""
 
-from collections.abc import Collection, Iterator, Reversible, Sized
+from collections.abc import Collection, Iterator, Reversible, Sequence
 from itertools import islice
 
 from fib.entries import Prefix
+
+SLACK = 1000
+"""Prefixes that have left the table may be remembered up to its size, and so many more."""
 
 
 class Backlog:
@@ -11,10 +14,16 @@ class Backlog:
 
     It keeps the order of arrival, in which prefixes with the same attributes lie together. It may
     name a prefix twice: it spends time on hashing only once it has outgrown the table.
+
+    `held` is where the consumer keeps its prefixes. One that is neither there nor in the table has
+    come and gone unseen, and may be dropped. A consumer that gives none must never stall.
     """
 
-    def __init__(self, table: Sized = ()) -> None:
+    def __init__(
+        self, table: Collection[Prefix] = (), held: Sequence[Collection[Prefix]] = ()
+    ) -> None:
         self._bound = table
+        self._held = held
         self._listed: list[Prefix] = []
         self._waiting: dict[Prefix, None] = {}
         self._leaving: Iterator[Prefix] = iter(())
@@ -27,6 +36,8 @@ class Backlog:
     def add(self, prefixes: Collection[Prefix]) -> None:
         if self._waiting or self._left + len(self._listed) + len(prefixes) > len(self._bound):
             self._waiting.update(dict.fromkeys(prefixes))
+            if self._held and len(self._waiting) > SLACK:
+                self._drop_unseen()
         else:
             self._listed += prefixes
 
@@ -53,3 +64,12 @@ class Backlog:
         if not self._left:
             self._leaving = iter(())
         return taken
+
+    def _drop_unseen(self) -> None:
+        """Waits until half can go, so that the cost for each prefix is constant."""
+        places = self._bound, *self._held
+        if len(self._waiting) > 2 * sum(map(len, places)) + SLACK:
+            needed: dict[Prefix, None] = {}
+            for place in places:
+                needed.update(dict.fromkeys(filter(place.__contains__, self._waiting)))
+            self._waiting = needed

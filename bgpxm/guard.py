@@ -6,8 +6,10 @@ such losses, while the loading of a table has none and so costs no memory here.
 
 import heapq
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass
 
+from bgpxm.backlog import SLACK
 from fib.entries import Prefix, format_prefix
 
 log = logging.getLogger(__name__)
@@ -27,7 +29,8 @@ class _Record:
 
 
 class Guard:
-    def __init__(self) -> None:
+    def __init__(self, table: Collection[Prefix]) -> None:
+        self._table = table
         self.held: dict[Prefix, float] = {}  # until when
         self._losses: dict[Prefix, int] = {}
         self._window_end = 0.0
@@ -43,6 +46,8 @@ class Guard:
         """Count a loss, and say whether the prefix is to be held from now on."""
         if now >= self._window_end:
             self._losses, self._window_end = {}, now + WINDOW
+        if max(len(self._losses), len(self._records)) > 2 * len(self._table) + SLACK:
+            self._forget_absent()
         losses = self._losses[prefix] = self._losses.get(prefix, 0) + 1
         record = self._records.get(prefix)
         if losses < (RELAPSE_LOSSES if record else LOSSES):
@@ -82,6 +87,15 @@ class Guard:
         for memory in self.held, self._losses, self._records, self._timers:
             memory.clear()
         return released
+
+    def _forget_absent(self) -> None:
+        """Only when there are many, as an oscillating prefix may be absent for a moment."""
+        present = self._table
+        for prefix in [prefix for prefix in self.held if prefix not in present]:
+            del self.held[prefix]
+        self._losses = {p: count for p, count in self._losses.items() if p in present}
+        self._records = {p: record for p, record in self._records.items() if p in present}
+        self._timers = sorted((record.due, prefix) for prefix, record in self._records.items())
 
     def _schedule(self, prefix: Prefix, record: _Record) -> None:
         self._records[prefix] = record

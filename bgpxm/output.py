@@ -29,10 +29,10 @@ class Output:
         self.add_path = add_path
         self.sent: dict[Prefix, Attributes] = {}
         self.extras: dict[Prefix, dict[int, Attributes]] = {}  # label-only routes, by identifier
-        self.backlog = Backlog(table.entries)
+        self.backlog = Backlog(table.entries, (self.sent, self.extras))
         self._rivals = Rivals()
         self._table = table
-        self._repeats = Backlog()
+        self._repeats = Backlog(held=(self.sent, self.extras))
         self.review()
 
     @property

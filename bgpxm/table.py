@@ -33,7 +33,7 @@ class Table:
         self.settings = settings
         self.entries: dict[Prefix, Entry] = {}
         self.gateways: set[Gateway] = set()
-        self.guard = Guard()
+        self.guard = Guard(self.entries)
         # For the owner to take: prefixes with other candidates, and those with another selection.
         self.touched: list[Prefix] = []
         self.changed: list[tuple[Entry, list[Prefix]]] = []

@@ -33,7 +33,7 @@ class Publisher:
             self._task.cancel()
 
     def _unused(self) -> list[Target]:
-        if self._installer.backlog or self._installer.postponed:
+        if (self._installer.backlog or self._installer.postponed) and not self._targets.crowded:
             return []  # prefixes may be on their way to them
         return [target for target in self._targets.live.values() if not target.groups]
 

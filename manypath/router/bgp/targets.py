@@ -81,6 +81,15 @@ class Targets:
         """Plain routers spend nothing on targets."""
         return self._explicit or self._deflecting or self._tagging
 
+    @property
+    def crowded(self) -> bool:
+        """Whether there are more targets than the table's prefixes can hold or be waiting for."""
+        return len(self.live) > self._bound
+
+    @property
+    def _bound(self) -> int:
+        return 2 * (len(self._process.table.entries) + MAX_DETAILED)
+
     def configure(self) -> bool:
         """Follow the config, and say whether prefixes may now need other targets."""
         config, upgraded = self._core.config, self._core.upgraded
@@ -107,7 +116,7 @@ class Targets:
         if not self._explicit:
             return self._intern(Options(ties=ties))
         exits, full = self._exits(entry), len(self.live) >= MAX_DETAILED
-        received = tuple([route.attributes.as_path for route in entry.routes])
+        received = _received(entry)
         if full and received not in self._detailed and not self._is_steered(received):
             # As for most of a full table: working out paths that find no room would be wasted.
             return self._intern(Options(exits, (), ties, truncated=True))
@@ -115,6 +124,8 @@ class Targets:
         if full and options not in self.live:
             steered = tuple(path for path in options.paths if path.ases in self._steered)
             return self._intern(options._replace(paths=steered, truncated=steered != options.paths))
+        if len(self._detailed) > self._bound:
+            self._forget_past_paths()
         target = self._detailed[received] = self._intern(options)
         return target
 
@@ -124,6 +135,11 @@ class Targets:
                 del self.live[target.options]
             self._detailed = {k: each for k, each in self._detailed.items() if each not in unused}
             self.changed = True
+
+    def _forget_past_paths(self) -> None:
+        """Any number of received paths can give one target, which then never falls out of use."""
+        present = set(map(_received, set(self._process.table.entries.values())))
+        self._detailed = {k: each for k, each in self._detailed.items() if k in present}
 
     def _intern(self, options: Options) -> Target:
         target = self.live.get(options)
@@ -179,6 +195,10 @@ def steered_ases(config: Config, use: Use) -> tuple[int, ...]:
     """A rule's AS path from the next AS on. It may begin with ours, as an e-PathID's path does."""
     ases = without_prepending(use.as_path)
     return ases[1:] if config.bgp and ases[:1] == (config.bgp.as_,) else ases
+
+
+def _received(entry: Entry) -> tuple[AsPath, ...]:
+    return tuple([route.attributes.as_path for route in entry.routes])
 
 
 def _ties(entry: Entry) -> tuple[Address, ...]:
