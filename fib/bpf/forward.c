@@ -7,9 +7,9 @@
 #include "decide.h"
 #include "depart.h"
 #include "icmp.h"
+#include "priority_tags.h"
 
-/* A tagged frame is seen again, untagged, on its VLAN's own device. */
-INLINE int is_ipv4(struct skb *skb) { return skb->protocol == ETHERTYPE_IPV4 && !skb->vlan_present; }
+INLINE int is_ipv4(struct skb *skb) { return skb->protocol == ETHERTYPE_IPV4; }
 
 /* Most packets have no option, nothing to repair, no tag and no rule, and cost no table lookup. */
 INLINE int is_ordinary(struct skb *skb, u32 state)
@@ -40,7 +40,13 @@ INLINE void mark(struct skb *skb, const struct packet *p)
 
 SECTION("ingress") int on_ingress(struct skb *skb)
 {
-    if (!is_ipv4(skb) || skb->pkt_type != PACKET_HOST)
+    if (is_on_vlan(skb) || skb->pkt_type != PACKET_HOST)
+        return PASS;
+    if (!is_ipv4(skb) && !remove_inner_tags(skb)) {
+        count(MALFORMED);
+        return DROP;
+    }
+    if (!is_ipv4(skb))
         return PASS;
     u32 state = read_state();
     if (is_ordinary(skb, state))
@@ -68,6 +74,8 @@ INLINE int send_own(struct skb *skb, struct packet *p, u32 ifindex, struct gatew
 {
     if (write_packet(skb, p) == DROP || (!IP_AT && change_head(skb, ETHERNET_HEADER, 0)))
         return DROP;
+    if (skb->vlan_present && pop_tag(skb)) /* it was meant for this link */
+        return DROP;
     mark(skb, p);
     /* A packet that waits for ARP is later sent by its route, so it needs the slot's route. With
      * no gateway given, the kernel looks that up by the mark. */
@@ -78,7 +86,7 @@ INLINE int send_own(struct skb *skb, struct packet *p, u32 ifindex, struct gatew
 
 SECTION("egress") int on_egress(struct skb *skb)
 {
-    if (!is_ipv4(skb))
+    if (!is_ipv4(skb) || is_on_vlan(skb))
         return PASS;
     u32 slot = skb->tc_index & OUR_MARK ? skb->mark >> SLOT_SHIFT : 0;
     if (!slot && skb->ingress_ifindex && is_ordinary(skb, 0))

@@ -53,6 +53,8 @@ enum { ICMP = 1, TCP = 6, UDP = 17, DCCP = 33, OSPF = 89, SCTP = 132, UDP_LITE =
 #define AF_INET 2
 #define LOOPBACK 1
 #define ETHERTYPE_IPV4 swap16(0x0800)
+#define ETHERTYPE_Q swap16(0x8100)
+#define ETHERTYPE_AD swap16(0x88a8)
 #define ETHERNET_HEADER 14
 #define UDP_HEADER 8
 #define TCP_OFFSET_AT 12
@@ -69,6 +71,8 @@ static void *(*const map_lookup)(void *map, const void *key) = (void *)1;
 static long (*const map_update)(void *map, const void *key, const void *value, u64) = (void *)2;
 static long (*const store_bytes)(struct skb *, u32 at, const void *, u32 size, u64) = (void *)9;
 static long (*const replace_l4_checksum)(struct skb *, u32 at, u64 from, u64 to, u64) = (void *)11;
+static long (*const push_tag)(struct skb *, u32 ethertype, u32 control) = (void *)18;
+static long (*const pop_tag)(struct skb *) = (void *)19;
 static long (*const load_bytes)(struct skb *, u32 at, void *, u32 size) = (void *)26;
 static long (*const change_head)(struct skb *, u32 size, u64) = (void *)43;
 static long (*const adjust_room)(struct skb *, int growth, u32 where, u64) = (void *)50;

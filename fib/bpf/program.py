@@ -1,6 +1,7 @@
 """The loaded program and its maps."""
 
 import contextlib
+import errno
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,6 +27,7 @@ from fib.tables import MAX_RULES, Counters, RuleCounters
 OBJECT = Path(__file__).with_name("forward.o")
 
 _ETHERNET_HEADER = 14
+_SPARE_ENTRIES = 256  # in each bank, for `amend`
 _ARGUMENTS = {"first_match": 5, "choose": 4}
 _TABLES = Shape(syscall.HASH, KEY.size, VALUE_SIZE, 1)
 _SHAPES = {
@@ -64,6 +66,7 @@ class Program:
         self.maps: dict[str, Map] = {}
         self.hooks: dict[Hook, int] = {}
         self._idle_bank = 0
+        self._banks: dict[int, Map] = {}
         try:
             self._create_maps()
             for direction in ("ingress", "egress"):
@@ -92,21 +95,42 @@ class Program:
         """Where it is attached, it goes on running."""
         for fd in self.hooks.values():
             os.close(fd)
-        for found in self.maps.values():
+        for found in (*self.maps.values(), *self._banks.values()):
             found.close()
 
     def prepare(self, settings: bytes, entries: Mapping[bytes, bytes]) -> None:
         """Fill the idle bank. This waits for packets that still read it, so run it in a thread."""
         bank = WORD.pack(self._idle_bank)
-        shape = _TABLES._replace(entries=max(len(entries), 1))
-        with contextlib.closing(Map.create(MAP_PREFIX + "bank", shape)) as tables:
-            tables.set_many(entries.keys(), entries.values())
-            self.maps["tables"].set(bank, WORD.pack(tables.fd))
+        shape = _TABLES._replace(entries=len(entries) + _SPARE_ENTRIES)
+        self._release_idle_bank()
+        tables = self._banks[self._idle_bank] = Map.create(MAP_PREFIX + "bank", shape)
+        tables.set_many(entries.keys(), entries.values())
+        self.maps["tables"].set(bank, WORD.pack(tables.fd))
         self.maps["settings"].set(bank, settings)
 
     def switch(self, state: State) -> None:
         self.maps["current"].set(WORD.pack(0), WORD.pack(state | self._idle_bank))
         self._idle_bank ^= 1
+        self._release_idle_bank()
+
+    def _release_idle_bank(self) -> None:
+        if tables := self._banks.pop(self._idle_bank, None):
+            tables.close()
+
+    def amend(self, entries: Mapping[bytes, bytes | None]) -> bool:
+        """Write to the live bank, or with None delete. False if they did not all fit."""
+        tables = self._banks[self._idle_bank ^ 1]
+        try:
+            for key, value in entries.items():
+                if value is None:
+                    tables.delete(key)
+                else:
+                    tables.set(key, value)
+        except OSError as error:
+            if error.errno != errno.E2BIG:
+                raise
+            return False
+        return True
 
     def reset_rule_counters(self, rule: int) -> None:
         for number in (0, 1):

@@ -50,13 +50,19 @@ def label_length(forward: Forward, held: bool = False) -> int:
     return label.length if label.selector or label.e_path_id or forward.exit or held else 0
 
 
-def _encode_link(link: Link) -> bytes:
+def encode_link(link: Link) -> bytes:
     router = next(iter(link.routers.values())) if len(link.routers) == 1 else UNKNOWN
     peer = next(iter(link.peers)) if len(link.peers) == 1 else 0
     has_area = link.area is not None
     return LINK.pack(
         link.role, link.trusted, has_area, link.point_to_point, link.area or 0, router, peer
     )
+
+
+def hash_seed(tables: Tables) -> int:
+    """A border router sees only the flows that hashed its way, so it must hash differently."""
+    areas = sorted({link.area or 0 for link in tables.links.values()})
+    return zlib.crc32(repr(areas).encode())
 
 
 class Encoder:
@@ -97,9 +103,7 @@ class Encoder:
     @property
     def settings(self) -> bytes:
         rules = self._tables.rules
-        # A border router sees only the flows that hashed its way, so it must hash differently.
-        areas = sorted({link.area or 0 for link in self._tables.links.values()})
-        seed = zlib.crc32(repr(areas).encode())
+        seed = hash_seed(self._tables)
         head = layout.SETTINGS.pack(len(rules), min(self._tables.indexes, default=0), seed)
         matches = (rule.match for rule in rules)
         return head + b"".join(map(encode_rule, matches, self.counters))
@@ -233,7 +237,7 @@ class Encoder:
     def _put_links(self) -> None:
         guarded = self._surroundings.mtus.keys() - self._surroundings.unguarded
         links = {n: self._tables.links.get(n, Link()) for n in guarded}
-        encoded = {ifindex: _encode_link(link) for ifindex, link in links.items()}
+        encoded = {ifindex: encode_link(link) for ifindex, link in links.items()}
         for ifindex, link in encoded.items():
             self._put(Table.LINKS, ifindex, 0, 0, link)
         for slot, number in self._numberings.slots.numbers.items():

@@ -15,8 +15,10 @@ from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
 from fib.netlink.channel import Channel
 from fib.netlink.links import resolve_neighbor
+from fib.plane.amendment import Encoded, amendment
 from fib.plane.attachment import Attachment
 from fib.plane.encoder import Encoder, Numberings, Surroundings
+from fib.plane.host_links import HostLinks
 from fib.plane.own_routes import OwnRoutes
 from fib.plane.prefixes import PrefixTable
 from fib.plane.slots import Slots
@@ -26,6 +28,8 @@ from fib.sysctls import Sysctls
 from fib.tables import MAX_RULES, Counters, Destination, Role, Tables
 from fib.watcher import Changes, Watcher
 from fib.worker import in_slices
+
+_NAMED = 5  # links in one warning
 
 
 class DataPlane:
@@ -49,7 +53,11 @@ class DataPlane:
         self._numberings = Numberings()
         self._program: Program | None = None
         self._tables: Tables | None = None
-        self._encoded: tuple[Tables, Surroundings] | None = None
+        self._encoded: Encoded | None = None
+        self._failure: OSError | None = None
+        self._links = HostLinks()
+        self._handled: dict[int, Interface] = {}
+        self._roles: dict[int, Role] = {}  # of the links whose sysctls are set
         self._macs: dict[tuple[int, Address], bytes] = {}
         self._rule_counters: list[int] = []
         self._preparing: asyncio.Future[None] | None = None
@@ -96,7 +104,15 @@ class DataPlane:
         return read_counters(self._program.maps["counters"], self._rule_counters)
 
     def complaints(self) -> Iterator[str]:
-        yield from self._attachment.refused.values()
+        refused: dict[str, list[str]] = {}
+        for ifindex, reason in self._attachment.refused.items():
+            if interface := self._handled.get(ifindex):
+                refused.setdefault(reason, []).append(interface.name)
+        for reason, names in refused.items():
+            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+            yield f"labels are not handled on {', '.join(names[:_NAMED])}{more}: {reason}"
+        if self._failure:
+            yield f"the label tables are out of date, as the kernel says: {self._failure.strerror}"
         if self._numberings.slots.exhausted or self._numberings.actions.exhausted:
             yield "the label tables are full, so some paths fall back to the usual route"
 
@@ -117,59 +133,51 @@ class DataPlane:
             self._wake()
 
     async def reconcile(self) -> None:
-        program, tables = self._program, self._tables
-        if program is None or tables is None:
+        if self._program is None or self._tables is None:
             return
+        try:
+            await self._reconcile(self._program, self._tables)
+        except OSError as error:
+            self._failure = error
+            raise
+        self._failure = None
+        self.adopted = False
+
+    async def _reconcile(self, program: Program, tables: Tables) -> None:
         if self._in_doubt:
             self._in_doubt, self._slots_due = False, True
             self._slots.doubt()
             self._prefixes.doubt()
             self._attachment.doubt()
+            self._roles = {}
         if self._slots_due and self._own_routes.repair_groups():
             self._prefixes.doubt()
-        interfaces = self._handled_interfaces(tables)
+        for address, local in self._links.update(self._watcher.interfaces.values()).items():
+            self._prefixes.set_local(address, local)
+        handled = self._handled = self._links.handled(tables.links)
         refused = frozenset(self._attachment.refused)
-        mtus = {interface.index: interface.mtu for interface in interfaces}
+        mtus = {ifindex: interface.mtu for ifindex, interface in handled.items()}
         surroundings = Surroundings(mtus, self._learn_macs(tables), refused)
-        self._prefixes.set_local(self._local_addresses())
-        if self._encoded != (tables, surroundings):
-            self._set_sysctls(tables, interfaces)
+        amended = self._amend_tables(program, tables, surroundings)
+        await in_slices(self._set_sysctls(tables, recheck=not amended))
+        if not amended:
             await self._replace_tables(program, tables, surroundings)
         elif self._slots_due:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
-        await in_slices(self._attachment.sync(program, interfaces))
+        await in_slices(self._attachment.sync(program, handled, self._links.claimed_tags()))
         if self._attachment.refused.keys() != refused:
             self._wake()
         self._slots.prune(self._numberings.slots.numbers)
         self._own_routes.prune()
-        self.adopted = False
-
-    def _handled_interfaces(self, tables: Tables) -> list[Interface]:
-        """Ports of a bridge or bond have no address, and are left to their master."""
-        return [
-            interface
-            for interface in self._watcher.interfaces.values()
-            if not interface.loopback
-            and (
-                interface.index in tables.links
-                or any(a.address < IPV6 for a in interface.addresses)
-            )
-        ]
-
-    def _local_addresses(self) -> frozenset[Prefix]:
-        addresses = (a.address for i in self._watcher.interfaces.values() for a in i.addresses)
-        return frozenset(address << 8 | 32 for address in addresses if address < IPV6)
 
     def _learn_macs(self, tables: Tables) -> dict[tuple[int, Address], bytes]:
         """A neighbour that only sends drops out of the ARP cache, so its last address is kept."""
-        present = {
-            interface.index for interface in self._watcher.interfaces.values() if interface.mac
-        }
         neighbors = [
             (ifindex, address)
             for ifindex, link in tables.links.items()
-            if ifindex in present and not link.point_to_point
+            if (link.routers or link.peers) and not link.point_to_point
+            if ifindex in self._handled and self._handled[ifindex].mac
             for address in (*link.routers, *link.peers)
             if address < IPV6
         ]
@@ -178,15 +186,29 @@ class DataPlane:
         self._macs = {key: mac for key, mac in known.items() if mac}
         return self._macs
 
-    def _set_sysctls(self, tables: Tables, interfaces: list[Interface]) -> None:
+    def _set_sysctls(self, tables: Tables, recheck: bool) -> Iterator[None]:
+        """For links with a new role; with `recheck`, also for all that lead to routers."""
+        roles = {n: link.role for n, link in tables.links.items() if n in self._handled}
         # A redirect would teach a host on a LAN to go round this router, and so round its rules.
         self._sysctls.set("ipv4/conf/all/send_redirects", 0)
-        for interface in interfaces:
-            link = tables.links.get(interface.index)
-            if link and link.role in (Role.CORE, Role.HOST):
-                self._sysctls.set(f"ipv4/conf/{interface.name}/send_redirects", 0)
-            if link and link.role is Role.CORE:  # a deflected packet may pass its sender again
-                self._sysctls.set(f"ipv4/conf/{interface.name}/accept_local", 1)
+        for ifindex, role in roles.items():
+            if self._roles.get(ifindex) is role and not (recheck and role is Role.CORE):
+                continue
+            name = self._handled[ifindex].name
+            if role in (Role.CORE, Role.HOST):
+                self._sysctls.set(f"ipv4/conf/{name}/send_redirects", 0)
+            if role is Role.CORE:  # a deflected packet may pass its sender again
+                self._sysctls.set(f"ipv4/conf/{name}/accept_local", 1)
+            yield
+        self._roles = roles
+
+    def _amend_tables(self, program: Program, tables: Tables, surroundings: Surroundings) -> bool:
+        """False if the live bank cannot be brought up to date where it lies."""
+        before, self._encoded = self._encoded, None
+        entries = amendment(before, tables, surroundings) if before else None
+        if before and entries is not None and program.amend(entries):
+            self._encoded = Encoded(tables, surroundings, before.forwarding)
+        return self._encoded is not None
 
     async def _install_slots(self) -> None:
         self._slots_due = False
@@ -195,7 +217,6 @@ class DataPlane:
     async def _replace_tables(
         self, program: Program, tables: Tables, surroundings: Surroundings
     ) -> None:
-        self._encoded = None
         numberings = self._numberings
         numberings.slots.begin(reserved=self._slots.occupied())
         numberings.actions.begin()
@@ -211,7 +232,10 @@ class DataPlane:
         )
         await asyncio.shield(self._preparing)
         program.switch(encoder.state)
-        self._encoded = tables, surroundings
+        forwarding = frozenset(
+            hop.ifindex for slot in numberings.slots.numbers for hop in slot.hops
+        )
+        self._encoded = Encoded(tables, surroundings, forwarding)
         self._rule_counters = encoder.counters
         self._prefixes.set_own_mtus(encoder.own_mtus)
         self._prefixes.forget_numbers(encoder.destinations)

@@ -5,6 +5,7 @@ import ctypes
 import fcntl
 import inspect
 import os
+import select
 import struct
 import threading
 
@@ -52,6 +53,16 @@ class Driver:
             return result
 
         return asyncio.run_coroutine_threadsafe(run(), self._loop).result(120)
+
+    def catch_up(self):
+        """Wait until it has dealt with all that the kernel has announced so far."""
+
+        async def drain(kernel):
+            watcher = kernel._watcher
+            while watcher._resync or select.select([watcher._events], [], [], 0)[0]:
+                await asyncio.sleep(0.001)
+
+        self.do(drain)
 
     def route(self, prefix, *hops, backup=()):
         def action(kernel):

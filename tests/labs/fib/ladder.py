@@ -6,6 +6,7 @@ h1 - a ----- b ----- d - h2
 """
 
 import socket
+import struct
 
 from fib.label import Label
 from fib.readback import read_tables
@@ -37,6 +38,15 @@ def path_mtu(bed, sender, receiver="h2"):
     with bed.lab[sender].socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.connect((bed.address(receiver), 9))
         return probe.getsockopt(socket.IPPROTO_IP, IP_MTU)
+
+
+def bare_packet(bed, options, ident):
+    """From h1 to h2, of protocol 253. A socket would refuse options that it cannot parse."""
+    addresses = socket.inet_aton(bed.address("h1")) + socket.inet_aton(bed.address("h2"))
+    length = 20 + len(options)
+    header = struct.pack("!BBHHHBBH", 0x40 | length // 4, 0, length, ident, 0, 64, 253, 0)
+    header += addresses + options
+    return header[:10] + (-int.from_bytes(header) % 0xFFFF).to_bytes(2) + header[12:]
 
 
 def traceroute(bed):

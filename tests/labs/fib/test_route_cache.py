@@ -120,7 +120,7 @@ def test_own_tcp_loses_nothing_on_a_route_that_leaves_no_room_for_the_label(bed)
 
 def test_own_segments_with_no_room_for_the_label_take_the_usual_route(bed):
     offer_south(bed, rule(south(bed)))
-    bed.lab.offloads(False)
+    bed.lab.offloads(True)
     udp = socket.AF_INET, socket.SOCK_DGRAM
     with bed.lab["h2"].socket(*udp) as server, bed.lab["a"].socket(*udp) as client:
         server.bind(("", 9000))

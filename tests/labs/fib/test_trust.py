@@ -3,14 +3,13 @@
 import random
 import re
 import socket
-import struct
 from pathlib import Path
 
 import pytest
 
 from fib.label import Label, decode_label, encode_label
 from fib.tables import Forward
-from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, offer_south, rule, south
+from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, bare_packet, offer_south, rule, south
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -92,15 +91,6 @@ def is_malformed(options):
     return label is not None and options[options[1] :][:1] == GOOD[:1]
 
 
-def frame(bed, options, ident):
-    """Built here, since a socket refuses options that the kernel cannot parse."""
-    addresses = socket.inet_aton(bed.address("h1")) + socket.inet_aton(bed.address("h2"))
-    length = 20 + len(options)
-    header = struct.pack("!BBHHHBBH", 0x40 | length // 4, 0, length, ident, 0, 64, 253, 0)
-    header += addresses + options
-    return header[:10] + (-int.from_bytes(header) % 0xFFFF).to_bytes(2) + header[12:]
-
-
 def test_mutated_labels_are_judged_as_the_python_decoder_judges_them(bed):
     offer_south(bed)
     rng, cases = random.Random(1), []
@@ -117,7 +107,7 @@ def test_mutated_labels_are_judged_as_the_python_decoder_judges_them(bed):
     ):
         for ident, options in enumerate([*cases, GOOD]):
             wire.sendto(
-                frame(bed, options, ident), (bed.lab.interface("h1", "a"), 0x800, 0, 0, mac)
+                bare_packet(bed, options, ident), (bed.lab.interface("h1", "a"), 0x800, 0, 0, mac)
             )
         wait_for(lambda: "d>h2" in dict(seen(protocol=253, id=len(cases))))
         steered = [cases[p.id] for link, p in seen(protocol=253) if link == "a>c" and p.id < 400]
