@@ -6,21 +6,26 @@ under way, their databases agree, and no kernel route has changed for a while.
 
 import contextlib
 import json
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from manypath.errors import UserError
+from manypath.lab import lans
 from manypath.lab.model import Role
 from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
 from manypath.lab.surveys import bird, frr, native
 from manypath.lab.surveys.common import LsaKey, Survey
+from manypath.lab.surveys.retries import retries
 
 TIMEOUT = 300.0
 PATIENCE = 60.0  # longer than OSPF's default wait for a designated router
 _QUIET = 2.2  # BIRD calculates routes on a one-second tick, and FRR batches BGP updates as long
 _POLL = 0.4
+_ROUTED = 10.0  # after so long without news, a call would find the routes that it needs
+_CALL = 8.0  # from a retry timer's end to a session; BIRD first lets 5 s more pass
 _SURVEYS = {Role.FRR: frr.survey, Role.BIRD: bird.survey, Role.MANYPATH: native.survey}
 
 
@@ -28,6 +33,7 @@ _SURVEYS = {Role.FRR: frr.survey, Role.BIRD: bird.survey, Role.MANYPATH: native.
 class Pending:
     busy: tuple[str, ...]  # routers that do not answer, or are at work
     missing: tuple[str, ...]  # what may never come, as when two routers' settings differ
+    sessions: Mapping[str, tuple[str, str]]  # of those, the BGP sessions: router and neighbour
 
 
 def converge(
@@ -36,9 +42,14 @@ def converge(
     timeout: float = TIMEOUT,
     patience: float = PATIENCE,
 ) -> tuple[str, ...]:
-    """Wait. Returns whatever stayed missing for `patience` seconds in which nothing changed."""
+    """Wait. Returns whatever stayed missing for `patience` seconds in which nothing changed.
+
+    A call that failed before the routes were there is made again only after minutes, so a BGP
+    session also gets its next try, if that is due before the timeout.
+    """
     start = since = time.monotonic()
     before: object = None
+    retried: float | None = None
     with contextlib.closing(RouteWatch(lab)) as routes:
         while True:
             began = time.monotonic()
@@ -46,12 +57,21 @@ def converge(
             reasons = now.busy + now.missing
             state = now.busy, len(now.missing)
             if (routes.changed() and not reasons) or state != before:
-                before, since = state, time.monotonic()
+                before, since, retried = state, time.monotonic(), None
                 more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
                 progress(f"{reasons[0]}{more}" if reasons else "waiting for routes to hold still")
-            elif not now.busy and began - since >= (patience if reasons else _QUIET):
-                return now.missing
+            elif not reasons and began - since >= _QUIET:
+                return ()
+            elif now.missing and not now.busy and began - since >= min(patience, _ROUTED):
+                if retried is None:
+                    ends = [time.monotonic() + x + _CALL for x in _retries(lab, now).values()]
+                    retried = max((end for end in ends if end < start + timeout), default=began)
+                    if retried > since + patience:
+                        progress(f"{reasons[0]}; waiting {retried - began:.0f} s for a retry")
+                if began >= max(since + patience, retried):
+                    return _explained(lab, now)
             if began - start > timeout:
+                reasons = now.busy + _explained(lab, now)
                 lines = "".join(f"\n  {x}" for x in reasons[:20] or ["kernel routes keep changing"])
                 raise UserError(f"routing did not converge in {timeout:g} s:{lines}")
             if reasons:  # in a large lab, asking costs the routers time that they need
@@ -74,27 +94,66 @@ def pending(lab: RunningLab) -> Pending:
             except (OSError, UserError) as error:
                 starting = "no daemon" in str(error) or isinstance(error, OSError)
                 surveys[name] = Survey(busy=["is starting" if starting else str(error)])
-    busy = (f"{name}: {work}" for name, found in surveys.items() for work in sorted(found.busy))
-    missing = (*_adjacencies(lab, surveys), *_sessions(lab, surveys), *_databases(surveys))
-    return Pending(tuple(busy), missing)
+    busy = [f"{name}: {work}" for name, found in surveys.items() for work in sorted(found.busy)]
+    wiring = lans.read(lab)
+    busy += [
+        f"{name}: the spanning tree has not yet opened {interface}"
+        for (name, interface), device in wiring.devices.items()
+        if device.state in ("listening", "learning")
+    ]
+    sessions = {
+        f"{name}: no BGP session with {peer}{surveys[name].why(peer)}": (name, peer)
+        for name, peer in _sessions(lab, surveys)
+    }
+    missing = (*_adjacencies(wiring, surveys), *sessions, *_databases(surveys))
+    return Pending(tuple(busy), missing, sessions)
 
 
-def _adjacencies(lab: RunningLab, surveys: dict[str, Survey]) -> Iterator[str]:
-    for segment in lab.segments():
-        active = [x for x in segment if x.node in surveys and x.interface in surveys[x.node].heard]
-        for end in active:
-            others = {x.node: None for x in active if x.node != end.node}
-            if surveys[end.node].heard[end.interface] < len(others):
-                what = f"no OSPF adjacency on {end.interface} with {', '.join(others)}"
-                yield f"{end.node}: {what}{surveys[end.node].why(end.interface)}"
+def _retries(lab: RunningLab, now: Pending) -> dict[str, float]:
+    """Seconds until the next call, by what is missing."""
+    timers: dict[str, dict[str, float]] = {name: {} for name, _ in now.sessions.values()}
+    for name in timers:
+        with contextlib.suppress(OSError):  # the next survey tells what has become of it
+            timers[name] = retries(lab.node(name))
+    return {
+        text: timers[name][peer]
+        for text, (name, peer) in now.sessions.items()
+        if peer in timers[name]
+    }
 
 
-def _sessions(lab: RunningLab, surveys: dict[str, Survey]) -> Iterator[str]:
+def _explained(lab: RunningLab, now: Pending) -> tuple[str, ...]:
+    timers = _retries(lab, now)
+    return tuple(
+        f"{text}; it will try again within {math.ceil(timers[text]) or 1} s"
+        if text in timers
+        else text
+        for text in now.missing
+    )
+
+
+def _adjacencies(wiring: lans.Lans, surveys: dict[str, Survey]) -> Iterator[str]:
+    speaking = {(name, interface) for name, found in surveys.items() for interface in found.heard}
+    # A macvlan beside its parent, as VRRP makes one, need not have neighbours of its own.
+    active = {
+        port: None
+        for port, device in wiring.devices.items()
+        if port in speaking and not (device.shares_parent and (port[0], device.parent) in speaking)
+    }
+    for name, interface in active:
+        near = wiring.neighbors.get((name, interface), ())
+        others = {x[0]: None for x in near if x in active and x[0] != name}
+        if surveys[name].heard[interface] < len(others):
+            what = f"no OSPF adjacency on {interface} with {', '.join(others)}"
+            yield f"{name}: {what}{surveys[name].why(interface)}"
+
+
+def _sessions(lab: RunningLab, surveys: dict[str, Survey]) -> list[tuple[str, str]]:
     down = [
         (name, x) for name, found in surveys.items() for x, up in found.sessions.items() if not up
     ]
     if not down:
-        return
+        return []
     # A neighbour that no running program of the lab could be is not waited for.
     possible: set[str] = set()
     for name, node in lab.nodes.items():
@@ -102,9 +161,7 @@ def _sessions(lab: RunningLab, surveys: dict[str, Survey]) -> Iterator[str]:
             for link in json.loads(node.output("ip", "-json", "address")):
                 possible.update(x["local"] for x in link["addr_info"])
                 possible.add(link["ifname"])
-    for name, peer in down:
-        if peer in possible:
-            yield f"{name}: no BGP session with {peer}{surveys[name].why(peer)}"
+    return [(name, peer) for name, peer in down if peer in possible]
 
 
 def _databases(surveys: dict[str, Survey]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from fib.entries import IPV6, Address, NextHop, Prefix, make_prefix, parse_address, parse_prefix
 from fib.tables import Hops, InstalledTables
+from manypath.lab import lans
 from manypath.lab.model import Role
 from manypath.lab.node import RunningNode
 from manypath.lab.route_watch import RouteWatch
@@ -73,6 +74,7 @@ class NodeState:
 class Snapshot:
     nodes: Mapping[str, NodeState]
     neighbors: Mapping[Port, tuple[Port, ...]]  # the other ports on each port's link or LAN
+    closed: frozenset[Port]  # the ports that can have no neighbour but those
 
 
 def take(lab: RunningLab) -> Snapshot:
@@ -82,13 +84,14 @@ def take(lab: RunningLab) -> Snapshot:
         for name, node in nodes.items()
         for index, device in node.devices.items()
     }
-    neighbors: dict[Port, tuple[Port, ...]] = {}
-    for segment in lab.segments():
-        on = [
-            ports[end.node, end.interface] for end in segment if (end.node, end.interface) in ports
-        ]
-        neighbors |= {port: tuple(other for other in on if other != port) for port in on}
-    return Snapshot(nodes, neighbors)
+    found = lans.read(lab)
+    neighbors = {
+        ports[port]: tuple(ports[other] for other in others if other in ports)
+        for port, others in found.neighbors.items()
+        if port in ports
+    }
+    closed = (ports[x] for x in found.neighbors if x in ports and x not in found.open_ended)
+    return Snapshot(nodes, neighbors, frozenset(closed))
 
 
 def _read_all(lab: RunningLab) -> dict[str, NodeState]:

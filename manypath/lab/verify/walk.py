@@ -30,6 +30,7 @@ class Walker:
     def __init__(self, snapshot: Snapshot) -> None:
         self._nodes = snapshot.nodes
         self._neighbors = snapshot.neighbors
+        self._closed = snapshot.closed
         self._owned = frozenset(x for node in self._nodes.values() for x in node.addresses)
         self.planes = {
             name: Plane(node, node.labels.tables)
@@ -111,7 +112,7 @@ class Walker:
         wanted = hop.gateway or packet.address
         far = self._answering(port, wanted)
         if far is None:
-            if hop.gateway and port in self._neighbors:
+            if hop.gateway and port in self._closed:
                 return End(
                     name, f"sends it to {format_address(wanted)}, which is not on {device.name}"
                 )
@@ -140,12 +141,14 @@ class Walker:
 
     def _answering(self, port: Port, address: Address) -> Port | None:
         """The neighbour that answers for an address. Linux answers ARP for any of its own."""
+        stand_in = None
         for other in self._neighbors.get(port, ()):
             node = self._nodes[other[0]]
-            own = node.devices[other[1]].addresses if address >= IPV6 else node.addresses
-            if address in own and self._is_up(other):
-                return other
-        return None
+            if address in node.addresses and self._is_up(other):
+                if address in node.devices[other[1]].addresses:
+                    return other
+                stand_in = stand_in or other
+        return stand_in if address < IPV6 else None
 
     def _is_up(self, port: Port) -> bool:
         device = self._nodes[port[0]].devices.get(port[1])
