@@ -9,7 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
 
@@ -67,6 +67,9 @@ def read_unpacked(path: Path, limit: int) -> tuple[str, list[str]]:
 def check_writable(path: Path) -> None:
     """Find out before a long run that its result could not be saved."""
     try:
+        # From Python 3.14 on, `exists` and `is_dir` take any error for absence.
+        with suppress(FileNotFoundError, NotADirectoryError):
+            path.stat()
         if not path.parent.is_dir():
             raise UserError(f"{path}: there is no folder {path.parent}")
         if not os.access(path if path.exists() else path.parent, os.W_OK):

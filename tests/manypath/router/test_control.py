@@ -75,8 +75,8 @@ def test_no_daemon(tmp_path):
 def test_the_worker_outlives_an_exception_and_a_crash():
     async def main():
         worker = Worker()
-        with pytest.raises(WorkerFailed, match="math domain"):
-            await worker.call("math:sqrt", -1)
+        with pytest.raises(WorkerFailed, match=r"ValueError: .*'many'"):
+            await worker.call("builtins:int", "many")
         with pytest.raises(WorkerFailed, match="was lost"):
             await worker.call("os:_exit", 1)
         assert await worker.call("math:sqrt", 9) == 3
