@@ -20,7 +20,11 @@ _MACHINE = (
     # emulation nor a busy host makes a protocol's timer or a test's patience run out.
     *("-icount", "shift=0"),
 )
-_KERNEL_OPTIONS = "console=ttyS0 panic=-1 mitigations=off quiet cryptomgr.notests"
+_KERNEL_OPTIONS = (
+    "console=ttyS0 quiet panic=-1 "
+    # For speed. At random addresses, qemu would translate each process's code anew.
+    "norandmaps mitigations=off init_on_alloc=0 cryptomgr.notests"
+)
 
 
 def boot(kernel, *command, seconds=1800, output=None):
@@ -31,7 +35,7 @@ def boot(kernel, *command, seconds=1800, output=None):
         (exchange / "job").write_text(_job(kernel, command))
         console, status = exchange / "console", exchange / "status"
         run(
-            *("nice", "qemu-system-x86_64", *_MACHINE, "-kernel", kernel.image),
+            *("nice", "-n3", "qemu-system-x86_64", *_MACHINE, "-kernel", kernel.image),
             *("-initrd", _initramfs(kernel, exchange), "-append", _KERNEL_OPTIONS),
             *("-serial", f"file:{console}", "-serial", "stdio"),
             *("-virtfs", _share("host", "/") + ",readonly=on"),

@@ -28,6 +28,5 @@ ip link set lo up
 # When the first process ends, the kernel panics and qemu exits.
 exec switch_root /system /bin/sh -c '
     cd /run/exchange
-    sh job </dev/null >/dev/ttyS1 2>&1
-    echo $? >status
+    { sh job </dev/null 2>&1; echo $? >status; } | cat >/dev/ttyS1
     stty -F /dev/ttyS1 drain sane'
