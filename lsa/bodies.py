@@ -21,7 +21,7 @@ MAX_LINK_METRIC = 0xFFFF
 _LINK = struct.Struct("!IIBBH")
 _SUMMARY = struct.Struct("!II")
 _EXTERNAL = struct.Struct("!IIII")
-_BORDER, _BOUNDARY = 0x01, 0x02
+_BORDER, _BOUNDARY, _VIRTUAL = 0x01, 0x02, 0x04
 
 
 class MalformedLsa(ValueError):
@@ -60,6 +60,7 @@ class RouterLsa:
     boundary: bool = False  # bit E: an AS boundary router
     k: int = 0  # this and the algorithm count only beside the MPC option
     algorithm: int = 0
+    virtual: bool = False  # bit V: a virtual link of this router crosses this area
 
     @classmethod
     def decode(cls, body: bytes) -> "RouterLsa":
@@ -77,10 +78,10 @@ class RouterLsa:
         if offset != len(body):
             raise MalformedLsa("router-LSA whose length does not fit its links")
         border, boundary = bool(flags & _BORDER), bool(flags & _BOUNDARY)
-        return cls(tuple(links), border, boundary, paths & 0x1F, paths >> 5)
+        return cls(tuple(links), border, boundary, paths & 0x1F, paths >> 5, bool(flags & _VIRTUAL))
 
     def encode(self) -> bytes:
-        flags = self.border * _BORDER | self.boundary * _BOUNDARY
+        flags = self.border * _BORDER | self.boundary * _BOUNDARY | self.virtual * _VIRTUAL
         head = struct.pack("!BBH", flags, self.algorithm << 5 | self.k, len(self.links))
         return head + b"".join(_LINK.pack(x.id, x.data, x.type, 0, x.metric) for x in self.links)
 

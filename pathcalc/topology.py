@@ -4,6 +4,7 @@ Links and destinations are tuples, as each change has thousands hashed, compared
 """
 
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -40,14 +41,23 @@ class Link(NamedTuple):
     source: RouterId
     target: RouterId
     cost: int
-    key: int = 0  # tells parallel links apart: the Link Data of the source's router-LSA
+    key: int = 0  # the Link Data of the source's router-LSA, which its links to one LAN share
     capacity: float | None = None  # bits per second
+    # Point-to-point links may share a key too. Those that are alike in all else count up from 1.
+    twin: int = 0
 
 
 @dataclass(frozen=True, slots=True)
 class Topology:
     routers: tuple[Router, ...]  # by rising router ID
     links: tuple[Link, ...]
+    drained: frozenset[Link] = frozenset()  # costed out, in this direction or the other
+
+
+def undrained(parallel: Sequence[Link], drained: frozenset[Link]) -> tuple[Link, ...]:
+    """Those of the links that are not drained, or all of them if there is no other."""
+    rest = [link for link in parallel if link not in drained] if drained else ()
+    return tuple(rest or parallel)
 
 
 class Destination(NamedTuple):

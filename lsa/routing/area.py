@@ -5,7 +5,7 @@ from functools import cached_property
 
 from fib.entries import NextHop, Prefix
 from lsa.bodies import INFINITY
-from lsa.database import AreaId, Scope
+from lsa.database import BACKBONE, AreaId, Scope
 from lsa.instance import LsaKey
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
 from lsa.routing.seat import AreaSettings, Attachment
@@ -24,6 +24,7 @@ class Area:
         self.settings = AreaSettings()
         self.graph = AreaGraph(scope)
         self.tree = Tree(self.graph, root, ())
+        self.bypassed = False  # of the backbone: we may take a transit area in its place
         self._loaded = False
 
     def update(self, attachments: tuple[Attachment, ...]) -> GraphChanges | None:
@@ -67,6 +68,12 @@ class Area:
         own = self.graph.routers.get(self.root)
         return own is not None and own.border
 
+    @property
+    def transit(self) -> bool:
+        """TransitCapability: whether other routers have a virtual link through this area."""
+        ends = self.graph.virtual_link_ends & self.tree.distance.keys()
+        return bool(ends) and self.id != BACKBONE and not self.settings.stub
+
     def prefixes(self) -> set[Prefix]:
         return self.graph.advertisers.keys() | self.graph.network_summaries.keys()
 
@@ -95,9 +102,10 @@ class Area:
         if self.is_boundary(router):
             distance, hops = self.tree.distance[router], self.tree.hops(router)
             return OspfRoute(_INTRA_AREA, self.id, distance, hops, (router,))
-        if summaries:
-            return self._through_borders(self.graph.router_summaries.get(router, {}))
-        return None
+        return self.summarized_boundary_route(router) if summaries else None
+
+    def summarized_boundary_route(self, router: RouterId) -> OspfRoute | None:
+        return self._through_borders(self.graph.router_summaries.get(router, {}))
 
     def is_boundary(self, router: RouterId) -> bool:
         return router in self.tree.distance and self.graph.routers[router].boundary
@@ -122,5 +130,6 @@ class Area:
         return best
 
     def _own_hops(self, prefix: Prefix) -> tuple[NextHop, ...]:
-        indexes = {x.ifindex for x in self.tree.attachments if prefix in x.networks}
-        return tuple(NextHop(index) for index in sorted(indexes))
+        costs = {x.ifindex: x.cost for x in self.tree.attachments if prefix in x.networks}
+        least = min(costs.values(), default=0)
+        return tuple(NextHop(index) for index in sorted(costs) if costs[index] == least)

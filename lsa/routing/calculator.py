@@ -22,6 +22,7 @@ from lsa.routing.table import (
     RoutingTable,
     nearer,
     prefixes_holding,
+    shortcut,
 )
 from lsa.routing.view import AreaView
 from pathcalc.topology import RouterId
@@ -48,6 +49,7 @@ class Calculator:
         self._seat = Seat(0, {}, ())
         self._areas: dict[AreaId, Area] = {}
         self._summary_areas: list[Area] = []
+        self._transit_areas: list[Area] = []
         self._border = False
         self._intra_area: dict[Prefix, OspfRoute] = {}
         self._ranges: ActiveRanges = {}
@@ -82,16 +84,36 @@ class Calculator:
         """Those that externals name. Routes change when one of them becomes ours, or ceases to."""
         return (forwarding for _, forwarding in self._externals.gateways if forwarding)
 
+    @property
+    def martians(self) -> set[tuple[RouterId, Prefix]]:
+        """One from each LSA that names any, with its advertiser."""
+        found = (self._externals.martians, *(x.graph.martians for x in self._areas.values()))
+        return {(key & 0xFFFFFFFF, prefix) for some in found for key, prefix in some.items()}
+
     def boundary_route(self, router: RouterId) -> OspfRoute | None:
         """The preferred route to an AS boundary router (RFC 2328 16.4, step 3)."""
         if router == self._seat.router_id:
             return None
-        routes = (x.boundary_route(router, x in self._summary_areas) for x in self._areas.values())
+        routes = (self._boundary_route_in(area, router) for area in self._areas.values())
         return min(
             filter(None, routes),
             key=lambda route: (not is_preferred(route), route.cost, -route.area),
             default=None,
         )
+
+    def _boundary_route_in(self, area: Area, router: RouterId) -> OspfRoute | None:
+        route = area.boundary_route(router, area in self._summary_areas)
+        if route and area.id == BACKBONE:
+            for transit in self._transit_areas:
+                route = shortcut(route, transit.summarized_boundary_route(router))
+        return route
+
+    def _through_transit_areas(self, prefix: Prefix, route: OspfRoute) -> OspfRoute:
+        """RFC 2328 16.3. Without this, the end of a virtual link would send packets back to us."""
+        if route.area == BACKBONE:
+            for transit in self._transit_areas:
+                route = shortcut(route, transit.inter_area_route(prefix))
+        return route
 
     def _update_areas(self, database: Database) -> tuple[set[AreaId], set[Prefix], set[Prefix]]:
         """The areas that changed, and the prefixes whose routes and destinations may have."""
@@ -125,14 +147,18 @@ class Calculator:
         """Decide whose summaries count, and tell whether that changed.
 
         A border router reads only the backbone's, unless it has no neighbour there (RFC 3509).
+        Those of transit areas can then improve a route, but never give one.
         """
-        before = self._border, self._summary_areas
+        before = self._border, self._summary_areas, self._transit_areas
         self._border = any(area.border for area in self._areas.values())
-        self._summary_areas = list(self._areas.values())
+        self._summary_areas, self._transit_areas = list(self._areas.values()), []
         backbone = self._areas.get(BACKBONE)
         if self._border and backbone and any(x.neighbors for x in backbone.tree.attachments):
             self._summary_areas = [backbone]
-        return before != (self._border, self._summary_areas)
+            self._transit_areas = [area for area in self._areas.values() if area.transit]
+        if backbone:
+            backbone.bypassed = bool(self._transit_areas)
+        return before != (self._border, self._summary_areas, self._transit_areas)
 
     def _update_internal(self, stale: set[Prefix]) -> dict[Prefix, OspfRoute | None]:
         """Redo these prefixes. Return the old route of each that differs."""
@@ -141,7 +167,7 @@ class Calculator:
             for area in self._areas.values():
                 route = nearer(route, area.intra_area_route(prefix))
             if route:
-                self._intra_area[prefix] = route
+                self._intra_area[prefix] = self._through_transit_areas(prefix, route)
             else:
                 self._intra_area.pop(prefix, None)
         ranges = active_ranges(self._seat, self._intra_area) if self._border else {}
@@ -160,6 +186,7 @@ class Calculator:
             if route is None and prefix not in hidden:
                 for area in self._summary_areas:
                     route = nearer(route, area.inter_area_route(prefix))
+                route = route and self._through_transit_areas(prefix, route)
             if route != (old := internal.get(prefix)):
                 before[prefix] = old
                 if route:
@@ -185,7 +212,9 @@ class Calculator:
             candidates = {x for area in self._areas.values() for x in area.boundary_routers()}
             routers = {x: route for x in candidates if (route := self.boundary_route(x))}
             self.summaries = {
-                area.id: summarize(self._seat, area.id, self.table.internal, routers, self._ranges)
+                area.id: summarize(
+                    self._seat, area.id, area.transit, self.table.internal, routers, self._ranges
+                )
                 for area in self._areas.values()
                 if area.tree.attachments
             }

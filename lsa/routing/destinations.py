@@ -28,6 +28,7 @@ class NoPaths(enum.Enum):
     FORWARDING_TIE = "a router beside its forwarding address has another route that is as good"
     STUB_ROUTER = "some routers reach it through a border router that is in stub-router mode"
     IRREGULAR_AREA = "the area has a virtual link, or a link of cost 0"
+    TRANSIT_AREA = "a virtual link crosses the area, so packets that leave it may come back"
 
 
 class _Way(NamedTuple):
@@ -47,7 +48,8 @@ class Destinations:
         routers = area.topology.routers
         self._borders = frozenset(x.id for x in routers if self._graph.routers[x.id].border)
         self._stub_routers = frozenset(x.id for x in routers if not x.transit)
-        self._irregular = any(
+        self._transit = area.transit
+        self.irregular = area.bypassed or any(
             link.type == LinkType.VIRTUAL or (link.metric == 0 and link.type != LinkType.STUB)
             for router in routers
             for link in self._graph.routers[router.id].links
@@ -56,7 +58,13 @@ class Destinations:
         self._externals: dict[tuple[Offer, ...], Destination | NoPaths] = {}
         # Whether a stub router attracts traffic depends on every cost.
         costs = area.topology if self._stub_routers else None
-        self.terms: Hashable = self._borders, self._irregular, area.settings.stub, costs
+        self.terms: Hashable = (
+            self._borders,
+            self.irregular,
+            self._transit,
+            area.settings.stub,
+            costs,
+        )
 
     def internal(self, prefix: Prefix) -> Destination | NoPaths:
         way = self._to_network(prefix)
@@ -64,6 +72,8 @@ class Destinations:
             return NoPaths.UNREACHABLE
         if way.inside and self._is_link_subnet(prefix):
             return NoPaths.LINK_SUBNET
+        if self._transit and way.leavers:
+            return NoPaths.TRANSIT_AREA
         if not way.certain or not (way.inside or self._backbone or way.leavers >= self._borders):
             return NoPaths.BORDER_UNKNOWN
         return self._finish(way.exits, way.leavers, way.inside, way.exits if way.inside else ())
@@ -93,6 +103,8 @@ class Destinations:
                 rivals, certain = inside, certain and leavers <= owners
             else:
                 certain = certain and leavers | owners >= self._borders
+        if self._transit and any(way.leavers for _, way in rivals):
+            return NoPaths.TRANSIT_AREA
         if not certain:
             return NoPaths.BORDER_UNKNOWN
         exits = _least(
@@ -117,7 +129,7 @@ class Destinations:
         internal: bool,
         delivering: Iterable[RouterId],
     ) -> Destination | NoPaths:
-        if self._irregular:
+        if self.irregular:
             return NoPaths.IRREGULAR_AREA
         if self._stub_routers:
             # To leave the area through a stub router is to use it for transit.

@@ -10,6 +10,7 @@ from fib.entries import Address, NextHop, Prefix
 from lsa.bodies import INFINITY, masked_prefix
 from lsa.database import BACKBONE, Scope
 from lsa.instance import HEADER_SIZE, Lsa, LsaKey, LsaType
+from lsa.routing.martians import is_martian
 from lsa.routing.table import ExternalGroup, Offer, OspfRoute, RouteType
 from pathcalc.topology import RouterId
 
@@ -33,6 +34,7 @@ def through(route: OspfRoute, forwarding: Address) -> OspfRoute:
 class Externals:
     def __init__(self, group_of: dict[Prefix, ExternalGroup]) -> None:
         self.groups: dict[tuple[Offer, ...], ExternalGroup] = {}
+        self.martians: dict[LsaKey, Prefix] = {}  # the prefix, or the forwarding address
         self._group_of = group_of
         self._users: dict[Gateway, set[ExternalGroup]] = {}
         self._routes: dict[Gateway, OspfRoute | None] = {}
@@ -49,7 +51,7 @@ class Externals:
         live, group_of = scope.live[LsaType.EXTERNAL], self._group_of
         before: dict[Prefix, OspfRoute | None] = {}
         left: set[ExternalGroup] = set()
-        parsed: dict[tuple[RouterId, bytes], tuple[int, tuple[Offer]]] = {}
+        parsed: dict[tuple[RouterId, bytes], tuple[int, tuple[Offer], Prefix]] = {}
         for key, old in changes.items():
             if key >> 64 != 5:  # an opaque LSA
                 continue
@@ -59,9 +61,17 @@ class Externals:
                 content = (key & 0xFFFFFFFF, lsa.data[HEADER_SIZE:])
                 if content not in parsed:
                     body = lsa.as_external()
-                    parsed[content] = body.mask, (Offer.of(lsa.advertiser, body),)
-                mask, offers = parsed[content]
+                    gateway = body.forwarding << 8 | 32
+                    martian = gateway if body.forwarding and is_martian(gateway) else 0
+                    parsed[content] = body.mask, (Offer.of(lsa.advertiser, body),), martian
+                mask, offers, martian = parsed[content]
                 prefix = masked_prefix(key >> 32 & 0xFFFFFFFF, mask)
+                if martian or is_martian(prefix):
+                    if lsa is old:
+                        del self.martians[key]
+                    else:
+                        self.martians[key] = martian or prefix
+                    continue
                 group = group_of.pop(prefix, None)
                 if prefix not in before:
                     before[prefix] = group.route if group else None

@@ -8,6 +8,7 @@ from fib.entries import Address, Prefix
 from lsa.bodies import INFINITY, LinkType, RouterLsa, masked_prefix
 from lsa.database import Scope
 from lsa.instance import Lsa, LsaKey, LsaType, split_key
+from lsa.routing.martians import is_martian
 from pathcalc.topology import RouterId
 
 Vertex: TypeAlias = int
@@ -39,12 +40,15 @@ class AreaGraph:
         self.network_summaries: dict[Prefix, dict[LsaKey, int]] = {}
         self.router_summaries: dict[RouterId, dict[LsaKey, int]] = {}
         self.summarized_by: dict[RouterId, dict[LsaKey, Prefix]] = {}
+        self.virtual_link_ends: set[RouterId] = set()
+        self.martians: dict[LsaKey, Prefix] = {}  # one from each LSA that names any
         self._network_lsas: dict[Vertex, dict[LsaKey, Lsa]] = {}
 
     def apply(self, key: LsaKey, changes: GraphChanges) -> None:
         """Take in the present state of one LSA."""
         kind, link_state_id, advertiser = split_key(key)
         lsa = self.scope.live[kind].get(key)
+        self.martians.pop(key, None)
         if kind == LsaType.ROUTER:
             self._apply_router(advertiser, lsa, changes)
         elif kind == LsaType.NETWORK:
@@ -73,13 +77,19 @@ class AreaGraph:
 
     def _apply_router(self, router: RouterId, lsa: Lsa | None, changes: GraphChanges) -> None:
         old = self.routers.pop(router, None)
+        self.virtual_link_ends.discard(router)
         edges: dict[Vertex, int] = {}
         stubs: dict[Prefix, int] = {}
         if lsa:
             new = self.routers[router] = lsa.as_router()
+            if new.virtual:
+                self.virtual_link_ends.add(router)
             for kind, link_id, data, metric in new.links:
                 if kind == 3:  # plain numbers, as an enum member is slow to look up
                     costs, target = stubs, masked_prefix(link_id, data)
+                    if is_martian(target):
+                        self.martians[lsa.key] = target
+                        continue
                 elif 1 <= kind <= 4:
                     costs, target = edges, ~link_id if kind == 2 else link_id
                 else:
@@ -108,7 +118,10 @@ class AreaGraph:
         prefix = masked_prefix(~lan, network.mask)
         self.designated[lan] = newest.advertiser
         changes.prefixes.add(prefix)
-        self._set_vertex(lan, dict.fromkeys(network.routers, 0), {prefix: 0}, changes)
+        if martian := is_martian(prefix):
+            self.martians[newest.key] = prefix
+        stubs = {} if martian else {prefix: 0}
+        self._set_vertex(lan, dict.fromkeys(network.routers, 0), stubs, changes)
 
     def _set_vertex(
         self,
@@ -142,6 +155,9 @@ class AreaGraph:
             changes.prefixes.add(old)
         if lsa and (summary := lsa.as_summary()).metric < INFINITY:
             prefix = masked_prefix(lsa.id, summary.mask)
+            if is_martian(prefix):
+                self.martians[key] = prefix
+                return
             self.summarized_by.setdefault(router, {})[key] = prefix
             self.network_summaries.setdefault(prefix, {})[key] = summary.metric
             changes.prefixes.add(prefix)

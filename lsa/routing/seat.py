@@ -17,6 +17,8 @@ class Attachment:
     key: int  # the Link Data of its links in our router-LSA: its address, or its ifIndex
     networks: tuple[Prefix, ...] = ()  # its connected routes, and any other stubs it advertises
     neighbors: Mapping[RouterId, Address] = field(default_factory=dict)  # the adjacent ones
+    cost: int = 0
+    dr: Address = 0  # only a LAN has one
 
     def next_hop(self, gateway: Address) -> NextHop:
         onlink = not any(holds(network, gateway) for network in self.networks)

@@ -9,6 +9,7 @@ from heapq import heappop, heappush
 from fib.entries import NextHop
 from lsa.bodies import LinkType, RouterLink
 from lsa.routing.graph import AreaGraph, Vertex
+from lsa.routing.own_links import pair_links
 from lsa.routing.seat import Attachment
 from pathcalc.topology import RouterId
 
@@ -41,25 +42,24 @@ class Tree:
         ]
         return moved + [vertex for vertex in old_distance if vertex not in distance]
 
-    def first_hops(self, link: RouterLink) -> Iterator[tuple[Vertex, NextHop]]:
-        """Whom one of our own links reaches, and how: a neighbour, or a LAN and its routers.
+    def first_hops(self) -> Iterator[tuple[RouterLink, Vertex, NextHop]]:
+        """Whom each of our own links reaches, and how: a neighbour, or a LAN and its routers.
 
         A link that our router-LSA still lists but whose neighbour is gone yields nothing, so
         routes move at once, and do not wait for MinLSInterval.
         """
         graph = self._graph
-        for attachment in self.attachments:
-            if attachment.key != link.data:
-                continue
+        own = graph.routers.get(self.root)
+        for link, attachment in pair_links(own.links if own else (), self.attachments):
             if link.type == LinkType.POINT_TO_POINT:
-                if link.id in attachment.neighbors and graph.two_way(self.root, link.id):
-                    yield link.id, attachment.next_hop(attachment.neighbors[link.id])
-            elif link.type == LinkType.TRANSIT and graph.two_way(self.root, lan := ~link.id):
-                yield lan, NextHop(attachment.ifindex)
+                if graph.two_way(self.root, link.id):
+                    yield link, link.id, attachment.next_hop(attachment.neighbors[link.id])
+            elif graph.two_way(self.root, lan := ~link.id):
+                yield link, lan, NextHop(attachment.ifindex)
                 for router in graph.edges[lan]:
                     if router != self.root and graph.two_way(lan, router):
                         for address in graph.addresses(router, lan):
-                            yield router, attachment.next_hop(address)
+                            yield link, router, attachment.next_hop(address)
 
     def _search(self) -> tuple[dict[Vertex, int], dict[Vertex, int]]:
         if self.root not in self._graph.routers:
@@ -89,14 +89,13 @@ class Tree:
         """The first step: distances, masks, and the bits of the next hops without a gateway."""
         distance, masks = {self.root: 0}, {self.root: 0}
         on_link = 0
-        for link in self._graph.routers[self.root].links:
-            for vertex, hop in self.first_hops(link):
-                bit = self._bits.setdefault(hop, 1 << len(self._bits))
-                if vertex < 0:
-                    on_link |= bit
-                known = distance.get(vertex)
-                if known is None or link.metric < known:
-                    distance[vertex], masks[vertex] = link.metric, bit
-                elif link.metric == known:
-                    masks[vertex] |= bit
+        for link, vertex, hop in self.first_hops():
+            bit = self._bits.setdefault(hop, 1 << len(self._bits))
+            if vertex < 0:
+                on_link |= bit
+            known = distance.get(vertex)
+            if known is None or link.metric < known:
+                distance[vertex], masks[vertex] = link.metric, bit
+            elif link.metric == known:
+                masks[vertex] |= bit
         return distance, masks, on_link

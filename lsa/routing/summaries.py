@@ -46,11 +46,16 @@ def active_ranges(seat: Seat, intra_area: Mapping[Prefix, OspfRoute]) -> ActiveR
 def summarize(
     seat: Seat,
     area: AreaId,
+    transit: bool,
     networks: Mapping[Prefix, OspfRoute],
     routers: Mapping[RouterId, OspfRoute],
     ranges: ActiveRanges,
 ) -> Summaries:
+    """A `transit` area is told of the backbone's networks one by one, whatever its ranges."""
     settings = seat.areas[area]
+    condensed = {
+        x for x, each in seat.areas.items() if each.ranges and (x != BACKBONE or not transit)
+    }
     interfaces = {x.ifindex for x in seat.attachments if x.area == area}
 
     def crosses(route: OspfRoute) -> bool:
@@ -66,11 +71,11 @@ def summarize(
     result = Summaries()
     if settings.summaries or not settings.stub:
         for prefix, route in networks.items():
-            ranged = route.type == RouteType.INTRA_AREA and seat.areas[route.area].ranges
+            ranged = route.type == RouteType.INTRA_AREA and route.area in condensed
             if crosses(route) and not (ranged and find_range(seat, route.area, prefix)):
                 result.networks[prefix] = route.cost if route.connected else metric(route.cost)
         for (source, held), cost in ranges.items():
-            if source != area and held.advertise and cost < INFINITY:
+            if source != area and source in condensed and held.advertise and cost < INFINITY:
                 result.networks[held.prefix] = metric(cost)
     if settings.stub:
         result.networks[DEFAULT_ROUTE] = metric(settings.default_cost)

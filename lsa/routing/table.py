@@ -57,6 +57,14 @@ def nearer(route: OspfRoute | None, other: OspfRoute | None) -> OspfRoute | None
     return route if route.cost < other.cost else other
 
 
+def shortcut(route: OspfRoute, other: OspfRoute | None) -> OspfRoute:
+    """A backbone route, given another through a transit area. It keeps its type and area (16.3)."""
+    if other is None or other.cost > route.cost:
+        return route
+    hops = {*other.hops, *(route.hops if other.cost == route.cost else ())}
+    return route._replace(cost=other.cost, hops=tuple(sorted(hops)))
+
+
 class Change(NamedTuple):
     """These prefixes had one route and now have another. The next hops may well be the same."""
 

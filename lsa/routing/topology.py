@@ -1,30 +1,53 @@
 """One area as the multipath algorithms see it: routers, and direct links between them."""
 
-from collections.abc import Collection, Iterator
+from bisect import insort
+from collections.abc import Collection, Iterable, Iterator
 
 from lsa.bodies import MAX_LINK_METRIC, LinkType, RouterLink, RouterLsa
+from lsa.opaque import TeLink
+from lsa.routing.drained import drained_links
 from lsa.routing.graph import AreaGraph, Vertex
 from pathcalc.topology import Link, Router, RouterId, Topology
 
 
 def build_topology(graph: AreaGraph, reachable: Collection[Vertex]) -> Topology:
     """Routers that cannot be reached are left out, as their LSAs linger for differing times."""
-    capacities = {
-        (router, link.type, link.id, link.data): link.bandwidth
-        for router, link in graph.scope.te_links()
-    }
+    capacities = _Capacities(graph.scope.te_links())
     routers = sorted(vertex for vertex in reachable if vertex >= 0)
     links = []
     for router in routers:
+        twins: dict[RouterLink, int] = {}
         for link in graph.routers[router].links:
-            capacity = None
-            if capacities:
-                name = (router, link.type, link.id)
-                capacity = capacities.get((*name, link.data)) or capacities.get((*name, 0))
+            if link.type == 3:  # a stub; an enum member is slow to look up
+                continue
+            capacity = capacities.take(router, link) if capacities.known else None
+            twin = twins[link] = 0 if link.type == 2 else twins.get(link, 0) + 1
             for target in _targets(graph, router, link):
                 if target in reachable:
-                    links.append(Link(router, target, link.metric, link.data, capacity))
-    return Topology(tuple(_describe(graph, router) for router in routers), tuple(links))
+                    links.append(Link(router, target, link.metric, link.data, capacity, twin))
+    described = tuple(_describe(graph, router) for router in routers)
+    return Topology(described, tuple(links), drained_links(graph, links))
+
+
+class _Capacities:
+    """Parallel links from one address have TE LSAs that differ only in their bandwidth.
+
+    They are dealt out in rising order, so that all routers weigh the links alike.
+    """
+
+    def __init__(self, te_links: Iterable[tuple[RouterId, TeLink]]) -> None:
+        self.known: dict[tuple[int, ...], list[float]] = {}
+        for router, link in te_links:
+            insort(
+                self.known.setdefault((router, link.type, link.id, link.data), []), link.bandwidth
+            )
+
+    def take(self, router: RouterId, link: RouterLink) -> float | None:
+        name = (router, link.type, link.id)
+        left = self.known.get((*name, link.data)) or self.known.get((*name, 0))
+        if not left:
+            return None
+        return left.pop(0) if len(left) > 1 else left[0]
 
 
 def is_transit(router: RouterLsa) -> bool:
@@ -34,7 +57,7 @@ def is_transit(router: RouterLsa) -> bool:
 
 
 def _targets(graph: AreaGraph, router: RouterId, link: RouterLink) -> Iterator[RouterId]:
-    if link.type in (1, 4):  # point-to-point or virtual; an enum member is slow to look up
+    if link.type in (1, 4):  # point-to-point or virtual
         if link.id != router and graph.two_way(router, link.id):
             yield link.id
     elif link.type == 2 and graph.two_way(router, lan := ~link.id):

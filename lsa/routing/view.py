@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 from fib.entries import NextHop, Prefix
+from lsa.bodies import LinkType
 from lsa.database import BACKBONE
 from lsa.routing.area import Area
 from lsa.routing.destinations import Destinations, NoPaths
@@ -34,14 +35,22 @@ class AreaView:
     def next_hops(self) -> dict[Link, NextHop]:
         """What each of our own links stands for. One whose neighbour just died is missing."""
         area = self._area
-        own = area.graph.routers.get(area.root)
-        hops: dict[tuple[RouterId, int], NextHop] = {
-            (router, link.data): hop
-            for link in (own.links if own else ())
-            for router, hop in area.tree.first_hops(link)
+        hops: dict[tuple[RouterId, int, int, bool], list[NextHop]] = {}
+        for own, router, hop in area.tree.first_hops():
+            lan = own.type == LinkType.TRANSIT
+            hops.setdefault((router, own.data, own.metric, lan), []).append(hop)
+        return {
+            x: alike[x.twin - 1]
+            for x in self.topology.links
+            if x.source == area.root
+            and (alike := hops.get((x.target, x.key, x.cost, not x.twin)))
+            and x.twin <= len(alike)
         }
-        links = (link for link in self.topology.links if link.source == area.root)
-        return {x: hops[x.target, x.key] for x in links if (x.target, x.key) in hops}
+
+    @property
+    def regular(self) -> bool:
+        """Whether its routers forward along the shortest paths of its topology."""
+        return not self._finder.irregular
 
     def destination(self, prefix: Prefix) -> Destination | NoPaths:
         """Where this area's routers take a prefix, or why it has no explicit paths."""

@@ -81,7 +81,13 @@ def attachment(interface: Interface) -> Attachment:
     neighbors = {x.router_id: x.address for x in interface.neighbors.values() if x.adjacent}
     networks = tuple(networks_of(interface))
     return Attachment(
-        interface.settings.area, binding.ifindex, binding.link_data, networks, neighbors
+        interface.settings.area,
+        binding.ifindex,
+        binding.link_data,
+        networks,
+        neighbors,
+        interface.cost,
+        interface.dr,
     )
 
 

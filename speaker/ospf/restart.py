@@ -4,6 +4,7 @@ While it restarts, the router leaves its LSAs and its routes as its last life le
 once the adjacencies that its old router-LSAs list are back, or as soon as they cannot be.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -109,8 +110,15 @@ class Restart:
         ]
         if links and interface.state is InterfaceState.WAITING:
             return False
-        awaited = {router for link in links for router in _far_ends(scope, own.advertiser, link)}
-        return awaited <= {neighbor.router_id for neighbor in full}
+        awaited = Counter(x for link in links for x in _far_ends(scope, own.advertiser, link))
+        # The LSA does not tell apart interfaces that speak from one address.
+        return awaited <= Counter(
+            neighbor.router_id
+            for each in interface.domains[LsaType.ROUTER].interfaces
+            if each.binding.link_data == interface.binding.link_data
+            for neighbor in each.neighbors.values()
+            if neighbor.state is State.FULL
+        )
 
 
 def _far_ends(scope: Scope, router_id: RouterId, link: RouterLink) -> Iterator[RouterId]:

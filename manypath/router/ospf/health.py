@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from fib.entries import format_address
+from fib.entries import format_address, format_prefix
 from manypath.router.ospf.reports import neighbors
 from manypath.router.service import Json, Metric
 from speaker.ospf.advertising import MAX_LINKS
@@ -43,6 +43,12 @@ def warnings(speaker: Speaker) -> Iterator[str]:
             yield f"OSPF advertises only {MAX_LINKS} links and networks in area {name}"
         if domain.contested:
             yield f"another router in area {format_address(area)} seems to have our router ID"
+    if martians := speaker.routing.martians:
+        router, prefix = min(martians)
+        yield (
+            "OSPF ignores addresses that cannot be routed, such as "
+            f"{format_prefix(prefix)} from {format_address(router)}"
+        )
 
 
 def metrics(speaker: Speaker) -> Iterator[Metric]:

@@ -104,6 +104,7 @@ def _router(lsa: Lsa) -> Json:
         "algorithm": _ALGORITHMS.get(router.algorithm, "unknown") if lsa.upgraded else None,
         "border": router.border,
         "boundary": router.boundary,
+        "virtual_link_end": router.virtual,
         "links": list(map(_link, router.links)),
     }
 

@@ -105,6 +105,11 @@ def frr_config(network, router):
             prefix, advertise, cost = held
             how = " not-advertise" if not advertise else f" cost {cost}" if cost else ""
             lines.append(f" area {area} range {format_prefix(prefix)}{how}")
+    for area, *ends in network.virtual_links:
+        if router in ends:
+            far = format_address(sum(ends) - router)
+            timers = f"hello-interval 1 dead-interval {DEAD} retransmit-interval 2"
+            lines.append(f" area {area} virtual-link {far} {timers}")
     if x := _policy(network, router):
         lines.append(f" redistribute kernel metric {x.metric} metric-type {x.metric_type}")
     return "\n".join(lines) + "\n"

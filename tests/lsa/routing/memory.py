@@ -15,6 +15,8 @@ from lsa.instance import Lsa, LsaType, make_key
 from lsa.routing.calculator import Calculator
 from lsa.routing.seat import AreaRange, AreaSettings, Attachment, Seat
 from lsa.routing.sorter import Sorter
+from lsa.routing.summaries import Summaries
+from tests.lsa.routing.reference import Reference
 
 
 def link_data(segment, port):
@@ -23,10 +25,10 @@ def link_data(segment, port):
 
 def stub_of(segment, port):
     far = [other for other in segment.ports if other is not port]
-    return far[0].address << 8 | 32 if segment.kind == "peer" else segment.prefix
+    return far[0].address << 8 | 32 if segment.kind in ("peer", "shared") else segment.prefix
 
 
-def router_lsa(network, router, area):
+def router_lsa(network, router, area, reference=None):
     links = []
     for segment, port in network.ports(router):
         if segment.area != area:
@@ -37,10 +39,17 @@ def router_lsa(network, router, area):
             continue
         for far in (other.router for other in segment.ports if other is not port):
             links.append(RouterLink(LinkType.POINT_TO_POINT, far, link_data(segment, port), cost))
-        if stub := stub_of(segment, port):
+        if (stub := stub_of(segment, port)) is not None:
             links.append(RouterLink(LinkType.STUB, stub >> 8, mask_of(stub & 0xFF), port.cost))
     boundary = network.is_boundary(router) and area not in network.stub_areas
-    return RouterLsa(tuple(links), network.is_border(router), boundary)
+    virtual = False
+    for transit, *ends in network.live_virtual_links():
+        virtual |= router in ends and transit == area
+        if router in ends and area == 0:
+            far = sum(ends) - router
+            cost = reference.virtual_cost(transit, router, far)
+            links.append(RouterLink(LinkType.VIRTUAL, far, router, cost))
+    return RouterLsa(tuple(links), network.is_border(router), boundary, virtual=virtual)
 
 
 def seat_of(network, router):
@@ -57,6 +66,8 @@ def seat_of(network, router):
             link_data(segment, port),
             tuple(filter(None, [stub_of(segment, port)])),
             {other.router: other.address for other in segment.ports if other is not port},
+            port.cost,
+            segment.ports[0].address if segment.kind == "lan" else 0,
         )
         for segment, port in network.ports(router)
     )
@@ -77,9 +88,11 @@ def synchronize(scope, bodies):
 
 class Simulation:
     def __init__(self, network):
+        """The ends of virtual links are other makes, for which the reference stands in."""
         self.network = network
+        self.routers = [x for x in network.routers if x not in network.virtual_ends]
         self.databases = {router: Database() for router in network.routers}
-        self.calculators = {router: Calculator() for router in network.routers}
+        self.calculators = {router: Calculator() for router in self.routers}
         self.mirrors = {router: {} for router in network.routers}
         """Each router's table, rebuilt from nothing but the changes that it reported."""
         self.sorters = {router: Sorter() for router in network.routers}
@@ -88,9 +101,10 @@ class Simulation:
         self.converge()
 
     def converge(self):
-        for _ in range(10):
+        self.reference = Reference(self.network) if self.network.virtual_links else None
+        for _ in range(20):
             areas = {area: self.area_lsas(area) for area in {s.area for s in self.network.segments}}
-            self.updates = {router: self.step(router, areas) for router in self.network.routers}
+            self.updates = {router: self.step(router, areas) for router in self.routers}
             if not any(update.summaries for update in self.updates.values()):
                 return
         raise AssertionError("the summaries do not settle")
@@ -118,11 +132,20 @@ class Simulation:
             sinks.update(dict.fromkeys(prefixes, sink))
         return {prefix: sink for prefix, sink in sinks.items() if sink}
 
+    def summaries(self, router, area):
+        if router in self.calculators:
+            return self.calculators[router].summaries.get(area)
+        said = self.reference.said.get((router, area), {})
+        kinds = ("net", "asbr")
+        return Summaries(*({x: n for (of, x), n in said.items() if of == kind} for kind in kinds))
+
     def area_lsas(self, area):
         bodies = {}
         for router in self.network.members(area):
-            bodies[LsaType.ROUTER, router, router] = router_lsa(self.network, router, area)
-            if summaries := self.calculators[router].summaries.get(area):
+            bodies[LsaType.ROUTER, router, router] = router_lsa(
+                self.network, router, area, self.reference
+            )
+            if summaries := self.summaries(router, area):
                 for prefix, metric in summaries.networks.items():
                     address, length = split_prefix(prefix)
                     bodies[LsaType.SUMMARY, address, router] = SummaryLsa(mask_of(length), metric)

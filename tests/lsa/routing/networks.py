@@ -18,9 +18,9 @@ class Port:
 
 @dataclass
 class Segment:
-    kind: str  # p2p, unnumbered, peer, lan, hosts or loopback
+    kind: str  # p2p, unnumbered, peer, shared, lan, hosts or loopback
     area: int
-    prefix: int | None  # None on unnumbered and peer-addressed links
+    prefix: int | None  # None on unnumbered and peer-addressed links, which `shared` ones are too
     ports: list[Port]
     up: bool = True
 
@@ -44,13 +44,34 @@ class Network:
     ranges: dict[tuple[int, int], tuple] = field(default_factory=dict)
     """(router, area) -> (prefix, advertise, cost or None)"""
     stub_routers: set[int] = field(default_factory=set)
+    virtual_links: list[tuple[int, int, int]] = field(default_factory=list)
+    """(transit area, router, router). manypath cannot be such an end."""
 
     def ports(self, router):
         """(segment, port) for each of a router's interfaces that is up."""
         return [(s, p) for s in self.segments if s.up for p in s.ports if p.router == router]
 
     def areas(self, router):
-        return sorted({segment.area for segment, _ in self.ports(router)})
+        virtual = {0 for _, *ends in self.live_virtual_links() if router in ends}
+        return sorted({segment.area for segment, _ in self.ports(router)} | virtual)
+
+    def live_virtual_links(self):
+        return [link for link in self.virtual_links if self.joins(*link)]
+
+    def joins(self, area, router, other):
+        reached, size = {router}, 0
+        groups = [{p.router for p in s.ports} for s in self.segments if s.up and s.area == area]
+        while size < len(reached):
+            size = len(reached)
+            reached = reached.union(*(group for group in groups if group & reached))
+        return other in reached
+
+    def is_transit(self, area, router):
+        return any(x == area and self.joins(x, router, a) for x, a, _ in self.live_virtual_links())
+
+    @property
+    def virtual_ends(self):
+        return {router for _, *ends in self.virtual_links for router in ends}
 
     def members(self, area):
         return [router for router in self.routers if area in self.areas(router)]
@@ -69,14 +90,21 @@ class Network:
         return router
 
     def connect(self, kind, area, costs, prefix=None):
-        """Join the routers of {router: cost}. Area N's subnets lie in 10.N.0.0/16."""
+        """Join the routers of {router: cost}. Area N's subnets lie in 10.N.0.0/16.
+
+        A `shared` link is peer-addressed, and a router has one address for all of them.
+        """
         prefix = prefix or parse_prefix(f"10.{area}.{len(self.segments)}.0/24")
         ports = []
         for place, (router, cost) in enumerate(costs.items(), 1):
             ifindex = 1 + sum(p.router == router for s in self.segments for p in s.ports)
             address = router if kind == "unnumbered" else (prefix >> 8) + place
+            if kind == "shared":
+                address = parse_address(f"10.{area}.251.{router & 0xFF}")
             ports.append(Port(router, ifindex, address, cost))
-        segment = Segment(kind, area, None if kind in ("unnumbered", "peer") else prefix, ports)
+        segment = Segment(
+            kind, area, None if kind in ("unnumbered", "peer", "shared") else prefix, ports
+        )
         self.segments.append(segment)
         return segment
 
@@ -101,6 +129,27 @@ def random_network(seed, inner=3, areas=4, kinds=("p2p", "p2p", "unnumbered", "p
                 network.ranges[router, area] = (prefix, rng.random() < 0.8, rng.choice([None, 2]))
     for _ in range(4 * inner):
         add_external(rng, network)
+    return network
+
+
+def transit_network(seed, **shape):
+    """Virtual links cross areas 1 and 2, which have further border routers beside their ends."""
+    rng, network = random.Random(seed), random_network(seed, **shape)
+    backbone = network.members(0)
+    for area in [x for x in (1, 2) if x not in network.stub_areas][: 1 + seed % 2]:
+        inner = [x for x in network.members(area) if x not in backbone]
+        for router in rng.sample(backbone, 3):
+            network.connect(
+                "p2p", area, {x: rng.randint(1, 3) for x in (router, rng.choice(inner))}
+            )
+        near = rng.choice([x for x in network.members(area) if x in backbone])
+        far = rng.choice([x for x in network.members(area) if x != near])
+        network.virtual_links.append((area, near, far))
+        network.connect("hosts", 8 + area, {far: 1})
+    for port in (p for s in network.segments if s.area == 0 for p in s.ports):
+        port.cost *= rng.choice([1, 3])
+    for router in rng.sample(backbone, 2):
+        network.ranges[router, 0] = (parse_prefix("10.0.0.0/16"), rng.random() < 0.7, None)
     return network
 
 

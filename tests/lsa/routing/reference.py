@@ -36,9 +36,13 @@ class Reference:
         self.distances = cache(self._distances)
         self.detours = cache(self._detours)
         self.intra_area = cache(self._intra_area)
+        self.transit_areas = cache(self._transit_areas)
+        self.in_backbone = cache(self._in_backbone)
         self.said = {}
         """(border router, area) -> {("net", prefix) or ("asbr", router): metric}"""
-        for _ in range(2):  # into the backbone, then out of it
+        before = None
+        while self.said != before:  # into the backbone, out of it, and across transit areas
+            before = self.said
             self.said = {
                 (router, area): self.summaries(router, area)
                 for router in filter(network.is_border, network.routers)
@@ -48,6 +52,9 @@ class Reference:
     def link_cost(self, port):
         return 0xFFFF if port.router in self.network.stub_routers else port.cost
 
+    def virtual_cost(self, area, router, other):
+        return min(self.distances(area)[router][other], 0xFFFF)
+
     def _distances(self, area, without=frozenset()):
         graph = networkx.MultiDiGraph()
         graph.add_nodes_from(self.network.members(area))
@@ -56,6 +63,9 @@ class Reference:
                 for here, there in permutations(segment.ports, 2):
                     if (here.router, here.ifindex) not in without:
                         graph.add_edge(here.router, there.router, weight=self.link_cost(here))
+        for transit, *ends in self.network.live_virtual_links() if area == 0 else ():
+            for here, there in permutations(ends):
+                graph.add_edge(here, there, weight=self.virtual_cost(transit, here, there))
         return dict(networkx.all_pairs_dijkstra_path_length(graph))
 
     def _detours(self, router, area):
@@ -83,6 +93,31 @@ class Reference:
         )
         return Entry(kind, distances[router][target] + extra, hops, area)
 
+    def improved(self, router, name, entry):
+        """RFC 2328 16.3. What only a virtual link of the router's own reaches has no hops yet."""
+        if not entry or entry.area != 0 or not self.in_backbone(router):
+            return entry
+        others = [
+            self.toward(router, area, border, said[name], entry.kind)
+            for (border, area), said in self.said.items()
+            if name in said and area in self.transit_areas(router)
+        ]
+        entry = best([entry, *others])._replace(area=0)
+        return entry if entry.hops else None
+
+    def _transit_areas(self, router):
+        return [x for x in self.network.areas(router) if self.network.is_transit(x, router)]
+
+    def _in_backbone(self, router):
+        ports = self.network.ports(router)
+        virtual = any(router in ends for _, *ends in self.network.live_virtual_links())
+        return virtual or any(segment.area == 0 and len(segment.ports) > 1 for segment, _ in ports)
+
+    def own_areas(self, router):
+        table = self.intra_area(router).items()
+        improved = {prefix: self.improved(router, ("net", prefix), x) for prefix, x in table}
+        return {prefix: entry for prefix, entry in improved.items() if entry}
+
     def _intra_area(self, router):
         offers = {}
         for segment in sorted(self.network.segments, key=lambda segment: segment.area):
@@ -99,15 +134,13 @@ class Reference:
 
     def active_ranges(self, router):
         for (owner, area), (prefix, advertise, cost) in self.network.ranges.items():
-            held = self.intra_area(router).items()
+            held = self.own_areas(router).items() if owner == router else ()
             costs = [entry.cost for p, entry in held if entry.area == area and covers(prefix, p)]
-            if owner == router and costs and self.network.is_border(router):
+            if costs and self.network.is_border(router):
                 yield area, prefix, advertise, cost or max(costs)
 
     def through_borders(self, router, area, name):
-        ports = self.network.ports(router)
-        linked = any(segment.area == 0 and len(segment.ports) > 1 for segment, _ in ports)
-        if area != 0 and linked:
+        if area != 0 and self.in_backbone(router):
             return None
         return best(
             self.toward(router, area, border, said[name], "inter-area")
@@ -116,13 +149,13 @@ class Reference:
         )
 
     def internal(self, router):
-        table = {}
+        table, areas = {}, self.network.areas(router)
         for name in {name for said in self.said.values() for name in said if name[0] == "net"}:
-            areas = self.network.areas(router)
-            table[name[1]] = best(self.through_borders(router, area, name) for area in areas)
+            entry = best(self.through_borders(router, area, name) for area in areas)
+            table[name[1]] = self.improved(router, name, entry)
         for area, prefix, advertise, cost in self.active_ranges(router):
             table[prefix] = Entry("discard", cost, frozenset(), area) if advertise else None
-        return {prefix: x for prefix, x in (table | self.intra_area(router)).items() if x}
+        return {prefix: x for prefix, x in (table | self.own_areas(router)).items() if x}
 
     def boundary(self, router, asbr):
         entries = [
@@ -130,6 +163,7 @@ class Reference:
             for area in self.network.areas(router)
             if area not in self.network.stub_areas and asbr != router
         ]
+        entries = [self.improved(router, ("asbr", asbr), entry) for entry in entries]
         ranked = sorted(filter(None, entries), key=lambda x: (not preferred(x), x.cost, -x.area))
         return ranked[0] if ranked else None
 
@@ -141,11 +175,12 @@ class Reference:
                 routes["asbr", asbr] = self.boundary(router, asbr)
         inside = {port.ifindex for segment, port in network.ports(router) if segment.area == area}
         floor = 0xFF0000 if router in network.stub_routers else 0
+        whole = 0 if area in self.transit_areas(router) else None  # the area that is not condensed
         said = {}
         for name, entry in routes.items():
             if not entry or entry.area == area or inside & {ifindex for ifindex, _ in entry.hops}:
                 continue
-            held = network.ranges.get((router, entry.area))
+            held = entry.area != whole and network.ranges.get((router, entry.area))
             if (
                 entry.kind == "intra-area"
                 and name[0] == "net"
@@ -157,7 +192,7 @@ class Reference:
                 own = any(gateway == 0 for _, gateway in entry.hops)
                 said[name] = entry.cost if own else max(entry.cost, floor)
         for source, prefix, advertise, cost in self.active_ranges(router):
-            if advertise and source != area:
+            if advertise and source not in (area, whole):
                 said["net", prefix] = max(cost, floor)
         if area in network.stub_areas:
             said = (said if network.stub_areas[area] else {}) | {("net", 0): max(1, floor)}

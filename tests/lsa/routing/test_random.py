@@ -8,15 +8,26 @@ import pytest
 from fib.entries import covers, format_prefix
 from lsa.routing.destinations import NoPaths
 from lsa.routing.summaries import DEFAULT_ROUTE
+from lsa.routing.table import RouteType
 from pathcalc.topology import Destination
 from tests.lsa.routing.memory import Simulation, seat_of
-from tests.lsa.routing.networks import disturb, random_network
+from tests.lsa.routing.networks import disturb, random_network, transit_network
 from tests.lsa.routing.reference import Entry, Reference, best
 
 
-def history(seed, events):
+def shared_addresses(seed):
+    return random_network(seed, inner=2, kinds=("shared", "shared", "p2p", "lan"))
+
+
+def samples(plain, others):
+    """A maker of networks and a seed each."""
+    counts = {random_network: plain, shared_addresses: others, transit_network: others}
+    return [(make, seed) for make, count in counts.items() for seed in range(count)]
+
+
+def history(make, seed, events):
     rng = random.Random(seed)
-    simulation = Simulation(random_network(seed))
+    simulation = Simulation(make(seed))
     yield simulation
     for _ in range(events):
         for _ in range(rng.randint(1, 3)):
@@ -38,10 +49,10 @@ def comparable(table):
     }
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_routes_and_summaries_equal_the_reference(seed):
-    for simulation in history(seed, events=8):
-        reference = Reference(simulation.network)
+@pytest.mark.parametrize(("make", "seed"), samples(6, 4))
+def test_routes_and_summaries_equal_the_reference(make, seed):
+    for simulation in history(make, seed, events=8):
+        reference = simulation.reference or Reference(simulation.network)
         for router, calculator in simulation.calculators.items():
             table = {prefix: as_entry(route) for prefix, route in calculator.table.items()}
             assert comparable(table) == comparable(reference.table(router))
@@ -58,9 +69,9 @@ def destinations(calculator, view):
     return {prefix: x for prefix, x in found.items() if isinstance(x, Destination)}
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_sorting_step_by_step_equals_sorting_afresh(seed):
-    for simulation in history(seed, events=12):
+@pytest.mark.parametrize(("make", "seed"), samples(8, 2))
+def test_sorting_step_by_step_equals_sorting_afresh(make, seed):
+    for simulation in history(make, seed, events=12):
         for router, calculator in simulation.calculators.items():
             views, find = calculator.views, calculator.table.find
             assert simulation.sinks(router) == {
@@ -74,10 +85,15 @@ def test_sorting_step_by_step_equals_sorting_afresh(seed):
 def check_promise(simulation, reference, router, area, prefix, destination):
     """The router does with the prefix what the destination says. Returns its part in it."""
     network = simulation.network
-    route = simulation.calculators[router].table.find(prefix)
+    table = simulation.calculators[router].table
+    route = table.find(prefix)
     ports = [(segment, port) for segment, port in network.ports(router) if segment.area == area]
     inside = {port.ifindex for _, port in ports}
+    targets = [prefix] + [x.forwarding << 8 | 32 for x in network.externals if x.prefix == prefix]
     if router in dict(destination.exits) or router in destination.stops:
+        found = filter(None, (table.lookup(target >> 8) for target in targets[1:]))
+        if any(way.type == RouteType.DISCARD for _, way in found):
+            return "attracts with a range what it cannot reach"
         own = any(prefix in x.networks for x in seat_of(network, router).attachments)
         own |= any((x.router, x.prefix) == (router, prefix) for x in network.externals)
         gateways = {hop.gateway for hop in route.hops} if route else set()
@@ -88,7 +104,6 @@ def check_promise(simulation, reference, router, area, prefix, destination):
     if router in network.stub_routers:
         return "stub router"
     hidden = [held[0] for (x, _), held in network.ranges.items() if x == router and not held[1]]
-    targets = [prefix] + [x.forwarding << 8 | 32 for x in network.externals if x.prefix == prefix]
     if any(covers(held, target) for held in hidden for target in targets):
         return "hides a range"  # which no LSA tells of
     predicted = best(reference.toward(router, area, *exit) for exit in destination.exits)
@@ -98,13 +113,15 @@ def check_promise(simulation, reference, router, area, prefix, destination):
 
 def test_destinations_tell_what_every_router_does():
     seen = Counter()
-    for seed in range(6):
-        for simulation in history(seed, events=3):
-            reference = Reference(simulation.network)
+    for make, seed in samples(6, 3):
+        for simulation in history(make, seed, events=3):
+            reference = simulation.reference or Reference(simulation.network)
             for router, calculator in simulation.calculators.items():
                 for area, view in calculator.views.items():
-                    for other in view.topology.routers:
-                        theirs = simulation.calculators[other.id].views[area]
+                    for other in simulation.calculators.keys() & {
+                        x.id for x in view.topology.routers
+                    }:
+                        theirs = simulation.calculators[other].views[area]
                         assert theirs.topology == view.topology
                     for prefix, destination in destinations(calculator, view).items():
                         assert destination == theirs.destination(prefix)
@@ -113,4 +130,5 @@ def test_destinations_tell_what_every_router_does():
                     outcomes = map(view.destination, calculator.table)
                     seen.update(x for x in outcomes if not isinstance(x, Destination))
     assert {"exit", "stop", "transit", NoPaths.BORDER_UNKNOWN, NoPaths.LINK_SUBNET} <= seen.keys()
+    assert {NoPaths.IRREGULAR_AREA, NoPaths.TRANSIT_AREA} <= seen.keys()
     assert seen[NoPaths.BORDER_UNKNOWN] < seen["transit"] / 4

@@ -9,7 +9,7 @@ from speaker.ospf.restart import GracePeriod
 from speaker.ospf.settings import External, Timers
 from speaker.ospf.states import State
 from tests.speaker.ospf.lsas import external, inject
-from tests.speaker.ospf.network import Network
+from tests.speaker.ospf.network import FAST, Network
 
 EXTERNALS = {make_prefix(20 << 24, 8): External()}
 
@@ -296,3 +296,21 @@ def test_a_neighbour_stuck_in_its_exchange_does_not_hold_up_a_restart(network):
     network.until(lambda: "every adjacency is back" in "".join(a.log), limit=5)
     network.until(lambda: a.speaker.settled, limit=15)
     assert "it has restarted" in "".join(b.log)
+
+
+def test_a_restart_awaits_each_of_several_links_from_one_address(network):
+    a, b, c = (network.add() for _ in range(3))
+    for far in (b, b, c):
+        wire = []
+        for here, there in ((a, far), (far, a)):
+            here.attach(
+                wire, InterfaceAddress(here.id, 32, there.id), FAST | {"point_to_point": True}
+            )
+    network.converge()
+    go_down(network, a)
+    a.start(GracePeriod(40, True))
+    network.drop = lambda node, packet: node is a and packet.ifindex == 3
+    network.run(3)
+    assert a.speaker.context.restarting
+    network.drop = lambda node, packet: False
+    network.until(lambda: "every adjacency is back" in "".join(a.log), limit=4)
