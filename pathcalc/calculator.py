@@ -52,6 +52,8 @@ class PathCalculator:
             self._results, self._graph = {}, None
             return dict.fromkeys(wanted, ())
         source = explicit.graph.nodes[self.router]
+        if self._graph and _avoided(self._graph) != _avoided(explicit.graph):
+            self._results = {}
         views = _Views(explicit.graph, source, self.encoding)
         results = dict(self._untouched(explicit.graph, wanted))
         for destination, dist in explicit.rows([each for each in wanted if each not in results]):
@@ -85,9 +87,13 @@ class PathCalculator:
                 yield destination, result
 
 
+def _avoided(graph: Graph) -> set[tuple[RouterId, ...]]:
+    return set(map(graph.named, graph.avoided))
+
+
 def _own_links(graph: Graph, router: RouterId) -> list[tuple[Link, ...]]:
     source = graph.nodes[router]
-    return [graph.cheapest_links(source, head) for head in graph.neighbors[source]]
+    return [graph.preferred_links(source, head) for head in graph.neighbors[source]]
 
 
 class _Views:
@@ -110,7 +116,7 @@ class _Views:
         )
         self._arc_marks = np.zeros(len(graph.links), np.int64)
         for arc, head in enumerate(graph.neighbors[source], graph.starts[source]):
-            self._arc_marks[arc] = hash(graph.cheapest_links(source, head))
+            self._arc_marks[arc] = hash(graph.preferred_links(source, head))
         self._reach: dict[Node, Floats] = {}
         arrays = (graph.costs, graph.heads.astype(np.int32), graph.starts.astype(np.int32))
         self._matrix = csr_array(arrays, (graph.size, graph.size))

@@ -42,12 +42,12 @@ class ExplicitPaths:
         if router not in self.graph.nodes:
             return ()
         dist = self.graph.distances([destination])[0]
-        return self.offer(self.graph.nodes[router], destination, dist, encoding).paths
+        return _chosen(self.offer(self.graph.nodes[router], destination, dist, encoding).paths)
 
     def tables(self, destination: Destination) -> dict[RouterId, tuple[Path, ...]]:
         """The hashed paths of every router."""
         labels = self.labels(self.sweep.run(destination, self.graph.distances([destination])[0]))
-        return {router: labels.offered(node) for router, node in self.graph.nodes.items()}
+        return {router: _chosen(labels.offered(node)) for router, node in self.graph.nodes.items()}
 
     def offer(
         self, source: Node, destination: Destination, dist: Floats, encoding: Encoding
@@ -73,3 +73,7 @@ class ExplicitPaths:
     @cached_property
     def _dotted(self) -> list[str]:
         return [dotted(router) for router in self.graph.ids]
+
+
+def _chosen(paths: tuple[Path, ...]) -> tuple[Path, ...]:
+    return tuple(path for path in paths if not path.drained)

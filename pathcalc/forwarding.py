@@ -32,7 +32,7 @@ class HopPlan:
 
     agreement: Agreement
     previous: tuple[RouterId, ...]  # the neighbours, then ENTERING and UNKNOWN
-    links: Mapping[RouterId, tuple[Link, ...]]  # the cheapest to each neighbour
+    links: Mapping[RouterId, tuple[Link, ...]]  # the preferred ones to each neighbour
     primes: Mapping[int, int]  # by the size of a deflection set
     forwarding: Mapping[Destination, Forwarding]
 

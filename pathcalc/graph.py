@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from pathcalc.topology import Destination, Link, RouterId, Topology
+from pathcalc.topology import Destination, Link, RouterId, Topology, undrained
 
 Node: TypeAlias = int
 """A router's position in the Topology. Nodes sort as router IDs do, so they break ties alike."""
@@ -42,10 +42,30 @@ class Graph:
         self.starts: Nodes = np.searchsorted(self.tails, np.arange(self.size + 1))  # of their arcs
         self.transit: Flags = np.array([router.transit for router in self.routers], bool)
         self.toward: dict[Node, Floats] = {}  # every node's distance to those asked for so far
+        self.drained_links = topology.drained
 
     def cheapest_links(self, tail: Node, head: Node) -> tuple[Link, ...]:
         cost = self.neighbors[tail][head]
         return tuple(link for link in self.links[tail, head] if link.cost <= cost)
+
+    def preferred_links(self, tail: Node, head: Node) -> tuple[Link, ...]:
+        """The links that a label's choice of neighbour stands for."""
+        return undrained(self.cheapest_links(tail, head), self.drained_links)
+
+    @cached_property
+    def drained(self) -> Flags:
+        """The arcs whose cheapest links are all drained. Only shortest paths may take them."""
+        flags, links = np.zeros(len(self.links), bool), self.drained_links
+        for tail, head in {(self.nodes[x.source], self.nodes[x.target]) for x in links}:
+            if tail != head and links.issuperset(self.cheapest_links(tail, head)):
+                flags[self.starts[tail] + list(self.neighbors[tail]).index(head)] = True
+        return flags
+
+    @cached_property
+    def avoided(self) -> set[tuple[Node, Node]]:
+        """The drained arcs that explicit paths keep off. A stub router's have their own rules."""
+        arcs = self.drained & self.transit[self.tails] & self.transit[self.heads]
+        return set(zip(self.tails[arcs].tolist(), self.heads[arcs].tolist(), strict=True))
 
     def named(self, nodes: Iterable[Node]) -> tuple[RouterId, ...]:
         return tuple([self.ids[node] for node in nodes])

@@ -15,9 +15,15 @@ def make_path(stretches: Stretches, rank: Rank, path_id: int, next_path_id: int)
     cost, _, route = rank
     graph = stretches.graph
     optional = [node for start in stretches.starts(route) for node in stretches.optional(start)]
-    links = graph.cheapest_links(route[0], route[1])
+    links = graph.preferred_links(route[0], route[1])
     return Path(
-        graph.named(route), cost, path_id, next_path_id, links, frozenset(graph.named(optional))
+        graph.named(route),
+        cost,
+        path_id,
+        next_path_id,
+        links,
+        frozenset(graph.named(optional)),
+        bool(graph.drained_links) and stretches.drained_at(route) is not None,
     )
 
 

@@ -51,7 +51,8 @@ class HopRules:
         reach, graph = self._reach, self._reach.graph
         links = tuple(x for each in reach.neighbors for x in graph.links[reach.source, each])
         around = (links, tuple(reach.inward), graph.transit[reach.neighbors].tobytes())
-        return self._agreement.mode, self._agreement.rule, self._alternates, around
+        drained = graph.drained_links.intersection(links)
+        return self._agreement.mode, self._agreement.rule, self._alternates, around, drained
 
     def forwardings(
         self, destinations: Sequence[Destination], by_mara: Mapping[Destination, bytes]
@@ -125,12 +126,17 @@ class _Hops:
         cost = vicinity.theirs[:, column] + [link.cost or 1 for link in self._links]
         shortest = vicinity.shortest[:, column] & (cost == vicinity.own)
         used = used[:, column] if every_link else shortest
+        drained = np.array([link in graph.drained_links for link in self._links])
+        if drained.any():
+            # Beside the first release, a MARA order may leave a router no other link.
+            rest = used & (shortest | ~drained)
+            used = np.where(rest.any(axis=1, keepdims=True), rest, used)
         with np.errstate(invalid="ignore"):
             weights = np.where(used, np.rint(FULL_WEIGHT * vicinity.own / cost).clip(1), 0)
         weights[(used == shortest).all(axis=1)] = 0
         # Links to one LAN have one key, and lose carrier together.
-        keys = np.array([link.key for link in self._links])
-        backup = safe[:, column] & ~(used @ (keys[:, None] == keys))
+        keys = np.array([~at if x.twin else x.key for at, x in enumerate(self._links)])
+        backup = safe[:, column] & ~drained & ~(used @ (keys[:, None] == keys))
         for measure in (preference(vicinity)[:, column], cost):
             backup &= measure == np.where(backup, measure, np.inf).min(axis=1, keepdims=True)
         self._rows = list(

@@ -6,13 +6,14 @@ destinations take each step together, which is what makes numpy pay.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pathcalc.graph import Flags, Graph, Nodes
+from pathcalc.topology import Link, undrained
 
 _Table: TypeAlias = NDArray[Any]
 _Raise: TypeAlias = Callable[[_Table, Nodes], None]
@@ -37,7 +38,7 @@ def mara_arcs(
         debts = np.bincount(rows * graph.size + graph.tails[arcs], minlength=ends.size)
         scores -= debts.reshape(ends.shape).astype(dtype) * big
         raise_scores = _by_destination(graph, usable * weights + required.astype(dtype) * big)
-    elif graph.transit.all():
+    elif graph.transit.all() and not graph.drained.any():
         raise_scores = _alike(graph, weights)
     else:
         raise_scores = _by_destination(graph, usable * weights)
@@ -47,7 +48,9 @@ def mara_arcs(
 
 def arc_weights(graph: Graph, by_capacity: bool) -> _Table:
     """Each arc's links, counted or weighed. Whole numbers, so that ties are exact."""
-    groups = graph.links.values()
+    groups: Collection[Sequence[Link]] = graph.links.values()
+    if graph.drained_links:
+        groups = [undrained(links, graph.drained_links) for links in groups]
     if not (by_capacity and all(link.capacity for links in groups for link in links)):
         return np.array([len(links) for links in groups], np.int64)
     # The bounds keep every sum exact in a float.

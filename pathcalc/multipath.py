@@ -9,7 +9,7 @@ from pathcalc.graph import Flags, Graph, Node
 from pathcalc.mara import mara_arcs
 from pathcalc.orders import Orders
 from pathcalc.schemes import Mode
-from pathcalc.topology import Destination, Link
+from pathcalc.topology import Destination, Link, undrained
 
 _BATCH = 160  # destinations at a time, which bounds the memory
 _SLICE = 16  # of those, as many as keep a table of costs in the processor's cache
@@ -27,8 +27,10 @@ def next_hop_arcs(
 
 
 def links_used(graph: Graph, tail: Node, head: Node, mode: Mode) -> Sequence[Link]:
-    """Of an arc's parallel links, ECMP takes the cheapest and the other modes take all."""
-    return graph.cheapest_links(tail, head) if mode == Mode.ECMP else graph.links[tail, head]
+    """Of an arc's parallel links, ECMP takes the cheapest and the other modes all undrained."""
+    if mode == Mode.ECMP:
+        return graph.cheapest_links(tail, head)
+    return undrained(graph.links[tail, head], graph.drained_links)
 
 
 class _Batch:
@@ -56,11 +58,11 @@ class _Batch:
         return self._forwards & self._compare(np.equal, with_cost=True)
 
     def _usable(self) -> Flags:
-        """A stub router gets only the traffic that legacy routers would send it too."""
+        """A stub router or a drained link gets only what legacy routers would send it too."""
         graph = self._graph
-        if graph.transit.all():
+        if graph.transit.all() and not graph.drained.any():
             return self._forwards
-        carries = (graph.transit | self._ends).take(graph.heads, axis=1)
+        carries = (graph.transit | self._ends).take(graph.heads, axis=1) & ~graph.drained
         return self._shortest | self._forwards & carries
 
     def _compare(self, test: np.ufunc, with_cost: bool) -> Flags:

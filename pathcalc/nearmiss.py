@@ -37,7 +37,7 @@ def near_misses(
         return []
     dist = graph.distances([destination])[0]
     offer = explicit.offer(source, destination, dist, encoding)
-    offered = {path.routers for path in offer.paths}
+    offered = {path.routers for path in offer.paths if not path.drained}
     kept = explicit.sweep.run(destination, dist) if encoding == Encoding.HASH else None
     ranking = simple_paths(offer.stretches, source)
     misses: list[NearMiss] = []
@@ -46,6 +46,8 @@ def near_misses(
         if graph.named(route) in offered:
             continue
         found = _legacy_obstacle(offer.stretches, route)
+        if found is None and (drained := offer.stretches.drained_at(route)) is not None:
+            found = drained, "would send it over a drained link"
         if found is None and kept is not None:
             found = _hashed_obstacle(kept, explicit.labels(kept), route)
         if found is None and not fits(offer.stretches, route):

@@ -16,6 +16,7 @@ class Path:
     next_path_id: int  # on the packet as it leaves that router; 0 for none
     links: tuple[Link, ...]  # the parallel first-hop links that share its flows
     optional: frozenset[RouterId] = frozenset()  # on some of its branches, but not on all
+    drained: bool = False  # it takes a drained link needlessly: forwarded, but never chosen
 
     @property
     def loose(self) -> bool:

@@ -4,17 +4,18 @@ A destination is computed again only if something that the rules read for it is 
 """
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from pathcalc.deflection import prime
 from pathcalc.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan
 from pathcalc.garbage import without_collector
-from pathcalc.graph import Graph
+from pathcalc.graph import Graph, Node
 from pathcalc.hopplan import HopRules, area_mara
 from pathcalc.mending import carry_over
 from pathcalc.multipath import next_hop_arcs
 from pathcalc.orders import Orders
 from pathcalc.reach import Reach
-from pathcalc.schemes import Mode, Settings, agree
+from pathcalc.schemes import Mode, Settings, agree, blind_to_drains
 from pathcalc.topology import Destination, RouterId, Topology
 
 
@@ -45,7 +46,11 @@ class HopPlanner:
         reach, mara = Reach(graph, source), area_mara(topology, named, agreement)
         wanted = list(dict.fromkeys(destinations))
         rules = HopRules(reach, agreement, mara, named, alternates)
-        by_mara = self._by_mara(reach, wanted, mara) if mara else {}
+        by_mara = {}
+        if mara:
+            blind = blind_to_drains(topology, named)
+            ordered = Graph(replace(topology, drained=frozenset())) if blind else graph
+            by_mara = self._by_mara(ordered, source, wanted, mara)
         if stale := self._forget_stale(reach, rules, wanted, by_mara):
             # Most destinations are served alike, and share one entry.
             distinct = {entry: entry for entry in self._forwarding.values()}
@@ -55,15 +60,14 @@ class HopPlanner:
         return HopPlan(
             agreement,
             (*graph.named(reach.neighbors), ENTERING, UNKNOWN),
-            {graph.ids[each]: graph.cheapest_links(source, each) for each in reach.neighbors},
+            {graph.ids[each]: graph.preferred_links(source, each) for each in reach.neighbors},
             {size: prime(self.router, size) for size in range(1, len(reach.neighbors) + 1)},
             dict(self._forwarding),
         )
 
     def _by_mara(
-        self, reach: Reach, wanted: Sequence[Destination], mara: Mode
+        self, graph: Graph, source: Node, wanted: Sequence[Destination], mara: Mode
     ) -> dict[Destination, bytes]:
-        graph, source = reach.graph, reach.source
         if self._ordered:
             carry_over(self._ordered, graph)
         self._ordered = graph

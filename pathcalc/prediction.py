@@ -1,6 +1,7 @@
 """Where a tagged packet will go, by the tables that the routers on its way compute."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice, pairwise
 
 from pathcalc.deflection import DeflectionTable, deflection_table
@@ -8,7 +9,7 @@ from pathcalc.forwarding import ENTERING, TaggedPath
 from pathcalc.graph import Flags, Graph
 from pathcalc.multipath import next_hop_arcs
 from pathcalc.reach import Reach
-from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree
+from pathcalc.schemes import Agreement, Mode, Rule, Settings, agree, blind_to_drains
 from pathcalc.topology import Destination, RouterId, Topology
 from pathcalc.vicinity import Sinks, Vicinity
 
@@ -69,10 +70,12 @@ class _Walker:
     ) -> None:
         self._topology, self._named = topology, named
         self._graph = graph = Graph(topology)
+        self._blind = blind_to_drains(topology, named)
+        self._blind_graph = Graph(replace(topology, drained=frozenset())) if self._blind else graph
         self._sinks = Sinks(graph, [destination])
         self._dist = graph.distances([destination])[0]
         self._agreements: dict[RouterId, Agreement] = {}
-        self._arcs: dict[Mode, Flags] = {}
+        self._arcs: dict[tuple[Graph, Mode], Flags] = {}
         self._tables: dict[RouterId, DeflectionTable] = {}
         self.ends = graph.named(graph.ends(destination))
 
@@ -96,7 +99,8 @@ class _Walker:
             yield from self._onward((*way, hop), tag)
 
     def _next_hops(self, previous: RouterId, router: RouterId, tag: int) -> Sequence[RouterId]:
-        graph, own = self._graph, self._agreement(router)
+        own = self._agreement(router)
+        graph = self._blind_graph if router in self._blind else self._graph
         node = graph.nodes[router]
         if tag and own.rule != Rule.OFF:
             if router not in self._tables:
@@ -106,10 +110,15 @@ class _Walker:
             return [table.choose(0, previous, tag)] if table.members(0, previous) else []
         # Tag 0 takes the usual route. Any other keeps to shortest paths where it is not read.
         mode = Mode.ECMP if tag else own.mode
-        if mode not in self._arcs:
-            self._arcs[mode] = next_hop_arcs(graph, self._sinks.destinations, mode)[0]
         arcs = slice(graph.starts[node], graph.starts[node + 1])
-        return graph.named(graph.heads[arcs][self._arcs[mode][arcs]])
+        used = self._used(self._blind_graph if mode.is_mara else graph, mode)[arcs]
+        rest = used & (~graph.drained[arcs] | self._used(graph, Mode.ECMP)[arcs])
+        return graph.named(graph.heads[arcs][rest if rest.any() else used])
+
+    def _used(self, graph: Graph, mode: Mode) -> Flags:
+        if (graph, mode) not in self._arcs:
+            self._arcs[graph, mode] = next_hop_arcs(graph, self._sinks.destinations, mode)[0]
+        return self._arcs[graph, mode]
 
     def _agreement(self, router: RouterId) -> Agreement:
         if not self._graph.routers[self._graph.nodes[router]].upgraded:

@@ -43,6 +43,7 @@ class Settings:
     mode: Mode | None = Mode.ECMP
     rule: Rule | None = Rule.OFF
     ip_id: bool = False
+    avoids_drained: bool = True  # the first release takes a drained link like any other
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +85,12 @@ def agree(topology: Topology, router: RouterId, named: Mapping[RouterId, Setting
         if found := tuple(Obstacle(rule, other, why) for other, why in reasons if why):
             agreement = replace(agreement, rule=Rule.TWO, obstacles=agreement.obstacles + found)
     return agreement
+
+
+def blind_to_drains(topology: Topology, named: Mapping[RouterId, Settings]) -> list[RouterId]:
+    """While there is any such router, all must make their MARA orders as it does."""
+    upgraded = (router.id for router in topology.routers if router.upgraded)
+    return [x for x in upgraded if topology.drained and x in named and not named[x].avoids_drained]
 
 
 def _against_mara(own: Settings, upgraded: bool, other: Settings | None) -> str | None:

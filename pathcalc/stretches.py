@@ -98,3 +98,11 @@ class Stretches:
         """The first router of each stretch of a path."""
         legacy = self.branches
         return [b for a, b in itertools.pairwise(path) if b in legacy and a not in legacy]
+
+    def drained_at(self, path: Sequence[Node]) -> Node | None:
+        """The first router to leave its shortest paths by a drained link. No legacy one does."""
+        graph, distance = self.graph, self.distance
+        for a, b in itertools.pairwise(path):
+            if (a, b) in graph.avoided and graph.neighbors[a][b] + distance[b] > distance[a]:
+                return a
+        return None

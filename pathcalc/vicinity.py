@@ -56,8 +56,9 @@ class Vicinity:
         self.ends = sinks.end_at(self.neighbors)
         forwards = (self.theirs < np.inf) & ~sinks.end_at([source])
         self.shortest: Flags = forwards & (self.through == self.own)
-        # A stub router gets only the traffic that legacy routers would send it too.
-        self.usable: Flags = self.shortest | forwards & (graph.transit[self.neighbors] | self.ends)
+        # A stub router or a drained link gets only the traffic that legacy routers would send too.
+        carries = (graph.transit[self.neighbors] | self.ends) & ~graph.drained[self.arcs]
+        self.usable: Flags = self.shortest | forwards & carries
         self.usable &= ~sinks.straddle[:, None] | (self.theirs < self.own)
 
     @cached_property

@@ -14,7 +14,7 @@ from manypath.router.service import Json, Metric, Service
 from manypath.router.sinks import Sink, Sinks
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding, index_table
-from pathcalc.topology import Destination, Topology
+from pathcalc.topology import Destination, Topology, undrained
 
 _Job = tuple[int, Encoding]
 
@@ -61,7 +61,8 @@ class Explicit(Service, LabelSource):
         return [
             LivePath(path, Forward(hops, Label(kind, path.next_path_id)), Label(kind, path.path_id))
             for path in self._paths.get((sink.area, self.encoding), {}).get(sink.destination, ())
-            if graph and (hops := graph.hops(path.links)) and not sink.may_return(path.routers[-1])
+            if not (path.drained or sink.may_return(path.routers[-1]))
+            if graph and (hops := graph.hops(path.links))
         ]
 
     def offers(self, prefix: Prefix) -> list[Offer]:
@@ -88,16 +89,17 @@ class Explicit(Service, LabelSource):
             for neighbor in index_table(graph.topology, router_id):
                 links = [link for link in graph.next_hops if link.target == neighbor]
                 least = min((link.cost for link in links), default=0)
-                indexed.append(graph.hops(link for link in links if link.cost == least))
+                cheapest = [link for link in links if link.cost == least]
+                indexed.append(graph.hops(undrained(cheapest, graph.topology.drained)))
             draft.indexes[area] = tuple(indexed)
 
     def status(self) -> Json:
         settings = self._core.config.paths
         offered = [
-            paths
+            count
             for (_, encoding), found in self._paths.items()
             for paths in found.values()
-            if paths and encoding is self.encoding
+            if encoding is self.encoding and (count := sum(not path.drained for path in paths))
         ]
         return {
             "paths": {
@@ -105,7 +107,7 @@ class Explicit(Service, LabelSource):
                 "algorithm": settings.algorithm,
                 "encoding": settings.encoding,
                 "destinations": len(offered),
-                "offered": sum(map(len, offered)),
+                "offered": sum(offered),
                 "destinations_computed": self._computed,
             }
         }

@@ -1,6 +1,6 @@
 """Reads the routers' hop-by-hop settings, and reports what of them is in effect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fib.entries import format_address
 from lsa.opaque import RouterInformation
@@ -18,7 +18,7 @@ def advertised(information: RouterInformation) -> Settings:
     rule = _RULES.get(information.deflection_rule)
     if rule == Rule.THREE and information.node_variant:
         rule = Rule.THREE_NODE
-    return Settings(mode, rule, information.ip_id)
+    return Settings(mode, rule, information.ip_id, information.avoids_drained)
 
 
 def configured(config: Config) -> Settings:
@@ -48,3 +48,12 @@ def held_back(area: int, agreement: Agreement) -> Iterator[str]:
         reasons += [f"{len(found) - NAMED} more routers are in the way"] if found[NAMED:] else []
         instead = agreement.mode if isinstance(setting, Mode) else agreement.rule
         yield f"area {format_address(area)} runs {instead}, not {setting}: {'; '.join(reasons)}"
+
+
+def drains_ignored(area: int, agreement: Agreement, blind: Sequence[int]) -> Iterator[str]:
+    """`mara-spe` needs no warning, as it always has the shortest paths to turn to."""
+    if blind and agreement.mode.is_mara and not agreement.mode.extends_ecmp:
+        yield (
+            f"area {format_address(area)}: {agreement.mode} may still use drained links, "
+            f"as {format_address(blind[0])} runs a release that does not avoid them"
+        )

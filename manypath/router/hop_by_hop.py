@@ -11,7 +11,13 @@ from manypath.config.model import Config
 from manypath.config.steer import SteerRule
 from manypath.errors import UserError
 from manypath.router.core import Core
-from manypath.router.hop_agreement import advertised, configured, describe, held_back
+from manypath.router.hop_agreement import (
+    advertised,
+    configured,
+    describe,
+    drains_ignored,
+    held_back,
+)
 from manypath.router.hop_tables import HopTables, Translator
 from manypath.router.igp import Igp
 from manypath.router.labels import Draft, LabelSource, Steering
@@ -21,7 +27,7 @@ from manypath.router.service import Json, Metric, Service
 from manypath.router.sinks import Sink, Sinks
 from manypath.router.worker import WorkerFailed
 from pathcalc.forwarding import HopPlan, TaggedPath
-from pathcalc.schemes import Agreement, Mode, Rule, Settings
+from pathcalc.schemes import Agreement, Mode, Rule, Settings, blind_to_drains
 from pathcalc.topology import Destination, RouterId, Topology
 
 
@@ -94,6 +100,10 @@ class HopByHop(Service, LabelSource):
             yield f"{mode} is not in effect: a plain router must keep to ecmp"
         for area, plan in self._plans.items():
             yield from held_back(area, plan.agreement)
+            job = self._jobs[area]
+            yield from drains_ignored(
+                area, plan.agreement, blind_to_drains(job.topology, job.named)
+            )
 
     def metrics(self) -> Iterator[Metric]:
         yield Metric("hop_calculations_total", "Destinations computed", self._computed)
@@ -172,9 +182,10 @@ class HopByHop(Service, LabelSource):
             areas.add(resolution.area)
             for router, cost in resolution.exits:
                 costs[router] = min(cost, costs.get(router, cost))
-        if len(areas) != 1:
+        view = self._sinks.calculator.views.get(areas.pop()) if len(areas) == 1 else None
+        if view is None or not view.regular:
             return None
-        return Sink(areas.pop(), Destination(tuple(sorted(costs.items())), internal=False))
+        return Sink(view.area, Destination(tuple(sorted(costs.items())), internal=False))
 
     def _install(self) -> None:
         self._tables = HopTables()

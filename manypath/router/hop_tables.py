@@ -62,8 +62,10 @@ class Translator:
     def _override(self, entry: Forwarding) -> Override:
         alive, shortest = self._graph.next_hops, self._graph.hops(entry.shortest)
         spread = (alive[x]._replace(weight=weight) for x, weight in entry.spread if x in alive)
-        route = Route(tuple(sorted(spread)) or shortest, self._graph.hops(entry.backup))
-        return Override(shortest, route)
+        hops = tuple(sorted(spread)) or shortest
+        in_use = {hop.ifindex for hop in hops}
+        backup = tuple(hop for hop in self._graph.hops(entry.backup) if hop.ifindex not in in_use)
+        return Override(shortest, Route(hops, backup))
 
     def _deflections(self, entry: Forwarding) -> dict[int, Deflection]:
         """The data plane falls back on the set for UNKNOWN, so its copies need no entry."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
+from lsa.bodies import MAX_LINK_METRIC
 from manypath.errors import UserError, nearest
 from pathcalc.topology import MAX_K, Algorithm, Link, Router, RouterId, Topology
 
@@ -148,7 +149,8 @@ class Network:
             a, b = self.ids[cable.a], self.ids[cable.b]
             links.append(Link(a, b, cable.cost, key, cable.capacity))
             links.append(Link(b, a, cable.reverse_cost, key, cable.reverse_capacity))
-        return Topology(routers, tuple(links))
+        costed_out = {x.key for x in links if x.cost == MAX_LINK_METRIC and self.unit == 1}
+        return Topology(routers, tuple(links), frozenset(x for x in links if x.key in costed_out))
 
     def as_running(self, upgrades: Mapping[str, int], algorithm: int = Algorithm.BEST) -> Topology:
         """With the routers that a database shows upgraded, and these as well."""

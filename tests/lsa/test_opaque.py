@@ -33,7 +33,7 @@ def test_another_use_of_the_experimental_tlv_is_not_ours():
 
 def test_a_later_release_may_add_modes_and_fields():
     decoded = RouterInformation.decode(encode_tlv(32768, b"mnyp\x09\x02\x00more"))
-    assert decoded == RouterInformation("unknown", 2)
+    assert decoded == RouterInformation("unknown", 2, avoids_drained=False)
 
 
 @given(st.sampled_from(VALUES), st.integers(0, 40), st.binary(max_size=4), st.booleans())

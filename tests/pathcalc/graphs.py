@@ -18,6 +18,22 @@ def parse(text, **upgraded):
     return Topology(tuple(upgraded.get(f"r{i}", Router(i)) for i in ids), tuple(links))
 
 
+def with_drains(topology):
+    """Name the drained links, as the database would: both halves of a link have one key."""
+    keys = {link.key for link in topology.links if link.cost == 0xFFFF}
+    return replace(topology, drained=frozenset(x for x in topology.links if x.key in keys))
+
+
+def drain_some(topology, rng):
+    """Cost some links out, at one end or both."""
+    chosen = {link.key for link in rng.sample(topology.links, min(len(topology.links), 2))}
+    links = (
+        link._replace(cost=0xFFFF) if link.key in chosen and rng.random() < 0.7 else link
+        for link in topology.links
+    )
+    return with_drains(replace(topology, links=tuple(links)))
+
+
 def upgrade_all(topology, k=5, algorithm=Algorithm.BEST):
     routers = (replace(r, upgraded=True, k=k, algorithm=algorithm) for r in topology.routers)
     return replace(topology, routers=tuple(routers))

@@ -19,7 +19,12 @@ class HopReference:
         return {n for n, edge in edges if edge["weight"] + self.dist[n] == self.dist[router]}
 
     def usable(self, router):
-        found = self.ecmp(router) | set(self.graph[router]) & (self.transit | self.ends)
+        open_ = {
+            link.target
+            for link in set(self.topology.links) - self.topology.drained
+            if link.source == router and link.cost == self.graph[router][link.target]["weight"]
+        }
+        found = self.ecmp(router) | open_ & (self.transit | self.ends)
         if self.destination.internal and self.destination.stops:
             return {n for n in found if self.dist[n] < self.dist[router]}
         return found
@@ -30,7 +35,10 @@ class HopReference:
     def weight(self, router, targets, mode):
         links = self.topology.links
         by_capacity = mode != "mara-mc" and all(link.capacity for link in links)
-        chosen = (link for link in links if link.source == router and link.target in targets)
+        chosen = []
+        for target in targets:
+            parallel = [link for link in links if (link.source, link.target) == (router, target)]
+            chosen += [link for link in parallel if link not in self.topology.drained] or parallel
         return sum(link.capacity if by_capacity else 1 for link in chosen)
 
     def next_hops(self, mode):
