@@ -31,6 +31,15 @@ class Routes(dict):
         return self.get(prefix, 0)
 
 
+class Copies(set):
+    def copy(self, group_id, mtu):
+        self.add((group_id, mtu))
+        return 100 + group_id
+
+    def retire_copy(self, group_id, mtu):
+        self.remove((group_id, mtu))
+
+
 def longest(prefixes, address):
     return max((p for p in prefixes if holds(p, address)), key=lambda p: p & 0xFF, default=None)
 
@@ -40,14 +49,16 @@ def longest(prefixes, address):
 def test_an_address_finds_the_destination_of_its_longest_route(seed, elsewhere):
     rng, trie, foreign = random.Random(seed), Trie(), ForeignRoutes()
     routes = Routes({make_prefix(20 << 24 | n, 32): 1 for n in range(elsewhere)})
-    own = OwnRoutes(SimpleNamespace(send=lambda messages: {}))
+    copies = Copies()
+    own = OwnRoutes(SimpleNamespace(send=lambda messages: {}), copies)
     table, destinations, mtus = PrefixTable(routes, foreign, own), {}, {}
     theirs = KernelRoute(Route(()), protocol=4, metric=0)
     for _ in range(60):
         for prefix in rng.sample(PREFIXES, 2):
             chance = rng.random()
             if chance < 0.4:
-                routes[prefix], destinations[prefix] = 1, rng.choice([None, "x", "y"])
+                routes[prefix] = rng.randint(1, 3)
+                destinations[prefix] = rng.choice([None, "x", "y"])
             elif chance < 0.7:
                 routes.pop(prefix, None)
                 destinations[prefix] = None
@@ -61,6 +72,8 @@ def test_an_address_finds_the_destination_of_its_longest_route(seed, elsewhere):
             table.set(prefix, destinations.get(prefix))
             table.routes_changed([prefix])
         list(table.write(trie))
+        own.prune()
+        assert copies == {route[:2] for route in own.installed.values() if route.group_id}
         for address in ADDRESSES:
             best = longest([*routes, *foreign.best], address)
             key = None if best in foreign.best else destinations.get(best)
