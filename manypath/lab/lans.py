@@ -3,6 +3,7 @@
 It follows a broadcast from each interface through the devices, as the kernel would pass it on.
 """
 
+import glob
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -144,7 +145,7 @@ def read(lab: RunningLab) -> Lans:
     stacked = [
         name
         for name, node in lab.nodes.items()
-        if any(node.sandbox.path("/sys/class/net").glob("*/upper_*"))
+        if glob.glob("*/upper_*", root_dir=node.sandbox.path("/sys/class/net"))
     ]
     devices = {port: Device() for port in wires if port[0] not in stacked}
     for name in stacked:
