@@ -11,7 +11,7 @@ import pytest
 from fib.entries import format_address, format_prefix
 from tests.labs.harness import wait_for
 from tests.labs.routing.deploy import build, name_of
-from tests.lsa.routing.networks import random_network
+from tests.lsa.routing.networks import random_network, transit_network
 
 pytestmark = pytest.mark.lab
 
@@ -157,6 +157,19 @@ def test_the_routes_are_the_same_after_a_link_of_each_seat_fails(areas):
     assert not all(segment.up for segment in network.segments)
     for role, lab in labs.items():
         wait_until_same(network, baseline, lab, seats[role])
+
+
+def test_a_border_router_in_a_transit_area():
+    """Other areas have no ranges here, as FRR, unlike the RFC, may keep those out of it too."""
+    network = transit_network(4, inner=2, areas=3, kinds=("p2p",))
+    network.stub_areas = {}
+    network.ranges = {at: held for at, held in network.ranges.items() if at[1] == 0}
+    borders = set(network.members(0)) & set(network.members(1))
+    seat = min(borders - network.virtual_ends)
+    with side_by_side(network, {"border": seat}) as (baseline, labs):
+        node = labs["border"][name_of(seat)]
+        wait_for(lambda: any(x.get("virtual_link_end") for x in node.show("database")["lsas"]))
+        wait_until_same(network, baseline, labs["border"], seat)
 
 
 def is_spare(network, segment):
