@@ -9,11 +9,11 @@ from fib.entries import Interface, NextHop
 from fib.gateways import Gateways
 from fib.groups import Groups
 from fib.host.picture import Host, HostChanges
+from fib.host.watcher import Changes, Watcher
 from fib.netlink.channel import Channel
 from fib.plane.plane import DataPlane
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
-from fib.watcher import Changes, Watcher
 from fib.worker import Worker, in_slices
 
 
@@ -72,6 +72,15 @@ class Kernel:
         self._sysctls.hash_ports("ipv4")
         if self._forwards_ipv6:
             self._sysctls.hash_ports("ipv6")
+
+    def forward_ipv6(self) -> None:
+        """Not before it is needed, as links then ignore router advertisements by default."""
+        if not self._forwards_ipv6:
+            self._forwards_ipv6 = True
+            in_use = (link.name for link in self.host.autoconfigured())
+            self._sysctls.keep_router_advertisements(in_use)
+            self._sysctls.enable_forwarding("ipv6")
+            self.set_flow_hash(self._hashes_ports)
 
     def accepts(self, hop: NextHop) -> bool:
         """Whether a route could use that gateway just now."""
@@ -167,13 +176,6 @@ class Kernel:
             self._groups.retire_inherited()
         await in_slices(self._groups.sweep())
 
-    def _forward_ipv6(self) -> None:
-        """Not before the first route, as links then ignore router advertisements by default."""
-        self._forwards_ipv6 = True
-        self._sysctls.keep_router_advertisements(link.name for link in self.host.autoconfigured())
-        self._sysctls.enable_forwarding("ipv6")
-        self.set_flow_hash(self._hashes_ports)
-
     def _route_steps(self) -> Iterator[None]:
         while True:
             if self._audit_due:
@@ -181,8 +183,8 @@ class Kernel:
                 self._groups.audit()
                 self.routes.repair_groups()
                 self.labels.notice(Changes(nexthops=True))
-            if self.routes.has_ipv6 and not self._forwards_ipv6:
-                self._forward_ipv6()
+            if self.routes.has_ipv6:
+                self.forward_ipv6()
             if not self.routes.work():
                 return
             yield

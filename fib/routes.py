@@ -8,8 +8,8 @@ import errno
 from collections.abc import Callable, Hashable, Iterable, Iterator, KeysView
 
 from fib.entries import Prefix, Route, format_prefix
-from fib.foreign import ForeignRoutes
 from fib.groups import Group, Groups
+from fib.host.foreign import ForeignRoutes
 from fib.netlink.channel import Channel
 from fib.netlink.routes import (
     DELETE_ROUTE,

@@ -15,7 +15,7 @@ from fib.entries import (
     is_loopback,
     make_prefix,
 )
-from fib.foreign import ForeignRoutes
+from fib.host.foreign import ForeignRoutes
 from fib.host.links import Links
 from fib.netlink.routes import ADVERTISED
 

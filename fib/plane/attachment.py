@@ -1,7 +1,7 @@
 """Keeps the program attached to the links."""
 
 import errno
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 
 from fib.bpf.program import Hook, Program
 from fib.entries import Interface
@@ -32,8 +32,10 @@ class Attachment:
     def __bool__(self) -> bool:
         return bool(self._names)
 
-    def doubt(self) -> None:
-        self._tried.clear()
+    def doubt(self, ifindexes: Iterable[int] | None = None) -> None:
+        """By default of every link."""
+        for ifindex in list(self._tried) if ifindexes is None else ifindexes:
+            self._tried.pop(ifindex, None)
 
     def sync(
         self, program: Program, wanted: Mapping[int, Interface], claimed: Mapping[int, Set[int]]

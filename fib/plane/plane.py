@@ -13,6 +13,7 @@ from fib.bpf.program import Program, read_counters
 from fib.bpf.refusal import explain_refusal
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
+from fib.host.watcher import Changes, Watcher
 from fib.netlink.channel import Channel
 from fib.netlink.links import resolve_neighbor
 from fib.plane.amendment import Encoded, amendment
@@ -26,7 +27,6 @@ from fib.plane.snapshot import snapshot
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
 from fib.tables import MAX_RULES, Counters, Destination, Role, Tables
-from fib.watcher import Changes, Watcher
 from fib.worker import in_slices
 
 _NAMED = 5  # links in one warning
@@ -127,9 +127,11 @@ class DataPlane:
 
     def notice(self, changes: Changes) -> None:
         self._in_doubt |= changes.policy
+        self._attachment.doubt(None if changes.lost else changes.filters)
         self._slots_due |= changes.nexthops
         queued = self._prefixes.routes_changed(changes.foreign)
-        if queued or changes.policy or changes.nexthops or changes.interfaces or changes.neighbors:
+        damaged = changes.policy or changes.filters or changes.nexthops
+        if queued or damaged or changes.interfaces or changes.neighbors:
             self._wake()
 
     async def reconcile(self) -> None:
@@ -148,7 +150,6 @@ class DataPlane:
             self._in_doubt, self._slots_due = False, True
             self._slots.doubt()
             self._prefixes.doubt()
-            self._attachment.doubt()
             self._roles = {}
         if self._slots_due and self._own_routes.repair_groups():
             self._prefixes.doubt()

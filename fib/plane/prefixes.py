@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from fib.bpf.layout import NO_DESTINATION, THIS_ROUTER, WORD, prefix_key
 from fib.bpf.syscall import Map
 from fib.entries import Address, Prefix
-from fib.foreign import ForeignRoutes
+from fib.host.foreign import ForeignRoutes
 from fib.plane.own_routes import NO_ROUTE, OwnRoute, OwnRoutes
 from fib.routes import METRIC, RouteWriter
 from fib.tables import Destination

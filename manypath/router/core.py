@@ -29,6 +29,7 @@ class Core:
 
         self.host = kernel.host
         self.host_changed = Signal[[HostChanges]]()
+        self.forward_ipv6 = kernel.forward_ipv6
 
         self.rib = Rib(kernel)
         self.labels = Labels(kernel, lambda: self.config)

@@ -8,8 +8,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from fib.entries import Address, NextHop, Prefix, Route
-from fib.entries import enclosing as enclosing
+from fib.entries import Address, NextHop, Prefix, Route, enclosing
 from fib.kernel import Kernel
 from fib.netlink.routes import KernelRoute
 from fib.routes import METRIC

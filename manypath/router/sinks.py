@@ -5,14 +5,13 @@ from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from fib.entries import NextHop, Prefix, split_prefix
+from fib.entries import NextHop, Prefix, enclosing, split_prefix
 from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.sorter import Sink as Sink
 from lsa.routing.sorter import Sorter
 from manypath.config.model import Config
 from manypath.router.core import Core
-from manypath.router.rib import enclosing
 from manypath.router.service import Service
 from manypath.router.signals import Signal
 from pathcalc.topology import Destination, Link, Topology

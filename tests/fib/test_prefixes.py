@@ -7,7 +7,7 @@ import pytest
 
 from fib.bpf.layout import WORD, key_prefix
 from fib.entries import Route, holds, make_prefix
-from fib.foreign import ForeignRoutes
+from fib.host.foreign import ForeignRoutes
 from fib.netlink.routes import KernelRoute
 from fib.plane.own_routes import NO_ROUTE, OwnRoutes
 from fib.plane.prefixes import PrefixTable

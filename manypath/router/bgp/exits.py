@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from fib.entries import Address, Prefix, covers
+from fib.entries import Address, Prefix, covers, enclosing
 from fib.label import Label
 from fib.tables import INSIDE, Choice, Role
 from manypath.config.steer import SteerRule, Use
@@ -15,7 +15,6 @@ from manypath.router.bgp.targets import Exit, Options, Target, steered_ases
 from manypath.router.core import Core
 from manypath.router.explicit import Explicit
 from manypath.router.labels import Draft, LabelSource, Offer, Steering
-from manypath.router.rib import enclosing
 from manypath.router.service import Json
 
 

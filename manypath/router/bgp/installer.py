@@ -33,7 +33,7 @@ _DISCARD = Way(())
 class Installer:
     def __init__(self, core: Core, process: Process) -> None:
         self.targets = Targets(core, process)
-        self.backlog = Backlog(process.table.entries)
+        self.backlog = Backlog(process.table.entries, (core.rib.bgp,))
         self.postponed: set[Prefix] = set()  # keep their old target until the new one is written
         self.first_pass = True  # until the backlog has once been empty
         self._core = core

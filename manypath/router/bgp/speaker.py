@@ -185,6 +185,8 @@ class Speaker:
         routable = neighbor.multihop or (neighbor.as_ == self.config.as_ and neighbor.ttl != 1)
         self.links.up(address, negotiated.local_address, routable)
         self._request_bfd()
+        if Family.IPV6 in negotiated.families:  # what we send draws traffic, even if we learn none
+            self.core.forward_ipv6()
         self.process.up(
             address,
             negotiated.router_id,

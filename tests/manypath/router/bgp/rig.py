@@ -74,6 +74,7 @@ class Rig:
             rib=Rib(self.kernel),
             upgraded=True,
             host=self.kernel.host,
+            forward_ipv6=lambda: None,
             bfd=SimpleNamespace(want=lambda *_: None),
             spawn=asyncio.create_task,
         )

@@ -91,8 +91,9 @@ class ForeignRoutes:
         equals = [n for n, other in enumerate(routes) if other.metric == route.metric]
         if replacing and equals:
             routes[equals[0]] = route
-        elif route not in routes:
-            routes.insert(0 if first else len(routes), route)
+        else:  # if it is known already, it went with no event and may now have another place
+            others = [other for other in routes if other != route]
+            routes = [route, *others] if first else [*others, route]
         self._set(prefix, tuple(routes))
 
     def remove(self, prefix: Prefix, route: KernelRoute) -> bool:

@@ -4,11 +4,12 @@ import asyncio
 import contextlib
 import logging
 import socket
+import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
-from fib.foreign import Candidates, read_foreign_routes
+from fib.host.foreign import Candidates, read_foreign_routes
 from fib.host.picture import Host, HostChanges
 from fib.host.settings import LinkSettings
 from fib.netlink import links, nexthops, routes
@@ -21,7 +22,8 @@ log = logging.getLogger("manypath.fib")
 # IPV4_NETCONF, NEXTHOP
 _GROUPS = (1, 3, 4, 5, 7, 8, 9, 11, 24, 32)
 _LINK_EVENTS = (links.NEW_LINK, links.DELETE_LINK, links.DELETE_ADDRESS)
-_POLICY_EVENTS = (32, 33, 37, 45)  # RTM_NEWRULE, RTM_DELRULE, RTM_DELQDISC, RTM_DELTFILTER
+_RULE_EVENTS = (32, 33)  # RTM_NEWRULE, RTM_DELRULE
+_FILTER_EVENTS = (37, 45)  # RTM_DELQDISC, RTM_DELTFILTER
 _EVENTS_AT_ONCE = 500
 _LINKS_READ_SINGLY = 4
 _EVERY_LINK = 0
@@ -32,7 +34,8 @@ class Changes:
     interfaces: bool = False
     neighbors: bool = False
     nexthops: bool = False  # objects of ours may be gone, with their routes
-    policy: bool = False  # rules, tc filters or routes in our side tables may be gone
+    policy: bool = False  # rules or routes in our side tables may be gone
+    filters: set[int] = field(default_factory=set)  # links whose tc filters may be gone
     lost: bool = False  # anything may be gone
     foreign: set[Prefix] = field(default_factory=set)
     damaged: set[Prefix] = field(default_factory=set)  # our routes that others touched
@@ -107,8 +110,10 @@ class Watcher:
                     changes.nexthops = True
                 elif message.kind == nexthops.DELETE_NEXTHOP or message.flags & REPLACE:
                     self._doubted.add(_EVERY_LINK)
-            case kind if kind in _POLICY_EVENTS:
+            case kind if kind in _RULE_EVENTS:
                 changes.policy = True
+            case kind if kind in _FILTER_EVENTS:
+                changes.filters.add(struct.unpack_from("=4xi", message.body)[0])
 
     def _publish(self, changes: Changes) -> None:
         changes.host = self._host.settle()
