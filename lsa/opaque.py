@@ -45,7 +45,7 @@ _CAPABILITIES_TLV = 1
 _SETTINGS_TLV = 32768
 _SETTINGS = struct.Struct("!4sBBB")
 _SIGNATURE = b"mnyp"  # anybody may use an experimental TLV type for something else
-_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED = 0x01, 0x02, 0x04
+_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED, _DEAD_END = 0x01, 0x02, 0x04, 0x08
 _MODES = ("ecmp", "downhill", "mara-spe", "mara-mc", "mara-mmmf")
 
 
@@ -72,6 +72,7 @@ class RouterInformation:
     node_variant: bool = False  # of Rule 3; otherwise its link variant
     ip_id: bool = False
     avoids_drained: bool = True  # the first release does not
+    dead_end: bool = False  # it originates a default route, but has none from outside OSPF
 
     @classmethod
     @lru_cache(maxsize=64)  # read at every route calculation, and alike on most routers
@@ -81,13 +82,13 @@ class RouterInformation:
                 signature, mode, rule, flags = _SETTINGS.unpack_from(value)
                 if signature == _SIGNATURE:
                     multipath = _MODES[mode] if mode < len(_MODES) else "unknown"
-                    bits = (_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED)
+                    bits = (_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED, _DEAD_END)
                     return cls(multipath, rule, *(bool(flags & bit) for bit in bits))
         return None
 
     def encode(self) -> bytes:
         flags = self.node_variant * _NODE_VARIANT | self.ip_id * _IP_ID
-        flags |= self.avoids_drained * _AVOIDS_DRAINED
+        flags |= self.avoids_drained * _AVOIDS_DRAINED | self.dead_end * _DEAD_END
         mode = _MODES.index(self.multipath)
         settings = _SETTINGS.pack(_SIGNATURE, mode, self.deflection_rule, flags)
         return encode_tlv(_SETTINGS_TLV, settings)

@@ -1,7 +1,7 @@
 """Puts OSPF's routes into the Rib, with the extra hops that multipath and backups add."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import OspfRoute, RouteType
 from manypath.router.core import Core
-from manypath.router.rib import Group, Resolution, Source
+from manypath.router.ospf.redistribution import outranks
+from manypath.router.rib import DEFAULT_ROUTE, Group, Resolution, Source
 from manypath.router.sinks import Sink, Sinks
 from speaker.ospf.settings import External
 
@@ -35,6 +36,7 @@ class Igp:
         self._overrides: Mapping[Sink, Override] = {}
         self._overridden: dict[Sink, list[Prefix]] = {}
         self._floating: Mapping[Prefix, External] = {}
+        self.refuses_default: Callable[[OspfRoute], bool] = lambda route: False
         self._shared: dict[Route, Group] = {}
         self._sizes: Counter[Group | None] = Counter()
         core.rib.resolve_ospf = self._resolve
@@ -50,7 +52,7 @@ class Igp:
                 self._place(prefixes, None if (hops := _hops(new)) is None else Route(hops))
                 self._forget_overrides(prefixes)
         if update.routes:
-            self._place_each(self._floating)
+            self._place_each({DEFAULT_ROUTE, *self._floating})
             self._rib.igp_changed.emit()
 
     def _on_host(self, changes: HostChanges) -> None:
@@ -66,6 +68,7 @@ class Igp:
         if offers != self._floating:
             before, self._floating = self._floating, offers
             self._place_each(before.keys() | offers.keys())
+        self._place_each([DEFAULT_ROUTE])
 
     def set_overrides(self, overrides: Mapping[Sink, Override]) -> None:
         """Replace all overrides. Only sinks whose override or prefixes differ are touched."""
@@ -78,13 +81,14 @@ class Igp:
                 stale.update(old, new)
         self._overridden = members
         wanted: dict[tuple[int, int], list[Prefix]] = {}
-        for prefix in stale.difference(self._floating):
+        singly = stale.intersection((DEFAULT_ROUTE, *self._floating))
+        for prefix in stale - singly:
             # Grouped by identity, as hashing routes and sinks for each prefix is slow.
             key = id(self._sinks.of.get(prefix)), id(self._table.find(prefix))
             wanted.setdefault(key, []).append(prefix)
         for prefixes in wanted.values():
             self._place(prefixes, self._route(prefixes[0]))
-        self._place_each(stale.intersection(self._floating))
+        self._place_each(singly)
         if stale:
             self._rib.igp_changed.emit()
 
@@ -101,7 +105,9 @@ class Igp:
             return None
         if (hops := _hops(found)) is None:
             return self._subnet_route(prefix, found)
-        if (own := self._floating.get(prefix)) and not _outranks(found, own):
+        if (own := self._floating.get(prefix)) and not outranks(found, own):
+            return None
+        if prefix == DEFAULT_ROUTE and self.refuses_default(found):
             return None
         override = self._override(prefix, hops)
         return override.route if override else Route(hops)
@@ -170,12 +176,6 @@ class Igp:
                 if (distance := view.distance(router)) is not None
             ),
         )
-
-
-def _outranks(route: OspfRoute, own: External) -> bool:
-    own_type = RouteType.EXTERNAL_1 if own.metric_type == 1 else RouteType.EXTERNAL_2
-    cost = route.type2_cost if route.type is RouteType.EXTERNAL_2 else route.cost
-    return (route.type, cost) < (own_type, own.metric)
 
 
 def _hops(route: OspfRoute | None) -> Hops | None:

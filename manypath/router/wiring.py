@@ -26,6 +26,7 @@ def wire(core: Core) -> list[Service]:
     ospf.routes_changed.connect(lambda update: sinks.on_calculated(ospf.calculator, update))
     ospf.routes_changed.connect(lambda update: igp.on_calculated(ospf.calculator, update))
     ospf.floating_offered.connect(igp.set_floating)
+    igp.refuses_default = ospf.refuses_default
 
     bgp = BgpService(core)
     bgp.igp_recovering = lambda: ospf.recovering

@@ -39,9 +39,6 @@ class Binding:
     def link_data(self) -> int:
         return self.ifindex if self.unnumbered else self.address
 
-    def reaches(self, address: Address) -> bool:
-        return any(holds(own.network, address) for own in self.addresses)
-
 
 def ipv4_addresses(link: Interface) -> tuple[InterfaceAddress, ...]:
     return tuple(own for own in link.addresses if own.address < IPV6 and own.address >> 24 != 127)

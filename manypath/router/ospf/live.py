@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fib.entries import Address, NextHop
+from fib.entries import Address
 from lsa.database import AreaId
 from pathcalc.topology import RouterId
 from speaker.ospf.neighbor import Neighbor
@@ -18,12 +18,6 @@ class LiveNeighbor:
     ifindex: int
     address: Address
     local_address: Address
-    key: int  # `Link.key` of our links to it
-    onlink: bool
-
-    @property
-    def next_hop(self) -> NextHop:
-        return NextHop(self.ifindex, self.address, onlink=self.onlink)
 
     @classmethod
     def of(cls, neighbor: Neighbor) -> "LiveNeighbor":
@@ -35,6 +29,4 @@ class LiveNeighbor:
             binding.ifindex,
             neighbor.address,
             binding.address,
-            binding.link_data,
-            onlink=not binding.reaches(neighbor.address),
         )

@@ -1,11 +1,13 @@
 """The external routes that we offer, kept in step with the host prefix by prefix."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from fib.entries import Prefix, covers
+from lsa.routing.table import OspfRoute, RouteType
 from manypath.config.ospf import Ospf
 from manypath.config.ospf_redistribution import ExternalMetric, Redistributed
 from manypath.router.rib import DEFAULT_ROUTE, Rib, Source
+from pathcalc.topology import RouterId
 from speaker.ospf.settings import External
 
 _MULTICAST: Prefix = 224 << 32  # IPv6 prefixes are greater still
@@ -23,6 +25,19 @@ class Redistribution:
         self.floating: dict[Prefix, External] = {}
         """The offers whose own way out would yield to an OSPF route."""
         self.neighbors: frozenset[tuple[int, int]] = frozenset()  # OSPF's, by ifindex and address
+
+    @property
+    def dead_end(self) -> bool:
+        """Whether we offer a default route only because of `always`."""
+        return DEFAULT_ROUTE in self.offers and not self._has_default()
+
+    def refuses_default(self, route: OspfRoute, dead_ends: Collection[RouterId]) -> bool:
+        """Whether OSPF's default route comes from routers that could only hand the traffic back."""
+        own = self.offers.get(DEFAULT_ROUTE)
+        if own is None or route.type < RouteType.EXTERNAL_1:
+            return False
+        hollow = all(router in dead_ends for router in route.advertisers)
+        return hollow and not (self.dead_end and outranks(route, own))
 
     def configure(self, ospf: Ospf) -> None:
         self._ospf = ospf
@@ -86,6 +101,12 @@ class Redistribution:
         return group.source is Source.EBGP or self.neighbors.isdisjoint(
             (hop.ifindex, hop.gateway) for hop in group.route.hops
         )
+
+
+def outranks(route: OspfRoute, own: External) -> bool:
+    own_type = RouteType.EXTERNAL_1 if own.metric_type == 1 else RouteType.EXTERNAL_2
+    cost = route.type2_cost if route.type is RouteType.EXTERNAL_2 else route.cost
+    return (route.type, cost) < (own_type, own.metric)
 
 
 def _merged(

@@ -10,6 +10,7 @@ from fib.host.picture import HostChanges
 from lsa.database import AreaId
 from lsa.opaque import RouterInformation
 from lsa.routing.calculator import Calculator, Update
+from lsa.routing.table import OspfRoute
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
 from manypath.router.bfd.clients import BfdPeer
@@ -50,6 +51,7 @@ class OspfService(Service):
         self._record = RestartRecord(core.run_dir, core.config.router_id)
         idle = Speaker(speaker_settings(core.config, False), 0, 0)  # until `start`
         self._driver = Driver(idle, self._publish)
+        self._dead_end = False  # as the speaker was told
         self._running = False
         self._recovering = True
 
@@ -66,22 +68,22 @@ class OspfService(Service):
         grace = self._record.take(self._section.graceful_restart.period)
         if not core.adopted:
             grace, self._recovering = None, False
-        settings = speaker_settings(core.config, core.upgraded)
+        self._redistribution.configure(self._section)
+        self._dead_end = self._redistribution.dead_end
+        settings = speaker_settings(core.config, core.upgraded, self._dead_end)
         speaker = Speaker(settings, time.monotonic(), time.time(), grace, self.calculator)
         self._driver = Driver(speaker, self._publish)
         self._running = True
         core.host_changed.connect(self._on_host)
         core.rib.bgp_default_changed.connect(self._review_default_soon)
         core.bfd.failed.connect(self._on_bfd_failure)
-        self._redistribution.configure(self._section)
         self._follow_kernel()
         core.spawn(self._await_settling())
 
     def configure(self, previous: Config) -> None:
         if self._running:
-            with self._driver.input() as speaker:
-                speaker.configure(speaker_settings(self._core.config, self._core.upgraded))
             self._redistribution.configure(self._section)
+            self._configure_speaker()
             self._follow_kernel()
             self._request_bfd()
 
@@ -141,8 +143,19 @@ class OspfService(Service):
     ) -> Json:
         return await report_database.database(self._speaker, area, type, router)
 
+    def refuses_default(self, route: OspfRoute) -> bool:
+        areas = self.information.values()
+        dead_ends = {router for area in areas for router, said in area.items() if said.dead_end}
+        return self._redistribution.refuses_default(route, dead_ends)
+
+    def _configure_speaker(self) -> None:
+        core, self._dead_end = self._core, self._redistribution.dead_end
+        with self._driver.input() as speaker:
+            speaker.configure(speaker_settings(core.config, core.upgraded, self._dead_end))
+
     def _on_host(self, changes: HostChanges) -> None:
-        if self._redistribution.review(changes.prefixes) or changes.links:
+        changed = self._redistribution.review(changes.prefixes)
+        if changed or changes.links or DEFAULT_ROUTE in changes.prefixes:
             self._follow_kernel()
 
     def _review_default_soon(self) -> None:
@@ -151,11 +164,13 @@ class OspfService(Service):
 
     def _review_default(self) -> None:
         self._redistribution.neighbors = frozenset((x.ifindex, x.address) for x in self.neighbors)
-        if self._redistribution.review([DEFAULT_ROUTE]):
-            self._follow_kernel()
+        self._redistribution.review([DEFAULT_ROUTE])
+        self._follow_kernel()
 
     def _follow_kernel(self) -> None:
         if self._running:
+            if self._dead_end != self._redistribution.dead_end:
+                self._configure_speaker()
             self.floating_offered.emit(self._redistribution.floating)
             with self._driver.input() as speaker:
                 speaker.set_links(self._core.interfaces)
@@ -193,6 +208,7 @@ class OspfService(Service):
                 self.routes_changed.emit(update)
             if self.information != before:
                 self.information_changed.emit()
+                self._review_default_soon()
 
     async def _await_settling(self) -> None:
         calm = 0

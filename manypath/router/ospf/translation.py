@@ -1,6 +1,7 @@
 """From the config file and the kernel's state to what the speaker is told."""
 
 import math
+from dataclasses import replace
 
 from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaRange, AreaSettings
@@ -12,7 +13,7 @@ from speaker.ospf.authentication import Authentication, Key
 from speaker.ospf.settings import InterfaceSettings, Settings, Timers
 
 
-def speaker_settings(config: Config, upgraded: bool) -> Settings:
+def speaker_settings(config: Config, upgraded: bool, dead_end: bool = False) -> Settings:
     ospf = config.ospf or Ospf()
     return Settings(
         config.router_id,
@@ -21,10 +22,11 @@ def speaker_settings(config: Config, upgraded: bool) -> Settings:
         upgraded=upgraded,
         k=config.paths.k,
         algorithm=Algorithm[config.paths.algorithm.upper()],
-        information=_information(config, upgraded),
+        information=replace(_information(config, upgraded), dead_end=dead_end),
         boundary=ospf.redistribute.anything,
         stub_router=ospf.stub_router,
         max_lsas=ospf.max_lsas,
+        graceful_restart=ospf.graceful_restart.period > 0,
         helper=ospf.graceful_restart.helper,
         timers=Timers(**ospf.timers.model_dump()),
     )
