@@ -107,7 +107,7 @@ class Bgp(Section):
             yield ("trust-relation",), "only an internal neighbour is believed about a relation"
         if neighbor.explicit_paths and 4 not in neighbor.versions(address):
             yield ("explicit-paths",), "explicit paths need the ipv4 family"
-        distant = address >= IPV6 or (neighbor.ttl or 1) > 1
+        distant = address >= IPV6 or neighbor.multihop
         if neighbor.explicit_paths and distant and not internal:
             yield ("explicit-paths",), "an external neighbour needs an IPv4 address on our link"
         for index, rule in enumerate(neighbor.export or ()):

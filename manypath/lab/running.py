@@ -44,17 +44,6 @@ class RunningLab:
                     return near.interface
         raise KeyError(f"no link joins {node} and {neighbor}")
 
-    def segments(self) -> list[list[Endpoint]]:
-        """The interfaces that hear each other: a link's two ends, or all those on a bridged LAN."""
-        bridges = {node.name for node in self.spec.nodes if node.role is Role.BRIDGE}
-        groups: list[list[Endpoint]] = []
-        for link in self.spec.links:
-            joined = {end.node for end in link.ends} & bridges
-            touching = [g for g in groups if any(end.node in joined for end in g)] if joined else []
-            groups = [g for g in groups if g not in touching] if touching else groups
-            groups.append([*(end for g in touching for end in g), *link.ends])
-        return [[end for end in group if end.node not in bridges] for group in groups]
-
 
 def require_root(purpose: str) -> None:
     if sys.platform != "linux":
