@@ -1,0 +1,170 @@
+"""Three copies of one network, each with another suite in the seat."""
+
+import contextlib
+import itertools
+import re
+import signal
+import socket
+import struct
+
+from fib.entries import format_prefix
+from fib.netlink.channel import Channel
+from fib.netlink.routes import MAIN_TABLE, decode_route, dump_routes
+from tests.labs.harness import Net
+from tests.labs.host.seat import configs, setups
+from tests.labs.host.seat.setups import FAR_ENDS, ROUTER_IDS
+
+SUITES = ("manypath", "frr", "bird")
+NEIGHBORS = ("a", "b", "edge")
+GOALS = {
+    "a": ROUTER_IDS["a"],
+    "b": ROUTER_IDS["b"],
+    "the LAN": "192.0.2.6",
+    "an external": setups.EXTERNAL.replace("0/24", "9"),
+    "behind the virtual address": setups.BEHIND_VIP.replace("0/24", "9"),
+    "the static route": setups.STATIC.replace("0/24", "9"),
+    "the providers' prefix": setups.PROVIDED.replace("0/24", "9"),
+    "the providers' IPv6 prefix": setups.PROVIDED6.replace("/48", "9"),
+    "the default route": "198.19.0.9",
+}
+ADVERTISED = {
+    "a": (f"{ROUTER_IDS['seat']}/32", setups.LAN, setups.STATIC, "0.0.0.0/0"),
+    "b": (f"{ROUTER_IDS['seat']}/32", f"{ROUTER_IDS['a']}/32", setups.STATIC, "0.0.0.0/0"),
+    "edge": (setups.ANNOUNCED,),
+}
+_FLOWS = 20
+_MAGIC = b"seat-probe"
+_ALL_PROTOCOLS, _BIRD = 3, 12
+_SEAT_SYSCTLS = {
+    "net.ipv4.conf.all.promote_secondaries": 1,
+}
+# manypath sets these itself. The manuals of FRR and BIRD leave them to the operator.
+_SUITE_SYSCTLS = {
+    "net.ipv4.conf.all.ignore_routes_with_linkdown": 1,
+    "net.ipv6.conf.all.ignore_routes_with_linkdown": 1,
+    "net.ipv6.conf.all.forwarding": 1,
+}
+
+
+def _script(commands, suite):
+    """Some fail, such as a route by a link that is down, and do so in all copies."""
+    text = "\n".join([*commands, "true", ""])
+    if suite != "manypath":  # neither takes a neighbour as direct for a route alone
+        text = re.sub(r"(10\.1\.\d)\.5/32", r"\1.5 peer \1.6", text)
+    if suite == "bird":
+        text = text.replace("::5/128", "::5/64")
+    return text
+
+
+def _describe(net, setup, suite):
+    def settings(node, commands):
+        commands = [f"ip address add {ROUTER_IDS[node]}/32 dev lo", *commands]
+        return {"files": {"/etc/setup.sh": _script(commands, suite)}, "exec": ["sh /etc/setup.sh"]}
+
+    config = getattr(configs, f"for_{suite}")(setup)
+    sysctls = _SEAT_SYSCTLS | (_SUITE_SYSCTLS if suite != "manypath" else {})
+    commands = setup.commands(setup.links.values())
+    getattr(net, suite)(f"{suite}-seat", config, sysctls=sysctls, **settings("seat", commands))
+    for number, node in enumerate(NEIGHBORS, 1):
+        links = [link for name, link in setup.links.items() if FAR_ENDS[name] == node]
+        commands = [line for link in links for line in link.far_commands()]
+        if node == "edge":
+            config = configs.for_providers(setup)
+        else:
+            config = configs.for_ospf_neighbor(setup, node)
+            commands.append(f"ip address add 10.1.99.{number}/30 dev ab")
+        net.bird(f"{suite}-{node}", config, **settings(node, commands))
+    for name, node in FAR_ENDS.items():
+        net.link(f"{suite}-seat:{name}", f"{suite}-{node}:{name}")
+    net.link(f"{suite}-a:ab", f"{suite}-b:ab")
+
+
+@contextlib.contextmanager
+def three_copies(setup):
+    net = Net()
+    for suite in SUITES:
+        _describe(net, setup, suite)
+    with net.up(wait=False) as lab, contextlib.ExitStack() as stack:
+        yield {suite: Copy(lab, suite, setup, stack) for suite in SUITES}
+
+
+class Copy:
+    def __init__(self, lab, suite, setup, stack):
+        self.suite = suite
+        self._setup = setup
+        self.nodes = {node: lab[f"{suite}-{node}"] for node in ROUTER_IDS}
+        self._taps, self._channels, self._names = {}, {}, {}
+        for node in NEIGHBORS:
+            live = self.nodes[node]
+            tap = live.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ALL_PROTOCOLS))
+            tap.setsockopt(socket.SOL_SOCKET, 33, 1 << 22)  # SO_RCVBUFFORCE
+            tap.setblocking(False)
+            self._taps[node] = stack.enter_context(tap)
+            self._channels[node] = stack.enter_context(contextlib.closing(live.call(Channel)))
+            self._names[node] = dict(live.call(socket.if_nameindex))
+        self._sender = stack.enter_context(
+            self.nodes["edge"].socket(socket.AF_PACKET, socket.SOCK_RAW)
+        )
+        self._sender.bind(("in", 0))
+        mac = self.nodes["seat"].path("/sys/class/net/in/address").read_text().replace(":", "")
+        tag = bytes.fromhex("8100a000") * setup.priority_tags
+        self._head = bytes.fromhex(mac) + self._sender.getsockname()[4] + tag
+        self._rounds = itertools.count()
+
+    def live_through(self, event):
+        for node, commands in event.steps:
+            self.nodes[node].run("sh", input=_script(commands, self.suite))
+        if event.restart and self.suite == "manypath":
+            numbers = {"gracefully": signal.SIGUSR1, "after a crash": signal.SIGKILL}
+            self.nodes["seat"].stop(number=numbers.get(event.restart, signal.SIGTERM))
+            self.nodes["seat"].start()
+
+    def tables(self):
+        seat = self.nodes["seat"]
+        text = f"== {self.suite}\n" + seat.run(
+            "sh", input="ip -4 -br address; ip route; ip -6 route"
+        )
+        if self.suite == "manypath":
+            text += "\n".join([*seat.show("status")["warnings"], *seat.log().splitlines()[-30:]])
+        return text
+
+    def send_probes(self):
+        self._marker = _MAGIC + next(self._rounds).to_bytes(2)
+        for number, goal in enumerate(GOALS.values()):
+            for flow in range(_FLOWS):
+                self._sender.send(self._head + _probe(goal, flow, self._marker + bytes([number])))
+
+    def observe(self):
+        """The links by which the last probes left the seat, and the neighbours' ways back to it."""
+        seen = {f"packets to {goal}": set() for goal in GOALS}
+        keys = list(seen)
+        for tap in self._taps.values():
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    data, (link, _, direction, *_) = tap.recvfrom(2048)
+                    is_probe = len(data) in (41, 61) and data[:-1].endswith(self._marker)
+                    if is_probe and direction == socket.PACKET_HOST:
+                        seen[keys[data[-1]]].add(link)
+        for node, prefixes in ADVERTISED.items():
+            found = filter(
+                None, map(decode_route, dump_routes(self._channels[node], MAIN_TABLE, _BIRD))
+            )
+            routes = {format_prefix(prefix): each.route.hops for _, prefix, each in found}
+            for prefix in prefixes:
+                names = {self._names[node][hop.ifindex] for hop in routes.get(prefix, ())}
+                seen[f"{node}'s route to {prefix}"] = names
+        if "VRRP" not in self._setup.links["a1"].extras:  # then nobody has that address
+            del seen["packets to behind the virtual address"]
+        return seen
+
+
+def _probe(goal, flow, payload):
+    """From the type field on. With a TTL of 2 it goes no further than the seat's neighbour."""
+    udp = struct.pack("!4H", 4000 + flow, 9, 8 + len(payload), 1) + payload
+    if ":" in goal:
+        ends = (socket.inet_pton(socket.AF_INET6, x) for x in (f"2001:db8:8::{10 + flow}", goal))
+        return b"\x86\xdd" + struct.pack("!IHBB", 6 << 28, len(udp), 17, 2) + b"".join(ends) + udp
+    ends = socket.inet_aton(f"10.1.8.{10 + flow}") + socket.inet_aton(goal)
+    header = struct.pack("!BBHIBBH", 0x45, 0, 20 + len(udp), 0, 2, 17, 0) + ends
+    checksum = (-int.from_bytes(header) % 0xFFFF).to_bytes(2)
+    return b"\x08\x00" + header[:10] + checksum + header[12:] + udp

@@ -1,0 +1,76 @@
+"""On a random host, and after each of some random events, packets go where FRR or BIRD sends them.
+
+A long run: HOST_SEEDS=100-400 scripts/test -n 12 tests/labs/host/test_same_seat.py
+"""
+
+import os
+import random
+import time
+
+import pytest
+
+from tests.labs.harness import wait_for
+from tests.labs.host.seat.configs import DEAD
+from tests.labs.host.seat.events import draw_event
+from tests.labs.host.seat.rig import three_copies
+from tests.labs.host.seat.setups import draw_setup
+
+pytestmark = pytest.mark.lab
+
+FIRST, _, LAST = os.environ.get("HOST_SEEDS", "1-2").partition("-")
+EVENTS = 6
+PATIENCE = 60
+QUIET = DEAD + 2  # seconds with no change in any copy, after which no protocol timer is pending
+
+
+def differences(seen, reached):
+    """The two suites often differ, by design or by a fault. To lose what one delivers is wrong."""
+    return [
+        f"{what}: " + ", ".join(f"{suite} {sorted(each[what])}" for suite, each in seen.items())
+        for what, ours in seen["manypath"].items()
+        for theirs in [(seen["frr"][what], seen["bird"][what])]
+        if ours not in theirs
+        or (not ours and (any(theirs) or what.removeprefix("packets to ") in reached))
+    ]
+
+
+def await_agreement(copies, story, reached=()):
+    """`reached` are goals that packets must find, lest three broken networks pass as alike."""
+    last, since = None, time.monotonic()
+    for copy in copies.values():
+        copy.send_probes()
+
+    def settled():
+        nonlocal last, since
+        seen = {suite: copy.observe() for suite, copy in copies.items()}
+        for copy in copies.values():
+            copy.send_probes()
+        if seen != last:
+            last, since = seen, time.monotonic()
+        return not differences(seen, reached) and time.monotonic() - since > QUIET
+
+    try:
+        wait_for(settled, timeout=PATIENCE, interval=1)
+    except AssertionError:
+        tables = [copy.tables() for copy in copies.values()]
+        outcome = differences(last, reached) or ["it never settles"]
+        pytest.fail("\n".join([*story, "differences:", *outcome, "tables:", *tables]), False)
+
+
+@pytest.mark.parametrize("seed", range(int(FIRST), int(LAST or FIRST) + 1))
+def test_packets_go_where_frr_or_bird_sends_them(seed):
+    chance = random.Random(seed)
+    setup = draw_setup(chance)
+    story = [f"set-up:\n{setup}"]
+    with three_copies(setup) as copies:
+        seat = copies["manypath"].nodes["seat"]
+        wait_for(lambda: seat.show("status")["ospf"]["full_neighbors"], "an adjacency", 120)
+        await_agreement(copies, story, reached=("a", "b", "the LAN"))
+        for _ in range(EVENTS):
+            event = draw_event(chance, setup)
+            story.append(event.story)
+            for copy in copies.values():
+                copy.live_through(event)
+            await_agreement(copies, story)
+        assert seat.show("status")["internal_errors"] == 0
+        assert "Traceback" not in seat.log()
