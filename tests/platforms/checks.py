@@ -2,9 +2,11 @@
 
 import sys
 from functools import partial
+from subprocess import DEVNULL
 
 from tests.platforms import debian
 from tests.platforms.guest import boot
+from tests.platforms.host import CHECKOUT, run
 from tests.platforms.image import check_image
 from tests.platforms.python import check_python
 from tests.platforms.system import fresh_system
@@ -15,6 +17,12 @@ _HOURS = 3600
 
 def on_kernel(release, *module):
     boot(debian.kernel(release), sys.executable, "-m", *module, seconds=3 * _HOURS)
+
+
+def tests_on_kernel(release, folder):
+    # Collecting leaves the rewritten modules on disk, which spares the guest minutes.
+    run(sys.executable, "-m", *_PYTEST, "--collect-only", folder, cwd=CHECKOUT, stdout=DEVNULL)
+    on_kernel(release, *_PYTEST, folder)
 
 
 def steering(release):
@@ -37,8 +45,8 @@ def debian_13(bird, *installed_before):
 CHECKS = {
     "linux-5.10": partial(steering, 11),
     "linux-6.1-demo": partial(on_kernel, 12, "manypath", "demo"),
-    "linux-6.1-links": partial(on_kernel, 12, *_PYTEST, "tests/platforms/inside"),
-    "linux-6.1-fib": partial(on_kernel, 12, *_PYTEST, "tests/labs/fib"),
+    "linux-6.1-links": partial(tests_on_kernel, 12, "tests/platforms/inside"),
+    "linux-6.1-fib": partial(tests_on_kernel, 12, "tests/labs/fib"),
     "linux-6.12": partial(steering, 13),
     "debian-13-bird2": partial(debian_13, "bird2"),
     "debian-13-bird3": partial(debian_13, "bird3", "bird3"),

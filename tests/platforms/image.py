@@ -13,7 +13,8 @@ _RELEASE, _BASE = 12, "debian:bookworm-slim"
 _SCRIPT = f"""
 dockerd --bridge=none --iptables=false --ip-forward=false --ip-masq=false >/dockerd.log 2>&1 &
 trap 'kill $! && wait' EXIT
-timeout 120 sh -c 'until docker info >/dev/null 2>&1; do sleep 1; done' || ! cat /dockerd.log
+timeout 120 sh -c 'until docker info >/dev/null 2>&1; do sleep 1; done' ||
+    {{ cat /dockerd.log; exit 1; }}
 docker --version
 docker import /base.tar {_BASE}
 DOCKER_BUILDKIT=0 docker build --network host --tag manypath .
