@@ -11,7 +11,7 @@ from tests.platforms.image import check_image
 from tests.platforms.python import check_python
 from tests.platforms.system import fresh_system
 
-_PYTEST = ("pytest", "-v", "--durations=5", "-p", "no:cacheprovider")
+_PYTEST = ("pytest", "-v", "--tb=short", "-p", "no:cacheprovider")
 _HOURS = 3600
 
 

@@ -22,6 +22,7 @@ for pair in proc:proc sysfs:sys devtmpfs:dev tmpfs:run tmpfs:dev/shm; do
     mount -t "${pair%:*}" none "${pair#*:}"
 done
 ln -s /proc/self/fd dev/fd
+ln -s fd/0 dev/stdin && ln -s fd/1 dev/stdout && ln -s fd/2 dev/stderr
 share exchange run/exchange cache=none
 ip link set lo up
 
