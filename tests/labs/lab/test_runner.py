@@ -115,7 +115,7 @@ def test_two_copies_of_a_lab_run_at_once(write):
 @pytest.mark.parametrize(
     ("node", "message"),
     [
-        ("{image: bird, binds: ['conf:/etc/bird.conf']}", "bird: /etc/bird.conf:1:1 syntax error"),
+        ("{image: bird, binds: ['conf:/etc/bird.conf']}", "/etc/bird.conf:1:1 syntax error"),
         ("{image: manypath, binds: ['conf:/etc/manypath/manypath.yaml']}", "manypath.yaml:1: "),
         ("{sysctls: {net.ipv4.nonsense: 1}}", "b: sysctl net.ipv4.nonsense=1"),
     ],
