@@ -21,6 +21,8 @@ for pair in proc:proc sysfs:sys devtmpfs:dev tmpfs:run tmpfs:dev/shm; do
     mkdir -p "${pair#*:}"
     mount -t "${pair%:*}" none "${pair#*:}"
 done
+mkdir dev/net
+mknod dev/net/tun c 10 200 # opening it loads the module
 ln -s /proc/self/fd dev/fd
 ln -s fd/0 dev/stdin && ln -s fd/1 dev/stdout && ln -s fd/2 dev/stderr
 share exchange run/exchange cache=none
