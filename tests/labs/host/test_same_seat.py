@@ -23,14 +23,21 @@ PATIENCE = 60
 QUIET = DEAD + 2  # seconds with no change in any copy, after which no protocol timer is pending
 
 
-def differences(seen, reached):
+def acceptable(what, ours, theirs, reached):
     """The two suites often differ, by design or by a fault. To lose what one delivers is wrong."""
+    goal = what.removeprefix("packets to ")
+    if goal == "behind the virtual address" and not any(theirs):
+        return True  # both send these to an address of their own, if a macvlan has it
+    if goal != what and not ours and (any(theirs) or goal in reached):
+        return False
+    return ours in theirs
+
+
+def differences(seen, reached):
     return [
         f"{what}: " + ", ".join(f"{suite} {sorted(each[what])}" for suite, each in seen.items())
         for what, ours in seen["manypath"].items()
-        for theirs in [(seen["frr"][what], seen["bird"][what])]
-        if ours not in theirs
-        or (not ours and (any(theirs) or what.removeprefix("packets to ") in reached))
+        if not acceptable(what, ours, (seen["frr"][what], seen["bird"][what]), reached)
     ]
 
 
@@ -65,7 +72,7 @@ def test_packets_go_where_frr_or_bird_sends_them(seed):
     with three_copies(setup) as copies:
         seat = copies["manypath"].nodes["seat"]
         wait_for(lambda: seat.show("status")["ospf"]["full_neighbors"], "an adjacency", 120)
-        await_agreement(copies, story, reached=("a", "b", "the LAN"))
+        await_agreement(copies, story, reached=("a", "b", "the LAN", "the internal BGP route"))
         for _ in range(EVENTS):
             event = draw_event(chance, setup)
             story.append(event.story)

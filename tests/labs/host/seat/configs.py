@@ -5,6 +5,7 @@ from tests.labs.host.seat.setups import (
     BEHIND_VIP,
     BGP_LINKS,
     EXTERNAL,
+    INTERNAL,
     LAN,
     OSPF_LINKS,
     PROVIDED,
@@ -43,6 +44,11 @@ def for_manypath(setup):
     neighbors = {
         address: {"as": PROVIDER_AS[link.name], "relation": "provider", "bfd": link.bfd}
         for link, _, address in _sessions(setup)
+    }
+    neighbors[ROUTER_IDS["a"]] = {
+        "as": OWN_AS,
+        "local-address": ROUTER_IDS["seat"],
+        "export": "none",
     }
     return {
         "router-id": ROUTER_IDS["seat"],
@@ -95,6 +101,12 @@ def for_frr(setup):
             *[f"  network {ANNOUNCED}"] * (version == 4),
             " exit-address-family",
         ]
+    peer = f" neighbor {ROUTER_IDS['a']}"
+    lines += [
+        f"{peer} remote-as {OWN_AS}\n{peer} update-source {ROUTER_IDS['seat']}",
+        f"{peer} timers connect 2\n address-family ipv4 unicast\n {peer} activate",
+        " exit-address-family",
+    ]
     return "\n".join([*lines, "exit", ""])
 
 
@@ -140,6 +152,14 @@ def _bird_session(link, version, local, neighbor, channel, more=""):
     )
 
 
+def _bird_internal(node, other, channel):
+    return (
+        f"protocol bgp {{ local {ROUTER_IDS[node]} as {OWN_AS}; neighbor {ROUTER_IDS[other]} as "
+        f"{OWN_AS}; connect delay time 1; connect retry time 2; error wait time 1, 2; "
+        f"ipv4 {{ {channel} }}; }}"
+    )
+
+
 def for_bird(setup):
     default = "net = 0.0.0.0/0" if setup.default else "false"
     export = (
@@ -153,6 +173,7 @@ def for_bird(setup):
         for link, v, address in _sessions(setup)
     )
     static = f"protocol static {{ ipv4; route {ANNOUNCED} blackhole; {always} }}"
+    static += _bird_internal("seat", "a", "import all; export none;")
     return _bird(
         "seat", static, _bird_ospf(setup, OSPF_LINKS, export, stubs), *sessions, learn=True
     )
@@ -168,14 +189,21 @@ def for_ospf_neighbor(setup, node):
     else:
         more = {0: f'{loopback} interface "ab" {{ type ptp; cost 4; {timers} }};'}
     routes, first = "", setup.links["a1"]
+    internal = ""
     if node == "a":
-        routes = f"route {EXTERNAL} blackhole;"
+        channel = f"import none; export where net = {INTERNAL}; next hop address {ROUTER_IDS['b']};"
+        internal = _bird_internal("a", "seat", channel)
+        routes = f"route {EXTERNAL} blackhole; route {INTERNAL} blackhole;"
         routes += "route 0.0.0.0/0 blackhole;" * (setup.default_from == "a")
         routes += f"route {BEHIND_VIP} via {first.address(254)};" * first.broadcast
-    export = "filter { if source != RTS_STATIC then reject; ospf_metric2 = 20; accept; }"
+    unwanted = f"source != RTS_STATIC || net = {INTERNAL}"
+    export = f"filter {{ if {unwanted} then reject; ospf_metric2 = 20; accept; }}"
     names = ("a1", "a2") if node == "a" else ("b",)
     return _bird(
-        node, f"protocol static {{ ipv4; {routes} }}", _bird_ospf(setup, names, export, more)
+        node,
+        f"protocol static {{ ipv4; {routes} }}",
+        internal,
+        _bird_ospf(setup, names, export, more),
     )
 
 

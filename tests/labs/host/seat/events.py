@@ -12,6 +12,7 @@ class Event(NamedTuple):
     story: str
     steps: list[tuple[str, list[str]]]  # a node and its commands, in order
     restart: str | None = None  # of manypath alone; in the end it must make no difference
+    replaced: str | None = None  # a link to make anew first
 
 
 def _silence(link, on):
@@ -69,7 +70,7 @@ def readdress(chance, setup):
 
 def promote(chance, setup):
     link = setup.links[chance.choice(OSPF_LINKS)]
-    if link.style not in ("/24", "lan") or link.own_byte != 5:
+    if link.style not in ("/24", "lan") or link.own_byte != 5 or setup.links["a2"].beside_a1:
         return None
     commands = [*link.extra("secondary")[0], f"ip address del {link.main_address} dev {link.name}"]
     link.own_byte, link.extras = 77, [x for x in link.extras if x != "secondary"]
@@ -119,6 +120,23 @@ def reboot(chance, setup):
     return Event(f"provider {link.name} reboots, and its link is up long before its BGP", steps)
 
 
+def replace(chance, setup):
+    link = setup.links[chance.choice([*ROUTED, "up"])]
+    if link.silent:
+        return None
+    link.enabled = link.carrier = True
+    steps = [
+        ("seat", [f"ip link set {link.name} up", *setup.commands([link])]),
+        (FAR_ENDS[link.name], _far_up(link)),
+    ]
+    return Event(f"{link.name} is removed and made anew, as a tunnel is", steps, replaced=link.name)
+
+
+def flush(chance, setup):
+    command = chance.choice(["ip nexthop flush", "ip link set lo down; ip link set lo up"])
+    return Event(command, [("seat", [command])])
+
+
 def restart(chance, setup):
     how = chance.choice(["gracefully", "after a crash", "after a stop"])
     return Event(f"manypath restarts {how}", [], how)
@@ -134,7 +152,9 @@ _KINDS = {
     route: 4,
     silence: 2,
     reboot: 1,
-    restart: 1,
+    replace: 2,
+    flush: 1,
+    restart: 2,
 }
 
 

@@ -6,11 +6,12 @@ import re
 import signal
 import socket
 import struct
+import subprocess
 
 from fib.entries import format_prefix
 from fib.netlink.channel import Channel
 from fib.netlink.routes import MAIN_TABLE, decode_route, dump_routes
-from tests.labs.harness import Net
+from tests.labs.harness import Net, wait_for
 from tests.labs.host.seat import configs, setups
 from tests.labs.host.seat.setups import FAR_ENDS, ROUTER_IDS
 
@@ -23,6 +24,7 @@ GOALS = {
     "an external": setups.EXTERNAL.replace("0/24", "9"),
     "behind the virtual address": setups.BEHIND_VIP.replace("0/24", "9"),
     "the static route": setups.STATIC.replace("0/24", "9"),
+    "the internal BGP route": setups.INTERNAL.replace("0/24", "9"),
     "the providers' prefix": setups.PROVIDED.replace("0/24", "9"),
     "the providers' IPv6 prefix": setups.PROVIDED6.replace("/48", "9"),
     "the default route": "198.19.0.9",
@@ -63,6 +65,8 @@ def _describe(net, setup, suite):
 
     config = getattr(configs, f"for_{suite}")(setup)
     sysctls = _SEAT_SYSCTLS | (_SUITE_SYSCTLS if suite != "manypath" else {})
+    for scope in "all", "default":
+        sysctls[f"net.ipv6.conf.{scope}.accept_dad"] = int(setup.detects_duplicates)
     commands = setup.commands(setup.links.values())
     getattr(net, suite)(f"{suite}-seat", config, sysctls=sysctls, **settings("seat", commands))
     for number, node in enumerate(NEIGHBORS, 1):
@@ -93,7 +97,7 @@ class Copy:
         self.suite = suite
         self._setup = setup
         self.nodes = {node: lab[f"{suite}-{node}"] for node in ROUTER_IDS}
-        self._taps, self._channels, self._names = {}, {}, {}
+        self._taps, self._channels = {}, {}
         for node in NEIGHBORS:
             live = self.nodes[node]
             tap = live.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ALL_PROTOCOLS))
@@ -101,7 +105,6 @@ class Copy:
             tap.setblocking(False)
             self._taps[node] = stack.enter_context(tap)
             self._channels[node] = stack.enter_context(contextlib.closing(live.call(Channel)))
-            self._names[node] = dict(live.call(socket.if_nameindex))
         self._sender = stack.enter_context(
             self.nodes["edge"].socket(socket.AF_PACKET, socket.SOCK_RAW)
         )
@@ -110,14 +113,25 @@ class Copy:
         tag = bytes.fromhex("8100a000") * setup.priority_tags
         self._head = bytes.fromhex(mac) + self._sender.getsockname()[4] + tag
         self._rounds = itertools.count()
+        self._read_names()
+
+    def _read_names(self):
+        self._names = {x: dict(self.nodes[x].call(socket.if_nameindex)) for x in NEIGHBORS}
 
     def live_through(self, event):
+        if name := event.replaced:
+            self.nodes["seat"].run(f"ip link del {name}")
+            ends = (self.nodes[node].node.sandbox.pid for node in ("seat", FAR_ENDS[name]))
+            near, far = (f"name {name} netns {pid}" for pid in ends)
+            subprocess.run(f"ip link add {near} type veth peer {far}".split(), check=True)
+            self._read_names()
         for node, commands in event.steps:
             self.nodes[node].run("sh", input=_script(commands, self.suite))
         if event.restart and self.suite == "manypath":
             numbers = {"gracefully": signal.SIGUSR1, "after a crash": signal.SIGKILL}
             self.nodes["seat"].stop(number=numbers.get(event.restart, signal.SIGTERM))
             self.nodes["seat"].start()
+            wait_for(lambda: self.nodes["seat"].show("status"), "manypath to start")
 
     def tables(self):
         seat = self.nodes["seat"]
@@ -151,7 +165,10 @@ class Copy:
             )
             routes = {format_prefix(prefix): each.route.hops for _, prefix, each in found}
             for prefix in prefixes:
-                names = {self._names[node][hop.ifindex] for hop in routes.get(prefix, ())}
+                names = {
+                    self._names[node].get(hop.ifindex, "a link that is gone")
+                    for hop in routes.get(prefix, ())
+                }
                 seen[f"{node}'s route to {prefix}"] = names
         if "VRRP" not in self._setup.links["a1"].extras:  # then nobody has that address
             del seen["packets to behind the virtual address"]

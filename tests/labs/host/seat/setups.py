@@ -12,6 +12,7 @@ EXTERNAL = "198.18.1.0/24"  # from a
 BEHIND_VIP = "198.18.2.0/24"  # from a, with the seat's virtual address as its forwarding address
 STATIC = "198.18.3.0/24"  # the seat redistributes it
 PROVIDED, PROVIDED6 = "198.18.4.0/24", "2001:db8:99::/48"
+INTERNAL = "198.18.6.0/24"  # by internal BGP from a, with b as its next hop
 ANNOUNCED = "198.18.5.0/24"
 
 
@@ -24,6 +25,7 @@ class Link:
     ipv6: str | None = None
     extras: list[str] = field(default_factory=list)
     own_byte: int = 5
+    beside_a1: bool = False  # on the same subnet
     enabled: bool = True
     carrier: bool = True
     silent: bool = False
@@ -33,6 +35,8 @@ class Link:
         return list(FAR_ENDS).index(self.name) + 1
 
     def address(self, byte):
+        if self.beside_a1:
+            return f"10.1.1.{byte + 10}"
         return f"192.0.2.{byte}" if self.name == "lan" else f"10.1.{self.number}.{byte}"
 
     @property
@@ -41,7 +45,7 @@ class Link:
 
     @property
     def far(self):
-        if self.style == "shared peer":
+        if self.style == "shared peer" and self.name in OSPF_LINKS:
             return ROUTER_IDS[FAR_ENDS[self.name]]
         return self.address(4 if self.style == "/31" else 6)
 
@@ -85,7 +89,7 @@ class Link:
 
     def possible_extras(self):
         extras = ["second subnet", "self-assigned", "service address", "narrow scope"]
-        if self.style in ("/24", "lan", "lan, managed"):
+        if self.style in ("/24", "lan", "lan, managed") and not self.beside_a1:
             extras += ["secondary", "VRRP", "DHCP host route"]
         return extras
 
@@ -121,6 +125,7 @@ class Setup:
     virtual_link: bool  # from a to b, through the seat
     graceful_providers: bool
     priority_tags: bool
+    detects_duplicates: bool  # so that IPv6 addresses take a second to become usable
 
     def possible_routes(self):
         up = self.links["up"].far
@@ -134,6 +139,8 @@ class Setup:
             f"{PROVIDED} via {up} proto dhcp metric 10",
             f"{PROVIDED} via {up} metric 500",
             f"blackhole {PROVIDED}",
+            f"{STATIC} metric 7 nexthop via {up} nexthop via {self.links['in'].far}",
+            f"{ROUTER_IDS['b']} via {up} proto dhcp",
             f"{PROVIDED6} via {self.links['up'].far6}",
             f"blackhole {PROVIDED6} metric 2000",
         ]
@@ -144,7 +151,7 @@ class Setup:
 
     def __str__(self):
         lines = [
-            f"{x.name}: {x.style}, cost {x.cost}, BFD {x.bfd}, IPv6 {x.ipv6}, {x.extras}"
+            f"{x.name}: {x.style}, cost {x.cost}, BFD {x.bfd}, IPv6 {x.ipv6}, {x.own}, {x.extras}"
             for x in map(self.links.get, (*OSPF_LINKS, *BGP_LINKS))
         ]
         others = {key: value for key, value in vars(self).items() if key != "links"}
@@ -161,15 +168,19 @@ def draw_setup(chance: random.Random):
         links[name].style = chance.choice([*ospf_styles, "lan, unrouted"])
     for name in BGP_LINKS:
         links[name].style = chance.choice(
-            ["/30", "/31", "/24", "managed", "peer", "/32 and a route"]
+            ["/30", "/31", "/24", "managed", "peer", "shared peer", "/32 and a route"]
         )
         links[name].ipv6 = chance.choice(["/64", "/64", "/128 and an advertised prefix"])
     links["up"].ipv6 = "/64"
     links["a2"].cost, links["b"].cost = chance.choice([10, 25, 1000, 65535]), chance.choice([7, 40])
+    if chance.random() < 0.1:
+        links["a1"].style = links["a2"].style = "/24"
+        links["a2"].beside_a1 = True
     for name in (*OSPF_LINKS, *BGP_LINKS):
         link = links[name]
         link.bfd = chance.random() < 0.3
         link.extras = [extra for extra in link.possible_extras() if chance.random() < 0.15]
+    numbered = all("peer" not in links[name].style for name in OSPF_LINKS)
     setup = Setup(
         links,
         [],
@@ -177,9 +188,10 @@ def draw_setup(chance: random.Random):
         flow_hash=chance.choice(["ports", "addresses"]),
         default=chance.choice([None, "learnt", "learnt", "always"]),
         default_from=chance.choice([None, "a", "p", "q"]),
-        virtual_link=chance.random() < 0.15 and all("peer" not in x.style for x in links.values()),
+        virtual_link=chance.random() < 0.3 and numbered and links["a2"].cost < 65535,
         graceful_providers=chance.random() < 0.5,
         priority_tags=chance.random() < 0.3,
+        detects_duplicates=chance.random() < 0.5,
     )
     setup.routes = [route for route in setup.possible_routes() if chance.random() < 0.2]
     return setup
