@@ -4,6 +4,6 @@
 `rig` runs the three copies of the network, and sees where their packets go.
 
       a ==== a1, a2 ==== seat ---- p, q ---- edge    two providers, by BGP
-      |                  /   \\---- up ------ edge    a gateway that DHCP gave
+      |                  /   \\---- wan ----- edge    a gateway that DHCP gave
       b ------ b -------/     \\--- lan, in - edge    a LAN that b reaches too, and the sender
 """

@@ -27,30 +27,30 @@ def _silence(link, on):
 
 
 def _far_up(link):
-    return [f"ip link set {link.name} up", *link.far_commands()]
+    return [f"ip link set dev {link.name} up", *link.far_commands()]
 
 
 def carrier(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "up", "lan"])]
+    link = setup.links[chance.choice([*ROUTED, "wan", "lan"])]
     link.carrier = not link.carrier
-    commands = _far_up(link) if link.carrier else [f"ip link set {link.name} down"]
+    commands = _far_up(link) if link.carrier else [f"ip link set dev {link.name} down"]
     story = f"{link.name} {'regains' if link.carrier else 'loses'} carrier"
     return Event(story, [(FAR_ENDS[link.name], commands)])
 
 
 def enable(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "up", "lan"])]
+    link = setup.links[chance.choice([*ROUTED, "wan", "lan"])]
     link.enabled = not link.enabled
     state = "up" if link.enabled else "down"
-    commands = [f"ip link set {link.name} {state}", *setup.commands([link]) * link.enabled]
+    commands = [f"ip link set dev {link.name} {state}", *setup.commands([link]) * link.enabled]
     return Event(f"{link.name} is set {state}", [("seat", commands)])
 
 
 def flap(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "up"])]
+    link = setup.links[chance.choice([*ROUTED, "wan"])]
     if not link.enabled:
         return None
-    commands = [f"ip link set {link.name} {state}" for state in ("down", "up")]
+    commands = [f"ip link set dev {link.name} {state}" for state in ("down", "up")]
     restored = chance.random() < 0.7
     if not restored:
         lost = (link.far, link.far6)
@@ -60,7 +60,7 @@ def flap(chance, setup):
 
 
 def readdress(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "up"])]
+    link = setup.links[chance.choice([*ROUTED, "wan"])]
     commands = [f"ip address del {link.main_address} dev {link.name}"]
     if "secondary" in link.extras:
         commands += link.extra("secondary")[1]
@@ -111,9 +111,9 @@ def reboot(chance, setup):
         return None
     link.silent = True
     # The kernel may put off the news of a lost carrier for a second, and drop it if it returns.
-    seen = f"until ip link show {link.name} | grep -q 'state [DL]'; do :; done"
+    seen = f"until ip link show dev {link.name} | grep -q 'state [DL]'; do :; done"
     steps = [
-        ("edge", [*_silence(link, True), f"ip link set {link.name} down"]),
+        ("edge", [*_silence(link, True), f"ip link set dev {link.name} down"]),
         ("seat", [seen]),
         ("edge", _far_up(link)),
     ]
@@ -121,12 +121,12 @@ def reboot(chance, setup):
 
 
 def replace(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "up"])]
+    link = setup.links[chance.choice([*ROUTED, "wan"])]
     if link.silent:
         return None
     link.enabled = link.carrier = True
     steps = [
-        ("seat", [f"ip link set {link.name} up", *setup.commands([link])]),
+        ("seat", [f"ip link set dev {link.name} up", *setup.commands([link])]),
         (FAR_ENDS[link.name], _far_up(link)),
     ]
     return Event(f"{link.name} is removed and made anew, as a tunnel is", steps, replaced=link.name)

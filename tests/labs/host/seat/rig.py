@@ -50,7 +50,8 @@ _SUITE_SYSCTLS = {
 
 def _script(commands, suite):
     """Some fail, such as a route by a link that is down, and do so in all copies."""
-    text = "\n".join([*commands, "true", ""])
+    lines = (line + " || exit" * line.startswith("ip link set") for line in commands)
+    text = "\n".join([*lines, "true", ""])
     if suite != "manypath":  # neither takes a neighbour as direct for a route alone
         text = re.sub(r"(10\.1\.\d)\.5/32", r"\1.5 peer \1.6", text)
     if suite == "bird":
@@ -120,7 +121,7 @@ class Copy:
 
     def live_through(self, event):
         if name := event.replaced:
-            self.nodes["seat"].run(f"ip link del {name}")
+            self.nodes["seat"].run(f"ip link del dev {name}")
             ends = (self.nodes[node].node.sandbox.pid for node in ("seat", FAR_ENDS[name]))
             near, far = (f"name {name} netns {pid}" for pid in ends)
             subprocess.run(f"ip link add {near} type veth peer {far}".split(), check=True)

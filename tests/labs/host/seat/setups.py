@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass, field
 
 ROUTER_IDS = {"seat": "10.255.0.1", "a": "10.255.0.2", "b": "10.255.0.3", "edge": "10.255.0.4"}
-FAR_ENDS = {"a1": "a", "a2": "a", "b": "b"} | dict.fromkeys(("p", "q", "up", "lan", "in"), "edge")
+FAR_ENDS = {"a1": "a", "a2": "a", "b": "b"} | dict.fromkeys(("p", "q", "wan", "lan", "in"), "edge")
 OSPF_LINKS, BGP_LINKS = ("a1", "a2", "b"), ("p", "q")
 
 LAN = "192.0.2.0/24"
@@ -128,20 +128,20 @@ class Setup:
     detects_duplicates: bool  # so that IPv6 addresses take a second to become usable
 
     def possible_routes(self):
-        up = self.links["up"].far
+        wan = self.links["wan"].far
         return [
-            f"default via {up} proto dhcp metric 0",
-            f"default via {up} proto dhcp metric 100",
+            f"default via {wan} proto dhcp metric 0",
+            f"default via {wan} proto dhcp metric 100",
             f"default via {self.links['in'].far} proto static metric 200",
-            f"{STATIC} via {up}",
+            f"{STATIC} via {wan}",
             f"{STATIC} via {self.links['lan'].far} metric 200",
-            f"{EXTERNAL} via {up} proto static",
-            f"{PROVIDED} via {up} proto dhcp metric 10",
-            f"{PROVIDED} via {up} metric 500",
+            f"{EXTERNAL} via {wan} proto static",
+            f"{PROVIDED} via {wan} proto dhcp metric 10",
+            f"{PROVIDED} via {wan} metric 500",
             f"blackhole {PROVIDED}",
-            f"{STATIC} metric 7 nexthop via {up} nexthop via {self.links['in'].far}",
-            f"{ROUTER_IDS['b']} via {up} proto dhcp",
-            f"{PROVIDED6} via {self.links['up'].far6}",
+            f"{STATIC} metric 7 nexthop via {wan} nexthop via {self.links['in'].far}",
+            f"10.255.0.2/31 via {wan} proto dhcp",
+            f"{PROVIDED6} via {self.links['wan'].far6}",
             f"blackhole {PROVIDED6} metric 2000",
         ]
 
@@ -171,7 +171,7 @@ def draw_setup(chance: random.Random):
             ["/30", "/31", "/24", "managed", "peer", "shared peer", "/32 and a route"]
         )
         links[name].ipv6 = chance.choice(["/64", "/64", "/128 and an advertised prefix"])
-    links["up"].ipv6 = "/64"
+    links["wan"].ipv6 = "/64"
     links["a2"].cost, links["b"].cost = chance.choice([10, 25, 1000, 65535]), chance.choice([7, 40])
     if chance.random() < 0.1:
         links["a1"].style = links["a2"].style = "/24"
