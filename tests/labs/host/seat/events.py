@@ -15,6 +15,14 @@ class Event(NamedTuple):
     replaced: str | None = None  # a link to make anew first
 
 
+def _pick(chance, setup, names):
+    """With a virtual link, a1 is the seat's only way into the backbone, and is left alone.
+
+    Without it manypath takes the other areas' summaries (RFC 3509), and FRR and BIRD have no route.
+    """
+    return setup.links[chance.choice([x for x in names if x != "a1" or not setup.virtual_link])]
+
+
 def _silence(link, on):
     table = f"netdev silence_{link.name}"
     if not on:
@@ -31,7 +39,7 @@ def _far_up(link):
 
 
 def carrier(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "wan", "lan"])]
+    link = _pick(chance, setup, [*ROUTED, "wan", "lan"])
     link.carrier = not link.carrier
     commands = _far_up(link) if link.carrier else [f"ip link set dev {link.name} down"]
     story = f"{link.name} {'regains' if link.carrier else 'loses'} carrier"
@@ -39,7 +47,7 @@ def carrier(chance, setup):
 
 
 def enable(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "wan", "lan"])]
+    link = _pick(chance, setup, [*ROUTED, "wan", "lan"])
     link.enabled = not link.enabled
     state = "up" if link.enabled else "down"
     commands = [f"ip link set dev {link.name} {state}", *setup.commands([link]) * link.enabled]
@@ -47,7 +55,7 @@ def enable(chance, setup):
 
 
 def flap(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "wan"])]
+    link = _pick(chance, setup, [*ROUTED, "wan"])
     if not link.enabled:
         return None
     commands = [f"ip link set dev {link.name} {state}" for state in ("down", "up")]
@@ -60,7 +68,7 @@ def flap(chance, setup):
 
 
 def readdress(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "wan"])]
+    link = _pick(chance, setup, [*ROUTED, "wan"])
     commands = [f"ip address del {link.main_address} dev {link.name}"]
     if "secondary" in link.extras:
         commands += link.extra("secondary")[1]
@@ -69,7 +77,7 @@ def readdress(chance, setup):
 
 
 def promote(chance, setup):
-    link = setup.links[chance.choice(OSPF_LINKS)]
+    link = _pick(chance, setup, OSPF_LINKS)
     if link.style not in ("/24", "lan") or link.own_byte != 5 or setup.links["a2"].beside_a1:
         return None
     commands = [*link.extra("secondary")[0], f"ip address del {link.main_address} dev {link.name}"]
@@ -78,7 +86,7 @@ def promote(chance, setup):
 
 
 def extra(chance, setup):
-    link = setup.links[chance.choice(ROUTED)]
+    link = _pick(chance, setup, ROUTED)
     kind = chance.choice(link.possible_extras())
     if kind == "secondary" and link.own_byte != 5:
         return None
@@ -97,7 +105,7 @@ def route(chance, setup):
 
 
 def silence(chance, setup):
-    link = setup.links[chance.choice(ROUTED)]
+    link = _pick(chance, setup, ROUTED)
     if link.name in BGP_LINKS and not link.silent:  # that is a matter of the hold time
         return None
     link.silent = not link.silent
@@ -106,7 +114,7 @@ def silence(chance, setup):
 
 
 def reboot(chance, setup):
-    link = setup.links[chance.choice(BGP_LINKS)]
+    link = _pick(chance, setup, BGP_LINKS)
     if link.silent or not link.carrier:
         return None
     link.silent = True
@@ -121,7 +129,7 @@ def reboot(chance, setup):
 
 
 def replace(chance, setup):
-    link = setup.links[chance.choice([*ROUTED, "wan"])]
+    link = _pick(chance, setup, [*ROUTED, "wan"])
     if link.silent:
         return None
     link.enabled = link.carrier = True

@@ -173,6 +173,8 @@ class Copy:
                 seen[f"{node}'s route to {prefix}"] = names
         if "VRRP" not in self._setup.links["a1"].extras:  # then nobody has that address
             del seen["packets to behind the virtual address"]
+        if self._setup.links["b"].style == "shared peer":  # BIRD overlooks that connected route
+            del seen["packets to the internal BGP route"]
         return seen
 
 
