@@ -11,6 +11,7 @@ class BfdPeer(NamedTuple):
     interface: str
     address: Address
     local: Address = 0  # the address by which the neighbour knows us; 0 lets the kernel choose
+    either_port: bool = False  # it may take us for distant, and use the port of RFC 5883
 
 
 class BfdClients:

@@ -1,11 +1,11 @@
 """The BFD process. It and the daemon exchange lines of JSON on its standard input, a socket.
 
-From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier, *siblings], ...]}`,
-all that it wants. Siblings are other links on the same subnet, where the neighbour's packets may
-arrive instead, as any of them answers its ARP requests. To the daemon: a report after each change
-of state and once a second, with `sessions`, `rejected`, and the peers that `failed` since the last
-report. When the daemon goes, the kernel keeps forwarding, so the sessions that it still wanted are
-parked for the next process.
+From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier, either_port,
+*siblings], ...]}`, all that it wants. Siblings are other links on the same subnet, where the
+neighbour's packets may arrive instead, as any of them answers its ARP requests. To the daemon: a
+report after each change of state and once a second, with `sessions`, `rejected`, and the peers that
+`failed` since the last report. When the daemon goes, the kernel keeps forwarding, so the sessions
+that it still wanted are parked for the next process.
 """
 
 import contextlib
@@ -21,9 +21,9 @@ from typing import Any
 
 from fib.entries import Address
 from manypath.router.bfd import parking, sockets
-from speaker.bfd.packet import describe
+from speaker.bfd.packet import State, describe
 from speaker.bfd.session import Session, Timers
-from speaker.bfd.speaker import Peer, Speaker
+from speaker.bfd.speaker import HOP_LIMIT, Peer, Speaker
 
 _REPORT_INTERVAL = 1.0
 _REPORT_GAP = 0.02  # between reports that tell of no failure
@@ -36,7 +36,8 @@ class Process:
         self._speaker = Speaker(random.SystemRandom(), parking.take(parking_file))
         self._poll = select.poll()
         self._poll.register(daemon, select.POLLIN)
-        self._listeners: dict[socket.AddressFamily, socket.socket] = {}
+        self._listeners: dict[tuple[socket.AddressFamily, int], socket.socket] = {}
+        self._ports: dict[Peer, int] = {}  # of the sessions that may use either
         self._senders: dict[Peer, socket.socket] = {}
         self._sources: dict[Peer, Address] = {}
         self._aliases: dict[Peer, Peer] = {}
@@ -56,16 +57,32 @@ class Process:
                 break
             # Packets first: if this process was held up, the neighbour is not to blame.
             now = time.monotonic()
-            for listener in self._listeners.values():
+            for (_, port), listener in self._listeners.items():
                 for sender, hop_limit, data in sockets.read_packets(listener):
                     peer = self._aliases.get(sender, sender)
-                    self._speaker.receive(peer, hop_limit, data, time.monotonic())
+                    if self._takes(peer, port, hop_limit):
+                        self._speaker.receive(peer, hop_limit, data, time.monotonic())
             self._speaker.advance(now)
             self._transmit()
             self._report(now)
         parking.leave(self._parking_file, self._speaker.park())
         self._speaker.outbox *= 3  # there is no later chance to make up for a lost one
         self._transmit()
+
+    def _takes(self, peer: Peer, port: int, hop_limit: int) -> bool:
+        """With TTL security, FRR runs multihop BFD even on a shared link. We answer in kind."""
+        if port == self._ports.get(peer, sockets.PORT):
+            return True
+        session = self._speaker.sessions.get(peer) if peer in self._ports else None
+        if (
+            session is None
+            or hop_limit != HOP_LIMIT
+            or (session.received and session.state == State.UP)
+        ):
+            self._speaker.rejected["not on the session's port"] += 1
+            return False
+        self._ports[peer] = port
+        return True
 
     def _talk(self) -> bool:
         """Write to the daemon and read from it, never waiting. False once it has said all."""
@@ -84,16 +101,20 @@ class Process:
         return False
 
     def _configure(self, sessions: list[list[int]]) -> None:
-        wanted = {}
+        wanted, ports = {}, {}
         aliases: dict[Peer, Peer] = {}
-        for ifindex, address, local, interval, multiplier, *siblings in sessions:
+        for ifindex, address, local, interval, multiplier, either_port, *siblings in sessions:
             peer = Peer(ifindex, address)
             wanted[peer] = Timers(interval, multiplier)
+            if either_port:
+                ports[peer] = self._ports.get(peer, sockets.PORT)
             aliases |= {Peer(sibling, address): peer for sibling in siblings}
             if self._sources.get(peer, local) != local:
                 self._forget(peer)
             self._sources[peer] = local
         self._aliases = {alias: peer for alias, peer in aliases.items() if alias not in wanted}
+        # A session that is ending takes its leave on the port that it used.
+        self._ports = {x: port for x, port in self._ports.items() if x not in wanted} | ports
         self._speaker.configure(wanted, time.monotonic())
         self._report_due = 0
 
@@ -101,23 +122,27 @@ class Process:
         """A socket that cannot be opened is tried again with the session's next packet."""
         for peer, data in self._speaker.outbox:
             try:
-                self._listen(sockets.family_of(peer.address))
+                self._listen(sockets.family_of(peer.address), sockets.PORT)
+                if peer in self._ports:
+                    with contextlib.suppress(OSError):  # another daemon may serve multihop BFD
+                        self._listen(sockets.family_of(peer.address), sockets.MULTIHOP_PORT)
                 if peer not in self._senders:
                     self._senders[peer] = sockets.open_sender(peer, self._sources[peer])
-                sockets.send_packet(self._senders[peer], peer, data)
+                port = self._ports.get(peer, sockets.PORT)
+                sockets.send_packet(self._senders[peer], peer, port, data)
                 self._errors.pop(peer, None)
             except OSError as error:
                 self._errors[peer] = error.strerror or str(error)
         self._speaker.outbox.clear()
 
-    def _listen(self, family: socket.AddressFamily) -> None:
-        if family not in self._listeners:
+    def _listen(self, family: socket.AddressFamily, port: int) -> None:
+        if (family, port) not in self._listeners:
             try:
-                self._listeners[family] = sockets.open_listener(family)
+                self._listeners[family, port] = sockets.open_listener(family, port)
             except OSError as error:
-                reason = f"cannot listen on UDP port {sockets.PORT}: {error.strerror}"
+                reason = f"cannot listen on UDP port {port}: {error.strerror}"
                 raise OSError(error.errno, reason) from None
-            self._poll.register(self._listeners[family], select.POLLIN)
+            self._poll.register(self._listeners[family, port], select.POLLIN)
 
     def _forget(self, peer: Peer) -> None:
         del self._sources[peer]
@@ -136,6 +161,7 @@ class Process:
             return
         for peer in [peer for peer in self._sources if peer not in self._speaker]:
             self._forget(peer)
+            self._ports.pop(peer, None)
         report = {
             "failed": [[*peer, reason] for peer, reason in self._failed.items()],
             "sessions": [

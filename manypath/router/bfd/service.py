@@ -19,6 +19,7 @@ from manypath.router.service import Json, Metric, Service
 log = logging.getLogger("manypath.bfd")
 
 MAX_SESSIONS = 256
+_PATIENCE = 30  # seconds before a session with no answer is warned of
 _RESTART_DELAY = 1.0
 _EXIT_TIMEOUT = 2.0
 
@@ -61,8 +62,9 @@ class BfdService(Service):
         if self._excess:
             yield f"BFD: {self._excess} neighbours are not watched; the limit is {MAX_SESSIONS}"
         for row in self._sessions():
-            if row.get("error"):
-                yield f"BFD with {row['address']} on {row['interface']}: {row['error']}"
+            unanswered = not row["received"] and row["seconds_in_state"] >= _PATIENCE
+            if problem := row.get("error") or (unanswered and "the neighbour has never answered"):
+                yield f"BFD with {row['address']} on {row['interface']}: {problem}"
 
     def metrics(self) -> Iterator[Metric]:
         for row in self._sessions():
@@ -116,8 +118,9 @@ class BfdService(Service):
             # BGP's address comes first, as a neighbour's BGP may insist on it and its OSPF not.
             peer = next((x for _, x in sorted(clients.items()) if x.local), min(clients.values()))
             milliseconds, multiplier = self._core.config.bfd.timers(peer.interface)
-            siblings = self._core.host.siblings(*key)
-            sessions.append([*key, peer.local, milliseconds * 1000, multiplier, *siblings])
+            either_port = all(each.either_port for each in clients.values())
+            settings = peer.local, milliseconds * 1000, multiplier, either_port
+            sessions.append([*key, *settings, *self._core.host.siblings(*key)])
         self._writer.write(json.dumps({"sessions": sessions}).encode() + b"\n")
 
     async def _supervise(self) -> None:

@@ -1,4 +1,4 @@
-"""BFD's UDP sockets (RFC 5881 4): one of each family to listen on, and one a session to send."""
+"""BFD's UDP sockets (RFC 5881 4): a few to listen on, and one a session to send."""
 
 import contextlib
 import errno
@@ -11,7 +11,7 @@ from typing import Any
 from fib.entries import IPV6, Address, format_address, unpack_address
 from speaker.bfd.speaker import HOP_LIMIT, Peer
 
-PORT = 3784
+PORT, MULTIHOP_PORT = 3784, 4784
 _SOURCE_PORTS = range(49152, 65536)
 _NETWORK_CONTROL = 0xC0
 _CONTROL_PRIORITY = 6
@@ -28,7 +28,7 @@ def family_of(address: Address) -> socket.AddressFamily:
     return socket.AF_INET6 if address >= IPV6 else socket.AF_INET
 
 
-def open_listener(family: socket.AddressFamily) -> socket.socket:
+def open_listener(family: socket.AddressFamily, port: int) -> socket.socket:
     with _new_socket(family) as listener:
         if family == socket.AF_INET6:
             for option in (socket.IPV6_V6ONLY, socket.IPV6_RECVPKTINFO, socket.IPV6_RECVHOPLIMIT):
@@ -36,7 +36,7 @@ def open_listener(family: socket.AddressFamily) -> socket.socket:
         else:
             for option in (_IP_PKTINFO, _IP_RECVTTL):
                 listener.setsockopt(socket.IPPROTO_IP, option, 1)
-        listener.bind(("", PORT))
+        listener.bind(("", port))
     return listener
 
 
@@ -74,8 +74,8 @@ def open_sender(peer: Peer, local: Address) -> socket.socket:
     return sender
 
 
-def send_packet(sender: socket.socket, peer: Peer, data: bytes) -> None:
-    sender.sendto(data, _endpoint(sender, format_address(peer.address), PORT, peer.ifindex))
+def send_packet(sender: socket.socket, peer: Peer, port: int, data: bytes) -> None:
+    sender.sendto(data, _endpoint(sender, format_address(peer.address), port, peer.ifindex))
 
 
 def _bind_source(sender: socket.socket, host: str, ifindex: int) -> None:

@@ -42,7 +42,8 @@ class SessionLinks:
             if neighbor.bfd and (link := host.link_to(address)):
                 known = self.of[address].local if address in self.of else 0
                 local = neighbor.local_address or known or host.source_for(link, address)
-                peers.append(BfdPeer(link.name, address, local))
+                high_ttl = bool(neighbor.ttl_security) or neighbor.multihop
+                peers.append(BfdPeer(link.name, address, local, high_ttl))
         return peers
 
     def lost(self, fallen: set[int]) -> Iterator[tuple[Address, str]]:

@@ -106,6 +106,7 @@ def test_a_segment_from_too_far_is_dropped(link, version, passive):
 
 
 # Each of FRR and BIRD has a session on our link in each family, and one through the other router.
+# FRR uses BFD's multihop port for its first neighbour, and the usual one for the group's member.
 AS = {"frr": 65002, "bird": 65003}
 DISTANT = {"frr": "10.0.3.1", "bird": "10.0.3.2"}
 FRR = f"""\
@@ -115,7 +116,9 @@ router bgp 65002
  neighbor near remote-as 65001
  neighbor near ttl-security hops 1
  neighbor near timers connect 1
- neighbor {OURS["frr"]} peer-group near
+ neighbor {OURS["frr"]} remote-as 65001
+ neighbor {OURS["frr"]} ttl-security hops 1
+ neighbor {OURS["frr"]} timers connect 1
  neighbor {OURS["frr"]} bfd profile slow
  neighbor {OURS_6["frr"]} peer-group near
  neighbor {OURS_6["frr"]} bfd profile slow
