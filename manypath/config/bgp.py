@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bgpxm import settings
 from bgpxm.communities import LIMIT_EXPORT
+from bgpxm.pattern_advice import pitfall
 from bgpxm.prefixes import is_martian, prefix_list
 from fib.entries import (
     IPV6,
@@ -150,6 +151,10 @@ class Bgp(Section):
                 if rules and all(rule.action != "accept" for rule in rules):
                     message = "no rule accepts, so nothing passes; end with `- action: accept`"
                     yield ("neighbors", name, key), message
+                for index, rule in enumerate(rules or ()):
+                    pattern = rule.match and rule.match.as_path
+                    if pattern and (advice := pitfall(pattern.text)):
+                        yield ("neighbors", name, key, index, "match", "as-path"), advice
         yield from self._forgeable_relations()
         multipaths = map(self.multipath.compile, (None, *self.multipath.prefixes))
         if unrelated and any(each.ulmp for each in multipaths):

@@ -1,6 +1,7 @@
 """BGP import and export rules."""
 
 import re
+import warnings
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import (
@@ -62,7 +63,8 @@ def _path_pattern(value: Any) -> PathPattern:
     if not isinstance(value, str):
         raise ValueError("expected an AS number, or a regular expression such as ^65001_")
     try:
-        return policy.path_pattern(f"_{value}_" if value.isdigit() else value)
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # as of `[[`
+            return policy.path_pattern(f"_{value}_" if value.isdigit() else value)
     except (re.error, OverflowError, RecursionError) as error:
         reason = error.msg if isinstance(error, re.error) else "it is too large"
         raise ValueError(f"{value} is not a regular expression: {reason}") from None
