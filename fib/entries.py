@@ -116,6 +116,7 @@ class Interface:
     addresses: tuple[InterfaceAddress, ...] = ()  # both families, the best to speak from first
     loopback: bool = False
     mac: bytes = b""
+    master: str = ""  # the bridge, bond or VRF that it belongs to
     unfit: str = ""  # why no routing can be done on it, as in a VRF; it then shows no addresses
 
 

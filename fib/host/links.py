@@ -26,21 +26,24 @@ class Links:
         self.fallen: set[int] = set()  # went down since `settle`, though they may be up again
         self._links: dict[int, KernelLink] = {}
         self._addresses: dict[int, dict[InterfaceAddress, KernelAddress]] = {}
+        self._masters: set[int] = set()  # have had ports, which are described by their names
         self._touched: set[int] = set()
 
     def set_link(self, link: KernelLink) -> None:
         before, self._links[link.ifindex] = self._links.get(link.ifindex), link
         if link != before:
             self._touched.add(link.ifindex)
+        self._masters.add(link.master)
         if before and before.up and not link.up:
             self.fallen.add(link.ifindex)
-        if before and before.name != link.name:
+        if (before.name if before else None) != link.name and link.ifindex in self._masters:
             self._touched.update(
                 n for n, each in self._links.items() if each.master == link.ifindex
             )
 
     def remove_link(self, ifindex: int) -> None:
         self._addresses.pop(ifindex, None)
+        self._masters.discard(ifindex)
         if self._links.pop(ifindex, None):
             self._touched.add(ifindex)
             self.fallen.add(ifindex)
@@ -109,18 +112,18 @@ class Links:
         if (link := self._links.get(ifindex)) is None:
             return None
         ranked = sorted(self.details(ifindex), key=_rank)
-        unfit = self._unfit(link, addressed=any(not found.scope for found in ranked))
+        master = self._links[link.master].name if link.master in self._links else ""
+        unfit = _unfit(link, master, addressed=any(not found.scope for found in ranked))
         addresses = () if unfit else tuple(found.own for found in ranked if found.usable)
         return Interface(
-            link.name, ifindex, link.up, link.mtu, addresses, link.loopback, link.mac, unfit
+            link.name, ifindex, link.up, link.mtu, addresses, link.loopback, link.mac, master, unfit
         )
 
-    def _unfit(self, link: KernelLink, addressed: bool) -> str:
-        master = self._links.get(link.master)
-        name = master.name if master else f"of index {link.master}"
-        if link.in_vrf:
-            what = f"it is in the VRF {name}" if link.master else "it is a VRF"
-            return f"{what}, and manypath routes only in the main table"
-        if link.master and not addressed:
-            return f"it is a port of {name}, which takes its packets; name that instead"
-        return ""
+
+def _unfit(link: KernelLink, master: str, addressed: bool) -> str:
+    if link.in_vrf:
+        what = f"it is in the VRF {master}" if link.master else "it is a VRF"
+        return f"{what}, and manypath routes only in the main table"
+    if link.master and not addressed:
+        return f"it is a port of {master}, which takes its packets; name that instead"
+    return ""

@@ -25,7 +25,8 @@ def explain(dest: str, as_json: bool) -> None:
                 f"It is advertised by {', '.join(used['advertisers'])}, area {used['area']}."
             )
     for route in report["routes"][1:]:
-        click.echo(f"The {route['protocol'].upper()} route lost: {route['lost']}.")
+        source = {"ospf": "OSPF", "bgp": "BGP"}.get(route["protocol"], route["protocol"])
+        click.echo(f"The {source} route lost: {route['lost']}.")
     if "bgp" in report:
         from manypath.cli.show_bgp import print_explanation
 

@@ -13,6 +13,7 @@ from fib.entries import (
     parse_prefix,
     split_prefix,
 )
+from fib.routes import METRIC
 from lsa.routing.destinations import NoPaths
 from manypath.errors import UserError
 from manypath.router.core import Core
@@ -195,7 +196,10 @@ class Reports(Service):
         routes = self._candidates(prefix, {})
         for position, route in enumerate(routes):
             route["selected"] = not position
-            if position:
+            if position and route["protocol"] in ("static", "kernel") and self._rib.floats(prefix):
+                metric = self._rib.foreign[prefix].metric
+                route["lost"] = f"its metric in the kernel, {metric}, is above our {METRIC}"
+            elif position:
                 route["lost"] = f"distance {route['distance']} is above {routes[0]['distance']}"
         report = {"destination": destination, "routes": routes, **self._paths_to(prefix)}
         report["steer"] = self._rules_for(asked, prefix)

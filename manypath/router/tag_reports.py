@@ -63,7 +63,7 @@ class TagReports:
         if not core.config.deflection:
             return "deflection is off on this router"
         if group is None:
-            return "its route is a connected or static one"
+            return "its route is connected, or another program's"
         if group.source is Source.EBGP:
             return "the traffic leaves the area at this router"
         if group.source is Source.IBGP:

@@ -5,6 +5,7 @@ never from within one of its methods. A call about a session that is not up does
 """
 
 import enum
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
@@ -39,6 +40,12 @@ class Status:
     updates_received: int = 0
     updates_sent: int = 0
     malformed_updates: int = 0
+
+    @property
+    def mismatched(self) -> bool:
+        """Whether it is down because the two ends' settings differ: an OPEN error, or its TTL."""
+        differs = re.search(r"^\w+ sent: [^:]*\(2/\d+\)|ttl-security needs", self.last_error)
+        return bool(differs) and self.state != "established"
 
 
 class EngineError(Exception):

@@ -40,6 +40,8 @@ def _of_neighbors(speaker: Speaker) -> Iterator[str]:
     watched = {peer.address for peer in speaker.links.bfd_peers(speaker.config.enabled)}
     for address, neighbor in speaker.config.enabled.items():
         name, host = format_address(address), speaker.core.host
+        if (status := speaker.engine.status(address)).mismatched:
+            yield f"BGP neighbour {name} does not come up: {status.last_error}"
         if address not in speaker.sessions and (link := host.unfit_link_to(address)):
             yield f"BGP neighbour {name} is on {link.name}, which cannot serve: {link.unfit}"
         elif neighbor.bfd and address not in watched:

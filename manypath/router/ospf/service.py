@@ -132,6 +132,11 @@ class OspfService(Service):
     def warnings(self) -> Iterator[str]:
         yield from health.warnings(self._speaker)
         yield from self._redistribution.warnings()
+        for interface in self._speaker.context.interfaces.values():
+            link = self._core.interfaces.get(interface.name)
+            if link and link.master and not interface.neighbors:  # a rule may route its frames
+                port = f"{link.name}, a port of {link.master}"
+                yield f"OSPF hears nothing on {port}; name that instead"
         for name, failure in self._driver.transport.failures.items():
             yield f"OSPF is not running on {name}: {failure}"
 

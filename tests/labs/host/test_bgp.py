@@ -159,6 +159,20 @@ def test_a_neighbour_is_direct_by_any_route_on_the_link(lab, prefix, commands):
     await_link(lab, "eth1", prefix)
 
 
+def test_a_session_or_bfd_that_cannot_come_up_is_warned_of():
+    net = two_providers(bfd=True)
+    net.nodes["p1"].config = provider(1).replace("bfd on", "bfd off")
+    net.nodes["r"].config["bgp"]["neighbors"]["2001:db8:2::2"]["as"] = 65009
+    with net.up(wait=False) as lab:
+        for expected in (
+            "BGP neighbour 2001:db8:2::2 does not come up: we sent",
+            "BFD with 10.0.1.2 on eth1: the neighbour has never answered",
+        ):
+            wait_for(
+                lambda x=expected: x in " ".join(lab["r"].show("status")["warnings"]), expected
+            )
+
+
 def test_the_default_route_from_router_advertisements_outlasts_ipv6_forwarding():
     net = two_providers()
     bgp = net.nodes["r"].config.pop("bgp")

@@ -142,7 +142,10 @@ def test_addresses_of_a_narrow_scope_come_first_in_the_kernel_but_not_in_ospf(la
 
 
 def test_a_port_of_a_bridge_is_refused_by_name(lan):
-    commands = "link add br0 up type bridge\naddress flush dev eth2\nlink set eth2 master br0\n"
-    lan["r"].run("ip -batch -", input=commands)
-    expected = "OSPF is not running on eth2: it is a port of br0"
-    wait_for(lambda: any(x.startswith(expected) for x in lan["r"].show("status")["warnings"]))
+    def warns(text):
+        return any(x.startswith(text) for x in lan["r"].show("status")["warnings"])
+
+    lan["r"].run("ip -batch -", input="link add br0 up type bridge\nlink set eth2 master br0\n")
+    wait_for(lambda: warns("OSPF hears nothing on eth2, a port of br0"))
+    lan["r"].run("ip address flush dev eth2")
+    wait_for(lambda: warns("OSPF is not running on eth2: it is a port of br0"))
