@@ -43,7 +43,6 @@ def debian_13(bird, *installed_before):
 
 
 CHECKS = {
-    "linux-5.10": partial(steering, 11),
     "linux-6.1-demo": partial(on_kernel, 12, "manypath", "demo"),
     "linux-6.1-links": partial(tests_on_kernel, 12, "tests/platforms/inside"),
     "linux-6.1-fib": partial(tests_on_kernel, 12, "tests/labs/fib"),
