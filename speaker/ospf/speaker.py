@@ -31,6 +31,10 @@ class Output:
     neighbors_changed: bool
 
 
+def _without_costs(seat: Seat) -> Seat:
+    return replace(seat, attachments=tuple(replace(each, cost=0) for each in seat.attachments))
+
+
 class Speaker:
     def __init__(
         self,
@@ -212,8 +216,10 @@ class Speaker:
             settings.stub_router,
         )
         if seat != self._seat:
+            # A new cost loses no traffic meanwhile, so it waits its turn like any LSA.
+            urgent = self._seat is None or _without_costs(seat) != _without_costs(self._seat)
             self._seat = seat
-            self._throttle.trigger(settings.timers, urgent=True)
+            self._throttle.trigger(settings.timers, urgent=urgent)
 
     def _lsas_changed(self) -> None:
         self._throttle.trigger(self.context.settings.timers)
