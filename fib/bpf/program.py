@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import resource
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -58,6 +59,12 @@ def read_counters(counters: Map, rules: Sequence[int]) -> Counters:
     )
 
 
+def _allow_locked_memory() -> None:
+    """Before Linux 5.11, maps count against this limit, which is usually 64 kB even for root."""
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_MEMLOCK, (resource.RLIM_INFINITY,) * 2)
+
+
 class Program:
     """Raises OSError if the kernel will not have it."""
 
@@ -67,6 +74,7 @@ class Program:
         self.hooks: dict[Hook, int] = {}
         self._idle_bank = 0
         self._banks: dict[int, Map] = {}
+        _allow_locked_memory()
         try:
             self._create_maps()
             for direction in ("ingress", "egress"):
