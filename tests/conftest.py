@@ -18,6 +18,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--rare-links", action="store_true", help="the kernel has VLANs and bonds")
+
+
+def pytest_collection_modifyitems(config, items):
+    """`scripts/test --platforms` runs these on Debian's kernel, where none needs to skip."""
+    if not config.getoption("--rare-links"):
+        config.hook.pytest_deselected(
+            items=[x for x in items if x.get_closest_marker("rare_links")]
+        )
+        items[:] = [item for item in items if not item.get_closest_marker("rare_links")]
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("lab") and (sys.platform != "linux" or os.geteuid() != 0):
         pytest.skip("lab tests need root on Linux")

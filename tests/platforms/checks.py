@@ -19,10 +19,11 @@ def on_kernel(release, *module):
     boot(debian.kernel(release), sys.executable, "-m", *module, seconds=3 * _HOURS)
 
 
-def tests_on_kernel(release, folder):
+def tests_on_kernel(release, *chosen):
+    pytest = (*_PYTEST, "--rare-links", *chosen)
     # Collecting leaves the rewritten modules on disk, which spares the guest minutes.
-    run(sys.executable, "-m", *_PYTEST, "--collect-only", folder, cwd=CHECKOUT, stdout=DEVNULL)
-    on_kernel(release, *_PYTEST, folder)
+    run(sys.executable, "-m", *pytest, "--collect-only", cwd=CHECKOUT, stdout=DEVNULL)
+    on_kernel(release, *pytest)
 
 
 def steering(release):
@@ -43,9 +44,11 @@ def debian_13(bird, *installed_before):
 
 
 CHECKS = {
+    "linux-5.10": partial(steering, 11),
     "linux-6.1-demo": partial(on_kernel, 12, "manypath", "demo"),
     "linux-6.1-links": partial(tests_on_kernel, 12, "tests/platforms/inside"),
     "linux-6.1-fib": partial(tests_on_kernel, 12, "tests/labs/fib"),
+    "linux-6.1-switches": partial(tests_on_kernel, 12, "-m", "rare_links", "tests/labs/lab"),
     "linux-6.12": partial(steering, 13),
     "debian-13-bird2": partial(debian_13, "bird2"),
     "debian-13-bird3": partial(debian_13, "bird3", "bird3"),

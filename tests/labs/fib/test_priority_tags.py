@@ -110,9 +110,7 @@ def test_the_firewall_still_sees_the_outer_tag(bed):
 def vlan(bed, protocol, vlan_id):
     """A device on a's link to h1, with an address. Yields its ifindex."""
     node, kernel = bed.lab["a"], bed.drivers["a"].kernel
-    add = f"ip link add link h10 name tagged up type vlan protocol {protocol} id {vlan_id}"
-    if "Unknown device type" in node.attempt(add).stderr:
-        pytest.skip("this kernel has no VLAN devices")
+    node.run(f"ip link add link h10 name tagged up type vlan protocol {protocol} id {vlan_id}")
     try:
         node.run("ip address add 10.9.0.1/24 dev tagged")
         wait_for(lambda: "manypath" in node.run("tc filter show dev tagged ingress"))
@@ -122,6 +120,7 @@ def vlan(bed, protocol, vlan_id):
         wait_for(lambda: "tagged" not in kernel.interfaces)
 
 
+@pytest.mark.rare_links
 @pytest.mark.parametrize(
     ("protocol", "vlan_id", "own", "others"),
     [
@@ -144,13 +143,13 @@ def test_a_vlan_s_frames_have_the_trust_of_its_own_device(bed, protocol, vlan_id
     assert onward(bed, [(kind, 0) for kind, _ in own], LABEL).labels == [None] * 3
 
 
+@pytest.mark.rare_links
 @pytest.mark.parametrize("sender", ["h1", "a"])
 def test_a_priority_that_another_filter_adds_on_the_way_out_hides_nothing(bed, sender):
     node = bed.lab["a"]
     offer_south(bed, rule(south(bed)))
     push = "egress prio 1 protocol ip u32 match u32 0 0 action vlan push id 0 priority 5 continue"
-    if "TC action" in node.attempt(f"tc filter add dev b1 {push}").stderr:
-        pytest.skip("this kernel has no vlan action")
+    node.run(f"tc filter add dev b1 {push}")
     node.run(f"tc filter add dev c4 {push}")
     try:
         with bed.lab.capture("c", "e") as capture:

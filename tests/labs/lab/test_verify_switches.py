@@ -1,7 +1,4 @@
-"""`lab verify` agrees with real pings through bridges, macvlans, bonds and VLANs.
-
-A set-up is skipped where the kernel lacks its kind of device.
-"""
+"""`lab verify` agrees with real pings through bridges, macvlans, bonds and VLANs."""
 
 import pytest
 
@@ -99,10 +96,7 @@ SET_UPS = {
 def run(lab, line):
     node, _, command = line.partition(" ")
     program = "bridge" if command.startswith("vlan") else "ip"
-    done = lab[node].attempt(f"{program} {command}")
-    if "type" in command and ("Unknown device" in done.stderr or "not supported" in done.stderr):
-        pytest.skip(f"this kernel cannot: {command}")
-    assert done.returncode == 0, done.stderr
+    lab[node].run(f"{program} {command}")
 
 
 def faults(lab):
@@ -114,7 +108,10 @@ def pings(lab):
     return lab["a"].attempt("ping -c1 -W1 -I 10.9.0.1 10.9.0.2").returncode == 0
 
 
-@pytest.mark.parametrize("name", SET_UPS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(x, marks=[pytest.mark.rare_links] * (x in ("bond", "vlan"))) for x in SET_UPS],
+)
 def test_a_black_hole_is_found_just_when_pings_fail(name):
     links, commands, devices, cuts = SET_UPS[name]
     net = Net()
