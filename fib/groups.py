@@ -190,7 +190,8 @@ class Groups:
     def audit(self) -> None:
         """Learn what the kernel really holds. Every group must then be written again."""
         found = nexthops.dump_nexthops(self._channel)
-        self._taken = set(found)
+        # An ID that awaits removal stays taken, or its next object would be removed instead.
+        self._taken = {*found, *self._inherited, *self._retired}
         self._unusable.clear()
         self._gateways.doubt()
         self._lacking.clear()

@@ -64,6 +64,18 @@ def test_another_program_s_route_is_never_replaced_or_removed(driver):
     assert driver.do(lambda kernel: kernel.warnings()) == []
 
 
+def test_what_a_predecessor_lost_does_not_take_new_routes_with_it(lab, driver):
+    for number, way in enumerate((ONE, TWO)):
+        driver.route(f"198.18.{number}.0/24", hop(driver, *way))
+    driver.close(keep=True)
+    heir = Driver(lab["r"], labels=False)
+    lab["r"].run("ip nexthop flush")
+    heir.route(PREFIX, hop(heir, *ONE))
+    heir.do(lambda kernel: kernel.drop_stale())
+    assert ours(lab["r"]) == {PREFIX: {ONE}}
+    heir.close()
+
+
 def test_a_refused_next_hop_is_explained_and_tried_again(driver):
     driver.route(PREFIX, hop(driver, "10.9.0.2", "eth1"))
     assert "10.9.0.2" in driver.do(lambda kernel: kernel.warnings())[0]
