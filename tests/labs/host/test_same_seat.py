@@ -43,24 +43,29 @@ def differences(seen, reached):
 
 def await_agreement(copies, story, reached=()):
     """`reached` are goals that packets must find, lest three broken networks pass as alike."""
-    last, since = None, time.monotonic()
+    last, before, since = None, None, time.monotonic()
     for copy in copies.values():
         copy.send_probes()
 
     def settled():
-        nonlocal last, since
+        nonlocal last, before, since
         seen = {suite: copy.observe() for suite, copy in copies.items()}
         for copy in copies.values():
             copy.send_probes()
         if seen != last:
-            last, since = seen, time.monotonic()
+            before, last, since = last, seen, time.monotonic()
         return not differences(seen, reached) and time.monotonic() - since > QUIET
 
     try:
         wait_for(settled, timeout=PATIENCE, interval=1)
     except AssertionError:
         tables = [copy.tables() for copy in copies.values()]
-        outcome = differences(last, reached) or ["it never settles"]
+        outcome = differences(last, reached) or [
+            f"{suite} does not settle: {what}"
+            for suite, each in last.items()
+            for what in each
+            if each[what] != before[suite][what]
+        ]
         pytest.fail("\n".join([*story, "differences:", *outcome, "tables:", *tables]), False)
 
 
