@@ -129,7 +129,7 @@ class PrefixTable:
         moved, self._moved = self._moved, set()
         lengths = Counter(prefix & 0xFF for prefix in moved)
         tables = self._routes.prefixes(), self._foreign.best.keys()
-        if sum(n << 33 - length for length, n in lengths.items()) <= len(self._routes):
+        if sum(n << 33 - length for length, n in lengths.items()) <= sum(map(len, tables)):
             for prefix, table in itertools.product(moved, tables):  # cheaper than a scan
                 self._queue.update(dict.fromkeys(filter(table.__contains__, _all_under(prefix))))
                 yield

@@ -1,12 +1,10 @@
 """What this router says of itself: the bodies of its LSAs (RFC 2328 12.4)."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterator
 
-from fib.entries import Prefix, holds, make_prefix, split_prefix
+from fib.entries import Prefix, make_prefix, split_prefix
 from lsa.bodies import (
     MAX_LINK_METRIC,
-    ExternalLsa,
     LinkType,
     NetworkLsa,
     RouterLink,
@@ -22,7 +20,7 @@ from lsa.routing.seat import Attachment
 from lsa.routing.summaries import Summaries
 from speaker.ospf.domain import Domain
 from speaker.ospf.interface import Interface
-from speaker.ospf.settings import External, Settings
+from speaker.ospf.settings import Settings
 from speaker.ospf.states import InterfaceState
 
 MAX_LINKS = 5000
@@ -58,22 +56,6 @@ def advertise_summaries(
     routers = {router: SummaryLsa(0, cost).encode() for router, cost in summaries.routers.items()}
     domain.want(LsaType.SUMMARY, networks, _options(settings, area))
     domain.want(LsaType.ASBR_SUMMARY, routers, _options(settings, area))
-
-
-def advertise_externals(
-    domain: Domain, externals: Mapping[Prefix, External], lans: Sequence[Prefix]
-) -> None:
-    @cache
-    def body(route: External, length: int) -> bytes:
-        forwarding = route.gateway if any(holds(lan, route.gateway) for lan in lans) else 0
-        mask = mask_of(length)
-        return ExternalLsa(mask, route.metric, route.metric_type, forwarding, route.tag).encode()
-
-    bodies = {
-        link_state_id: body(externals[prefix], prefix & 0xFF)
-        for link_state_id, prefix in assign_ids(externals).items()
-    }
-    domain.want(LsaType.EXTERNAL, bodies, OPTION_EXTERNAL)
 
 
 def attachment(interface: Interface) -> Attachment:

@@ -17,6 +17,7 @@ from speaker.ospf import advertising, reception
 from speaker.ospf.attachments import Attachments
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.context import Context, Notice, Transmit
+from speaker.ospf.externals import Externals
 from speaker.ospf.interface import Interface
 from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
 from speaker.ospf.settings import External, Settings
@@ -59,8 +60,7 @@ class Speaker:
         self.areas = self._attachments.areas
         self.external = self._attachments.external
         self.unusable = self._attachments.unusable
-        self._externals: Mapping[Prefix, External] = {}
-        self._lans: list[Prefix] = []
+        self._externals = Externals(self.external)
         self._seat: Seat | None = None
         self._updates: list[Update] = []
         self._neighbors_changed = False
@@ -111,9 +111,9 @@ class Speaker:
             self._throttle.trigger(settings.timers, urgent=True)
 
     def redistribute(self, externals: Mapping[Prefix, External]) -> None:
-        if externals != self._externals and not self._leaving:
-            self._externals = externals
-            advertising.advertise_externals(self.external, externals, self._lans)
+        known = self._externals.routes
+        if externals is not known and externals != known and not self._leaving:
+            self._externals.advertise(externals, self._externals.lans)
 
     def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
         """End an adjacency ahead of its dead interval, as when BFD reports it down.
@@ -206,9 +206,8 @@ class Speaker:
             for interface in self.external.interfaces
             if not (interface.settings.point_to_point or interface.binding.loopback)
         ]
-        if lans != self._lans:
-            self._lans = lans
-            advertising.advertise_externals(self.external, self._externals, lans)
+        if lans != self._externals.lans:
+            self._externals.advertise(self._externals.routes, lans)
         seat = Seat(
             settings.router_id,
             {area: settings.area(area) for area in self.areas},
