@@ -16,6 +16,7 @@ NO_PREALLOCATION = 1
 
 _NUMBERS = {"x86_64": 321, "aarch64": 280, "riscv64": 280, "loongarch64": 280, "ppc64le": 361}
 _CREATE, _LOOKUP, _UPDATE, _DELETE, _NEXT_KEY, _LOAD = range(6)
+_NOT_SUPPORTED = 524  # the kernel's own ENOTSUPP
 _PROGRAM_BY_ID, _MAP_BY_ID, _INFO, _LOAD_TYPES, _UPDATE_BATCH = 13, 14, 15, 18, 26
 _TC_CLASSIFIER = 3
 _MAX_MAPS = 16
@@ -105,7 +106,13 @@ class Map:
         all_keys, all_values = b"".join(keys), b"".join(values)
         if keys:
             pointers = _pointer(all_keys), _pointer(all_values)
-            _call(_UPDATE_BATCH, struct.pack("=16xQQII", *pointers, len(keys), self.fd))
+            try:
+                _call(_UPDATE_BATCH, struct.pack("=16xQQII", *pointers, len(keys), self.fd))
+            except OSError as error:
+                if error.errno != _NOT_SUPPORTED:  # as for a trie before Linux 5.13
+                    raise
+                for key, value in zip(keys, values, strict=True):
+                    self.set(key, value)
 
     def delete(self, key: bytes) -> None:
         self._element(_DELETE, key)
