@@ -61,13 +61,13 @@ def _measure(suite, links):
     with _network(suite, links).up() as lab:
         router = lab["router"]
         pids = [p for x in router.node.daemons() for p in family(router.pid(x.name))]
+        rest = partial(_cost, pids, EVENTS, lambda _: None)
         router.run("ip -batch /etc/links", timeout=600)
-        wait_for(lambda: _cost(pids, 3, lambda _: None) < 0.02, "the router to be idle", 600)
-        idle = _cost(pids, EVENTS, lambda _: None)
+        wait_for(lambda: rest() < 0.02, "the router to be idle", 600)
         busy = _cost(
             pids, EVENTS, lambda n: router.run(f"ip link set x0 {'up' if n % 2 else 'down'}")
         )
-        return Sample({"cpu_ms": (busy - idle) * 1000}, "203.0.113.0/24" in router.routes())
+        return Sample({"cpu_ms": (busy - rest()) * 1000}, "203.0.113.0/24" in router.routes())
 
 
 def _cost(pids, count, act):
