@@ -12,8 +12,8 @@ from bench.ospf_network import ROUTER_ID
 from lsa.bodies import mask_of
 from lsa.instance import HEADER_SIZE
 from speaker.ospf import packets
-from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import INIT, MASTER, MORE
+from speaker.ospf.v2.authentication import Authentication
 
 _OSPF, _MTU, _OPTIONS = 89, 1500, 0x02
 _HEADERS_A_PACKET, _UPDATE_BYTES = 72, 1440

@@ -15,10 +15,10 @@ from lsa.instance import OPTION_OPAQUE, Lsa, LsaType, make_key
 from lsa.opaque import Grace, OpaqueType, opaque_id
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
-from speaker.ospf.context import Context
-from speaker.ospf.interface import Interface
-from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.packets import ALL_SPF_ROUTERS
+from speaker.ospf.router import Context
 from speaker.ospf.states import InterfaceState, State
 
 _GRACE_ID = opaque_id(OpaqueType.GRACE)

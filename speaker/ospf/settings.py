@@ -9,7 +9,7 @@ from lsa.database import BACKBONE, AreaId
 from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaSettings
 from pathcalc.topology import RouterId
-from speaker.ospf.authentication import Authentication
+from speaker.ospf.v2.authentication import Authentication
 
 
 @dataclass(frozen=True, slots=True)

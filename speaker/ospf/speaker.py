@@ -13,15 +13,16 @@ from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.seat import Seat
 from lsa.routing.summaries import Summaries
-from speaker.ospf import advertising, reception
-from speaker.ospf.attachments import Attachments
 from speaker.ospf.clock import Clock, Timer
-from speaker.ospf.context import Context, Notice, Transmit
-from speaker.ospf.externals import Externals
-from speaker.ospf.interface import Interface
+from speaker.ospf.interface import reception
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.interface.table import Attachments
 from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
+from speaker.ospf.router import Context, Notice, Transmit
 from speaker.ospf.settings import External, Settings
-from speaker.ospf.throttle import Throttle
+from speaker.ospf.spf_throttle import Throttle
+from speaker.ospf.v2 import own_lsas
+from speaker.ospf.v2.externals import Externals
 
 
 @dataclass(frozen=True, slots=True)
@@ -200,7 +201,7 @@ class Speaker:
         active = {interface.settings.area for interface in interfaces}
         border = len(active) > 1 and BACKBONE in active  # RFC 3509 2.1
         for area, domain in self.areas.items():
-            advertising.advertise_links(settings, area, domain, border)
+            own_lsas.advertise_links(settings, area, domain, border)
         lans = [
             interface.binding.primary.network
             for interface in self.external.interfaces
@@ -211,7 +212,7 @@ class Speaker:
         seat = Seat(
             settings.router_id,
             {area: settings.area(area) for area in self.areas},
-            tuple(map(advertising.attachment, interfaces)),
+            tuple(map(own_lsas.attachment, interfaces)),
             settings.stub_router,
         )
         if seat != self._seat:
@@ -236,7 +237,7 @@ class Speaker:
     def _advertise_summaries(self) -> None:
         for area, domain in self.areas.items():
             summaries = self.routing.summaries.get(area) or Summaries()
-            advertising.advertise_summaries(self.context.settings, area, domain, summaries)
+            own_lsas.advertise_summaries(self.context.settings, area, domain, summaries)
 
     def _finish_restart(self, reason: str) -> None:
         """RFC 3623 2.3. Summaries are worked out first, or the old ones would be flushed."""

@@ -11,7 +11,7 @@ from speaker.ospf.clock import Timer
 from speaker.ospf.states import InterfaceState, State
 
 if TYPE_CHECKING:
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 _BULK_TYPES = frozenset({LsaType.SUMMARY, LsaType.EXTERNAL, LsaType.OPAQUE_AS})
 _MAX_HELD = 1000

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from fib.entries import format_address, format_prefix
 from manypath.router.ospf.reports import neighbors
 from manypath.router.service import Json, Metric
-from speaker.ospf.advertising import MAX_LINKS
 from speaker.ospf.speaker import Speaker
 from speaker.ospf.states import State
+from speaker.ospf.v2.own_lsas import MAX_LINKS
 
 
 def status(speaker: Speaker) -> Json:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fib.entries import Address
 from lsa.database import AreaId
 from pathcalc.topology import RouterId
-from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.neighbor.state_machine import Neighbor
 
 
 @dataclass(frozen=True, slots=True, order=True)

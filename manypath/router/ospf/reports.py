@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from fib.entries import Address, format_address
 from manypath.router.service import Json
-from speaker.ospf.authentication import Authentication
-from speaker.ospf.interface import Interface
-from speaker.ospf.neighbor import Neighbor
-from speaker.ospf.refusals import Refusal
+from speaker.ospf.interface.refusals import Refusal
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.settings import InterfaceSettings
 from speaker.ospf.speaker import Speaker
 from speaker.ospf.states import InterfaceState, State
+from speaker.ospf.v2.authentication import Authentication
 
 
 def interfaces(speaker: Speaker) -> Json:

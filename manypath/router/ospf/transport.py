@@ -8,9 +8,9 @@ import struct
 from collections.abc import Callable, Iterable, Iterator
 
 from fib.entries import Address
-from speaker.ospf.context import Transmit
-from speaker.ospf.interface import Interface
+from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
+from speaker.ospf.router import Transmit
 
 log = logging.getLogger("manypath.ospf")
 

@@ -16,7 +16,7 @@ from exabgp.reactor.peer import ACTION
 from exabgp.rib import RIB
 
 from fib.entries import format_address
-from speaker.bgp import rules, sockets
+from speaker.bgp import fsm_rules, sockets
 from speaker.bgp.backoff import Backoff
 from speaker.bgp.exabgp.peer import NotifiedError, Peer
 from speaker.bgp.exabgp.reports import report
@@ -80,7 +80,7 @@ class Attempts:
 
     def refuse(self) -> None:
         self._refusing = True
-        self._notify_all(rules.REJECTED)
+        self._notify_all(fsm_rules.REJECTED)
 
     def end(self, notification: Notification) -> None:
         """ExaBGP's own teardown sends no NOTIFICATION if graceful restart was offered."""
@@ -100,7 +100,7 @@ class Attempts:
     def connected(self, sock: Socket, outgoing: bool) -> None:
         stream = Stream(sock, self.settings.address)
         if self._refusing:
-            self._lingering.notify(stream, rules.REJECTED)
+            self._lingering.notify(stream, fsm_rules.REJECTED)
             return
         restart = offer(self.settings, self._restarted, self._up_since is not None).restart
         new = Peer(
@@ -109,7 +109,7 @@ class Attempts:
         self._peers.append(new)
         for other in self._peers[:-1]:  # it has given up on its earlier attempt
             if other.outgoing == outgoing and other is not self.session:
-                self._notify(other, rules.COLLISION)
+                self._notify(other, fsm_rules.COLLISION)
 
     def run(self) -> Any:
         self._eager = False
@@ -131,7 +131,7 @@ class Attempts:
         try:
             if not self._call:
                 self._call = sockets.new_socket(sockets.domain_of(settings.address))
-                self._call_deadline = now + rules.CONNECT_TIMEOUT
+                self._call_deadline = now + fsm_rules.CONNECT_TIMEOUT
                 sockets.prepare_to_dial(self._call, settings)
             code = self._call.connect_ex((self._name, PORT))
             if not code:
@@ -159,7 +159,7 @@ class Attempts:
         except Notify as error:
             self._notify(each, Notification(error.code, error.subcode))
         except _LostCollisionError:
-            self._notify(each, rules.COLLISION)
+            self._notify(each, fsm_rules.COLLISION)
         except NotifiedError as error:
             self._close(each, f"it sent: {error}")
         except EOFError:
@@ -170,7 +170,7 @@ class Attempts:
             self._notify(each, Notification(CEASE), f"cease, for an error in ExaBGP: {error!r}")
         else:
             stalled = each.stream.stalled_for
-            if each.agreed and stalled >= rules.send_hold_time(self.settings, each.agreed):
+            if each.agreed and stalled >= fsm_rules.send_hold_time(self.settings, each.agreed):
                 self._notify(each, Notification(SEND_HOLD_EXPIRED))
 
     def _advanced(self, each: Peer) -> None:
@@ -178,13 +178,13 @@ class Attempts:
         assert each.agreed
         for other in [other for other in self._peers if other is not each]:
             established = other.agreed if other is self.session else None
-            wins = rules.wins_collision(self.settings, each.agreed, each.outgoing, established)
+            wins = fsm_rules.wins_collision(self.settings, each.agreed, each.outgoing, established)
             if each.state == "openconfirm" and not wins:
                 raise _LostCollisionError
             if established:
                 self._close(other, "it has restarted", lost=True)
             else:
-                self._notify(other, rules.COLLISION)
+                self._notify(other, fsm_rules.COLLISION)
         if each.state == "established":
             self.session, self._up_since = each, time.monotonic()
             report("up", self._name, each.local_address, each.their_open)
@@ -215,7 +215,9 @@ class Attempts:
 
     def _report_state(self) -> None:
         waiting = "connect" if self._call else "active"
-        state = max((each.state for each in self._peers), key=rules.STATES.index, default=waiting)
+        state = max(
+            (each.state for each in self._peers), key=fsm_rules.STATES.index, default=waiting
+        )
         if not self._held and state != self._reported_state:
             report("state", self._name, state)
             self._reported_state = state

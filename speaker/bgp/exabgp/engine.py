@@ -9,12 +9,12 @@ from functools import lru_cache
 
 from fib.entries import Address, parse_address
 from speaker.bgp.backoff import Backoff
-from speaker.bgp.closing import STOP_WAIT
 from speaker.bgp.dispatch import Dispatcher
 from speaker.bgp.engine import Cease, EngineError, Listener, Status
 from speaker.bgp.events import EngineDied, Event, Update
 from speaker.bgp.exabgp.child import Child
 from speaker.bgp.exabgp.session import Session
+from speaker.bgp.linger import STOP_WAIT
 from speaker.bgp.neighbor import Family, Neighbor
 from speaker.bgp.wire.message import CEASE, Notification
 

@@ -17,9 +17,9 @@ from fib.entries import format_address
 from speaker.bgp import sockets
 from speaker.bgp.exabgp.reports import report
 from speaker.bgp.exabgp.stream import Stream
+from speaker.bgp.fsm_rules import check_turn
 from speaker.bgp.negotiation import negotiate
 from speaker.bgp.neighbor import GracefulRestart, Negotiated, Neighbor
-from speaker.bgp.rules import check_turn
 from speaker.bgp.wire import message
 from speaker.bgp.wire.open import decode_open, encode_open
 

@@ -38,13 +38,13 @@ from exabgp.version import text as text_version
 
 from fib.entries import Address, format_address, parse_address
 from speaker.bgp.acceptor import Acceptor, RefusedError
-from speaker.bgp.closing import STOP_WAIT
 from speaker.bgp.engine import EngineError
 from speaker.bgp.exabgp.attempts import Attempts
 from speaker.bgp.exabgp.peer import correct_timers
 from speaker.bgp.exabgp.reports import report
 from speaker.bgp.exabgp.stream import Lingering
 from speaker.bgp.exabgp.syntax import PREAMBLE, neighbor_section
+from speaker.bgp.linger import STOP_WAIT
 from speaker.bgp.neighbor import Neighbor
 
 _PR_SET_PDEATHSIG = 1

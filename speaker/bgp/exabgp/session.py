@@ -9,10 +9,10 @@ from collections.abc import Iterable
 
 from fib.entries import Address, format_address
 from speaker.bgp.engine import Status
+from speaker.bgp.established import Exchange
 from speaker.bgp.events import Down, Event, Up, Update, Writable
 from speaker.bgp.exabgp.outbox import Outbox
 from speaker.bgp.exabgp.syntax import is_unicast, route_command
-from speaker.bgp.exchange import Exchange
 from speaker.bgp.negotiation import negotiate
 from speaker.bgp.neighbor import Family, Neighbor
 from speaker.bgp.wire.message import MessageError, Notification

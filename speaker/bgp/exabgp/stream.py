@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 
 from fib.entries import Address
-from speaker.bgp.closing import FIN_DELAY, LINGER, MOST_LINGERING, unacknowledged
+from speaker.bgp.linger import FIN_DELAY, LINGER, MOST_LINGERING, unacknowledged
 from speaker.bgp.wire.message import Framer, Notification, encode_notification
 
 READ_SIZE = 16 * 1024
@@ -105,7 +105,7 @@ class _Closing:
 
 
 class Lingering:
-    """The connections on which we have sent a NOTIFICATION; see `speaker.bgp.closing`."""
+    """The connections on which we have sent a NOTIFICATION; see `speaker.bgp.linger`."""
 
     def __init__(self) -> None:
         self.streams: dict[Stream, _Closing] = {}

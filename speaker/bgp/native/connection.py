@@ -3,8 +3,8 @@
 import math
 
 from fib.entries import Address
+from speaker.bgp.fsm_rules import send_hold_time
 from speaker.bgp.neighbor import Negotiated, Neighbor
-from speaker.bgp.rules import send_hold_time
 from speaker.bgp.wire.message import (
     HOLD_EXPIRED,
     KEEPALIVE,

@@ -11,11 +11,11 @@ from typing import cast
 
 from fib.entries import format_address
 from speaker.bgp import sockets
-from speaker.bgp.closing import FIN_DELAY, LINGER, MOST_LINGERING, unacknowledged
 from speaker.bgp.dispatch import Dispatcher
+from speaker.bgp.fsm_rules import CONNECT_TIMEOUT
+from speaker.bgp.linger import FIN_DELAY, LINGER, MOST_LINGERING, unacknowledged
 from speaker.bgp.native.connection import Connection
 from speaker.bgp.native.session import Session
-from speaker.bgp.rules import CONNECT_TIMEOUT
 from speaker.bgp.wire.message import PORT
 
 log = logging.getLogger("manypath.bgp")

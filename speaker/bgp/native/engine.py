@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from fib.entries import Address
 from speaker.bgp.acceptor import Acceptor, RefusedError
 from speaker.bgp.backoff import Backoff
-from speaker.bgp.closing import STOP_WAIT
 from speaker.bgp.dispatch import Dispatcher
 from speaker.bgp.engine import Cease, EngineError, Listener, Status
 from speaker.bgp.events import Update
+from speaker.bgp.linger import STOP_WAIT
 from speaker.bgp.native.driver import Driver
 from speaker.bgp.native.session import Session
 from speaker.bgp.neighbor import Family, Neighbor

@@ -11,12 +11,12 @@ from collections.abc import Iterable
 from fib.entries import Address
 from speaker.bgp.backoff import Backoff
 from speaker.bgp.engine import Cease, Status
+from speaker.bgp.established import Exchange
 from speaker.bgp.events import Down, Event, Up, Update, Writable
-from speaker.bgp.exchange import Exchange
+from speaker.bgp.fsm_rules import COLLISION, REJECTED, STATES, check_turn, wins_collision
 from speaker.bgp.native.connection import Connection
 from speaker.bgp.negotiation import negotiate, offer
 from speaker.bgp.neighbor import Family, Negotiated, Neighbor
-from speaker.bgp.rules import COLLISION, REJECTED, STATES, check_turn, wins_collision
 from speaker.bgp.wire.message import (
     CEASE,
     KEEPALIVE,

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from speaker.bgp.closing import MOST_LINGERING
 from speaker.bgp.engine import Cease
 from speaker.bgp.events import Down, Up, Update
+from speaker.bgp.linger import MOST_LINGERING
 from speaker.bgp.neighbor import GracefulRestart
 from speaker.bgp.wire.message import KEEPALIVE, NOTIFICATION, OPEN, UPDATE, frame
 from speaker.bgp.wire.open import encode_open

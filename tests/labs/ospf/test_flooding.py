@@ -7,8 +7,8 @@ import pytest
 from fib.entries import parse_address
 from lsa.bodies import ExternalLsa
 from lsa.instance import MAX_SEQUENCE, Lsa, LsaType, make_key
-from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import Update
+from speaker.ospf.v2.authentication import Authentication
 from tests.labs.harness import wait_for
 from tests.labs.ospf.chain import BIRD, FRR, A, B, bird_config, chain
 from tests.labs.ospf.editing import changed

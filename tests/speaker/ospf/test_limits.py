@@ -6,9 +6,9 @@ from fib.entries import InterfaceAddress
 from lsa.bodies import RouterLsa
 from lsa.instance import Lsa, LsaType, make_key
 from manypath.router.ospf import health
-from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Hello
 from speaker.ospf.states import State
+from speaker.ospf.v2.authentication import Authentication
 from tests.speaker.ospf.lsas import externals, inject
 from tests.speaker.ospf.network import Network
 

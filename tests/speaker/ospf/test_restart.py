@@ -256,7 +256,7 @@ def test_help_ends_if_the_dr_comes_back_without_its_role(network, monkeypatch):
     left, middle, _ = seated(network, "dr")
     go_down(network, middle)
     network.run(5)
-    monkeypatch.setattr("speaker.ospf.hellos._resume_role", lambda *_: None)
+    monkeypatch.setattr("speaker.ospf.interface.hellos._resume_role", lambda *_: None)
     middle.start(GracePeriod(40, True))
     network.until(lambda: "it names another DR" in "".join(left.log), limit=5)
     network.converge()

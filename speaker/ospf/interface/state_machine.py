@@ -7,17 +7,17 @@ from lsa.database import Scope
 from lsa.instance import OPTION_EXTERNAL, Lsa, LsaKey, LsaType
 from lsa.opaque import OpaqueType
 from pathcalc.topology import RouterId
-from speaker.ospf.binding import Binding
 from speaker.ospf.clock import Timer
-from speaker.ospf.context import Context
-from speaker.ospf.domain import Domain
-from speaker.ospf.election import Candidate, elect
-from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.flooding import Domain
+from speaker.ospf.interface.election import Candidate, elect
+from speaker.ospf.interface.refusals import Refusals
+from speaker.ospf.link import Port
+from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS, Hello
-from speaker.ospf.port import Port
-from speaker.ospf.refusals import Refusals
+from speaker.ospf.router import Context
 from speaker.ospf.settings import InterfaceSettings
 from speaker.ospf.states import InterfaceState, State
+from speaker.ospf.v2.addresses import Binding
 
 _AREA_TYPES = (
     LsaType.ROUTER,

@@ -5,9 +5,9 @@ import random
 import pytest
 
 from fib.entries import Interface, InterfaceAddress, parse_address, parse_prefix
-from speaker.ospf import host
-from speaker.ospf.binding import lendable_address
 from speaker.ospf.settings import External
+from speaker.ospf.v2 import host
+from speaker.ospf.v2.addresses import lendable_address
 from tests.speaker.ospf.network import Network
 
 SHARED = InterfaceAddress(parse_address("10.0.1.254"), 24)

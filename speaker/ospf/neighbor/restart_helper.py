@@ -9,7 +9,7 @@ from speaker.ospf.packets import Hello
 from speaker.ospf.states import State
 
 if TYPE_CHECKING:
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 MAX_GRACE_PERIOD = 1800
 

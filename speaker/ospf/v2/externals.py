@@ -7,7 +7,7 @@ from fib.entries import Prefix, holds
 from lsa.bodies import ExternalLsa, mask_of
 from lsa.instance import OPTION_EXTERNAL, LsaType
 from lsa.origination import assign_ids
-from speaker.ospf.domain import Domain
+from speaker.ospf.flooding import Domain
 from speaker.ospf.settings import External
 
 

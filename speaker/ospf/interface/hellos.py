@@ -3,8 +3,8 @@
 from fib.entries import Address, format_address, holds
 from lsa.instance import OPTION_EXTERNAL
 from pathcalc.topology import RouterId
-from speaker.ospf.interface import Interface
-from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.packets import (
     BadPacket,
     Hello,

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from lsa.instance import Lsa, LsaKey
 from speaker.ospf.clock import Timer
-from speaker.ospf.port import BURST_GAP
+from speaker.ospf.link import BURST_GAP
 
 if TYPE_CHECKING:
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 PEER_MIN_ARRIVAL = 1.1
 """Other routers drop an instance that comes within a second of the last one."""

@@ -18,8 +18,8 @@ from lsa.opaque import Capability, OpaqueType, TeLink, encode_router_address, op
 from lsa.origination import assign_ids
 from lsa.routing.seat import Attachment
 from lsa.routing.summaries import Summaries
-from speaker.ospf.domain import Domain
-from speaker.ospf.interface import Interface
+from speaker.ospf.flooding import Domain
+from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.settings import Settings
 from speaker.ospf.states import InterfaceState
 

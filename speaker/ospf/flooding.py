@@ -12,12 +12,12 @@ from lsa.database import Scope
 from lsa.instance import MAX_AGE, Lsa, LsaKey, LsaType
 from lsa.origination import Origination
 from speaker.ospf.clock import Timer
-from speaker.ospf.context import Context
-from speaker.ospf.retransmission import PEER_MIN_ARRIVAL
+from speaker.ospf.neighbor.retransmission import PEER_MIN_ARRIVAL
+from speaker.ospf.router import Context
 
 if TYPE_CHECKING:
-    from speaker.ospf.interface import Interface
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.interface.state_machine import Interface
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 _EXPIRY_GAP = 5.0
 _SWEEP_GAP = 1.0

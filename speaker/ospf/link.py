@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from fib.entries import Address
 from lsa.instance import HEADER_SIZE as LSA_HEADER_SIZE
 from lsa.instance import Lsa, LsaKey
-from speaker.ospf.binding import MINIMUM_MTU
 from speaker.ospf.clock import Timer
-from speaker.ospf.context import Transmit
 from speaker.ospf.packets import HEADER, Acknowledgment, Packet, Update
+from speaker.ospf.router import Transmit
+from speaker.ospf.v2.addresses import MINIMUM_MTU
 
 if TYPE_CHECKING:
-    from speaker.ospf.interface import Interface
+    from speaker.ospf.interface.state_machine import Interface
 
 _IP_HEADER_SIZE = 20
 _TRANSMIT_DELAY = 1  # InfTransDelay

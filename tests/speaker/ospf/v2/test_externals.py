@@ -2,8 +2,8 @@ import random
 from types import SimpleNamespace
 
 from fib.entries import parse_address, parse_prefix
-from speaker.ospf.externals import Externals
 from speaker.ospf.settings import External
+from speaker.ospf.v2.externals import Externals
 
 PREFIXES = [parse_prefix(f"10.{n}.0.0/{length}") for n in range(6) for length in (16, 24, 32)]
 ROUTES = [External(), External(5), External(gateway=parse_address("192.0.2.1"))]

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from fib.entries import Address
 from lsa.database import AreaId, Scope
-from speaker.ospf.binding import Binding, Unusable, bind
-from speaker.ospf.context import Context
-from speaker.ospf.domain import Domain
-from speaker.ospf.interface import Interface
+from speaker.ospf.flooding import Domain
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.router import Context
 from speaker.ospf.settings import InterfaceSettings
+from speaker.ospf.v2.addresses import Binding, Unusable, bind
 
 
 def _routers_heard(interface: Interface) -> list[Address]:

@@ -2,9 +2,9 @@ import pytest
 
 from lsa.bodies import RouterLsa
 from lsa.instance import Lsa, LsaType, make_key
-from speaker.ospf.authentication import DIGEST_SIZES, Authentication, Key
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Hello, Update
 from speaker.ospf.states import State
+from speaker.ospf.v2.authentication import DIGEST_SIZES, Authentication, Key
 from tests.speaker.ospf.network import EPOCH, Network
 
 

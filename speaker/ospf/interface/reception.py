@@ -1,9 +1,10 @@
 """Checking a received packet and handing it on (RFC 2328 8.2)."""
 
 from fib.entries import Address, format_address, holds
-from speaker.ospf.hellos import receive_hello
-from speaker.ospf.interface import Interface
-from speaker.ospf.neighbor import Neighbor
+from speaker.ospf.interface.hellos import receive_hello
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.neighbor.requests import answer
+from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.packets import (
     ALL_D_ROUTERS,
     ALL_SPF_ROUTERS,
@@ -17,7 +18,6 @@ from speaker.ospf.packets import (
     Update,
     decode_packet,
 )
-from speaker.ospf.requests import answer
 from speaker.ospf.states import State
 
 _REFUSAL_LIFETIME = 40

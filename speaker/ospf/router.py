@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from fib.entries import Address
 from lsa.database import Database
 from speaker.ospf.clock import Clock
-from speaker.ospf.host import Host
 from speaker.ospf.settings import Settings
+from speaker.ospf.v2.host import Host
 
 if TYPE_CHECKING:
-    from speaker.ospf.interface import Interface
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.interface.state_machine import Interface
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from lsa.instance import HEADER_SIZE, OPTION_OPAQUE, LsaKey
 from speaker.ospf.clock import Timer
+from speaker.ospf.neighbor.requests import RequestList
 from speaker.ospf.packets import INIT, MASTER, MORE, BadPacket, Description
-from speaker.ospf.requests import RequestList
 from speaker.ospf.states import State
 
 if TYPE_CHECKING:
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 _TYPE_OF_HEADER = operator.itemgetter(3)
 _OPENING = INIT | MORE | MASTER

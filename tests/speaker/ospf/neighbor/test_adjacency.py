@@ -10,10 +10,10 @@ from lsa.instance import OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.opaque import RouterInformation
 from lsa.routing.seat import AreaSettings
 from manypath.router.ospf import health, reports
-from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Description, Hello, Request, Update
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
+from speaker.ospf.v2.authentication import Authentication
 from tests.speaker.ospf.network import FAST, Network, decoded
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from fib.entries import Address, Interface
 from pathcalc.topology import RouterId
-from speaker.ospf.binding import ipv4_addresses, lendable_address
+from speaker.ospf.v2.addresses import ipv4_addresses, lendable_address
 
 
 class Host:

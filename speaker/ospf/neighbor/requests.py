@@ -10,7 +10,7 @@ from speaker.ospf.packets import Request
 from speaker.ospf.states import State
 
 if TYPE_CHECKING:
-    from speaker.ospf.neighbor import Neighbor
+    from speaker.ospf.neighbor.state_machine import Neighbor
 
 _SHARED_WAIT = 0.2  # for what another neighbour was asked for, before we ask this one too
 

@@ -10,10 +10,10 @@ import pytest
 from fib.entries import make_prefix
 from lsa.checksum import with_checksum
 from lsa.instance import Lsa
-from speaker.ospf.authentication import Authentication
 from speaker.ospf.packets import BadPacket, Header, Hello, Update, decode_packet
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
+from speaker.ospf.v2.authentication import Authentication
 from tests.shared_data import shared
 from tests.speaker.ospf.network import Network, decoded
 

@@ -7,16 +7,16 @@ from fib.entries import Address, format_address
 from lsa.instance import OPTION_OPAQUE, Lsa, LsaKey, LsaType
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
-from speaker.ospf.election import Candidate
-from speaker.ospf.exchange import Exchange
-from speaker.ospf.helper import Helper
+from speaker.ospf.interface.election import Candidate
+from speaker.ospf.neighbor.exchange import Exchange
+from speaker.ospf.neighbor.restart_helper import Helper
+from speaker.ospf.neighbor.retransmission import RetransmissionList
 from speaker.ospf.packets import ALL_SPF_ROUTERS
-from speaker.ospf.retransmission import RetransmissionList
 from speaker.ospf.states import State
 from speaker.ospf.updates import UpdateReceiver
 
 if TYPE_CHECKING:
-    from speaker.ospf.interface import Interface
+    from speaker.ospf.interface.state_machine import Interface
 
 
 class Neighbor:
