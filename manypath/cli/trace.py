@@ -20,8 +20,8 @@ def trace(dest: str, path: int | None, tag: int | None, as_json: bool) -> None:
     With neither option they travel as any UDP flow of this router does. Exits with 1 if they do
     not arrive, or leave the predicted path.
     """
-    from manypath.router import tracer
-    from manypath.router.trace_report import judge
+    from manypath.router.reports import tracer
+    from manypath.router.reports.trace_report import judge
 
     if path is not None and tag is not None:
         raise UserError("give --path or --tag, not both")

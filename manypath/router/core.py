@@ -10,10 +10,10 @@ from fib.host.picture import HostChanges
 from fib.kernel import Kernel
 from manypath.config.model import Config
 from manypath.router.bfd.clients import BfdClients
-from manypath.router.labels import Labels
-from manypath.router.rib import Rib
+from manypath.router.paths.labels import Labels
+from manypath.router.process.worker import Worker
+from manypath.router.routes.rib import Rib
 from manypath.router.signals import Signal
-from manypath.router.worker import Worker
 
 
 class Core:

@@ -16,14 +16,14 @@ from fib.host.picture import HostChanges
 from fib.kernel import Kernel
 from manypath.config.load import Loaded, load_config
 from manypath.errors import UserError
-from manypath.router.control import ControlServer
 from manypath.router.core import Core
-from manypath.router.instance import Instance
-from manypath.router.logs import start_logging
-from manypath.router.metrics import MetricsService
-from manypath.router.privileges import drop_capabilities, require_network_rights
+from manypath.router.process.control import ControlServer
+from manypath.router.process.instance import Instance
+from manypath.router.process.logs import start_logging
+from manypath.router.process.metrics import MetricsService
+from manypath.router.process.privileges import drop_capabilities, require_network_rights
+from manypath.router.process.status import Status
 from manypath.router.service import Json, Service
-from manypath.router.status import Status
 from manypath.router.wiring import wire
 
 log = logging.getLogger("manypath")

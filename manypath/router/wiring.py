@@ -3,20 +3,20 @@
 from manypath.router.bfd.service import BfdService
 from manypath.router.bgp.exits import Exits
 from manypath.router.bgp.service import BgpService
-from manypath.router.collector import Collector
 from manypath.router.core import Core
-from manypath.router.explicit import Explicit
-from manypath.router.health import Health
-from manypath.router.hop_by_hop import HopByHop
-from manypath.router.igp import Igp
-from manypath.router.links import Links
+from manypath.router.health.service import Health
+from manypath.router.hops.service import HopByHop
+from manypath.router.ospf.installer import Igp
 from manypath.router.ospf.service import OspfService
-from manypath.router.reports import Reports
+from manypath.router.paths.explicit import Explicit
+from manypath.router.paths.links import Links
+from manypath.router.paths.steering import PathSteering
+from manypath.router.process.garbage import Collector
+from manypath.router.reports.show import Reports
+from manypath.router.reports.tags import TagReports
+from manypath.router.reports.trace_plan import TracePlans
+from manypath.router.routes.destinations import Sinks
 from manypath.router.service import Service
-from manypath.router.sinks import Sinks
-from manypath.router.steering import PathSteering
-from manypath.router.tag_reports import TagReports
-from manypath.router.trace_plan import TracePlans
 
 
 def wire(core: Core) -> list[Service]:

@@ -15,7 +15,7 @@ from manypath.lab.model import Role
 from manypath.lab.node import RunningNode
 from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
-from manypath.router.installed import installed_tables
+from manypath.router.paths.installed import installed_tables
 
 T = TypeVar("T")
 Port = tuple[str, int]  # a node, and the index of one of its interfaces

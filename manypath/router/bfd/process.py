@@ -20,7 +20,8 @@ from pathlib import Path
 from typing import Any
 
 from fib.entries import Address
-from manypath.router.bfd import parking, sockets
+from manypath.router.bfd import handover as parking
+from manypath.router.bfd import sockets
 from speaker.bfd.packet import State, describe
 from speaker.bfd.session import Session, Timers
 from speaker.bfd.speaker import HOP_LIMIT, Peer, Speaker

@@ -11,9 +11,9 @@ from manypath.config.steer import Use
 from manypath.router.bgp.next_hops import resolve, shared_equally
 from manypath.router.bgp.targets import Exit
 from manypath.router.core import Core
-from manypath.router.explicit import Explicit, LivePath
+from manypath.router.paths.explicit import Explicit, LivePath
+from manypath.router.routes.destinations import Sink
 from manypath.router.service import Json
-from manypath.router.sinks import Sink
 
 
 class ExitWay(NamedTuple):

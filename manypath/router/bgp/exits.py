@@ -13,8 +13,8 @@ from manypath.router.bgp.exit_ways import ExitWay, ExitWays
 from manypath.router.bgp.service import BgpService
 from manypath.router.bgp.targets import Exit, Options, Target, steered_ases
 from manypath.router.core import Core
-from manypath.router.explicit import Explicit
-from manypath.router.labels import Draft, LabelSource, Offer, Steering
+from manypath.router.paths.explicit import Explicit
+from manypath.router.paths.labels import Draft, LabelSource, Offer, Steering
 from manypath.router.service import Json
 
 

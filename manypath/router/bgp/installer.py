@@ -18,7 +18,7 @@ from manypath.router.bgp.next_hops import resolve, shared_equally
 from manypath.router.bgp.own_prefixes import wider, would_loop
 from manypath.router.bgp.targets import Target, Targets
 from manypath.router.core import Core
-from manypath.router.rib import ByGroup, Group, Source
+from manypath.router.routes.rib import ByGroup, Group, Source
 
 
 class Way(NamedTuple):

@@ -7,7 +7,7 @@ from bgpxm.export import NextHopSelf
 from bgpxm.routes import Via
 from fib.entries import IPV6, Address, NextHop, host_prefix, is_link_local, is_loopback
 from manypath.router.core import Core
-from manypath.router.rib import Resolution, on_link
+from manypath.router.routes.rib import Resolution, on_link
 
 _HEAVIEST = 256
 

@@ -7,7 +7,7 @@ provider's default, and the provider sends them back.
 from collections.abc import Iterable
 
 from fib.entries import Prefix, enclosing
-from manypath.router.rib import Rib, Source
+from manypath.router.routes.rib import Rib, Source
 
 
 def wider(prefixes: Iterable[Prefix]) -> set[Prefix]:

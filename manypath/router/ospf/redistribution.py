@@ -6,7 +6,7 @@ from fib.entries import Prefix, covers
 from lsa.routing.table import OspfRoute, RouteType
 from manypath.config.ospf import Ospf
 from manypath.config.ospf_redistribution import ExternalMetric, Redistributed
-from manypath.router.rib import DEFAULT_ROUTE, Rib, Source
+from manypath.router.routes.rib import DEFAULT_ROUTE, Rib, Source
 from pathcalc.topology import RouterId
 from speaker.ospf.settings import External
 

@@ -21,7 +21,7 @@ from manypath.router.ospf.live import LiveNeighbor
 from manypath.router.ospf.record import RestartRecord
 from manypath.router.ospf.redistribution import Redistribution
 from manypath.router.ospf.translation import speaker_settings
-from manypath.router.rib import DEFAULT_ROUTE
+from manypath.router.routes.rib import DEFAULT_ROUTE
 from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
 from pathcalc.topology import RouterId

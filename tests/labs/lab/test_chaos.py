@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from manypath.router.installed import installed_tables
+from manypath.router.paths.installed import installed_tables
 from tests.labs.harness import wait_for
 from tests.labs.lab.chaos import ID, SPARED, STEERED, UPGRADED, Chaos
 

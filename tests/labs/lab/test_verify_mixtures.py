@@ -11,7 +11,7 @@ pytestmark = pytest.mark.lab
 CREDULOUS = """\
 import os
 from manypath.cli.main import main
-from manypath.router.hop_by_hop import HopByHop
+from manypath.router.hops.service import HopByHop
 
 honest = HopByHop._job
 

@@ -9,7 +9,7 @@ from fib.entries import format_address, parse_address, parse_prefix
 from fib.netlink.links import KernelLink
 from manypath.config.load import parse_config
 from manypath.router.bgp import speaker
-from manypath.router.rib import Rib
+from manypath.router.routes.rib import Rib
 from speaker.bgp import events
 from speaker.bgp.neighbor import Family, GracefulRestart, Negotiated
 from tests.manypath.router.kernel import Kernel

@@ -4,7 +4,7 @@ from fib.entries import InterfaceAddress, NextHop, Route, format_prefix, parse_a
 from fib.netlink.links import KernelAddress, KernelLink
 from fib.netlink.routes import KernelRoute
 from manypath.router.ospf.redistribution import Redistribution
-from manypath.router.rib import Group, Rib, Source
+from manypath.router.routes.rib import Group, Rib, Source
 from speaker.ospf.settings import External
 from tests.manypath.router.kernel import DHCP, KERNEL, STATIC, Kernel
 from tests.manypath.router.ospf.test_translation import config

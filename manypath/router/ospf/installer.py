@@ -12,8 +12,8 @@ from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import OspfRoute, RouteType
 from manypath.router.core import Core
 from manypath.router.ospf.redistribution import outranks
-from manypath.router.rib import DEFAULT_ROUTE, Group, Resolution, Source
-from manypath.router.sinks import Sink, Sinks
+from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.rib import DEFAULT_ROUTE, Group, Resolution, Source
 from speaker.ospf.settings import External
 
 # So many prefixes that share a fate get a kernel group of their own, which one message can move.

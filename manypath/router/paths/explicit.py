@@ -8,10 +8,10 @@ from fib.label import Kind, Label
 from fib.tables import Forward
 from manypath.config.model import Config
 from manypath.router.core import Core
-from manypath.router.labels import Draft, LabelSource, Offer
-from manypath.router.recalculation import Recalculation
+from manypath.router.paths.labels import Draft, LabelSource, Offer
+from manypath.router.process.recalculation import Recalculation
+from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
-from manypath.router.sinks import Sink, Sinks
 from pathcalc.path import Path
 from pathcalc.pathid import Encoding, index_table
 from pathcalc.topology import Destination, Topology, undrained
@@ -143,7 +143,7 @@ class Explicit(Service, LabelSource):
         if inputs == self._inputs:
             return
         changes, computed = await core.worker.call(
-            "manypath.router.path_worker:changed_paths", core.config.router_id, inputs
+            "manypath.router.paths.worker:changed_paths", core.config.router_id, inputs
         )
         self._computed += computed
         merged = {job: self._paths.get(job, {}) | changes[job] for job in inputs}

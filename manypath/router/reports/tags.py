@@ -2,10 +2,10 @@
 
 from fib.entries import Prefix, format_address, format_prefix, is_ipv6, parse_address
 from manypath.router.core import Core
-from manypath.router.hop_by_hop import HopByHop
-from manypath.router.rib import Source
+from manypath.router.hops.service import HopByHop
+from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.rib import Source
 from manypath.router.service import Json, Service
-from manypath.router.sinks import Sink, Sinks
 from pathcalc.forwarding import TaggedPath
 from pathcalc.topology import RouterId
 

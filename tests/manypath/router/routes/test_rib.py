@@ -8,8 +8,8 @@ import pytest
 from fib.entries import NextHop, Route, parse_address, parse_prefix
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import Change, OspfRoute, RouteType
-from manypath.router import igp
-from manypath.router.rib import Group, Rib, Source
+from manypath.router.ospf import installer as igp
+from manypath.router.routes.rib import Group, Rib, Source
 from manypath.router.signals import Signal
 from speaker.ospf.settings import External
 from tests.manypath.router.kernel import Kernel

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from fib import tables
 from fib.entries import Route
 from fib.tables import Deflection, Hops
-from manypath.router.igp import Override
-from manypath.router.sinks import AreaGraph, Sink
+from manypath.router.ospf.installer import Override
+from manypath.router.routes.destinations import AreaGraph, Sink
 from pathcalc.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan, Members
 from pathcalc.topology import Destination
 

@@ -10,10 +10,10 @@ from lsa.routing.table import RouteType
 from manypath.config.steer import PROTOCOLS, Match
 from manypath.errors import UserError
 from manypath.router.core import Core
-from manypath.router.reports import find_route
+from manypath.router.reports.show import find_route
+from manypath.router.reports.tracer import PORT
+from manypath.router.routes.destinations import Sinks
 from manypath.router.service import Json, Service
-from manypath.router.sinks import Sinks
-from manypath.router.tracer import PORT
 
 
 class TracePlans(Service):

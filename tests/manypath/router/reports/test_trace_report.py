@@ -1,7 +1,7 @@
 import pytest
 
-from manypath.router.trace_report import judge
-from manypath.router.tracer import Hop
+from manypath.router.reports.trace_report import judge
+from manypath.router.reports.tracer import Hop
 
 OURS, EXIT = "10.255.0.1", "10.255.0.2"
 

@@ -11,21 +11,21 @@ from manypath.config.model import Config
 from manypath.config.steer import SteerRule
 from manypath.errors import UserError
 from manypath.router.core import Core
-from manypath.router.hop_agreement import (
+from manypath.router.hops.agreement import (
     advertised,
     configured,
     describe,
     drains_ignored,
     held_back,
 )
-from manypath.router.hop_tables import HopTables, Translator
-from manypath.router.igp import Igp
-from manypath.router.labels import Draft, LabelSource, Steering
+from manypath.router.hops.tables import HopTables, Translator
+from manypath.router.ospf.installer import Igp
 from manypath.router.ospf.service import OspfService
-from manypath.router.recalculation import Recalculation
+from manypath.router.paths.labels import Draft, LabelSource, Steering
+from manypath.router.process.recalculation import Recalculation
+from manypath.router.process.worker import WorkerFailed
+from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
-from manypath.router.sinks import Sink, Sinks
-from manypath.router.worker import WorkerFailed
 from pathcalc.forwarding import HopPlan, TaggedPath
 from pathcalc.schemes import Agreement, Mode, Rule, Settings, blind_to_drains
 from pathcalc.topology import Destination, RouterId, Topology
@@ -156,7 +156,7 @@ class HopByHop(Service, LabelSource):
         if not job.topology.links or (plain and none_spreads):
             return HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})  # needs no worker
         result: tuple[HopPlan, int] = await self._core.worker.call(
-            "manypath.router.path_worker:hop_plan", area, *job
+            "manypath.router.paths.worker:hop_plan", area, *job
         )
         plan, computed = result
         self._computed += computed

@@ -6,8 +6,8 @@ from fib.entries import Interface
 from fib.host.picture import HostChanges
 from fib.tables import Link, Role
 from manypath.router.core import Core
-from manypath.router.labels import Draft, LabelSource
 from manypath.router.ospf.service import OspfService
+from manypath.router.paths.labels import Draft, LabelSource
 from manypath.router.service import Service
 
 

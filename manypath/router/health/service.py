@@ -10,13 +10,13 @@ from fib.entries import Address, Prefix, format_address, holds, make_prefix, spl
 from fib.label import encode_label
 from manypath.config.steer import SteerRule
 from manypath.router.core import Core
-from manypath.router.explicit import Explicit, LivePath
-from manypath.router.labels import Draft, LabelSource, Offer
-from manypath.router.monitor import Monitor
-from manypath.router.probes import ECHO, ECHO_REPLY, PROBE, ProbeSocket, Receipts
+from manypath.router.health.monitor import Monitor
+from manypath.router.health.probes import ECHO, ECHO_REPLY, PROBE, ProbeSocket, Receipts
+from manypath.router.health.verdict import PathHealth
+from manypath.router.paths.explicit import Explicit, LivePath
+from manypath.router.paths.labels import Draft, LabelSource, Offer
+from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
-from manypath.router.sinks import Sink, Sinks
-from manypath.router.verdict import PathHealth
 
 log = logging.getLogger("manypath.health")
 

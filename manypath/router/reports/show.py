@@ -17,10 +17,10 @@ from fib.routes import METRIC
 from lsa.routing.destinations import NoPaths
 from manypath.errors import UserError
 from manypath.router.core import Core
-from manypath.router.rib import Source
+from manypath.router.reports.tags import TagReports
+from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.rib import Source
 from manypath.router.service import Json, Service
-from manypath.router.sinks import Sink, Sinks
-from manypath.router.tag_reports import TagReports
 from pathcalc.pathid import Encoding
 
 _SLICE = 2000  # rows made between turns of the event loop

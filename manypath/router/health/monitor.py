@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fib.entries import Address
-from manypath.router.probes import ECHO, PROBE, RECEIPT, Message
-from manypath.router.verdict import PathHealth, Verdict
+from manypath.router.health.probes import ECHO, PROBE, RECEIPT, Message
+from manypath.router.health.verdict import PathHealth, Verdict
 
 CALM_RATE, ALERT_RATE = 25.0, 400.0  # rounds a second
 ALERT_FOR = 1.0  # seconds after a loss on the path in use

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from manypath.router.prediction import follows
-from manypath.router.tracer import Hop
+from manypath.router.reports.prediction import follows
+from manypath.router.reports.tracer import Hop
 
 
 def judge(

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from manypath.router.monitor import ALERT_RATE, Monitor
-from manypath.router.probes import (
+from manypath.router.health.monitor import ALERT_RATE, Monitor
+from manypath.router.health.probes import (
     ECHO_REPLY,
     MAX_SESSIONS,
     Message,
@@ -14,7 +14,7 @@ from manypath.router.probes import (
     decode_message,
     encode_message,
 )
-from manypath.router.verdict import FIRST_HOLD, PathHealth
+from manypath.router.health.verdict import FIRST_HOLD, PathHealth
 
 
 class World:

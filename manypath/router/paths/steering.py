@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from fib.entries import Prefix
 from fib.tables import Choice
 from manypath.config.steer import SteerRule, Use
-from manypath.router.explicit import Explicit, LivePath
-from manypath.router.health import Health
-from manypath.router.labels import LabelSource, Steering
-from manypath.router.sinks import Sink, Sinks
+from manypath.router.health.service import Health
+from manypath.router.paths.explicit import Explicit, LivePath
+from manypath.router.paths.labels import LabelSource, Steering
+from manypath.router.routes.destinations import Sink, Sinks
 
 
 class PathSteering(LabelSource):

@@ -7,9 +7,9 @@ import pytest
 
 from manypath.cli.client import ask
 from manypath.errors import UserError
-from manypath.router.control import MAX_REQUEST, ControlServer
-from manypath.router.logs import BURST, PERIOD, RateLimit
-from manypath.router.worker import Worker, WorkerFailed
+from manypath.router.process.control import MAX_REQUEST, ControlServer
+from manypath.router.process.logs import BURST, PERIOD, RateLimit
+from manypath.router.process.worker import Worker, WorkerFailed
 
 LONG = {"rows": [{"n": n} for n in range(2500)], "none": [], "more": {"a": {"b": [1]}}}
 

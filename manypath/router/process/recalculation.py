@@ -4,7 +4,7 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 
-from manypath.router.worker import WorkerFailed
+from manypath.router.process.worker import WorkerFailed
 
 log = logging.getLogger("manypath.paths")
 
