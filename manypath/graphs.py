@@ -16,9 +16,9 @@ from manypath.study.offered import describe
 from manypath.study.plan import plan_upgrades
 from manypath.study.readers import load
 from manypath.study.results import Report, Row
-from pathcalc.explicit import ExplicitPaths
-from pathcalc.pathid import Encoding
-from pathcalc.schemes import Mode, Rule
+from pathcalc.explicit.offered import ExplicitPaths
+from pathcalc.explicit.pathid import Encoding
+from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import MAX_K, Algorithm, Destination
 
 Upgrades = Iterable[Hashable] | Mapping[Any, int]

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 from bench.maps import all_pairs, every_router, sprint, with_memory
 from bench.measure import OURS, Comparison, Target, compare
-from pathcalc.deflection import DeflectionTable, deflection_table
 from pathcalc.graph import Graph
-from pathcalc.reach import Reach
-from pathcalc.schemes import Rule
-from pathcalc.vicinity import Sinks, Vicinity
-from tests.pathcalc.hop_reference import HopReference
+from pathcalc.hops.deflection import DeflectionTable, deflection_table
+from pathcalc.hops.neighbor_costs import Sinks, Vicinity
+from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.schemes import Rule
+from tests.pathcalc.hops.reference import HopReference
 
 
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from bench.maps import all_pairs, every_router, sprint, with_memory
 from bench.measure import OURS, Comparison, Sample, Target, compare
 from pathcalc.graph import Flags, Graph
-from pathcalc.multipath import next_hop_arcs
-from pathcalc.schemes import Mode
+from pathcalc.hops.multipath import next_hop_arcs
+from pathcalc.hops.schemes import Mode
 from pathcalc.topology import Topology
-from tests.pathcalc.hop_reference import HopReference
+from tests.pathcalc.hops.reference import HopReference
 
 CHECKED = 3  # destinations; the reference takes seconds for each
 

@@ -17,8 +17,8 @@ from typing import Any
 
 from bench.maps import every_router, mesh, sprint, with_memory
 from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare, timed
-from pathcalc.calculator import PathCalculator
-from pathcalc.explicit import ExplicitPaths
+from pathcalc.explicit.calculator import PathCalculator
+from pathcalc.explicit.offered import ExplicitPaths
 from pathcalc.garbage import without_collector
 from pathcalc.graph import Graph
 from pathcalc.topology import Algorithm, Destination, Topology

@@ -50,8 +50,8 @@ class Story:
         )
 
     def computed_paths(self) -> None:
-        from pathcalc.explicit import ExplicitPaths
-        from pathcalc.pathid import Encoding
+        from pathcalc.explicit.offered import ExplicitPaths
+        from pathcalc.explicit.pathid import Encoding
 
         ids = self._network.ids
         paths = ExplicitPaths(self._network.topology(dict.fromkeys(UPGRADED, 5)))

@@ -8,8 +8,8 @@ import click
 from manypath.cli.offline import k_option, open_network, topology_argument
 from manypath.cli.output import json_option, notice, print_json, print_table
 from manypath.errors import UserError
-from pathcalc.pathid import Encoding
-from pathcalc.schemes import Mode
+from pathcalc.explicit.pathid import Encoding
+from pathcalc.hops.schemes import Mode
 from pathcalc.topology import Algorithm
 
 _DEFLECTION: dict[str, Any] = {

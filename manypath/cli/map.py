@@ -11,7 +11,7 @@ from manypath.cli.offline import k_option, open_network
 from manypath.cli.output import json_option, notice, print_json
 from manypath.cli.reporting import jobs_option, progress
 from manypath.errors import UserError
-from pathcalc.pathid import Encoding
+from pathcalc.explicit.pathid import Encoding
 from pathcalc.topology import Algorithm
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import click
 
 from manypath.cli.output import json_option, notice, print_json, print_table
 from manypath.errors import UserError
-from pathcalc.pathid import Encoding
-from pathcalc.schemes import Mode, Rule
+from pathcalc.explicit.pathid import Encoding
+from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import MAX_K, Algorithm, Destination
 
 if TYPE_CHECKING:
@@ -79,8 +79,8 @@ def paths(
 ) -> None:
     """List the explicit paths that one router would offer to another."""
     from manypath.study.offered import describe
-    from pathcalc.explicit import ExplicitPaths
-    from pathcalc.nearmiss import near_misses
+    from pathcalc.explicit.near_misses import near_misses
+    from pathcalc.explicit.offered import ExplicitPaths
 
     network = open_network(file)
     start, destination = network.id_of(source), Destination.of(network.id_of(target))

@@ -14,7 +14,7 @@ from manypath.cli.reporting import (
     progress,
     seed_option,
 )
-from pathcalc.schemes import Rule
+from pathcalc.hops.schemes import Rule
 
 if TYPE_CHECKING:
     from manypath.study.results import Report

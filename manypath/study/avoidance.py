@@ -14,8 +14,8 @@ from typing import TypeAlias
 import networkx as nx
 import numpy as np
 
+from pathcalc.explicit.sweep import Sweep
 from pathcalc.graph import Floats, Graph, Node
-from pathcalc.sweep import Sweep
 from pathcalc.topology import Destination, Router
 
 Cover: TypeAlias = list[dict[Node, int]]

@@ -13,12 +13,12 @@ from manypath.study.network import Network
 from manypath.study.results import Curve, Panel, Report, Row, Tally, named_rows
 from manypath.study.tag_trials import PEERING_POINTS, TRIES, Outcome, Run, try_tags
 from manypath.study.workers import Workers
-from pathcalc.deflection import rule_sets
 from pathcalc.graph import Graph, Node
-from pathcalc.reach import Reach
-from pathcalc.schemes import Rule
+from pathcalc.hops.deflection import rule_sets
+from pathcalc.hops.neighbor_costs import Sinks, Vicinity
+from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
-from pathcalc.vicinity import Sinks, Vicinity
 
 PAPER_RULES = (Rule.ONE, Rule.TWO, Rule.THREE)
 PEERING_SETS = 100  # of each size, as in the paper

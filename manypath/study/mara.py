@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import maximum_flow
 from manypath.study.network import Network, NetworkError
 from manypath.study.results import Panel, Progress, Report, Row, Tally, named_rows, quietly
 from pathcalc.graph import Flags, Floats, Graph, Node
-from pathcalc.multipath import links_used, next_hop_arcs
-from pathcalc.schemes import Mode
+from pathcalc.hops.multipath import links_used, next_hop_arcs
+from pathcalc.hops.schemes import Mode
 from pathcalc.topology import Destination
 
 _BATCH = 64  # destinations

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from manypath.study.network import Network
-from pathcalc.deflection import deflection_table, prime
-from pathcalc.forwarding import ENTERING
 from pathcalc.graph import Graph
-from pathcalc.multipath import next_hop_arcs
-from pathcalc.reach import Reach
-from pathcalc.schemes import Mode, Rule
+from pathcalc.hops.deflection import deflection_table, prime
+from pathcalc.hops.forwarding import ENTERING
+from pathcalc.hops.multipath import next_hop_arcs
+from pathcalc.hops.neighbor_costs import Sinks, Vicinity
+from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import Destination
-from pathcalc.vicinity import Sinks, Vicinity
 
 Row = dict[str, Any]
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from manypath.study.network import Network
-from pathcalc.path import Path
+from pathcalc.explicit.path import Path
 
 
 def describe(network: Network, path: Path) -> dict[str, Any]:

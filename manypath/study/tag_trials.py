@@ -12,7 +12,7 @@ from manypath.sockets import search_tags
 from manypath.study.results import Tally
 from manypath.study.tagged import TAGS, TagTables
 from pathcalc.graph import Flags, Graph, Node, Nodes
-from pathcalc.schemes import Rule
+from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
 
 TRIES = 10

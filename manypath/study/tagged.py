@@ -5,12 +5,12 @@ from itertools import chain
 
 import numpy as np
 
-from pathcalc.deflection import deflection_table, prime
 from pathcalc.graph import Graph, Nodes
-from pathcalc.reach import Reach
-from pathcalc.schemes import Rule
+from pathcalc.hops.deflection import deflection_table, prime
+from pathcalc.hops.neighbor_costs import Sinks, Vicinity
+from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
-from pathcalc.vicinity import Sinks, Vicinity
 
 TAGS = 1024  # the paper's tag has ten bits
 

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import pytest
 
-from pathcalc.calculator import PathCalculator
-from pathcalc.explicit import ExplicitPaths
-from pathcalc.nearmiss import near_misses
-from pathcalc.pathid import Encoding
-from pathcalc.planner import HopPlanner
-from pathcalc.prediction import tagged_ways
-from pathcalc.schemes import Mode, Rule, Settings
+from pathcalc.explicit.calculator import PathCalculator
+from pathcalc.explicit.near_misses import near_misses
+from pathcalc.explicit.offered import ExplicitPaths
+from pathcalc.explicit.pathid import Encoding
+from pathcalc.hops.planner import HopPlanner
+from pathcalc.hops.prediction import tagged_ways
+from pathcalc.hops.schemes import Mode, Rule, Settings
 from pathcalc.topology import Destination
 from tests.pathcalc.graphs import (
     drain_some,
@@ -22,10 +22,10 @@ from tests.pathcalc.graphs import (
     upgrade_all,
     with_drains,
 )
-from tests.pathcalc.hop_reference import HopReference
-from tests.pathcalc.plans import plan_hops, random_settings
-from tests.pathcalc.test_hopplan import faults, usual
-from tests.pathcalc.test_multipath import next_hops
+from tests.pathcalc.hops.plans import plan_hops, random_settings
+from tests.pathcalc.hops.reference import HopReference
+from tests.pathcalc.hops.test_multipath import next_hops
+from tests.pathcalc.hops.test_plan import faults, usual
 
 ZERO = Destination.of(0)
 

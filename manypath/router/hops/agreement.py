@@ -6,7 +6,7 @@ from fib.entries import format_address
 from lsa.opaque import RouterInformation
 from manypath.config.model import Config
 from manypath.router.service import Json
-from pathcalc.schemes import Agreement, Mode, Rule, Settings
+from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings
 
 NAMED = 3  # of the routers that are in a setting's way, how many a warning names
 

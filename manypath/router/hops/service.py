@@ -26,8 +26,8 @@ from manypath.router.process.recalculation import Recalculation
 from manypath.router.process.worker import WorkerFailed
 from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
-from pathcalc.forwarding import HopPlan, TaggedPath
-from pathcalc.schemes import Agreement, Mode, Rule, Settings, blind_to_drains
+from pathcalc.hops.forwarding import HopPlan, TaggedPath
+from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings, blind_to_drains
 from pathcalc.topology import Destination, RouterId, Topology
 
 
@@ -127,7 +127,7 @@ class HopByHop(Service, LabelSource):
             named = {router: replace(each, mode=Mode.ECMP) for router, each in named.items()}
         try:
             found: list[Any] = await self._core.worker.call(
-                f"pathcalc.prediction:{function}",
+                f"pathcalc.hops.prediction:{function}",
                 *(job.topology, job.router, sink.destination, named, *arguments),
             )
         except WorkerFailed as error:

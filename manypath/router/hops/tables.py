@@ -8,7 +8,7 @@ from fib.entries import Route
 from fib.tables import Deflection, Hops
 from manypath.router.ospf.installer import Override
 from manypath.router.routes.destinations import AreaGraph, Sink
-from pathcalc.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan, Members
+from pathcalc.hops.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan, Members
 from pathcalc.topology import Destination
 
 _PREVIOUS = {ENTERING: tables.ENTERING, UNKNOWN: tables.UNKNOWN}

@@ -12,8 +12,8 @@ from manypath.router.paths.labels import Draft, LabelSource, Offer
 from manypath.router.process.recalculation import Recalculation
 from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
-from pathcalc.path import Path
-from pathcalc.pathid import Encoding, index_table
+from pathcalc.explicit.path import Path
+from pathcalc.explicit.pathid import Encoding, index_table
 from pathcalc.topology import Destination, Topology, undrained
 
 _Job = tuple[int, Encoding]

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from pathcalc.calculator import PathCalculator
-from pathcalc.forwarding import HopPlan
-from pathcalc.path import Path
-from pathcalc.pathid import Encoding
-from pathcalc.planner import HopPlanner
-from pathcalc.schemes import Settings
+from pathcalc.explicit.calculator import PathCalculator
+from pathcalc.explicit.path import Path
+from pathcalc.explicit.pathid import Encoding
+from pathcalc.hops.forwarding import HopPlan
+from pathcalc.hops.planner import HopPlanner
+from pathcalc.hops.schemes import Settings
 from pathcalc.topology import Destination, RouterId, Topology
 
 Job: TypeAlias = tuple[int, Encoding]  # an area, and the kind of path

@@ -21,7 +21,7 @@ from manypath.router.reports.tags import TagReports
 from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.routes.rib import Source
 from manypath.router.service import Json, Service
-from pathcalc.pathid import Encoding
+from pathcalc.explicit.pathid import Encoding
 
 _SLICE = 2000  # rows made between turns of the event loop
 
@@ -229,7 +229,7 @@ class Reports(Service):
         if not (isinstance(sink, Sink) and core.upgraded and core.config.paths.k):
             return []
         misses = await core.worker.call(
-            "pathcalc.nearmiss:near_misses",
+            "pathcalc.explicit.near_misses:near_misses",
             *(self._sinks.areas[sink.area].topology, core.config.router_id, sink.destination),
             Encoding(core.config.paths.encoding),
         )

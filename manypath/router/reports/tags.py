@@ -6,7 +6,7 @@ from manypath.router.hops.service import HopByHop
 from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.routes.rib import Source
 from manypath.router.service import Json, Service
-from pathcalc.forwarding import TaggedPath
+from pathcalc.hops.forwarding import TaggedPath
 from pathcalc.topology import RouterId
 
 

@@ -13,7 +13,7 @@ from manypath.study.map.layout import layout
 from manypath.study.map.tables import Scene, packed_tables
 from manypath.study.network import NetworkError
 from manypath.study.workers import Workers
-from pathcalc.pathid import dotted
+from pathcalc.explicit.pathid import dotted
 from pathcalc.topology import Algorithm, Router
 
 MAX_PAIRS = 250_000  # of an upgraded router and a destination; about 15 MB of page

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from manypath.study.network import Network
-from pathcalc.explicit import ExplicitPaths
+from pathcalc.explicit.offered import ExplicitPaths
+from pathcalc.explicit.path import Path
+from pathcalc.explicit.pathid import Encoding
 from pathcalc.graph import Node
-from pathcalc.multipath import next_hop_arcs
-from pathcalc.path import Path
-from pathcalc.pathid import Encoding
-from pathcalc.schemes import Mode
+from pathcalc.hops.multipath import next_hop_arcs
+from pathcalc.hops.schemes import Mode
 from pathcalc.topology import Destination, RouterId, Topology
 
 

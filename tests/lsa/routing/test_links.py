@@ -7,12 +7,12 @@ import pytest
 from lsa.bodies import LinkType
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.opaque import OpaqueType, TeLink, opaque_id
-from pathcalc.schemes import Mode, Settings
+from pathcalc.hops.schemes import Mode, Settings
 from pathcalc.topology import Destination
 from tests.lsa.routing.memory import Simulation, seat_of
 from tests.lsa.routing.networks import External
 from tests.lsa.routing.test_cases import FAR, network_of, recalculate
-from tests.pathcalc.plans import plan_hops
+from tests.pathcalc.hops.plans import plan_hops
 
 KINDS = ["p2p", "unnumbered", "peer", "shared", "lan"]
 

@@ -9,13 +9,13 @@ from manypath.study import tag_trials
 from manypath.study.deflections import study_deflections
 from manypath.study.readers import load
 from manypath.study.workers import Workers
-from pathcalc.deflection import deflection_table
-from pathcalc.forwarding import ENTERING
 from pathcalc.graph import Graph
-from pathcalc.reach import Reach
-from pathcalc.schemes import Rule
+from pathcalc.hops.deflection import deflection_table
+from pathcalc.hops.forwarding import ENTERING
+from pathcalc.hops.neighbor_costs import Sinks, Vicinity
+from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
-from pathcalc.vicinity import Sinks, Vicinity
 from tests.manypath.study.networks import ABILENE, random_network
 
 TEN = list(islice(search_tags(1), 10))

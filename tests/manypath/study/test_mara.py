@@ -7,7 +7,7 @@ from manypath.study.mara import study_mara
 from manypath.study.readers import load
 from pathcalc.topology import Destination
 from tests.manypath.study.networks import random_network
-from tests.pathcalc.hop_reference import HopReference
+from tests.pathcalc.hops.reference import HopReference
 from tests.shared_data import shared
 
 

@@ -7,7 +7,7 @@ from manypath.study.plan import plan_upgrades
 from manypath.study.readers import load
 from pathcalc.topology import Destination
 from tests.manypath.study.networks import ABILENE, random_network
-from tests.pathcalc.reference import Reference
+from tests.pathcalc.explicit.reference import Reference
 from tests.shared_data import shared
 
 
