@@ -4,8 +4,8 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, print_json, print_table
-from manypath.cli.show_router import Row, print_paths, print_routes
-from manypath.cli.show_tags import print_tags
+from manypath.cli.show.router import Row, print_paths, print_routes
+from manypath.cli.show.tags import print_tags
 
 
 @click.command()
@@ -28,7 +28,7 @@ def explain(dest: str, as_json: bool) -> None:
         source = {"ospf": "OSPF", "bgp": "BGP"}.get(route["protocol"], route["protocol"])
         click.echo(f"The {source} route lost: {route['lost']}.")
     if "bgp" in report:
-        from manypath.cli.show_bgp import print_explanation
+        from manypath.cli.show.bgp import print_explanation
 
         click.echo()
         print_explanation(report["bgp"])

@@ -37,7 +37,7 @@ cli = LazyGroup(
     "Multipath routing for Linux, beside unmodified FRR and BIRD.\n\n"
     "New here? `sudo manypath demo` shows it at work.",
     {
-        "demo": "demo:demo",
+        "demo": "demo.command:demo",
         "run": "run:run",
         "check": "run:check",
         "reload": "run:reload",
@@ -45,12 +45,12 @@ cli = LazyGroup(
         "show": "show:show",
         "explain": "explain:explain",
         "trace": "trace:trace",
-        "lab": "lab:lab",
-        "paths": "offline:paths",
-        "next-hops": "offline:next_hops",
-        "study": "study:study",
-        "plan": "plan:plan",
-        "map": "map:map_",
+        "lab": "lab.commands:lab",
+        "paths": "study.offline:paths",
+        "next-hops": "study.offline:next_hops",
+        "study": "study.commands:study",
+        "plan": "study.plan:plan",
+        "map": "study.map:map_",
     },
 )
 click.version_option(package_name="manypath", message="%(package)s %(version)s")(cli)

@@ -7,7 +7,7 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, print_fields, print_json, print_table
-from manypath.cli.show_tags import print_tags
+from manypath.cli.show.tags import print_tags
 
 Row = dict[str, Any]
 
@@ -64,13 +64,13 @@ def neighbors(as_json: bool) -> None:
     ospf = [row for row in report["neighbors"] if row["protocol"] == "ospf"]
     bgp = [row for row in report["neighbors"] if row["protocol"] == "bgp"]
     if ospf:
-        from manypath.cli import show_ospf
+        from manypath.cli.show import ospf as show_ospf
 
         show_ospf.print_neighbors(ospf)
     if ospf and bgp:
         click.echo()
     if bgp:
-        from manypath.cli import show_bgp
+        from manypath.cli.show import bgp as show_bgp
 
         show_bgp.print_neighbors(bgp)
     if not ospf and not bgp:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from manypath.cli.offline import k_option, open_network, topology_argument
 from manypath.cli.output import json_option, notice, print_json, print_table
+from manypath.cli.study.offline import k_option, open_network, topology_argument
 from manypath.errors import UserError
 from pathcalc.explicit.pathid import Encoding
 from pathcalc.hops.schemes import Mode

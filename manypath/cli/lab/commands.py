@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import click
 
+from manypath.cli.lab.waiting import interruptible, progress, warn
 from manypath.cli.main import LazyGroup
 from manypath.cli.output import json_option, print_json, print_table
-from manypath.cli.waiting import interruptible, progress, warn
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
@@ -21,13 +21,13 @@ lab = LazyGroup(
     "Make and run labs of manypath, FRR and BIRD routers.\n\n"
     "FILE is a containerlab topology, its folder, or the name of a shipped lab.",
     {
-        "new": "lab_new:new",
-        "up": "lab:up",
-        "exec": "lab:execute",
-        "logs": "lab:logs",
-        "verify": "lab_verify:verify",
-        "down": "lab:down",
-        "list": "lab:list_labs",
+        "new": "lab.new:new",
+        "up": "lab.commands:up",
+        "exec": "lab.commands:execute",
+        "logs": "lab.commands:logs",
+        "verify": "lab.verify:verify",
+        "down": "lab.commands:down",
+        "list": "lab.commands:list_labs",
     },
 )
 

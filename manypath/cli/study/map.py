@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.offline import k_option, open_network
 from manypath.cli.output import json_option, notice, print_json
-from manypath.cli.reporting import jobs_option, progress
+from manypath.cli.study.offline import k_option, open_network
+from manypath.cli.study.reporting import jobs_option, progress
 from manypath.errors import UserError
 from pathcalc.explicit.pathid import Encoding
 from pathcalc.topology import Algorithm

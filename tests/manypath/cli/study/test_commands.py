@@ -8,8 +8,8 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-from manypath.cli import reporting
 from manypath.cli.main import cli
+from manypath.cli.study import reporting
 from manypath.errors import UserError
 from tests.commands import manypath
 from tests.manypath.study.internet import dumps

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from manypath.cli.output import print_fields, print_table
-from manypath.cli.reporting import (
+from manypath.cli.study.bgp_xm import K_RANGE, ULMP_RANGE, encoding_option
+from manypath.cli.study.reporting import (
     Output,
     output_options,
     print_figures,
     progress,
 )
-from manypath.cli.study_bgp import K_RANGE, ULMP_RANGE, encoding_option
 from manypath.errors import UserError
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from manypath.cli.reporting import (
+from manypath.cli.study.reporting import (
     Output,
     jobs_option,
     output_options,

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from manypath.cli.demo_voice import Voice
+from manypath.cli.demo.voice import Voice
 from manypath.errors import UserError
 from manypath.lab import traffic
 from manypath.lab.node import search_path

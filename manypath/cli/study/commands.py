@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import click
 
 from manypath.cli.main import LazyGroup
-from manypath.cli.offline import open_network, topology_argument
-from manypath.cli.reporting import (
+from manypath.cli.study.offline import open_network, topology_argument
+from manypath.cli.study.reporting import (
     Output,
     jobs_option,
     output_options,
@@ -25,10 +25,10 @@ study = LazyGroup(
     "study",
     "Run the papers' evaluations on your own data.",
     {
-        "mara": "study:mara",
-        "deflections": "study:deflections",
-        "bgp-xm": "study_bgp:bgp_xm",
-        "table": "study_table:table",
+        "mara": "study.commands:mara",
+        "deflections": "study.commands:deflections",
+        "bgp-xm": "study.bgp_xm:bgp_xm",
+        "table": "study.table:table",
     },
 )
 

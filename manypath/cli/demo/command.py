@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from manypath.cli.lab.waiting import interruptible, progress, warn
 from manypath.cli.output import json_option, notice, print_json
-from manypath.cli.waiting import interruptible, progress, warn
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
-    from manypath.cli.demo_story import Story
+    from manypath.cli.demo.story import Story
 
 
 @click.command()
@@ -27,7 +27,7 @@ def demo(keep: bool, as_json: bool) -> None:
     Builds the Abilene backbone in network namespaces, which takes root. Without root, prints the
     paths that the routers would offer.
     """
-    from manypath.cli.demo_story import Story
+    from manypath.cli.demo.story import Story
     from manypath.lab.shipped import shipped_labs
 
     file = shipped_labs()["abilene"]

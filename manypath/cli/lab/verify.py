@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from manypath.cli.lab import open_lab, timeout_option
+from manypath.cli.lab.commands import open_lab, timeout_option
+from manypath.cli.lab.waiting import progress, warn
 from manypath.cli.output import json_option, print_json
-from manypath.cli.waiting import progress, warn
 
 if TYPE_CHECKING:
     from manypath.lab.verify.checker import Verdict

@@ -9,8 +9,8 @@ from typing import Any
 import click
 
 from fib.entries import format_address
-from manypath.cli.demo_recovery import escape_loss
-from manypath.cli.demo_voice import Voice
+from manypath.cli.demo.recovery import escape_loss
+from manypath.cli.demo.voice import Voice
 from manypath.errors import UserError
 from manypath.lab import traffic
 from manypath.lab.node import failure

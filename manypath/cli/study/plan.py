@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from manypath.cli.offline import open_network, topology_argument
 from manypath.cli.output import print_table
-from manypath.cli.reporting import Output, output_options, progress, seed_option
+from manypath.cli.study.offline import open_network, topology_argument
+from manypath.cli.study.reporting import Output, output_options, progress, seed_option
 from pathcalc.topology import MAX_K
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from manypath.cli.main import cli
 from manypath.errors import UserError
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 
 
 def run(command, file, arguments):
