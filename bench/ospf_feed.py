@@ -9,8 +9,8 @@ import threading
 import time
 
 from bench.ospf_network import ROUTER_ID
-from lsa.bodies import mask_of
 from lsa.instance import HEADER_SIZE
+from lsa.v2.bodies import mask_of
 from speaker.ospf import packets
 from speaker.ospf.packets import INIT, MASTER, MORE
 from speaker.ospf.v2.authentication import Authentication

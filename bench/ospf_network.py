@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import networkx
 
 from fib.entries import parse_address
-from lsa.bodies import ExternalLsa, LinkType, RouterLink, RouterLsa, mask_of
 from lsa.instance import INITIAL_SEQUENCE, OPTION_MULTIPATH, Lsa, LsaType, make_key
+from lsa.v2.bodies import ExternalLsa, LinkType, RouterLink, RouterLsa, mask_of
 from pathcalc.topology import Algorithm
 
 ROUTER_ID = parse_address("10.0.0.1")

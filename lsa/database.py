@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, KeysView
 from typing import TypeAlias
 
 from lsa.instance import Lsa, LsaKey, LsaType, make_key
-from lsa.opaque import OpaqueType, RouterInformation, TeLink, opaque_id
+from lsa.v2.opaque import OpaqueType, RouterInformation, TeLink, opaque_id
 from pathcalc.topology import RouterId
 
 AreaId: TypeAlias = int

@@ -8,8 +8,8 @@ import math
 import struct
 from typing import TypeAlias
 
-from lsa.bodies import ExternalLsa, MalformedLsa, NetworkLsa, RouterLsa, SummaryLsa
 from lsa.checksum import checksum_holds, with_checksum
+from lsa.v2.bodies import ExternalLsa, MalformedLsa, NetworkLsa, RouterLsa, SummaryLsa
 from pathcalc.topology import RouterId
 
 HEADER_SIZE = 20

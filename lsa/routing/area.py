@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from fib.entries import NextHop, Prefix
-from lsa.bodies import INFINITY
 from lsa.database import BACKBONE, AreaId, Scope
 from lsa.instance import LsaKey
-from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
-from lsa.routing.seat import AreaSettings, Attachment
+from lsa.routing.local import AreaSettings, Attachment
 from lsa.routing.spf import Tree
 from lsa.routing.table import OspfRoute, RouteType, nearer
-from lsa.routing.topology import build_topology
+from lsa.v2.bodies import INFINITY
+from lsa.v2.graph import AreaGraph, GraphChanges, Vertex
+from lsa.v2.topology import build_topology
 from pathcalc.topology import RouterId, Topology
 
 _INTRA_AREA = RouteType.INTRA_AREA

@@ -12,7 +12,7 @@ from lsa.database import BACKBONE, AreaId, Database
 from lsa.routing.area import Area
 from lsa.routing.changes import report
 from lsa.routing.externals import Externals, is_preferred, through
-from lsa.routing.seat import Seat
+from lsa.routing.local import Seat
 from lsa.routing.summaries import ActiveRanges, Summaries, active_ranges, summarize
 from lsa.routing.table import (
     Change,

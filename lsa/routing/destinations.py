@@ -11,11 +11,11 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from fib.entries import Prefix, holds
-from lsa.bodies import INFINITY, LinkType
 from lsa.database import BACKBONE
 from lsa.routing.area import Area
 from lsa.routing.distances import Distances
 from lsa.routing.table import Offer, prefixes_holding
+from lsa.v2.bodies import INFINITY, LinkType
 from pathcalc.topology import Destination, RouterId
 
 Exits: TypeAlias = dict[RouterId, int]

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 from fib.entries import Address, NextHop, Prefix
-from lsa.bodies import INFINITY, masked_prefix
 from lsa.database import BACKBONE, Scope
 from lsa.instance import HEADER_SIZE, Lsa, LsaKey, LsaType
 from lsa.routing.martians import is_martian
 from lsa.routing.table import ExternalGroup, Offer, OspfRoute, RouteType
+from lsa.v2.bodies import INFINITY, masked_prefix
 from pathcalc.topology import RouterId
 
 Gateway: TypeAlias = tuple[RouterId, Address]

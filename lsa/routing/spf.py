@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 
 from fib.entries import NextHop
-from lsa.bodies import LinkType, RouterLink
-from lsa.routing.graph import AreaGraph, Vertex
-from lsa.routing.own_links import pair_links
-from lsa.routing.seat import Attachment
+from lsa.routing.local import Attachment
+from lsa.v2.bodies import LinkType, RouterLink
+from lsa.v2.graph import AreaGraph, Vertex
+from lsa.v2.own_links import pair_links
 from pathcalc.topology import RouterId
 
 

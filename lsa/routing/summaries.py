@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from fib.entries import Prefix, covers
-from lsa.bodies import INFINITY
 from lsa.database import BACKBONE, AreaId
-from lsa.routing.seat import AreaRange, Seat
+from lsa.routing.local import AreaRange, Seat
 from lsa.routing.table import OspfRoute, RouteType
+from lsa.v2.bodies import INFINITY
 from pathcalc.topology import RouterId
 
 DEFAULT_ROUTE: Prefix = 0

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fib.entries import IPV6, Address, NextHop, Prefix
-from lsa.bodies import ExternalLsa
 from lsa.database import AreaId
+from lsa.v2.bodies import ExternalLsa
 from pathcalc.topology import RouterId
 
 

@@ -9,11 +9,11 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 from fib.entries import NextHop, Prefix
-from lsa.bodies import LinkType
 from lsa.database import BACKBONE
 from lsa.routing.area import Area
 from lsa.routing.destinations import Destinations, NoPaths
 from lsa.routing.table import ExternalGroup, RoutingTable
+from lsa.v2.bodies import LinkType
 from pathcalc.topology import Destination, Link, RouterId, Topology
 
 

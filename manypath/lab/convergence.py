@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from manypath.errors import UserError
 from manypath.lab import lans
 from manypath.lab.model import Role
+from manypath.lab.progress import bird, frr, native
+from manypath.lab.progress.common import LsaKey, Survey
+from manypath.lab.progress.retries import retries
 from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
-from manypath.lab.surveys import bird, frr, native
-from manypath.lab.surveys.common import LsaKey, Survey
-from manypath.lab.surveys.retries import retries
 
 TIMEOUT = 300.0
 PATIENCE = 60.0  # longer than OSPF's default wait for a designated router

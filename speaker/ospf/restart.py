@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from fib.entries import format_address
-from lsa.bodies import LinkType, RouterLink
 from lsa.database import Scope
 from lsa.instance import OPTION_OPAQUE, Lsa, LsaType, make_key
-from lsa.opaque import Grace, OpaqueType, opaque_id
+from lsa.v2.bodies import LinkType, RouterLink
+from lsa.v2.opaque import Grace, OpaqueType, opaque_id
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
 from speaker.ospf.interface.state_machine import Interface

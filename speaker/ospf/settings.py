@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from fib.entries import Address
 from lsa.database import BACKBONE, AreaId
-from lsa.opaque import RouterInformation
-from lsa.routing.seat import AreaSettings
+from lsa.routing.local import AreaSettings
+from lsa.v2.opaque import RouterInformation
 from pathcalc.topology import RouterId
 from speaker.ospf.v2.authentication import Authentication
 

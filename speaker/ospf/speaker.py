@@ -11,7 +11,7 @@ from fib import entries
 from fib.entries import Address, Prefix, holds
 from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
-from lsa.routing.seat import Seat
+from lsa.routing.local import Seat
 from lsa.routing.summaries import Summaries
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.interface import reception

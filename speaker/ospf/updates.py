@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from lsa.bodies import MalformedLsa
 from lsa.checksum import checksum_holds
 from lsa.instance import HEADER_SIZE, MAX_SEQUENCE, Lsa, LsaKey, LsaType
+from lsa.v2.bodies import MalformedLsa
 from speaker.ospf.clock import Timer
 from speaker.ospf.states import InterfaceState, State
 

@@ -3,7 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fib.entries import parse_address, parse_prefix
-from lsa.bodies import (
+from lsa.checksum import checksum_holds, with_checksum
+from lsa.database import Scope
+from lsa.instance import MAX_AGE, MAX_SEQUENCE, OPTION_MULTIPATH, Lsa, LsaType, make_key
+from lsa.origination import assign_ids
+from lsa.v2.bodies import (
     ExternalLsa,
     MalformedLsa,
     NetworkLsa,
@@ -13,10 +17,6 @@ from lsa.bodies import (
     mask_of,
     masked_prefix,
 )
-from lsa.checksum import checksum_holds, with_checksum
-from lsa.database import Scope
-from lsa.instance import MAX_AGE, MAX_SEQUENCE, OPTION_MULTIPATH, Lsa, LsaType, make_key
-from lsa.origination import assign_ids
 
 WORD = st.integers(0, 0xFFFFFFFF)
 METRIC = st.integers(0, 0xFFFFFF)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from fib.entries import format_address
-from lsa.opaque import RouterInformation
+from lsa.v2.opaque import RouterInformation
 from manypath.config.model import Config
 from manypath.router.service import Json
 from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from fib.entries import format_address, format_prefix
-from lsa.bodies import LinkType, RouterLink, masked_prefix
 from lsa.database import AreaId, Scope
 from lsa.instance import Lsa, LsaType
-from lsa.opaque import Grace, OpaqueType, RouterInformation, TeLink
+from lsa.v2.bodies import LinkType, RouterLink, masked_prefix
+from lsa.v2.opaque import Grace, OpaqueType, RouterInformation, TeLink
 from manypath.errors import UserError
 from manypath.router.service import Json
 from pathcalc.topology import Algorithm

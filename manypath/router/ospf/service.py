@@ -8,9 +8,9 @@ from typing import Any
 from fib.entries import Prefix
 from fib.host.picture import HostChanges
 from lsa.database import AreaId
-from lsa.opaque import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import OspfRoute
+from lsa.v2.opaque import RouterInformation
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
 from manypath.router.bfd.clients import BfdPeer

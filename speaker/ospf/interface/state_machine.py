@@ -5,7 +5,7 @@ import math
 from fib.entries import Address
 from lsa.database import Scope
 from lsa.instance import OPTION_EXTERNAL, Lsa, LsaKey, LsaType
-from lsa.opaque import OpaqueType
+from lsa.v2.opaque import OpaqueType
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
 from speaker.ospf.flooding import Domain

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from lsa.instance import Lsa, LsaKey, LsaType, split_key
-from lsa.opaque import Grace
+from lsa.v2.opaque import Grace
 from speaker.ospf.clock import Timer
 from speaker.ospf.packets import Hello
 from speaker.ospf.states import State

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from fib.entries import IPV6, Address, Interface, InterfaceAddress, Prefix, holds, parse_prefix
-from lsa.bodies import mask_of
+from lsa.v2.bodies import mask_of
 from pathcalc.topology import RouterId
 from speaker.ospf.settings import InterfaceSettings
 

@@ -3,7 +3,12 @@
 from collections.abc import Iterator
 
 from fib.entries import Prefix, make_prefix, split_prefix
-from lsa.bodies import (
+from lsa.database import AreaId
+from lsa.instance import OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
+from lsa.origination import assign_ids
+from lsa.routing.local import Attachment
+from lsa.routing.summaries import Summaries
+from lsa.v2.bodies import (
     MAX_LINK_METRIC,
     LinkType,
     NetworkLsa,
@@ -12,12 +17,7 @@ from lsa.bodies import (
     SummaryLsa,
     mask_of,
 )
-from lsa.database import AreaId
-from lsa.instance import OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
-from lsa.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id
-from lsa.origination import assign_ids
-from lsa.routing.seat import Attachment
-from lsa.routing.summaries import Summaries
+from lsa.v2.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id
 from speaker.ospf.flooding import Domain
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.settings import Settings

@@ -5,8 +5,8 @@ import socket
 import pytest
 
 from fib.entries import parse_address
-from lsa.bodies import ExternalLsa
 from lsa.instance import MAX_SEQUENCE, Lsa, LsaType, make_key
+from lsa.v2.bodies import ExternalLsa
 from speaker.ospf.packets import Update
 from speaker.ospf.v2.authentication import Authentication
 from tests.labs.harness import wait_for

@@ -1,7 +1,13 @@
 """Runs a described network in memory: one database and calculator a router, and no flooding."""
 
 from fib.entries import split_prefix
-from lsa.bodies import (
+from lsa.database import Database, Scope
+from lsa.instance import Lsa, LsaType, make_key
+from lsa.routing.calculator import Calculator
+from lsa.routing.local import AreaRange, AreaSettings, Attachment, Seat
+from lsa.routing.sorter import Sorter
+from lsa.routing.summaries import Summaries
+from lsa.v2.bodies import (
     ExternalLsa,
     LinkType,
     NetworkLsa,
@@ -10,12 +16,6 @@ from lsa.bodies import (
     SummaryLsa,
     mask_of,
 )
-from lsa.database import Database, Scope
-from lsa.instance import Lsa, LsaType, make_key
-from lsa.routing.calculator import Calculator
-from lsa.routing.seat import AreaRange, AreaSettings, Attachment, Seat
-from lsa.routing.sorter import Sorter
-from lsa.routing.summaries import Summaries
 from tests.lsa.routing.reference import Reference
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import pytest
 
 from fib.entries import NextHop, parse_address, parse_prefix
-from lsa.bodies import ExternalLsa, LinkType, NetworkLsa, RouterLink, mask_of
 from lsa.instance import OPTION_MULTIPATH, Lsa, LsaType, make_key
-from lsa.opaque import OpaqueType, TeLink, opaque_id
 from lsa.routing.area import Area
 from lsa.routing.destinations import NoPaths
 from lsa.routing.externals import Externals
 from lsa.routing.table import RouteType
+from lsa.v2.bodies import ExternalLsa, LinkType, NetworkLsa, RouterLink, mask_of
+from lsa.v2.opaque import OpaqueType, TeLink, opaque_id
 from pathcalc.topology import Algorithm, Destination, Router
 from tests.lsa.routing.memory import Simulation, router_lsa, seat_of
 from tests.lsa.routing.networks import External, Network

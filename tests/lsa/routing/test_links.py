@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from lsa.bodies import LinkType
 from lsa.instance import Lsa, LsaType, make_key
-from lsa.opaque import OpaqueType, TeLink, opaque_id
+from lsa.v2.bodies import LinkType
+from lsa.v2.opaque import OpaqueType, TeLink, opaque_id
 from pathcalc.hops.schemes import Mode, Settings
 from pathcalc.topology import Destination
 from tests.lsa.routing.memory import Simulation, seat_of

@@ -3,8 +3,8 @@
 import pytest
 
 from fib.entries import parse_address, parse_prefix
-from lsa.bodies import SummaryLsa, mask_of
 from lsa.instance import Lsa, LsaType, make_key
+from lsa.v2.bodies import SummaryLsa, mask_of
 from tests.lsa.routing.memory import Simulation
 from tests.lsa.routing.networks import External
 from tests.lsa.routing.test_cases import FAR, network_of, recalculate

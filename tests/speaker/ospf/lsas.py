@@ -1,8 +1,8 @@
 """LSAs for tests to flood."""
 
 from fib.entries import make_prefix
-from lsa.bodies import ExternalLsa
 from lsa.instance import Lsa, LsaType, make_key
+from lsa.v2.bodies import ExternalLsa
 from speaker.ospf.settings import External
 from tests.speaker.ospf.network import router_id
 

@@ -3,9 +3,9 @@
 import pytest
 
 from fib.entries import make_prefix, parse_prefix
-from lsa.bodies import ExternalLsa, LinkType, NetworkLsa, RouterLsa
 from lsa.instance import INITIAL_SEQUENCE, MAX_SEQUENCE, Lsa, LsaType, make_key
-from lsa.routing.seat import AreaRange, AreaSettings
+from lsa.routing.local import AreaRange, AreaSettings
+from lsa.v2.bodies import ExternalLsa, LinkType, NetworkLsa, RouterLsa
 from manypath.router.ospf import health
 from speaker.ospf.packets import Update
 from speaker.ospf.settings import External, Timers

@@ -3,8 +3,8 @@
 import pytest
 
 from fib.entries import InterfaceAddress
-from lsa.bodies import RouterLsa
 from lsa.instance import Lsa, LsaType, make_key
+from lsa.v2.bodies import RouterLsa
 from manypath.router.ospf import health
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Hello
 from speaker.ospf.states import State

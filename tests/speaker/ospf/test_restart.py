@@ -3,7 +3,7 @@
 import pytest
 
 from fib.entries import InterfaceAddress, make_prefix, parse_address
-from lsa.opaque import RouterInformation
+from lsa.v2.opaque import RouterInformation
 from speaker.ospf.packets import Acknowledgment, Hello, Update
 from speaker.ospf.restart import GracePeriod
 from speaker.ospf.settings import External, Timers

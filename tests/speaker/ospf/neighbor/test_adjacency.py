@@ -5,10 +5,10 @@ import dataclasses
 import pytest
 
 from fib.entries import InterfaceAddress, NextHop, make_prefix, parse_address
-from lsa.bodies import LinkType
 from lsa.instance import OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
-from lsa.opaque import RouterInformation
-from lsa.routing.seat import AreaSettings
+from lsa.routing.local import AreaSettings
+from lsa.v2.bodies import LinkType
+from lsa.v2.opaque import RouterInformation
 from manypath.router.ospf import health, reports
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Description, Hello, Request, Update
 from speaker.ospf.settings import External

@@ -1,7 +1,7 @@
 import pytest
 
-from lsa.bodies import RouterLsa
 from lsa.instance import Lsa, LsaType, make_key
+from lsa.v2.bodies import RouterLsa
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Hello, Update
 from speaker.ospf.states import State
 from speaker.ospf.v2.authentication import DIGEST_SIZES, Authentication, Key

@@ -3,7 +3,7 @@
 import pytest
 
 from lsa.instance import LsaType
-from lsa.opaque import RouterInformation
+from lsa.v2.opaque import RouterInformation
 from tests.speaker.ospf.network import Network
 
 

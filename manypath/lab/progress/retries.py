@@ -4,7 +4,7 @@ import re
 
 from manypath.lab.model import Role
 from manypath.lab.node import RunningNode
-from manypath.lab.surveys import bird, frr
+from manypath.lab.progress import bird, frr
 
 _FRR_TIMERS = "nextConnectTimerDueInMsecs", "nextStartTimerDueInMsecs"
 _BIRD_CONNECT_RETRY = 120.0  # its default; it does not show this timer

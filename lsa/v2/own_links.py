@@ -7,8 +7,8 @@ narrows the choice, and the cost decides among parallel links.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from lsa.bodies import LinkType, RouterLink
-from lsa.routing.seat import Attachment
+from lsa.routing.local import Attachment
+from lsa.v2.bodies import LinkType, RouterLink
 
 
 def pair_links(

@@ -3,10 +3,10 @@
 from bisect import insort
 from collections.abc import Collection, Iterable, Iterator
 
-from lsa.bodies import MAX_LINK_METRIC, LinkType, RouterLink, RouterLsa
-from lsa.opaque import TeLink
-from lsa.routing.drained import drained_links
-from lsa.routing.graph import AreaGraph, Vertex
+from lsa.v2.bodies import MAX_LINK_METRIC, LinkType, RouterLink, RouterLsa
+from lsa.v2.drained import drained_links
+from lsa.v2.graph import AreaGraph, Vertex
+from lsa.v2.opaque import TeLink
 from pathcalc.topology import Link, Router, RouterId, Topology
 
 

@@ -1,8 +1,8 @@
 """Finds the links that an operator has costed out, at either end (RFC 5286 3.5)."""
 
 from fib.entries import holds
-from lsa.bodies import MAX_LINK_METRIC, LinkType
-from lsa.routing.graph import AreaGraph
+from lsa.v2.bodies import MAX_LINK_METRIC, LinkType
+from lsa.v2.graph import AreaGraph
 from pathcalc.topology import Link
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import TypeAlias, TypeVar
 
 from fib.entries import Address, Prefix
-from lsa.bodies import INFINITY, LinkType, RouterLsa, masked_prefix
 from lsa.database import Scope
 from lsa.instance import Lsa, LsaKey, LsaType, split_key
 from lsa.routing.martians import is_martian
+from lsa.v2.bodies import INFINITY, LinkType, RouterLsa, masked_prefix
 from pathcalc.topology import RouterId
 
 Vertex: TypeAlias = int

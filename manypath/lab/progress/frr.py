@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from manypath.lab.node import Daemon, RunningNode
+from manypath.lab.progress.common import Survey, converse
 from manypath.lab.software import FRR_SOCKETS
-from manypath.lab.surveys.common import Survey, converse
 
 
 def show(node: RunningNode, daemon: str, subject: str) -> Any:

@@ -3,8 +3,8 @@
 import re
 
 from manypath.lab.node import RunningNode
+from manypath.lab.progress.common import Survey, converse
 from manypath.lab.software import BIRD_SOCKET
-from manypath.lab.surveys.common import Survey, converse
 
 _LAST_LINE = re.compile(rb"\n[089]\d{3} [^\n]*\n\Z")
 _QUAD = r"\d+\.\d+\.\d+\.\d+"

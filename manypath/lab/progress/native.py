@@ -1,7 +1,7 @@
 """Asks manypath how far it has come."""
 
 from manypath.lab.node import RunningNode
-from manypath.lab.surveys.common import Survey
+from manypath.lab.progress.common import Survey
 
 _LSA_TYPES = {"router": 1, "network": 2}
 
