@@ -13,7 +13,7 @@ import time
 from functools import partial
 from itertools import pairwise
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import OURS, Sample, Target, compare
 from tests.labs.harness import Net, wait_for
 

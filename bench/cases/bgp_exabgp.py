@@ -8,8 +8,8 @@ leaves the decoding of UPDATEs to the router, so that work counts against us.
 from collections.abc import Iterator
 from pathlib import Path
 
-from bench.bgp_feed import FEEDERS, internet
-from bench.bgp_lab import Router, router
+from bench.bgp.feed import FEEDERS, internet
+from bench.bgp.lab import Router, router
 from bench.measure import OURS, Comparison, Sample, Target, compare, cpu_seconds, peak_megabytes
 
 

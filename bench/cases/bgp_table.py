@@ -14,8 +14,8 @@ paths in the kernel, and with a path through them at a third neighbour.
 from collections.abc import Iterator
 from functools import partial
 
-from bench.bgp_feed import FEEDERS, Table, internet
-from bench.bgp_lab import router
+from bench.bgp.feed import FEEDERS, Table, internet
+from bench.bgp.lab import router
 from bench.measure import OURS, Comparison, Sample, Target, compare, cpu_seconds, peak_megabytes
 
 

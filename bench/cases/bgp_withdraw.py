@@ -13,9 +13,9 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from bench import bgp_kernel
-from bench.bgp_feed import FEEDERS, Table, internet
-from bench.bgp_lab import router
+from bench.bgp import kernel as bgp_kernel
+from bench.bgp.feed import FEEDERS, Table, internet
+from bench.bgp.lab import router
 from bench.measure import OURS, Comparison, Sample, Target, compare, cpu_seconds
 
 WATCHED = 1000  # addresses, of which about half are routed through the neighbour that dies

@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import OURS, Sample, Target, compare
 from tests.labs.harness import Net
 

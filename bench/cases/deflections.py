@@ -6,8 +6,8 @@ the graph's arrays; scipy is handed its matrix. Six sets are checked against the
 
 from collections.abc import Iterator
 
-from bench.maps import all_pairs, every_router, sprint, with_memory
 from bench.measure import OURS, Comparison, Target, compare
+from bench.offline.maps import all_pairs, every_router, sprint, with_memory
 from pathcalc.graph import Graph
 from pathcalc.hops.deflection import DeflectionTable, deflection_table
 from pathcalc.hops.neighbor_costs import Sinks, Vicinity

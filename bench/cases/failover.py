@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import OURS, Comparison, Sample, Target, compare
 from tests.labs.harness import LiveLab, Net
 

@@ -19,8 +19,8 @@ import contextlib
 import shutil
 from functools import partial
 
-from bench import forwarding_traffic as traffic
-from bench.live import require_labs
+from bench.live import traffic
+from bench.live.machine import require_labs
 from bench.measure import Target, Unavailable, compare
 from tests.labs.harness import Net, wait_for
 

@@ -5,7 +5,7 @@ import threading
 import time
 from functools import partial
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import OURS, Sample, Target, compare
 from tests.labs.harness import Net, wait_for
 

@@ -9,7 +9,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import OURS, Sample, Target, compare, family
 from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config, wait_for
 

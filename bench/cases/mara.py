@@ -7,8 +7,8 @@ checked against the tests' reference. Memory is the peak that tracemalloc sees.
 import itertools
 from collections.abc import Iterator
 
-from bench.maps import all_pairs, every_router, sprint, with_memory
 from bench.measure import OURS, Comparison, Sample, Target, compare
+from bench.offline.maps import all_pairs, every_router, sprint, with_memory
 from pathcalc.graph import Flags, Graph
 from pathcalc.hops.multipath import next_hop_arcs
 from pathcalc.hops.schemes import Mode

@@ -10,8 +10,8 @@ import contextlib
 from functools import partial
 
 from bench.measure import Sample, Target, compare
-from bench.ospf_lab import SIDES, router
-from bench.ospf_network import Area
+from bench.ospf.lab import SIDES, router
+from bench.ospf.network import Area
 
 CHANGES = {
     "one link's cost changes": Area.change_a_link,

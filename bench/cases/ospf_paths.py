@@ -9,10 +9,10 @@ from functools import partial
 
 import networkx
 
-from bench import witness
+from bench.live import witness
 from bench.measure import OURS, Sample, Target, compare, peak_megabytes
-from bench.ospf_lab import PATIENCE, router
-from bench.ospf_network import GATES, Area
+from bench.ospf.lab import PATIENCE, router
+from bench.ospf.network import GATES, Area
 from fib.entries import format_address
 from tests.labs.harness import wait_for
 

@@ -9,8 +9,8 @@ alternates, which the others do not compute. Every route is checked against netw
 from functools import partial
 
 from bench.measure import Sample, Target, compare, peak_megabytes
-from bench.ospf_lab import SIDES, router
-from bench.ospf_network import Area
+from bench.ospf.lab import SIDES, router
+from bench.ospf.network import Area
 
 
 def run(scale, rounds):

@@ -15,8 +15,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bench.maps import every_router, mesh, sprint, with_memory
 from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare, timed
+from bench.offline.maps import every_router, mesh, sprint, with_memory
 from pathcalc.explicit.calculator import PathCalculator
 from pathcalc.explicit.offered import ExplicitPaths
 from pathcalc.garbage import without_collector

@@ -6,9 +6,9 @@ links to that of choosing by degree, and at random.
 
 from collections.abc import Iterator
 
-from bench.maps import SPRINT
 from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare
-from bench.offline import run_command
+from bench.offline.command import run_command
+from bench.offline.maps import SPRINT
 
 
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:

@@ -3,7 +3,7 @@
 import signal
 from functools import partial
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import OURS, Sample, Target, compare
 from tests.labs.harness import Net
 from tests.labs.router.flow import Flow

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare
-from bench.offline import run_command
+from bench.offline.command import run_command
 
 GRAPH = Path(__file__).resolve().parents[3] / "shared/data/caida/20110101.as-rel.txt.bz2"
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bench.live import require_labs
+from bench.live.machine import require_labs
 from bench.measure import Comparison, Sample, Target, compare
 from manypath.config.document import read_document
 from manypath.lab.draft import FILE_NAME, Draft, DraftNode, dump_yaml

@@ -8,12 +8,12 @@ import socket
 import time
 from pathlib import Path
 
-from bench import witness
-from bench.bgp_kernel import gateways_by_prefix
-from bench.live import require_labs
+from bench.bgp.kernel import gateways_by_prefix
+from bench.live import witness
+from bench.live.machine import require_labs
 from bench.measure import OURS, family
-from bench.ospf_feed import Feeder
-from bench.ospf_network import GATES, ROUTER_ID
+from bench.ospf.feed import Feeder
+from bench.ospf.network import GATES, ROUTER_ID
 from fib.entries import format_address
 from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config
 
@@ -109,7 +109,7 @@ def router(side, area, witnessed=False):
     """Yields as the neighbours start to speak."""
     require_labs()
     for package in _PACKAGES:  # as installing does, or each start would pay for it
-        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)
     ports = [Port(f"eth{n}", gate.cost, dead=40) for n, gate in enumerate(GATES, 1)]
     write = {OURS: manypath_config, "frr": frr_config, "bird": bird_config}[side]
     net = Net()

@@ -15,7 +15,7 @@ from manypath.study.readers import load
 from pathcalc.graph import Graph
 from pathcalc.topology import Destination, Link, Router, Topology
 
-SPRINT = Path(__file__).resolve().parents[2] / "shared/data/rocketfuel/1239/weights.intra"
+SPRINT = Path(__file__).resolve().parents[3] / "shared/data/rocketfuel/1239/weights.intra"
 
 
 def sprint(scale: float) -> Topology:

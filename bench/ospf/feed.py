@@ -8,7 +8,7 @@ import socket
 import threading
 import time
 
-from bench.ospf_network import ROUTER_ID
+from bench.ospf.network import ROUTER_ID
 from lsa.instance import HEADER_SIZE
 from lsa.v2.bodies import mask_of
 from speaker.ospf import packets

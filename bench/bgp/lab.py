@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
-from bench import witness
-from bench.bgp_feed import SINK, Neighbor, Session, Table
-from bench.bgp_kernel import gateways_by_prefix
-from bench.live import require_labs
+from bench.bgp.feed import SINK, Neighbor, Session, Table
+from bench.bgp.kernel import gateways_by_prefix
+from bench.live import witness
+from bench.live.machine import require_labs
 from bench.measure import OURS, cpu_seconds, family
 from fib.entries import Prefix
 from tests.labs.harness import LiveLab, Net, wait_for
