@@ -6,7 +6,7 @@ from functools import partial
 from bench.live.machine import require_labs
 from bench.measure import OURS, Sample, Target, compare
 from tests.labs.harness import Net
-from tests.labs.router.flow import Flow
+from tests.labs.harness.flow import Flow
 
 LINKS = "a b 1\nb z 1\na c 3\nc z 1"
 

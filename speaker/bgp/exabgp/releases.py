@@ -7,7 +7,7 @@ that nothing calls any more fails silently, and routes would then be lost or reo
 from importlib import metadata
 
 TESTED = ("5.0.15",)
-"""Add a release once `tests/labs/bgp_engines/` passes with it."""
+"""Add a release once `tests/labs/bgp/engines/` passes with it."""
 
 
 def complaint() -> str:

@@ -26,7 +26,7 @@ from tests.labs.bfd.triangle import (
     triangle,
 )
 from tests.labs.harness import wait_for
-from tests.labs.router.flow import Flow
+from tests.labs.harness.flow import Flow
 
 pytestmark = pytest.mark.lab
 

@@ -7,8 +7,8 @@ import pytest
 from bgpxm.explicit import e_path_id
 from fib.entries import parse_address
 from fib.label import Label, encode_label
-from tests.labs import bgp_net
-from tests.labs.bgp_net import BgpNet, bird_paths, expect, frr_paths, reconfigure, settle
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import BgpNet, bird_paths, expect, frr_paths, reconfigure, settle
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab

@@ -8,8 +8,8 @@ import pytest
 
 from bgpxm.explicit import e_path_id
 from fib.entries import parse_address
-from tests.labs import bgp_net
-from tests.labs.bgp_net import expect, settle
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import expect, settle
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab

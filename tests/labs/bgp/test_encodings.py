@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from tests.labs import bgp_net
-from tests.labs.bgp_legacy import run_gobgp
-from tests.labs.bgp_net import BgpNet, Session, bird_paths, expect, frr_paths, reconfigure
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.legacy import run_gobgp
+from tests.labs.bgp.net import BgpNet, Session, bird_paths, expect, frr_paths, reconfigure
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab

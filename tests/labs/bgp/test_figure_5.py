@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.labs import bgp_net
-from tests.labs.bgp_net import expect, flows_by_link, frr_paths, gateways, selected_paths, table_row
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import expect, flows_by_link, frr_paths, gateways, selected_paths, table_row
 
 pytestmark = pytest.mark.lab
 

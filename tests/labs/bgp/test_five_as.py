@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.labs import bgp_net
-from tests.labs.bgp_net import expect
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import expect
 
 pytestmark = pytest.mark.lab
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.labs import bgp_net
-from tests.labs.bgp_net import BgpNet, expect, flows_by_link, gateways, reconfigure, table_row
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import BgpNet, expect, flows_by_link, gateways, reconfigure, table_row
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab

@@ -4,8 +4,8 @@ import signal
 
 import pytest
 
-from tests.labs import bgp_net
-from tests.labs.bgp_net import (
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import (
     bird_paths,
     expect,
     flow,

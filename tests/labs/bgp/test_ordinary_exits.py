@@ -5,8 +5,8 @@ import socket
 
 import pytest
 
-from tests.labs import bgp_net
-from tests.labs.bgp_net import BgpNet, expect, flows_by_link, settle
+from tests.labs.bgp import net as bgp_net
+from tests.labs.bgp.net import BgpNet, expect, flows_by_link, settle
 
 pytestmark = pytest.mark.lab
 

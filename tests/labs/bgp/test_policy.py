@@ -4,7 +4,7 @@ import pytest
 
 from bgpxm.communities import LABEL_ONLY, RELATION
 from tests.bgpxm.test_patterns import HOPELESS
-from tests.labs.bgp_net import BgpNet, bird_paths, expect, gateways, reconfigure, table_row
+from tests.labs.bgp.net import BgpNet, bird_paths, expect, gateways, reconfigure, table_row
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from tests.bgpxm import mrt, reference
-from tests.labs.bgp_legacy import run_gobgp
-from tests.labs.bgp_net import ENGINES, BgpNet, Session, expect
+from tests.labs.bgp.legacy import run_gobgp
+from tests.labs.bgp.net import ENGINES, BgpNet, Session, expect
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab

@@ -8,7 +8,7 @@ import pytest
 
 from manypath.lab.node import HOME
 from tests.labs.harness import Net, wait_for
-from tests.labs.router.flow import Flow
+from tests.labs.harness.flow import Flow
 
 pytestmark = pytest.mark.lab
 

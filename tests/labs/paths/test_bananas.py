@@ -8,7 +8,7 @@ import manypath
 from fib.label import Kind
 from fib.readback import read_tables
 from tests.labs.harness import Net, start, wait_for
-from tests.labs.paths.wiretap import Wiretap
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from tests.labs.harness import wait_for
+from tests.labs.harness.flow import Flow
 from tests.labs.router.detour import ID, await_paths, network, offered, settle, steer, way
-from tests.labs.router.flow import Flow
 
 pytestmark = pytest.mark.lab
 

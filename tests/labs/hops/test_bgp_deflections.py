@@ -6,9 +6,9 @@ import pytest
 
 import manypath
 from fib.label import tag_label
-from tests.labs.bgp_net import BgpNet, gateways, reconfigure, selected_paths
+from tests.labs.bgp.net import BgpNet, gateways, reconfigure, selected_paths
 from tests.labs.harness import wait_for
-from tests.labs.paths.wiretap import Wiretap
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from tests.labs.harness import Net, wait_for
-from tests.labs.paths.wiretap import Wiretap
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 

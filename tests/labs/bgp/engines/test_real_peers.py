@@ -8,8 +8,8 @@ from bgpxm.attributes import Attributes
 from fib.entries import format_prefix, parse_address, parse_prefix
 from speaker.bgp.events import Down, EndOfRib, Refresh, Update
 from speaker.bgp.neighbor import Family
-from tests.labs.bgp_engines.running import ENGINES, Running, network_namespace
-from tests.labs.bgp_engines.star import (
+from tests.labs.bgp.engines.running import ENGINES, Running, network_namespace
+from tests.labs.bgp.engines.star import (
     BIRD,
     FRR,
     GOBGP,

@@ -15,9 +15,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.labs.bgp_legacy import bird, frr
+from tests.labs.bgp.legacy import bird, frr
 from tests.labs.harness import Net, Port, manypath_config, start, wait_for
-from tests.labs.router.flow import Flow
+from tests.labs.harness.flow import Flow
 
 ENGINES = ["exabgp", "native"]
 each_engine = pytest.fixture(scope="module", params=ENGINES)

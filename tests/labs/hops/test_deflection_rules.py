@@ -6,7 +6,7 @@ import pytest
 
 import manypath
 from tests.labs.harness import Net, wait_for
-from tests.labs.paths.wiretap import Wiretap
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 

@@ -10,7 +10,7 @@ import pytest
 
 import manypath
 from tests.labs.harness import start
-from tests.labs.paths.wiretap import Wiretap
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 

@@ -16,7 +16,7 @@ from speaker.bgp.events import Down, EngineDied, Up, Update
 from speaker.bgp.exabgp import child
 from speaker.bgp.neighbor import Family, GracefulRestart
 from speaker.bgp.wire.message import NOTIFICATION
-from tests.labs.bgp_engines.scripted import deliver, join
+from tests.labs.bgp.engines.scripted import deliver, join
 from tests.speaker.bgp.samples import BOTH, NET, PLAIN, neighbor, prefixes
 from tests.waiting import wait_for
 
@@ -179,7 +179,7 @@ asyncio.run(main())
 
 
 def test_even_a_stuck_exabgp_dies_with_the_router(loopback):
-    root = Path(__file__).parents[3]
+    root = Path(__file__).parents[4]
     with subprocess.Popen(
         [sys.executable, "-c", ROUTER], stdout=subprocess.PIPE, cwd=root
     ) as router:

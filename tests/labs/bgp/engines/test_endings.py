@@ -16,7 +16,7 @@ from speaker.bgp.linger import MOST_LINGERING
 from speaker.bgp.neighbor import GracefulRestart
 from speaker.bgp.wire.message import KEEPALIVE, NOTIFICATION, OPEN, UPDATE, frame
 from speaker.bgp.wire.open import encode_open
-from tests.labs.bgp_engines.scripted import deliver, join
+from tests.labs.bgp.engines.scripted import deliver, join
 from tests.speaker.bgp.samples import BOTH, NET, PLAIN, neighbor, prefixes, raw_update
 from tests.waiting import wait_for
 

@@ -10,7 +10,7 @@ from speaker.bgp.neighbor import Family
 from speaker.bgp.wire.message import HEADER_SIZE, OPEN, UPDATE, MessageError
 from speaker.bgp.wire.open import encode_open
 from speaker.bgp.wire.update import decode_update, encode_end_of_rib, encode_update
-from tests.labs.bgp_engines.scripted import deliver, join
+from tests.labs.bgp.engines.scripted import deliver, join
 from tests.speaker.bgp.samples import HOP6, NET, NET6, PLAIN, RICH, mutate, neighbor
 from tests.waiting import wait_for
 

@@ -67,7 +67,7 @@ def test_a_distrusted_router_s_label_is_removed_and_the_packet_not_steered_again
 
 
 def test_the_documented_firewall_rule_drops_labels_at_a_legacy_edge(bed):
-    manual = (Path(__file__).parents[3] / "docs/forwarding.md").read_text()
+    manual = (Path(__file__).parents[4] / "docs/forwarding.md").read_text()
     commands = "\n".join(re.findall(r"^nft .*", manual, re.MULTILINE))
     offer_south(bed, rule(south(bed), ports=(9001, 9001)), rule(Forward(bed.hops("a", "c"))))
     bed.lab["c"].run("sh", "-ec", commands.replace("eth0", bed.lab.interface("c", "a")))

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.labs.harness import start, wait_for
-from tests.labs.routing.ways import crossings, has_way
+from tests.labs.ospf.routing.ways import crossings, has_way
 
 pytestmark = pytest.mark.lab
 

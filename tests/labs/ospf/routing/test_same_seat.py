@@ -10,7 +10,7 @@ import pytest
 
 from fib.entries import format_address, format_prefix
 from tests.labs.harness import wait_for
-from tests.labs.routing.deploy import build, name_of
+from tests.labs.ospf.routing.deploy import build, name_of
 from tests.lsa.routing.networks import random_network, transit_network
 
 pytestmark = pytest.mark.lab

@@ -12,8 +12,8 @@ import subprocess
 from dataclasses import replace
 
 from speaker.bgp.events import Down, EngineDied
-from tests.labs.bgp_engines.running import Running, network_namespace
-from tests.labs.bgp_engines.scripted import Scripted
+from tests.labs.bgp.engines.running import Running, network_namespace
+from tests.labs.bgp.engines.scripted import Scripted
 from tests.speaker.bgp.samples import neighbor
 from tests.waiting import wait_for
 

@@ -9,7 +9,7 @@ from speaker.bgp.events import Down, EndOfRib, Refresh, Update, Writable
 from speaker.bgp.neighbor import Family
 from speaker.bgp.wire.message import ROUTE_REFRESH, UPDATE
 from speaker.bgp.wire.update import encode_end_of_rib
-from tests.labs.bgp_engines.scripted import deliver, join
+from tests.labs.bgp.engines.scripted import deliver, join
 from tests.speaker.bgp import samples
 from tests.speaker.bgp.samples import BOTH, HOP6, NET, NET6, PLAIN, RICH, neighbor, raw_update
 from tests.waiting import wait_for

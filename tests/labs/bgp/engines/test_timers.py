@@ -8,7 +8,7 @@ import pytest
 
 from speaker.bgp.events import Down, Update
 from speaker.bgp.wire.message import KEEPALIVE, NOTIFICATION, frame
-from tests.labs.bgp_engines.scripted import join
+from tests.labs.bgp.engines.scripted import join
 from tests.speaker.bgp.samples import PLAIN, neighbor, prefixes
 from tests.waiting import wait_for
 

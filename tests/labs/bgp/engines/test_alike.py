@@ -12,7 +12,7 @@ from speaker.bgp.events import Down, Refresh, Up, Update
 from speaker.bgp.neighbor import Family, GracefulRestart
 from speaker.bgp.wire.message import KEEPALIVE, NOTIFICATION, OPEN, UPDATE, frame
 from speaker.bgp.wire.open import Open, encode_open
-from tests.labs.bgp_engines.scripted import deliver, join
+from tests.labs.bgp.engines.scripted import deliver, join
 from tests.speaker.bgp.samples import BOTH, HOP6, NET, NET6, PLAIN, raw_update
 from tests.waiting import wait_for
 

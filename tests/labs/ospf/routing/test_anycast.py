@@ -4,8 +4,8 @@ import pytest
 
 from fib.entries import format_address
 from tests.labs.harness import wait_for
-from tests.labs.routing.deploy import build
-from tests.labs.routing.ways import way
+from tests.labs.ospf.routing.deploy import build
+from tests.labs.ospf.routing.ways import way
 from tests.lsa.routing.networks import Network
 
 pytestmark = pytest.mark.lab

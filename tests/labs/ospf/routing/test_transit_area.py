@@ -10,7 +10,7 @@ m's links are LANs, as BIRD 2.0 finds no address for a virtual link's far end on
 import pytest
 
 from tests.labs.harness import Net, wait_for
-from tests.labs.routing.ways import has_way
+from tests.labs.ospf.routing.ways import has_way
 
 pytestmark = pytest.mark.lab
 

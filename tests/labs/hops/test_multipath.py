@@ -3,7 +3,7 @@
 import pytest
 
 from tests.labs.harness import Net, start, wait_for
-from tests.labs.paths.wiretap import Wiretap
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 

@@ -12,8 +12,8 @@ from fib.entries import format_prefix, parse_address
 from manypath.lab.software import BIRD_SOCKET, bird_config
 from speaker.bgp.events import Update
 from speaker.bgp.neighbor import Family
-from tests.labs.bgp_engines.running import ENGINES, Running, network_namespace
-from tests.labs.bgp_engines.star import (
+from tests.labs.bgp.engines.running import ENGINES, Running, network_namespace
+from tests.labs.bgp.engines.star import (
     BIRD,
     FRR,
     GOBGP,

@@ -2,9 +2,9 @@ import subprocess
 
 import pytest
 
-from tests.labs.bgp_engines.link import Link
-from tests.labs.bgp_engines.running import ENGINES, Running, network_namespace
-from tests.labs.bgp_engines.scripted import Scripted
+from tests.labs.bgp.engines.link import Link
+from tests.labs.bgp.engines.running import ENGINES, Running, network_namespace
+from tests.labs.bgp.engines.scripted import Scripted
 
 
 @pytest.fixture

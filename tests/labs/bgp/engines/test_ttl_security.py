@@ -11,8 +11,8 @@ from speaker.bgp.events import Up, Update
 from speaker.bgp.wire.message import OPEN
 from speaker.bgp.wire.open import encode_open
 from tests.labs.bfd.triangle import OURS, OURS_6, THEIRS, THEIRS_6, await_sessions, triangle
-from tests.labs.bgp_engines.running import ENGINES
-from tests.labs.bgp_engines.scripted import deliver, join
+from tests.labs.bgp.engines.running import ENGINES
+from tests.labs.bgp.engines.scripted import deliver, join
 from tests.speaker.bgp.samples import NET, PLAIN
 from tests.waiting import wait_for
 
