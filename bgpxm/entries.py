@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable
 from dataclasses import replace
 
 from bgpxm.prefixes import PrefixIndex, PrefixList
-from bgpxm.routes import Learnt, Route
+from bgpxm.routes import BgpRoute, Learnt
 from bgpxm.settings import Multipath, Settings
 from fib.entries import Prefix
 
@@ -18,7 +18,7 @@ class Entry:
         self,
         profile: "Profile",
         routes: tuple[Learnt, ...],
-        selected: tuple[Route, ...],
+        selected: tuple[BgpRoute, ...],
         checked: int,
     ) -> None:
         self.profile = profile

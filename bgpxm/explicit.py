@@ -17,7 +17,7 @@ from bgpxm.attributes import Attributes
 from bgpxm.communities import LabelOnly
 from bgpxm.entries import Entry
 from bgpxm.export import NextHopSelf, export
-from bgpxm.routes import Route
+from bgpxm.routes import BgpRoute
 from bgpxm.settings import Peer
 from fib.entries import Prefix
 
@@ -25,7 +25,7 @@ from fib.entries import Prefix
 class ExplicitPath(NamedTuple):
     ases: tuple[int, ...]  # from the next AS to the origin, without prepending
     path_id: int  # selects it in our AS
-    routes: list[Route]  # that follow it; the e-PathID takes the first
+    routes: list[BgpRoute]  # that follow it; the e-PathID takes the first
 
 
 class Rivals(NamedTuple):
@@ -34,7 +34,7 @@ class Rivals(NamedTuple):
     local: frozenset[Prefix] = frozenset()  # these beat any BGP route
     igp: frozenset[Prefix] = frozenset()  # these beat an internal one
 
-    def beat(self, prefix: Prefix, selected: Route) -> bool:
+    def beat(self, prefix: Prefix, selected: BgpRoute) -> bool:
         return prefix in self.local or (selected.peer.internal and prefix in self.igp)
 
 
@@ -53,7 +53,7 @@ def explicit_paths(asn: int, entry: Entry) -> list[ExplicitPath]:
     """The distinct AS paths to a prefix, best first. Those whose hashes collide are left out."""
     if entry.selected and not entry.selected[0].attributes.as_path:
         return [ExplicitPath((), e_path_id((asn,)), [entry.selected[0]])]
-    routes: dict[tuple[int, ...], list[Route]] = {}
+    routes: dict[tuple[int, ...], list[BgpRoute]] = {}
     for route in _followable(entry):
         routes.setdefault(without_prepending(route.attributes.as_path), []).append(route)
     paths = [
@@ -64,13 +64,13 @@ def explicit_paths(asn: int, entry: Entry) -> list[ExplicitPath]:
     return [path for path in paths if path.path_id and uses[path.path_id] == 1]
 
 
-def next_path_id(route: Route) -> int:
+def next_path_id(route: BgpRoute) -> int:
     """The e-PathID on a packet that leaves by this external route; 0 for none."""
     ases = without_prepending(route.attributes.as_path)
     return e_path_id(ases) if route.label_only and len(ases) > 1 else 0
 
 
-def exit_route(routes: Sequence[Route]) -> Route | None:
+def exit_route(routes: Sequence[BgpRoute]) -> BgpRoute | None:
     """The external route by which a stacked packet without an e-PathID leaves this router."""
     external = [route for route in _usable(routes) if not route.peer.internal]
     return min(external, key=lambda route: (bool(route.label_only), _merit(route)), default=None)
@@ -82,7 +82,7 @@ def label_only_routes(
     """The extra routes that a neighbour with explicit paths is offered, by ADD-PATH identifier."""
     offers: dict[int, Attributes] = {}
 
-    def offer(route: Route, kind: LabelOnly) -> None:
+    def offer(route: BgpRoute, kind: LabelOnly) -> None:
         path = route.attributes.as_path
         if len(offers) < peer.explicit_paths and not names(path, peer.asn):
             sent = export(asn, peer, next_hop, [route], entry.profile.lists, label_only=kind)
@@ -101,11 +101,11 @@ def label_only_routes(
     return offers
 
 
-def _usable(routes: Sequence[Route]) -> list[Route]:
+def _usable(routes: Sequence[BgpRoute]) -> list[BgpRoute]:
     return [route for route in routes if route.gateway.reach and not (route.refusal or route.own)]
 
 
-def _followable(entry: Entry) -> list[Route]:
+def _followable(entry: Entry) -> list[BgpRoute]:
     """The routes that a labelled packet can be held to, best first.
 
     The plain route of a neighbour with explicit paths may be assembled. A legacy exit drops stacked
@@ -119,7 +119,7 @@ def _followable(entry: Entry) -> list[Route]:
         for route in inside
     )
 
-    def holds(route: Route) -> bool:
+    def holds(route: BgpRoute) -> bool:
         if route.label_only or route.peer.explicit_paths:
             return route.label_only is LabelOnly.PATH
         return not route.peer.internal or (unanimous and route in entry.selected)
@@ -128,10 +128,10 @@ def _followable(entry: Entry) -> list[Route]:
     return sorted(followable, key=_merit)
 
 
-def _directness(route: Route) -> int:
+def _directness(route: BgpRoute) -> int:
     """An exit takes its own link for a path that it has, since others stack toward it for that."""
     return 0 if not route.peer.internal else 1 if route.label_only else 2
 
 
-def _merit(route: Route) -> tuple[int, ...]:
+def _merit(route: BgpRoute) -> tuple[int, ...]:
     return -route.local_pref, *route.rank[:2], route.peer.internal, route.distance, *route.rank[2:]

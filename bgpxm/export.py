@@ -8,7 +8,7 @@ from bgpxm.attributes import NO_ADVERTISE, Attributes
 from bgpxm.communities import LABEL_ONLY, LIMIT_EXPORT, RELATION, Communities, LabelOnly
 from bgpxm.policy import ACCEPT_ALL, Outcome, Relation, evaluate
 from bgpxm.prefixes import PrefixList
-from bgpxm.routes import Route
+from bgpxm.routes import BgpRoute
 from bgpxm.settings import Peer
 from fib.entries import Address
 
@@ -24,7 +24,7 @@ def export(
     asn: int,
     peer: Peer,
     next_hop: NextHopSelf,
-    routes: Sequence[Route],
+    routes: Sequence[BgpRoute],
     lists: frozenset[PrefixList] = frozenset(),
     limiting: Communities = LIMIT_EXPORT,
     label_only: LabelOnly | None = None,
@@ -64,7 +64,7 @@ def export(
     )
 
 
-def barrier(peer: Peer, route: Route) -> str:
+def barrier(peer: Peer, route: BgpRoute) -> str:
     """What forbids the export whatever the rules say."""
     source, attributes = route.peer, route.attributes
     if source.address == peer.address:
@@ -86,7 +86,7 @@ def barrier(peer: Peer, route: Route) -> str:
 
 
 def _through_policy(
-    peer: Peer, routes: Sequence[Route], lists: frozenset[PrefixList], limiting: Communities
+    peer: Peer, routes: Sequence[BgpRoute], lists: frozenset[PrefixList], limiting: Communities
 ) -> Outcome | str:
     outcomes = []
     for route in routes:

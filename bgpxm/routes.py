@@ -1,6 +1,6 @@
 """A route, where it came from and where it leads.
 
-These are compared by identity: the table keeps one `Route` for all the prefixes that share it.
+These are compared by identity: the table keeps one `BgpRoute` for all the prefixes that share it.
 """
 
 from dataclasses import dataclass, field
@@ -56,7 +56,7 @@ class Gateway:
         self.via = Via(self.peer.address, self.peer.internal, self.address, self.link_local)
 
 
-class Route:
+class BgpRoute:
     __slots__ = (
         "attributes",
         "gateway",
@@ -131,7 +131,7 @@ class Route:
         return self.peer.internal and not (self.gateway.reach and self.gateway.reach.direct)
 
 
-class Learnt(Route):
+class Learnt(BgpRoute):
     """A route in the table, with what is needed to import it anew or to let it go."""
 
     __slots__ = ("key", "source", "uses")

@@ -10,7 +10,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from bgpxm.assembler import fitting
-from bgpxm.routes import Route
+from bgpxm.routes import BgpRoute
 from bgpxm.settings import Multipath
 
 _RANK = attrgetter("rank")
@@ -21,28 +21,28 @@ class Step(NamedTuple):
     name: str
     rule: int | None  # its number in the paper's table
     reason: str
-    keep: Callable[[list[Route], Multipath], list[Route]]
+    keep: Callable[[list[BgpRoute], Multipath], list[BgpRoute]]
 
 
-def _least(routes: list[Route], values: list[int]) -> list[Route]:
+def _least(routes: list[BgpRoute], values: list[int]) -> list[BgpRoute]:
     least = min(values)
     if values.count(least) == len(values):
         return routes
     return [route for route, value in zip(routes, values, strict=True) if value == least]
 
 
-def _own(routes: list[Route], _: Multipath) -> list[Route]:
+def _own(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     for route in routes:
         if not route.peer.address:
             return [route]
     return routes
 
 
-def _preferred(routes: list[Route], _: Multipath) -> list[Route]:
+def _preferred(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return _least(routes, [-route.local_pref for route in routes])
 
 
-def _short(routes: list[Route], multipath: Multipath) -> list[Route]:
+def _short(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     shortest = routes[0].rank[0]
     # A prefix of our own AS is never sought outside it.
     longest = shortest + multipath.ulmp if shortest and multipath.k > 1 else shortest
@@ -51,11 +51,11 @@ def _short(routes: list[Route], multipath: Multipath) -> list[Route]:
     return [route for route in routes if route.rank[0] <= longest]
 
 
-def _best_origin(routes: list[Route], _: Multipath) -> list[Route]:
+def _best_origin(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return _least(routes, [route.attributes.origin for route in routes])
 
 
-def _lowest_med(routes: list[Route], _: Multipath) -> list[Route]:
+def _lowest_med(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     for route in routes:
         if route.attributes.med:
             break
@@ -68,15 +68,15 @@ def _lowest_med(routes: list[Route], _: Multipath) -> list[Route]:
     return [route for route in routes if (route.attributes.med or 0) == lowest[route.neighbor_as]]
 
 
-def _external(routes: list[Route], _: Multipath) -> list[Route]:
+def _external(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return [route for route in routes if not route.peer.internal] or routes
 
 
-def _nearest(routes: list[Route], _: Multipath) -> list[Route]:
+def _nearest(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return _least(routes, [route.distance for route in routes])
 
 
-def _safe(routes: list[Route], multipath: Multipath) -> list[Route]:
+def _safe(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     """Drop a remote exit that the routers on the way, running plain BGP, would not head for."""
     for route in routes:
         if route.peer.internal:
@@ -93,15 +93,15 @@ def _safe(routes: list[Route], multipath: Multipath) -> list[Route]:
     return kept
 
 
-def _lowest_router_id(routes: list[Route], _: Multipath) -> list[Route]:
+def _lowest_router_id(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return _least(routes, [route.router_id for route in routes])
 
 
-def _least_reflected(routes: list[Route], _: Multipath) -> list[Route]:
+def _least_reflected(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return _least(routes, [route.rank[3] for route in routes])
 
 
-def _same_med(routes: list[Route], multipath: Multipath) -> list[Route]:
+def _same_med(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     first = routes[0]
     if first.peer.internal:
         return routes
@@ -112,7 +112,7 @@ def _same_med(routes: list[Route], multipath: Multipath) -> list[Route]:
     return [r for r in routes if r.attributes.med == med and r.neighbor_as == first.neighbor_as]
 
 
-def _same_scope(routes: list[Route], multipath: Multipath) -> list[Route]:
+def _same_scope(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     equal = multipath.equal_communities
     for route in routes:
         if equal.any_on(route.attributes):
@@ -121,21 +121,21 @@ def _same_scope(routes: list[Route], multipath: Multipath) -> list[Route]:
     return routes
 
 
-def _distinct_exits(routes: list[Route], _: Multipath) -> list[Route]:
+def _distinct_exits(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     """Two route reflectors give one exit twice, which must not fill two of the K places."""
     if not routes[0].peer.internal:
         return routes
-    exits: dict[tuple[int, int], Route] = {}
+    exits: dict[tuple[int, int], BgpRoute] = {}
     for route in routes:
         exits.setdefault((route.gateway.address, route.gateway.link_local), route)
     return list(exits.values())
 
 
-def _first_k(routes: list[Route], multipath: Multipath) -> list[Route]:
+def _first_k(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     return routes[: multipath.k]
 
 
-def _fitting(routes: list[Route], _: Multipath) -> list[Route]:
+def _fitting(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
     return routes[: fitting([route.attributes for route in routes])]
 
 
@@ -176,14 +176,14 @@ _K_BESTRO = (
 )
 
 
-def _eligible(routes: Iterable[Route]) -> list[Route]:
+def _eligible(routes: Iterable[BgpRoute]) -> list[BgpRoute]:
     """The routes that unlabelled traffic could take, in the order of rule 6."""
     usable = [r for r in routes if r.gateway.reach and not r.refusal and not r.label_only]
     usable.sort(key=_RANK)
     return usable
 
 
-def select(routes: Iterable[Route], multipath: Multipath) -> tuple[Route, ...]:
+def select(routes: Iterable[BgpRoute], multipath: Multipath) -> tuple[BgpRoute, ...]:
     """The routes to forward on, best first."""
     left = _eligible(routes)
     for step in _K_BESTRO if multipath.k > 1 else _PLAIN:
@@ -193,7 +193,7 @@ def select(routes: Iterable[Route], multipath: Multipath) -> tuple[Route, ...]:
     return tuple(left)
 
 
-def standby(routes: Iterable[Route], selected: tuple[Route, ...]) -> Route | None:
+def standby(routes: Iterable[BgpRoute], selected: tuple[BgpRoute, ...]) -> BgpRoute | None:
     """If all selected routes are from one neighbour, the route to turn to when it fails."""
     address = selected[0].peer.address
     if selected[-1].peer.address != address:
@@ -202,10 +202,10 @@ def standby(routes: Iterable[Route], selected: tuple[Route, ...]) -> Route | Non
     return others[0] if others else None
 
 
-def losers(routes: Iterable[Route], multipath: Multipath) -> dict[Route, Step]:
+def losers(routes: Iterable[BgpRoute], multipath: Multipath) -> dict[BgpRoute, Step]:
     """The step that removed each route that was eligible and is not selected."""
     left = _eligible(routes)
-    lost: dict[Route, Step] = {}
+    lost: dict[BgpRoute, Step] = {}
     for step in _K_BESTRO if multipath.k > 1 else _PLAIN:
         if len(left) < 2:
             break
@@ -215,7 +215,7 @@ def losers(routes: Iterable[Route], multipath: Multipath) -> dict[Route, Step]:
     return lost
 
 
-def contenders(routes: Iterable[Route]) -> list[Route]:
+def contenders(routes: Iterable[BgpRoute]) -> list[BgpRoute]:
     """The routes among which plain BGP lets each router of the AS take its nearest."""
     left = _eligible(routes)
     for step in _PLAIN_POLICY:

@@ -38,7 +38,7 @@ def carry_over(earlier: Graph, graph: Graph) -> dict[RouterId, Flags]:
     roots = [graph.nodes[router] for router in targets]
     tails = {tail for tail, _, _ in _arcs(earlier) ^ _arcs(graph)}
     try:
-        touched = _Mender(graph, table, roots).mend([graph.nodes[x] for x in tails & {*graph.ids}])
+        touched = _Repair(graph, table, roots).run([graph.nodes[x] for x in tails & {*graph.ids}])
     except _TooMuch:
         return {}
     graph.toward = dict(zip(roots, table, strict=True))
@@ -51,7 +51,7 @@ def _arcs(graph: Graph) -> set[tuple[RouterId, RouterId, float]]:
     return set(zip(*(column.tolist() for column in columns), strict=True))
 
 
-class _Mender:
+class _Repair:
     def __init__(self, graph: Graph, table: Floats, roots: list[Node]) -> None:
         self._graph = graph
         self._cells = table.reshape(-1)
@@ -62,7 +62,7 @@ class _Mender:
         self._upstream = graph.tails[by_head]
         self._upstream_starts = np.searchsorted(graph.heads[by_head], np.arange(graph.size + 1))
 
-    def mend(self, changed: list[Node]) -> Flags:
+    def run(self, changed: list[Node]) -> Flags:
         self._spend(len(self._roots) * len(changed))
         rows = np.arange(len(self._roots)) * self._graph.size
         self._spread(np.add.outer(rows, np.array(changed, np.intp)).ravel(), strike=True)

@@ -1,4 +1,4 @@
-"""One router under test, between the neighbours of `bgp_feed`."""
+"""One router under test, between the neighbours of `bench.bgp.feed`."""
 
 import contextlib
 import time

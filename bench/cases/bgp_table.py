@@ -1,7 +1,7 @@
 """A full table from each of two neighbours: select two routes, install them, pass them on.
 
 The table is made up, with the Internet's mix of prefix lengths, path lengths and communities; see
-`bgp_feed`. Both neighbours send at once, in different orders and as fast as the router reads.
+`bench.bgp.feed`. Both neighbours send at once, in different orders and as fast as the router reads.
 About half of the prefixes have two equally short paths, and so two next hops.
 
 `cpu_s` is user and system time, the kernel's work on routes included, from the first UPDATE until

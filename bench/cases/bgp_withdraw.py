@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from bench.bgp import kernel as bgp_kernel
+from bench.bgp import kernel
 from bench.bgp.feed import FEEDERS, Table, internet
 from bench.bgp.lab import router
 from bench.measure import OURS, Comparison, Sample, Target, compare, cpu_seconds
@@ -43,7 +43,7 @@ def _withdraw(side: str, table: Table) -> Sample:
     with router(side, FEEDERS) as under_test:
         under_test.load(table)
         watcher = under_test.lab["router"].spawn(
-            sys.executable, bgp_kernel.__file__, dying.address, surviving.address
+            sys.executable, kernel.__file__, dying.address, surviving.address
         )
         print(*(prefix >> 8 | 1 for prefix in watched), file=watcher.stdin, flush=True)
         if not int(watcher.stdout.readline()):

@@ -10,8 +10,8 @@ from bench.measure import OURS, Comparison, Target, compare
 from bench.offline.maps import all_pairs, every_router, sprint, with_memory
 from pathcalc.graph import Graph
 from pathcalc.hops.deflection import DeflectionTable, deflection_table
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Rule
 from tests.pathcalc.hops.reference import HopReference
 
@@ -33,7 +33,8 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
     def compute() -> DeflectionTable:
         fresh = Graph(topology)
         return deflection_table(
-            Vicinity(Reach(fresh, node), Sinks(fresh, destinations)), Rule.THREE
+            NeighborCosts(NeighborSpf(fresh, node), DestinationArrays(fresh, destinations)),
+            Rule.THREE,
         )
 
     def digest(table: DeflectionTable) -> list[set[int]]:

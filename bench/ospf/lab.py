@@ -1,4 +1,4 @@
-"""One router under test, joined by two links to the area of `ospf_network`."""
+"""One router under test, joined by two links to the area of `bench.ospf.network`."""
 
 import compileall
 import contextlib

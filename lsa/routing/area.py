@@ -34,16 +34,16 @@ class Area:
         if not self._loaded:
             keys = [key for lsas in scope.live.values() for key in lsas]
             self._loaded = True
-        reseated = attachments != self.tree.attachments
-        if not keys and not reseated:
+        reattached = attachments != self.tree.attachments
+        if not keys and not reattached:
             return None
         changes = GraphChanges()
         for key in keys:
             self.graph.apply(key, changes)
         changes.restated |= changes.prefixes
-        if reseated or changes.edges:
+        if reattached or changes.edges:
             self._regrow(attachments, changes)
-        if reseated or changes.topology:
+        if reattached or changes.topology:
             self.__dict__.pop("topology", None)
         return changes
 

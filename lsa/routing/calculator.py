@@ -12,7 +12,7 @@ from lsa.database import BACKBONE, AreaId, Database
 from lsa.routing.area import Area
 from lsa.routing.changes import report
 from lsa.routing.externals import Externals, is_preferred, through
-from lsa.routing.local import Seat
+from lsa.routing.local import LocalRouter
 from lsa.routing.summaries import ActiveRanges, Summaries, active_ranges, summarize
 from lsa.routing.table import (
     Change,
@@ -46,7 +46,7 @@ class Calculator:
         self.views: dict[AreaId, AreaView] = {}
         self.summaries: dict[AreaId, Summaries] = {}
         """What to originate, a stub area's default route included. Empty on an inner router."""
-        self._seat = Seat(0, {}, ())
+        self._local = LocalRouter(0, {}, ())
         self._areas: dict[AreaId, Area] = {}
         self._summary_areas: list[Area] = []
         self._transit_areas: list[Area] = []
@@ -55,10 +55,13 @@ class Calculator:
         self._ranges: ActiveRanges = {}
         self._externals = Externals(self.table.external)
 
-    def calculate(self, database: Database, seat: Seat) -> Update:
-        reconfigured = (seat.areas, seat.stub_router) != (self._seat.areas, self._seat.stub_router)
-        readdressed = seat.addresses is not self._seat.addresses
-        self._seat = seat
+    def calculate(self, database: Database, local: LocalRouter) -> Update:
+        reconfigured = (local.areas, local.stub_router) != (
+            self._local.areas,
+            self._local.stub_router,
+        )
+        readdressed = local.addresses is not self._local.addresses
+        self._local = local
         touched, stale, restated = self._update_areas(database)
         if self._update_role() or reconfigured:
             touched.update(self._areas)
@@ -92,7 +95,7 @@ class Calculator:
 
     def boundary_route(self, router: RouterId) -> OspfRoute | None:
         """The preferred route to an AS boundary router (RFC 2328 16.4, step 3)."""
-        if router == self._seat.router_id:
+        if router == self._local.router_id:
             return None
         routes = (self._boundary_route_in(area, router) for area in self._areas.values())
         return min(
@@ -117,23 +120,23 @@ class Calculator:
 
     def _update_areas(self, database: Database) -> tuple[set[AreaId], set[Prefix], set[Prefix]]:
         """The areas that changed, and the prefixes whose routes and destinations may have."""
-        seat = self._seat
+        local = self._local
         touched: set[AreaId] = set()
         stale: set[Prefix] = set()
         restated: set[Prefix] = set()
         previous, self._areas = self._areas, {}
         for area_id, scope in sorted(database.areas.items()):
-            if area_id not in seat.areas:
+            if area_id not in local.areas:
                 scope.take_changes()
                 continue
             if area_id in previous and previous[area_id].graph.scope is scope:
                 area = previous.pop(area_id)
             else:
-                area = Area(area_id, scope, seat.router_id)
+                area = Area(area_id, scope, local.router_id)
                 touched.add(area_id)
             self._areas[area_id] = area
-            area.settings = seat.areas[area_id]
-            if changes := area.update(tuple(x for x in seat.attachments if x.area == area_id)):
+            area.settings = local.areas[area_id]
+            if changes := area.update(tuple(x for x in local.attachments if x.area == area_id)):
                 touched.add(area_id)
                 stale |= changes.prefixes
                 restated |= changes.restated
@@ -170,12 +173,12 @@ class Calculator:
                 self._intra_area[prefix] = self._through_transit_areas(prefix, route)
             else:
                 self._intra_area.pop(prefix, None)
-        ranges = active_ranges(self._seat, self._intra_area) if self._border else {}
+        ranges = active_ranges(self._local, self._intra_area) if self._border else {}
         stale.update(held.prefix for _, held in (*ranges, *self._ranges))
         self._ranges = ranges
         # RFC 2328 11.1: without these, packets for a range's unused parts could circle.
         discards = {
-            held.prefix: OspfRoute(RouteType.DISCARD, area, cost, (), (self._seat.router_id,))
+            held.prefix: OspfRoute(RouteType.DISCARD, area, cost, (), (self._local.router_id,))
             for (area, held), cost in ranges.items()
             if held.advertise
         }
@@ -199,7 +202,7 @@ class Calculator:
         route = self.boundary_route(router)
         if route is None or not forwarding:
             return route
-        if forwarding in self._seat.addresses:
+        if forwarding in self._local.addresses:
             return None  # it would send us to ourselves
         for prefix in prefixes_holding(forwarding):
             if network := self.table.internal.get(prefix):
@@ -213,7 +216,7 @@ class Calculator:
             routers = {x: route for x in candidates if (route := self.boundary_route(x))}
             self.summaries = {
                 area.id: summarize(
-                    self._seat, area.id, area.transit, self.table.internal, routers, self._ranges
+                    self._local, area.id, area.transit, self.table.internal, routers, self._ranges
                 )
                 for area in self._areas.values()
                 if area.tree.attachments

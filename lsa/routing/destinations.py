@@ -14,7 +14,7 @@ from fib.entries import Prefix, holds
 from lsa.database import BACKBONE
 from lsa.routing.area import Area
 from lsa.routing.distances import Distances
-from lsa.routing.table import Offer, prefixes_holding
+from lsa.routing.table import Advertisement, prefixes_holding
 from lsa.v2.bodies import INFINITY, LinkType
 from pathcalc.topology import Destination, RouterId
 
@@ -55,7 +55,7 @@ class Destinations:
             for link in self._graph.routers[router.id].links
         )
         self._distances = Distances(area.topology)
-        self._externals: dict[tuple[Offer, ...], Destination | NoPaths] = {}
+        self._externals: dict[tuple[Advertisement, ...], Destination | NoPaths] = {}
         # Whether a stub router attracts traffic depends on every cost.
         costs = area.topology if self._stub_routers else None
         self.terms: Hashable = (
@@ -78,28 +78,30 @@ class Destinations:
             return NoPaths.BORDER_UNKNOWN
         return self._finish(way.exits, way.leavers, way.inside, way.exits if way.inside else ())
 
-    def external(self, offers: Sequence[Offer]) -> Destination | NoPaths:
+    def external(self, adverts: Sequence[Advertisement]) -> Destination | NoPaths:
         """Tags, and what all the metrics have in common, make no difference."""
-        live = [offer for offer in offers if offer.metric < INFINITY]
-        least = min((offer.metric for offer in live), default=0)
-        key = tuple(Offer(x.router, x.metric_type, x.metric - least, x.forwarding, 0) for x in live)
+        live = [advert for advert in adverts if advert.metric < INFINITY]
+        least = min((advert.metric for advert in live), default=0)
+        key = tuple(
+            Advertisement(x.router, x.metric_type, x.metric - least, x.forwarding, 0) for x in live
+        )
         if key not in self._externals:
             self._externals[key] = self._external(key)
         return self._externals[key]
 
-    def _external(self, offers: Sequence[Offer]) -> Destination | NoPaths:
-        usable = [(offer, way) for offer in offers if (way := self._to_gateway(offer))]
+    def _external(self, adverts: Sequence[Advertisement]) -> Destination | NoPaths:
+        usable = [(advert, way) for advert in adverts if (way := self._to_gateway(advert))]
         if not usable:
             return NoPaths.UNREACHABLE
-        top = min(_rank(offer) for offer, _ in usable)
-        rivals = [(offer, way) for offer, way in usable if _rank(offer) == top]
-        owners = {offer.router for offer, _ in usable if self._area.is_boundary(offer.router)}
+        top = min(_rank(advert) for advert, _ in usable)
+        rivals = [(advert, way) for advert, way in usable if _rank(advert) == top]
+        owners = {advert.router for advert, _ in usable if self._area.is_boundary(advert.router)}
         leavers = frozenset().union(*(way.leavers for _, way in rivals))
         certain = all(way.certain for _, way in rivals)
         if not self._backbone:
             # RFC 2328 16.4.1: paths inside this area win. A border router that also has one
             # through another area may like that as well, or less.
-            if inside := [(offer, way) for offer, way in rivals if way.inside]:
+            if inside := [(advert, way) for advert, way in rivals if way.inside]:
                 rivals, certain = inside, certain and leavers <= owners
             else:
                 certain = certain and leavers | owners >= self._borders
@@ -108,8 +110,8 @@ class Destinations:
         if not certain:
             return NoPaths.BORDER_UNKNOWN
         exits = _least(
-            (router, cost + (offer.metric if offer.metric_type == 1 else 0))
-            for offer, way in rivals
+            (router, cost + (advert.metric if advert.metric_type == 1 else 0))
+            for advert, way in rivals
             for router, cost in way.exits.items()
         )
         # A router on a forwarding address's network delivers only if that is its best route.
@@ -165,18 +167,18 @@ class Destinations:
         )
         return _Way(summaries, False, frozenset(summaries), not (self._backbone and ranged))
 
-    def _to_gateway(self, offer: Offer) -> _Way | None:
+    def _to_gateway(self, advert: Advertisement) -> _Way | None:
         if self._area.settings.stub:
             return None
-        summaries = _least(self._area.borders(self._graph.router_summaries.get(offer.router, {})))
-        inside = self._area.is_boundary(offer.router)
+        summaries = _least(self._area.borders(self._graph.router_summaries.get(advert.router, {})))
+        inside = self._area.is_boundary(advert.router)
         if not (inside or summaries):
             return None
-        if offer.forwarding:
+        if advert.forwarding:
             return next(
-                filter(None, map(self._to_network, prefixes_holding(offer.forwarding))), None
+                filter(None, map(self._to_network, prefixes_holding(advert.forwarding))), None
             )
-        return _Way({offer.router: 0} if inside else summaries, inside, frozenset(summaries))
+        return _Way({advert.router: 0} if inside else summaries, inside, frozenset(summaries))
 
     def _summaries(self, prefix: Prefix) -> Exits:
         summaries = self._graph.network_summaries.get(prefix)
@@ -195,9 +197,9 @@ class Destinations:
         )
 
 
-def _rank(offer: Offer) -> tuple[int, int]:
+def _rank(advert: Advertisement) -> tuple[int, int]:
     """What every router puts before distance: the metric's type, and a type 2 metric."""
-    return offer.metric_type, offer.metric if offer.metric_type == 2 else 0
+    return advert.metric_type, advert.metric if advert.metric_type == 2 else 0
 
 
 def _least(costs: Iterable[tuple[RouterId, int]]) -> Exits:

@@ -1,4 +1,4 @@
-"""AS-external routes (RFC 2328 16.4), worked out once for all prefixes with the same offers.
+"""AS-external routes (RFC 2328 16.4), worked out once for all prefixes advertised alike.
 
 Preferences are those of 16.4.1, with RFC1583Compatibility off, as FRR and BIRD have it by default.
 """
@@ -10,7 +10,7 @@ from fib.entries import Address, NextHop, Prefix
 from lsa.database import BACKBONE, Scope
 from lsa.instance import HEADER_SIZE, Lsa, LsaKey, LsaType
 from lsa.routing.martians import is_martian
-from lsa.routing.table import ExternalGroup, Offer, OspfRoute, RouteType
+from lsa.routing.table import Advertisement, ExternalGroup, OspfRoute, RouteType
 from lsa.v2.bodies import INFINITY, masked_prefix
 from pathcalc.topology import RouterId
 
@@ -33,7 +33,7 @@ def through(route: OspfRoute, forwarding: Address) -> OspfRoute:
 
 class Externals:
     def __init__(self, group_of: dict[Prefix, ExternalGroup]) -> None:
-        self.groups: dict[tuple[Offer, ...], ExternalGroup] = {}
+        self.groups: dict[tuple[Advertisement, ...], ExternalGroup] = {}
         self.martians: dict[LsaKey, Prefix] = {}  # the prefix, or the forwarding address
         self._group_of = group_of
         self._users: dict[Gateway, set[ExternalGroup]] = {}
@@ -51,7 +51,7 @@ class Externals:
         live, group_of = scope.live[LsaType.EXTERNAL], self._group_of
         before: dict[Prefix, OspfRoute | None] = {}
         left: set[ExternalGroup] = set()
-        parsed: dict[tuple[RouterId, bytes], tuple[int, tuple[Offer], Prefix]] = {}
+        parsed: dict[tuple[RouterId, bytes], tuple[int, tuple[Advertisement], Prefix]] = {}
         for key, old in changes.items():
             if key >> 64 != 5:  # an opaque LSA
                 continue
@@ -63,8 +63,8 @@ class Externals:
                     body = lsa.as_external()
                     gateway = body.forwarding << 8 | 32
                     martian = gateway if body.forwarding and is_martian(gateway) else 0
-                    parsed[content] = body.mask, (Offer.of(lsa.advertiser, body),), martian
-                mask, offers, martian = parsed[content]
+                    parsed[content] = body.mask, (Advertisement.of(lsa.advertiser, body),), martian
+                mask, adverts, martian = parsed[content]
                 prefix = masked_prefix(key >> 32 & 0xFFFFFFFF, mask)
                 if martian or is_martian(prefix):
                     if lsa is old:
@@ -78,11 +78,11 @@ class Externals:
                 if group:
                     group.prefixes.remove(prefix)
                     left.add(group)
-                    offers_now = _amend(group.offers, offers[0], add=lsa is not old)
+                    adverts_now = _amend(group.adverts, adverts[0], add=lsa is not old)
                 else:
-                    offers_now = offers
-                if offers_now:
-                    group = self.groups.get(offers_now) or self._create(offers_now)
+                    adverts_now = adverts
+                if adverts_now:
+                    group = self.groups.get(adverts_now) or self._create(adverts_now)
                     group.prefixes.add(prefix)
                     group_of[prefix] = group
         for group in left:
@@ -103,24 +103,24 @@ class Externals:
             self._routes[gateway] = route
         before = {}
         for group in stale:
-            route = self._select(group.offers)
+            route = self._select(group.adverts)
             if route != group.route:
                 before[group], group.route = group.route, route
         return before
 
-    def _select(self, offers: Iterable[Offer]) -> OspfRoute | None:
+    def _select(self, adverts: Iterable[Advertisement]) -> OspfRoute | None:
         best, best_rank = None, None
-        for offer in offers:
-            way = self._routes[offer.router, offer.forwarding]
-            if way is None or offer.metric >= INFINITY:
+        for advert in adverts:
+            way = self._routes[advert.router, advert.forwarding]
+            if way is None or advert.metric >= INFINITY:
                 continue
-            if offer.metric_type == 1:
-                kind, cost, type2_cost = RouteType.EXTERNAL_1, way.cost + offer.metric, 0
+            if advert.metric_type == 1:
+                kind, cost, type2_cost = RouteType.EXTERNAL_1, way.cost + advert.metric, 0
             else:
-                kind, cost, type2_cost = RouteType.EXTERNAL_2, way.cost, offer.metric
+                kind, cost, type2_cost = RouteType.EXTERNAL_2, way.cost, advert.metric
             rank = (kind, type2_cost, not is_preferred(way), cost)
             route = OspfRoute(
-                kind, way.area, cost, way.hops, (offer.router,), type2_cost, offer.tag
+                kind, way.area, cost, way.hops, (advert.router,), type2_cost, advert.tag
             )
             if best_rank is None or rank < best_rank:
                 best, best_rank = route, rank
@@ -128,26 +128,28 @@ class Externals:
                 best = best.merge(route)
         return best
 
-    def _create(self, offers: tuple[Offer, ...]) -> ExternalGroup:
-        group = self.groups[offers] = ExternalGroup(offers)
+    def _create(self, adverts: tuple[Advertisement, ...]) -> ExternalGroup:
+        group = self.groups[adverts] = ExternalGroup(adverts)
         self._fresh.add(group)
-        for offer in offers:
-            self._users.setdefault((offer.router, offer.forwarding), set()).add(group)
+        for advert in adverts:
+            self._users.setdefault((advert.router, advert.forwarding), set()).add(group)
         return group
 
     def _delete(self, group: ExternalGroup) -> None:
-        del self.groups[group.offers]
+        del self.groups[group.adverts]
         self._fresh.discard(group)
-        for gateway in {(offer.router, offer.forwarding) for offer in group.offers}:
+        for gateway in {(advert.router, advert.forwarding) for advert in group.adverts}:
             self._users[gateway].remove(group)
             if not self._users[gateway]:
                 del self._users[gateway]
                 self._routes.pop(gateway, None)
 
 
-def _amend(offers: tuple[Offer, ...], offer: Offer, add: bool) -> tuple[Offer, ...]:
-    """Equal offers are kept apart: two Link State IDs can name one prefix (RFC 2328 E)."""
+def _amend(
+    adverts: tuple[Advertisement, ...], advert: Advertisement, add: bool
+) -> tuple[Advertisement, ...]:
+    """Equal ones are kept apart: two Link State IDs can name one prefix (RFC 2328 E)."""
     if add:
-        return tuple(sorted((*offers, offer)))
-    place = offers.index(offer)
-    return offers[:place] + offers[place + 1 :]
+        return tuple(sorted((*adverts, advert)))
+    place = adverts.index(advert)
+    return adverts[:place] + adverts[place + 1 :]

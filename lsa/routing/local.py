@@ -41,7 +41,7 @@ class AreaSettings:
 
 
 @dataclass(frozen=True, slots=True)
-class Seat:
+class LocalRouter:
     router_id: RouterId
     areas: Mapping[AreaId, AreaSettings]
     attachments: tuple[Attachment, ...]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from fib.entries import Prefix, covers
 from lsa.database import BACKBONE, AreaId
-from lsa.routing.local import AreaRange, Seat
+from lsa.routing.local import AreaRange, LocalRouter
 from lsa.routing.table import OspfRoute, RouteType
 from lsa.v2.bodies import INFINITY
 from pathcalc.topology import RouterId
@@ -28,23 +28,23 @@ class Summaries:
     routers: dict[RouterId, int] = field(default_factory=dict)
 
 
-def find_range(seat: Seat, area: AreaId, prefix: Prefix) -> AreaRange | None:
-    holders = [x for x in seat.areas[area].ranges if covers(x.prefix, prefix)]
+def find_range(local: LocalRouter, area: AreaId, prefix: Prefix) -> AreaRange | None:
+    holders = [x for x in local.areas[area].ranges if covers(x.prefix, prefix)]
     return max(holders, key=lambda x: x.prefix & 0xFF, default=None)
 
 
-def active_ranges(seat: Seat, intra_area: Mapping[Prefix, OspfRoute]) -> ActiveRanges:
+def active_ranges(local: LocalRouter, intra_area: Mapping[Prefix, OspfRoute]) -> ActiveRanges:
     active: ActiveRanges = {}
-    if any(settings.ranges for settings in seat.areas.values()):
+    if any(settings.ranges for settings in local.areas.values()):
         for prefix, route in intra_area.items():
-            if held := find_range(seat, route.area, prefix):
+            if held := find_range(local, route.area, prefix):
                 dearest = max(route.cost, active.get((route.area, held), 0))
                 active[route.area, held] = dearest if held.cost is None else held.cost
     return active
 
 
 def summarize(
-    seat: Seat,
+    local: LocalRouter,
     area: AreaId,
     transit: bool,
     networks: Mapping[Prefix, OspfRoute],
@@ -52,11 +52,11 @@ def summarize(
     ranges: ActiveRanges,
 ) -> Summaries:
     """A `transit` area is told of the backbone's networks one by one, whatever its ranges."""
-    settings = seat.areas[area]
+    settings = local.areas[area]
     condensed = {
-        x for x, each in seat.areas.items() if each.ranges and (x != BACKBONE or not transit)
+        x for x, each in local.areas.items() if each.ranges and (x != BACKBONE or not transit)
     }
-    interfaces = {x.ifindex for x in seat.attachments if x.area == area}
+    interfaces = {x.ifindex for x in local.attachments if x.area == area}
 
     def crosses(route: OspfRoute) -> bool:
         if route.area == area or any(hop.ifindex in interfaces for hop in route.hops):
@@ -66,13 +66,13 @@ def summarize(
         return route.cost < INFINITY and (learned or route.type == RouteType.INTRA_AREA)
 
     def metric(cost: int) -> int:
-        return max(cost, STUB_ROUTER_METRIC) if seat.stub_router else cost
+        return max(cost, STUB_ROUTER_METRIC) if local.stub_router else cost
 
     result = Summaries()
     if settings.summaries or not settings.stub:
         for prefix, route in networks.items():
             ranged = route.type == RouteType.INTRA_AREA and route.area in condensed
-            if crosses(route) and not (ranged and find_range(seat, route.area, prefix)):
+            if crosses(route) and not (ranged and find_range(local, route.area, prefix)):
                 result.networks[prefix] = route.cost if route.connected else metric(route.cost)
         for (source, held), cost in ranges.items():
             if source != area and source in condensed and held.advertise and cost < INFINITY:

@@ -73,7 +73,7 @@ class Change(NamedTuple):
     new: OspfRoute | None
 
 
-class Offer(NamedTuple):
+class Advertisement(NamedTuple):
     """What one AS-external-LSA says, whatever its prefix."""
 
     router: RouterId
@@ -83,15 +83,15 @@ class Offer(NamedTuple):
     tag: int
 
     @classmethod
-    def of(cls, router: RouterId, body: ExternalLsa) -> "Offer":
+    def of(cls, router: RouterId, body: ExternalLsa) -> "Advertisement":
         return cls(router, body.metric_type, body.metric, body.forwarding, body.tag)
 
 
 @dataclass(slots=True, eq=False)
 class ExternalGroup:
-    """All prefixes with the same offers. Their route is worked out once."""
+    """All prefixes that are advertised alike. Their route is worked out once."""
 
-    offers: tuple[Offer, ...]  # sorted
+    adverts: tuple[Advertisement, ...]  # sorted
     prefixes: set[Prefix] = field(default_factory=set)
     route: OspfRoute | None = None
 

@@ -60,7 +60,7 @@ class AreaView:
         return destination
 
     def external(self, group: ExternalGroup) -> Destination | NoPaths:
-        return self._finder.external(group.offers)
+        return self._finder.external(group.adverts)
 
     @property
     def terms(self) -> Hashable:

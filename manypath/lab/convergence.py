@@ -15,7 +15,7 @@ from manypath.errors import UserError
 from manypath.lab import lans
 from manypath.lab.model import Role
 from manypath.lab.progress import bird, frr, native
-from manypath.lab.progress.common import LsaKey, Survey
+from manypath.lab.progress.common import LsaKey, Progress
 from manypath.lab.progress.retries import retries
 from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
@@ -26,7 +26,7 @@ _QUIET = 2.2  # BIRD calculates routes on a one-second tick, and FRR batches BGP
 _POLL = 0.4
 _ROUTED = 10.0  # after so long without news, a call would find the routes that it needs
 _CALL = 8.0  # from a retry timer's end to a session; BIRD first lets 5 s more pass
-_SURVEYS = {Role.FRR: frr.survey, Role.BIRD: bird.survey, Role.MANYPATH: native.survey}
+_PROGRESS = {Role.FRR: frr.progress, Role.BIRD: bird.progress, Role.MANYPATH: native.progress}
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def converge(
 
 
 def pending(lab: RunningLab) -> Pending:
-    surveys: dict[str, Survey] = {}
+    reports: dict[str, Progress] = {}
     for name in lab.nodes:
         node = lab.node(name)
         daemons = node.daemons()
@@ -90,11 +90,11 @@ def pending(lab: RunningLab) -> Pending:
             daemon.check()
         if node.spec.role.routes and any(daemon.running for daemon in daemons):
             try:
-                surveys[name] = _SURVEYS[node.spec.role](node)
+                reports[name] = _PROGRESS[node.spec.role](node)
             except (OSError, UserError) as error:
                 starting = "no daemon" in str(error) or isinstance(error, OSError)
-                surveys[name] = Survey(busy=["is starting" if starting else str(error)])
-    busy = [f"{name}: {work}" for name, found in surveys.items() for work in sorted(found.busy)]
+                reports[name] = Progress(busy=["is starting" if starting else str(error)])
+    busy = [f"{name}: {work}" for name, found in reports.items() for work in sorted(found.busy)]
     wiring = lans.read(lab)
     busy += [
         f"{name}: the spanning tree has not yet opened {interface}"
@@ -102,10 +102,10 @@ def pending(lab: RunningLab) -> Pending:
         if device.state in ("listening", "learning")
     ]
     sessions = {
-        f"{name}: no BGP session with {peer}{surveys[name].why(peer)}": (name, peer)
-        for name, peer in _sessions(lab, surveys)
+        f"{name}: no BGP session with {peer}{reports[name].why(peer)}": (name, peer)
+        for name, peer in _sessions(lab, reports)
     }
-    missing = (*_adjacencies(wiring, surveys), *sessions, *_databases(surveys))
+    missing = (*_adjacencies(wiring, reports), *sessions, *_databases(reports))
     return Pending(tuple(busy), missing, sessions)
 
 
@@ -113,7 +113,7 @@ def _retries(lab: RunningLab, now: Pending) -> dict[str, float]:
     """Seconds until the next call, by what is missing."""
     timers: dict[str, dict[str, float]] = {name: {} for name, _ in now.sessions.values()}
     for name in timers:
-        with contextlib.suppress(OSError):  # the next survey tells what has become of it
+        with contextlib.suppress(OSError):  # the next round tells what has become of it
             timers[name] = retries(lab.node(name))
     return {
         text: timers[name][peer]
@@ -132,8 +132,8 @@ def _explained(lab: RunningLab, now: Pending) -> tuple[str, ...]:
     )
 
 
-def _adjacencies(wiring: lans.Lans, surveys: dict[str, Survey]) -> Iterator[str]:
-    speaking = {(name, interface) for name, found in surveys.items() for interface in found.heard}
+def _adjacencies(wiring: lans.Lans, reports: dict[str, Progress]) -> Iterator[str]:
+    speaking = {(name, interface) for name, found in reports.items() for interface in found.heard}
     # A macvlan beside its parent, as VRRP makes one, need not have neighbours of its own.
     active = {
         port: None
@@ -143,32 +143,32 @@ def _adjacencies(wiring: lans.Lans, surveys: dict[str, Survey]) -> Iterator[str]
     for name, interface in active:
         near = wiring.neighbors.get((name, interface), ())
         others = {x[0]: None for x in near if x in active and x[0] != name}
-        if surveys[name].heard[interface] < len(others):
+        if reports[name].heard[interface] < len(others):
             what = f"no OSPF adjacency on {interface} with {', '.join(others)}"
-            yield f"{name}: {what}{surveys[name].why(interface)}"
+            yield f"{name}: {what}{reports[name].why(interface)}"
 
 
-def _sessions(lab: RunningLab, surveys: dict[str, Survey]) -> list[tuple[str, str]]:
+def _sessions(lab: RunningLab, reports: dict[str, Progress]) -> list[tuple[str, str]]:
     down = [
-        (name, x) for name, found in surveys.items() for x, up in found.sessions.items() if not up
+        (name, x) for name, found in reports.items() for x, up in found.sessions.items() if not up
     ]
     if not down:
         return []
     # A neighbour that no running program of the lab could be is not waited for.
     possible: set[str] = set()
     for name, node in lab.nodes.items():
-        if name in surveys or (node.spec.cmd and "bgp" in " ".join(node.spec.cmd).lower()):
+        if name in reports or (node.spec.cmd and "bgp" in " ".join(node.spec.cmd).lower()):
             for link in json.loads(node.output("ip", "-json", "address")):
                 possible.update(x["local"] for x in link["addr_info"])
                 possible.add(link["ifname"])
     return [(name, peer) for name, peer in down if peer in possible]
 
 
-def _databases(surveys: dict[str, Survey]) -> Iterator[str]:
+def _databases(reports: dict[str, Progress]) -> Iterator[str]:
     newest: dict[LsaKey, int] = {}
-    for found in surveys.values():
+    for found in reports.values():
         for key, sequence in found.lsas.items():
             newest[key] = max(newest.get(key, 0), sequence)
-    for name, found in surveys.items():
+    for name, found in reports.items():
         if old := [key for key, sequence in found.lsas.items() if sequence != newest[key]]:
             yield f"{name}: has not heard the latest LSA of {old[0][3]}"

@@ -14,7 +14,7 @@ from manypath.lab.running import RunningLab
 _SECONDS = 60
 
 
-class Sink:
+class Receiver:
     """Accepts one connection in a node, and counts its bytes. `pause` slows its reading."""
 
     def __init__(self, node: RunningNode, port: int, pause: float = 0.0) -> None:
@@ -41,16 +41,16 @@ def upload_command(address: str, port: int, size: int) -> str:
 
 
 def upload(sender: RunningNode, receiver: RunningNode, address: str, port: int, size: int) -> None:
-    sink = Sink(receiver, port)
+    sink = Receiver(receiver, port)
     sender.output("bash", "-c", upload_command(address, port, size))
     if sink.wait() != size:
         raise UserError(f"only {sink.received:,} of {size:,} bytes reached {receiver.name}")
 
 
 @contextlib.contextmanager
-def flow(sender: RunningNode, receiver: RunningNode, address: str, port: int) -> Iterator[Sink]:
+def flow(sender: RunningNode, receiver: RunningNode, address: str, port: int) -> Iterator[Receiver]:
     """A steady TCP flow, for as long as the block lasts."""
-    sink = Sink(receiver, port, pause=0.01)
+    sink = Receiver(receiver, port, pause=0.01)
     command = ["bash", "-c", f"exec cat /dev/zero > /dev/tcp/{address}/{port}"]
     process = sender.popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:

@@ -15,8 +15,8 @@ from manypath.study.tag_trials import PEERING_POINTS, TRIES, Outcome, Run, try_t
 from manypath.study.workers import Workers
 from pathcalc.graph import Graph, Node
 from pathcalc.hops.deflection import rule_sets
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
 
@@ -88,10 +88,10 @@ def _subsets(size: int, points: int, most: int, rng: random.Random) -> list[tupl
 
 def _set_sizes(graph: Graph, rule: Rule) -> Tally:
     """Over every router, destination and way in, that of entering too, but for the empty sets."""
-    sinks = Sinks(graph, [Destination.of(router) for router in graph.ids])
+    sinks = DestinationArrays(graph, [Destination.of(router) for router in graph.ids])
     tally = Tally()
     for node in range(graph.size):
-        sizes = rule_sets(Vicinity(Reach(graph, node), sinks), rule)[:, :-1].sum(axis=2)
+        sizes = rule_sets(NeighborCosts(NeighborSpf(graph, node), sinks), rule)[:, :-1].sum(axis=2)
         tally += Tally.of(sizes[sizes > 0])
     return tally
 

@@ -8,8 +8,8 @@ from pathcalc.graph import Graph
 from pathcalc.hops.deflection import deflection_table, prime
 from pathcalc.hops.forwarding import ENTERING
 from pathcalc.hops.multipath import next_hop_arcs
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import Destination
 
@@ -28,13 +28,13 @@ def mode_rows(network: Network, target: str, mode: Mode) -> Iterator[Row]:
 
 def rule_rows(network: Network, target: str, rule: Rule, tag: int | None) -> Iterator[Row]:
     graph = Graph(network.topology())
-    sinks = Sinks(graph, [Destination.of(network.id_of(target))])
+    sinks = DestinationArrays(graph, [Destination.of(network.id_of(target))])
     for name, router in network.ids.items():
         if name == target:
             continue
-        vicinity = Vicinity(Reach(graph, graph.nodes[router]), sinks)
-        table = deflection_table(vicinity, rule)
-        for previous in (ENTERING, *graph.named(vicinity.neighbors)):
+        near = NeighborCosts(NeighborSpf(graph, graph.nodes[router]), sinks)
+        table = deflection_table(near, rule)
+        for previous in (ENTERING, *graph.named(near.neighbors)):
             members = [network.names[hop] for hop in table.members(0, previous)]
             row: Row = {
                 "router": name,

@@ -7,8 +7,8 @@ import numpy as np
 
 from pathcalc.graph import Graph, Nodes
 from pathcalc.hops.deflection import deflection_table, prime
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
 
@@ -25,10 +25,13 @@ class TagTables:
         shape = len(destinations), self._arcs + graph.size
         self._sizes, self._starts = np.zeros(shape, np.intp), np.zeros(shape, np.intp)
         self._primes = np.ones(shape, np.intp)
-        sinks, arcs = Sinks(graph, destinations), {ends: n for n, ends in enumerate(graph.links)}
+        sinks, arcs = (
+            DestinationArrays(graph, destinations),
+            {ends: n for n, ends in enumerate(graph.links)},
+        )
         members, count = [], 0
         for node, router in enumerate(graph.ids):
-            table = deflection_table(Vicinity(Reach(graph, node), sinks), rule, salt)
+            table = deflection_table(NeighborCosts(NeighborSpf(graph, node), sinks), rule, salt)
             states = [*(arcs[tail, node] for tail in graph.neighbors[node]), self._arcs + node]
             sets = [each for row in table.rows for each in row[: len(states)]]
             sizes = np.fromiter(map(len, sets), np.intp, len(sets))

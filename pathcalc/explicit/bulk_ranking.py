@@ -14,7 +14,7 @@ from pathcalc.explicit.stretches import Stretches
 from pathcalc.graph import Node
 
 
-class Survey:
+class BulkRanking:
     def __init__(self, stretches: Stretches, paths: Sequence[Sequence[Rank]], room: int) -> None:
         """`paths` is the result of a sweep in which every router kept its best `room`."""
         self._stretches = stretches

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from pathcalc.explicit.offered import ExplicitPaths, Offer
+from pathcalc.explicit.offered import ExplicitPaths, Solution
 from pathcalc.explicit.path import Path
 from pathcalc.explicit.pathid import Encoding
 from pathcalc.garbage import without_collector
@@ -59,8 +59,8 @@ class PathCalculator:
         for destination, dist in explicit.rows([each for each in wanted if each not in results]):
             result = self._results.get(destination)
             if result is None or not views.unchanged(result, dist):
-                offer = explicit.offer(source, destination, dist, self.encoding)
-                result = views.record(offer, dist)
+                solution = explicit.solve(source, destination, dist, self.encoding)
+                result = views.record(solution, dist)
                 self.computed += 1
             results[destination] = result
         self._results, self._graph = results, explicit.graph
@@ -121,8 +121,8 @@ class _Views:
         arrays = (graph.costs, graph.heads.astype(np.int32), graph.starts.astype(np.int32))
         self._matrix = csr_array(arrays, (graph.size, graph.size))
 
-    def record(self, offer: Offer, dist: Floats) -> _Result:
-        horizon = np.array(offer.horizon)
+    def record(self, solution: Solution, dist: Floats) -> _Result:
+        horizon = np.array(solution.horizon)
         # Index paths and `shortest` look at the whole graph, not at what the next routers keep.
         if self._indexed:
             horizon = self._widen(horizon, [self._source], dist)
@@ -136,7 +136,7 @@ class _Views:
                     if self._shortest[nodes].sum() == len(seen):
                         break
         nodes, fingerprint = self._view(horizon, dist)
-        return _Result(offer.paths, self._ids[nodes], horizon[nodes], fingerprint)
+        return _Result(solution.paths, self._ids[nodes], horizon[nodes], fingerprint)
 
     def unchanged(self, result: _Result, dist: Floats) -> bool:
         nodes = np.searchsorted(self._ids, result.routers).clip(max=len(self._ids) - 1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pathcalc.explicit.path import Path
 from pathcalc.explicit.pathid import hash_text
-from pathcalc.explicit.ranking import Rank, Route
+from pathcalc.explicit.ranking import Rank, Walk
 from pathcalc.explicit.stretches import Stretches
 from pathcalc.explicit.sweep import Kept
 from pathcalc.graph import Node
@@ -33,9 +33,9 @@ class Labels:
     def __init__(self, kept: Kept, dotted: Sequence[str]) -> None:
         self._kept = kept
         self._dotted = dotted
-        self._tables: dict[Node, dict[Route, int]] = {}
+        self._tables: dict[Node, dict[Walk, int]] = {}
 
-    def path_id(self, route: Route) -> int:
+    def path_id(self, route: Walk) -> int:
         """0 if the first router does not keep the path, or cannot tell it from another."""
         node = route[0]
         if node not in self._tables:
@@ -49,7 +49,7 @@ class Labels:
             self._tables[node] = ids
         return self._tables[node].get(route, 0)
 
-    def suffixes(self, route: Route) -> list[Route]:
+    def suffixes(self, route: Walk) -> list[Walk]:
         """The path from each router that looks its label up, starting with the whole."""
         legacy = self._kept.stretches.branches
         return [route[at:] for at in range(len(route) - 1) if route[at] not in legacy]

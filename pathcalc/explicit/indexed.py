@@ -7,7 +7,7 @@ from pathcalc.explicit.hashed import make_path
 from pathcalc.explicit.path import Path
 from pathcalc.explicit.pathid import INDEX_BITS, index_path_id
 from pathcalc.explicit.policies import MAX_PATHS, capacity, policy
-from pathcalc.explicit.ranking import Rank, Ranking, Route, Steps, stretch_steps
+from pathcalc.explicit.ranking import Rank, Ranking, Steps, Walk, stretch_steps
 from pathcalc.explicit.stretches import Stretches
 from pathcalc.graph import Node
 from pathcalc.topology import Algorithm
@@ -16,7 +16,7 @@ from pathcalc.topology import Algorithm
 MAX_TOO_LONG = MAX_PATHS
 
 
-def choices(stretches: Stretches, route: Route) -> list[tuple[int, int]]:
+def choices(stretches: Stretches, route: Walk) -> list[tuple[int, int]]:
     """The (index, number of neighbours) of each upgraded router that forwards on the path."""
     neighbors = stretches.graph.neighbors
     return [
@@ -26,7 +26,7 @@ def choices(stretches: Stretches, route: Route) -> list[tuple[int, int]]:
     ]
 
 
-def fits(stretches: Stretches, route: Route) -> bool:
+def fits(stretches: Stretches, route: Walk) -> bool:
     return index_path_id(choices(stretches, route)).bit_length() <= INDEX_BITS
 
 
@@ -75,7 +75,7 @@ def _candidates(stretches: Stretches, source: Node, kept: list[Path]) -> Iterato
 
 
 def _without(stretches: Stretches, steps: Steps, taken: set[tuple[Node, Node]]) -> Steps:
-    def free_steps(node: Node) -> Iterable[tuple[int, Route]]:
+    def free_steps(node: Node) -> Iterable[tuple[int, Walk]]:
         return (step for step in steps(node) if taken.isdisjoint(stretches.links((node, *step[1]))))
 
     return free_steps

@@ -8,7 +8,7 @@ from pathcalc.explicit.offered import ExplicitPaths
 from pathcalc.explicit.path import NearMiss
 from pathcalc.explicit.pathid import INDEX_BITS, Encoding
 from pathcalc.explicit.policies import MAX_PATHS
-from pathcalc.explicit.ranking import Route, simple_paths
+from pathcalc.explicit.ranking import Walk, simple_paths
 from pathcalc.explicit.stretches import UNUSABLE, Stretches
 from pathcalc.explicit.sweep import Kept
 from pathcalc.topology import Algorithm, Destination, Router, RouterId, Topology
@@ -29,35 +29,35 @@ def near_misses(
     encoding: Encoding = Encoding.HASH,
     count: int = 5,
 ) -> list[NearMiss]:
-    """The first `count` simple paths, in path order, that the router does not offer."""
+    """The first `count` simple paths, in path order, that the router does not solution."""
     explicit = ExplicitPaths(topology)
     graph = explicit.graph
     source = graph.nodes.get(router)
     if source is None or source in graph.ends(destination):
         return []
     dist = graph.distances([destination])[0]
-    offer = explicit.offer(source, destination, dist, encoding)
-    offered = {path.routers for path in offer.paths if not path.drained}
+    solution = explicit.solve(source, destination, dist, encoding)
+    offered = {path.routers for path in solution.paths if not path.drained}
     kept = explicit.sweep.run(destination, dist) if encoding == Encoding.HASH else None
-    ranking = simple_paths(offer.stretches, source)
+    ranking = simple_paths(solution.stretches, source)
     misses: list[NearMiss] = []
     while len(misses) < count and (rank := next(ranking, None)):
         cost, _, route = rank
         if graph.named(route) in offered:
             continue
-        found = _legacy_obstacle(offer.stretches, route)
-        if found is None and (drained := offer.stretches.drained_at(route)) is not None:
+        found = _legacy_obstacle(solution.stretches, route)
+        if found is None and (drained := solution.stretches.drained_at(route)) is not None:
             found = drained, "would send it over a drained link"
         if found is None and kept is not None:
             found = _hashed_obstacle(kept, explicit.labels(kept), route)
-        if found is None and not fits(offer.stretches, route):
+        if found is None and not fits(solution.stretches, route):
             found = source, f"would need more than {INDEX_BITS} bits to name it"
         node, reason = found or (source, _not_kept(graph.routers[source]))
         misses.append(NearMiss(graph.named(route), cost, graph.ids[node], reason))
     return misses
 
 
-def _legacy_obstacle(stretches: Stretches, route: Route) -> tuple[int, str] | None:
+def _legacy_obstacle(stretches: Stretches, route: Walk) -> tuple[int, str] | None:
     routers = stretches.graph.routers
     if not routers[route[0]].upgraded or routers[route[0]].k == 0:
         return route[0], _not_kept(routers[route[0]])
@@ -75,7 +75,7 @@ def _legacy_obstacle(stretches: Stretches, route: Route) -> tuple[int, str] | No
     return None
 
 
-def _hashed_obstacle(kept: Kept, labels: Labels, route: Route) -> tuple[int, str] | None:
+def _hashed_obstacle(kept: Kept, labels: Labels, route: Walk) -> tuple[int, str] | None:
     suffixes = labels.suffixes(route)[::-1]
     for suffix in suffixes:
         if all(suffix != other for _, _, other in kept.paths[suffix[0]]):

@@ -1,4 +1,4 @@
-"""The explicit paths that routers offer: the way in for the daemon and the offline commands."""
+"""The explicit paths that routers solution: the way in for the daemon and the offline commands."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ _BATCH = 256  # destinations whose distances are held at once
 
 
 @dataclass(frozen=True, slots=True)
-class Offer:
+class Solution:
     paths: tuple[Path, ...]
     stretches: Stretches
     # For each node, the cost to the destination above which its candidates had no bearing.
@@ -42,24 +42,24 @@ class ExplicitPaths:
         if router not in self.graph.nodes:
             return ()
         dist = self.graph.distances([destination])[0]
-        return _chosen(self.offer(self.graph.nodes[router], destination, dist, encoding).paths)
+        return _chosen(self.solve(self.graph.nodes[router], destination, dist, encoding).paths)
 
     def tables(self, destination: Destination) -> dict[RouterId, tuple[Path, ...]]:
         """The hashed paths of every router."""
         labels = self.labels(self.sweep.run(destination, self.graph.distances([destination])[0]))
         return {router: _chosen(labels.offered(node)) for router, node in self.graph.nodes.items()}
 
-    def offer(
+    def solve(
         self, source: Node, destination: Destination, dist: Floats, encoding: Encoding
-    ) -> Offer:
+    ) -> Solution:
         if encoding == Encoding.HASH:
             kept = self.sweep.run(destination, dist)
-            return Offer(self.labels(kept).offered(source), kept.stretches, kept.horizon)
+            return Solution(self.labels(kept).offered(source), kept.stretches, kept.horizon)
         stretches = Stretches(self.graph, self._upgraded, self.graph.ends(destination), dist)
         paths, limit = indexed_paths(stretches, source)
         horizon = [-math.inf] * self.graph.size
         horizon[source] = limit
-        return Offer(paths, stretches, horizon)
+        return Solution(paths, stretches, horizon)
 
     def rows(self, destinations: Sequence[Destination]) -> Iterator[tuple[Destination, Floats]]:
         """Each destination with its distances."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TypeAlias
 
-from pathcalc.explicit.bulk_ranking import Survey
+from pathcalc.explicit.bulk_ranking import BulkRanking
 from pathcalc.explicit.ranking import Rank, simple_paths
 from pathcalc.explicit.stretches import Stretches
 from pathcalc.graph import Node
@@ -26,12 +26,12 @@ def capacity(router: Router) -> int:
     return MAX_PATHS if router.algorithm in (Algorithm.HOPS, Algorithm.ALL) else router.k
 
 
-def policy(stretches: Stretches, node: Node, survey: Survey | None = None) -> Policy | None:
+def policy(stretches: Stretches, node: Node, bulk: BulkRanking | None = None) -> Policy | None:
     """The router's policy, or None if it keeps every candidate up to its capacity."""
     router = stretches.graph.routers[node]
     match router.algorithm:
         case Algorithm.SHORTEST:
-            ranking = survey.simple_paths(node) if survey else simple_paths(stretches, node)
+            ranking = bulk.simple_paths(node) if bulk else simple_paths(stretches, node)
             return _Shortest(islice(ranking, router.k))
         case Algorithm.DISJOINT:
             return _Disjoint(stretches, node)

@@ -13,11 +13,11 @@ from typing import TypeAlias
 from pathcalc.explicit.stretches import UNUSABLE, Stretches
 from pathcalc.graph import Node
 
-Route: TypeAlias = tuple[Node, ...]
-Rank: TypeAlias = tuple[int, int, Route]
+Walk: TypeAlias = tuple[Node, ...]
+Rank: TypeAlias = tuple[int, int, Walk]
 """A path as (cost, number of routers, routers), which sorts in path order."""
 
-Steps: TypeAlias = Callable[[Node], Iterable[tuple[int, Route]]]
+Steps: TypeAlias = Callable[[Node], Iterable[tuple[int, Walk]]]
 """The ways on from a router, each as its cost and the routers that it adds."""
 
 
@@ -25,7 +25,7 @@ def simple_paths(stretches: Stretches, source: Node) -> Iterator[Rank]:
     """Over any links, as if every router could be told where to forward."""
     graph, ends, dist = stretches.graph, stretches.ends, stretches.dist
 
-    def steps(node: Node) -> list[tuple[int, Route]]:
+    def steps(node: Node) -> list[tuple[int, Walk]]:
         return [
             (cost, (head,))
             for head, cost in graph.neighbors[node].items()
@@ -39,7 +39,7 @@ def stretch_steps(stretches: Stretches) -> Steps:
     """A link, and then the neighbour's stretch."""
     distance = stretches.distance
 
-    def steps(node: Node) -> Iterable[tuple[int, Route]]:
+    def steps(node: Node) -> Iterable[tuple[int, Walk]]:
         for head, cost in stretches.graph.neighbors[node].items():
             if stretches.landing[head] != UNUSABLE:
                 branch = stretches.named_branch(head)
@@ -52,7 +52,7 @@ def stretch_steps(stretches: Stretches) -> Steps:
 class _Search:
     """For the best path that starts with `root` and takes none of the `banned` routers next."""
 
-    root: Route
+    root: Walk
     banned: frozenset[Node]
     shortest: dict[Node, int] = field(default_factory=dict)  # the routers settled, and by how many
     done: bool = False
@@ -64,7 +64,7 @@ class _Search:
 # The number of routers and the cost so far, at the source and after each step.
 _Joints: TypeAlias = tuple[tuple[int, int], ...]
 # A partial path, ranked with the least cost still to go.
-_Entry: TypeAlias = tuple[int, int, Route, _Search, _Joints]
+_Entry: TypeAlias = tuple[int, int, Walk, _Search, _Joints]
 
 
 class Ranking:
@@ -94,19 +94,19 @@ class Ranking:
             self._extend(route, search, joints, ())
         return None
 
-    def _split(self, route: Route, search: _Search, joints: _Joints) -> None:
+    def _split(self, route: Walk, search: _Search, joints: _Joints) -> None:
         search.done = True
         for position, (length, _) in enumerate(joints[:-1], 1):
             if length >= len(search.root):
                 inherited = search.banned if length == len(search.root) else frozenset()
                 self._start(route[:length], inherited | {route[length]}, joints[:position])
 
-    def _start(self, root: Route, banned: frozenset[Node], joints: _Joints) -> None:
+    def _start(self, root: Walk, banned: frozenset[Node], joints: _Joints) -> None:
         self._extend(root, _Search(root, banned, dict.fromkeys(root, 0)), joints, banned)
 
     def _extend(
         self,
-        route: Route,
+        route: Walk,
         search: _Search,
         joints: _Joints,
         banned: Container[Node],

@@ -16,14 +16,14 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from pathcalc.explicit.bulk_ranking import Survey
+from pathcalc.explicit.bulk_ranking import BulkRanking
 from pathcalc.explicit.policies import MAX_PATHS, Policy, capacity, policy
-from pathcalc.explicit.ranking import Rank, Route
+from pathcalc.explicit.ranking import Rank, Walk
 from pathcalc.explicit.stretches import SINK, UNUSABLE, Stretches
 from pathcalc.graph import Flags, Floats, Graph, Node
 from pathcalc.topology import Algorithm, Destination, Router
 
-# A survey pays if more than one router in this many runs `shortest`. It keeps a few paths more than
+# A bulk pays if more than one router in this many runs `shortest`. It keeps a few paths more than
 # they do, to make up for those that a neighbour cannot extend.
 _SURVEY_COST = 30
 _SURVEY_MARGIN = 2
@@ -56,7 +56,7 @@ class Sweep:
         self._length_shift = self._arc_shift + len(graph.links).bit_length()
         self._cost_shift = self._length_shift + graph.size.bit_length()
         self._arcs = list(graph.links)
-        self._alone: list[Route] = [(node,) for node in range(graph.size)]
+        self._alone: list[Walk] = [(node,) for node in range(graph.size)]
         self._incoming: list[list[tuple[Node, int]]] = [[] for _ in graph.ids]
         for arc, (tail, head) in enumerate(self._arcs):
             if self._room[tail]:
@@ -68,9 +68,9 @@ class Sweep:
             settings = Router(0, True, max(shortest) + _SURVEY_MARGIN)
             self._surveyor = Sweep(graph, [settings] * graph.size)
 
-    def _survey(self, destination: Destination, dist: Floats) -> Survey:
+    def _bulk(self, destination: Destination, dist: Floats) -> BulkRanking:
         kept = self.run(destination, dist)
-        return Survey(kept.stretches, kept.paths, max(self._room))
+        return BulkRanking(kept.stretches, kept.paths, max(self._room))
 
     def _key(self, cost: int, length: int) -> int:
         return cost << self._cost_shift | length << self._length_shift
@@ -99,8 +99,8 @@ class Sweep:
         room = self._room.copy()
         for end in stretches.ends:
             room[end], kept.horizon[end] = 0, -math.inf
-        survey = self._surveyor._survey(destination, dist) if self._surveyor else None
-        policies = {node: policy(stretches, node, survey) for node in self._choosy}
+        bulk = self._surveyor._bulk(destination, dist) if self._surveyor else None
+        policies = {node: policy(stretches, node, bulk) for node in self._choosy}
         self._settle(kept, room, policies)
         return kept
 
@@ -112,7 +112,7 @@ class Sweep:
         serial_mask = (1 << arc_shift) - 1
         low_mask = (1 << length_shift) - 1  # the arc and the serial number
         alone = self._alone
-        suffixes: list[Route] = [()]
+        suffixes: list[Walk] = [()]
         heap = [step for tail, step in feeders[SINK] if room[tail]]
         heapify(heap)
         # A router that takes candidates as they come needs none beyond the best seen so far.

@@ -15,8 +15,8 @@ import numpy as np
 
 from pathcalc.graph import Flags, Floats, Nodes
 from pathcalc.hops.forwarding import ENTERING, UNKNOWN, Members
-from pathcalc.hops.neighbor_costs import Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Rule
 from pathcalc.topology import RouterId
 
@@ -38,45 +38,45 @@ class DeflectionTable:
         return members[tag % prime(self.router, len(members)) % len(members)]
 
 
-def rule_sets(vicinity: Vicinity, rule: Rule) -> Flags:
+def rule_sets(near: NeighborCosts, rule: Rule) -> Flags:
     """What the rule admits, by destination, previous router and neighbour. A set may be empty.
 
     The previous routers are the neighbours, then ENTERING and UNKNOWN. Only Rule 2 sends a
     packet back, and only if nothing else is left.
     """
-    own, theirs = vicinity.own, vicinity.theirs
-    count = len(vicinity.neighbors)
+    own, theirs = near.own, near.theirs
+    count = len(near.neighbors)
     sets = np.zeros((len(own), count + 2, count), bool)
     if rule == Rule.OFF or not count:
         return sets
-    sets[:] = vicinity.nearer[:, None, :]
+    sets[:] = near.nearer[:, None, :]
     if rule != Rule.ONE:
-        onward, without = (theirs, own) if rule == Rule.TWO else _detours(vicinity, rule)
-        onward = np.where(vicinity.usable, onward, np.inf)
+        onward, without = (theirs, own) if rule == Rule.TWO else _detours(near, rule)
+        onward = np.where(near.usable, onward, np.inf)
         sets[:, :count] = onward[:, None, :] < np.maximum(without, theirs)[:, :, None]
         sets[:, ENTERING] = onward < np.inf
     sets[:, range(count), range(count)] = False
     if rule == Rule.TWO:
-        sets[:, range(count), range(count)] = ~sets[:, :count].any(axis=2) & vicinity.nearer
+        sets[:, range(count), range(count)] = ~sets[:, :count].any(axis=2) & near.nearer
     return sets
 
 
-def detour_costs(reach: Reach, rule: Rule) -> list[Floats]:
+def detour_costs(spf: NeighborSpf, rule: Rule) -> list[Floats]:
     """The tables that the rule reads besides the plain costs."""
     if rule == Rule.THREE_NODE:
-        return [reach.aside, reach.without_each]
-    return [reach.aside] if rule == Rule.THREE else []
+        return [spf.aside, spf.without_each]
+    return [spf.aside] if rule == Rule.THREE else []
 
 
-def _detours(vicinity: Vicinity, rule: Rule) -> tuple[Floats, Floats]:
+def _detours(near: NeighborCosts, rule: Rule) -> tuple[Floats, Floats]:
     """Each neighbour's cost without the way back here, and ours without the way to each."""
-    reach = vicinity.reach
-    theirs = vicinity.sinks.costs(reach.aside)
+    spf = near.spf
+    theirs = near.sinks.costs(spf.aside)
     if rule == Rule.THREE_NODE:
-        return theirs, vicinity.sinks.costs(reach.without_each)
+        return theirs, near.sinks.costs(spf.without_each)
     # A path passes this router at most once, so its parts are among those that avoid the router.
-    own = _least_of_the_others(theirs + reach.graph.costs[vicinity.arcs])
-    round_here = _least_of_the_others(reach.aside[:, reach.neighbors] + reach.inward).diagonal()
+    own = _least_of_the_others(theirs + spf.graph.costs[near.arcs])
+    round_here = _least_of_the_others(spf.aside[:, spf.neighbors] + spf.inward).diagonal()
     return np.minimum(theirs, round_here + own), own
 
 
@@ -87,21 +87,21 @@ def _least_of_the_others(table: Floats) -> Floats:
     return np.where(table == least[:, :1], least[:, 1:2], least[:, :1])
 
 
-def deflection_table(vicinity: Vicinity, rule: Rule, salt: int = 0) -> DeflectionTable:
+def deflection_table(near: NeighborCosts, rule: Rule, salt: int = 0) -> DeflectionTable:
     """The rule's sets, with the shortest paths for an empty one.
 
     Routers use no salt. A study may give one, to average over other pseudo-random orders.
     """
     router, neighbors = (
-        vicinity.graph.ids[vicinity.source],
-        vicinity.graph.named(vicinity.neighbors),
+        near.graph.ids[near.source],
+        near.graph.named(near.neighbors),
     )
     previous = (*neighbors, ENTERING, UNKNOWN)
-    sets = rule_sets(vicinity, rule)
+    sets = rule_sets(near, rule)
     if not sets.size:
         return DeflectionTable(router, previous, [[()] * len(previous) for _ in sets])
-    sets |= ~sets.any(axis=2, keepdims=True) & vicinity.shortest[:, None, :]
-    by_cost = np.argsort(vicinity.through, axis=1, kind="stable")
+    sets |= ~sets.any(axis=2, keepdims=True) & near.shortest[:, None, :]
+    by_cost = np.argsort(near.through, axis=1, kind="stable")
     ranked = np.take_along_axis(sets, by_cost[:, None, :], axis=2)
     cheapest = np.take_along_axis(by_cost, ranked.argmax(axis=2), axis=1).ravel()
     flat = _members(sets.reshape(-1, len(neighbors)), cheapest, neighbors, router, salt)

@@ -12,7 +12,7 @@ from pathcalc.graph import Flags, Graph
 from pathcalc.hops.mara import arc_weights, mara_arcs
 
 
-class Orders:
+class MaraCache:
     def __init__(self) -> None:
         self.computed = 0  # how many orders were not remembered, since `begin`
         self._shape: Hashable = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathcalc.graph import Flags, Graph, Node
 from pathcalc.hops.mara import mara_arcs
-from pathcalc.hops.mara_cache import Orders
+from pathcalc.hops.mara_cache import MaraCache
 from pathcalc.hops.schemes import Mode
 from pathcalc.topology import Destination, Link, undrained
 
@@ -16,13 +16,13 @@ _SLICE = 16  # of those, as many as keep a table of costs in the processor's cac
 
 
 def next_hop_arcs(
-    graph: Graph, destinations: Sequence[Destination], mode: Mode, orders: Orders | None = None
+    graph: Graph, destinations: Sequence[Destination], mode: Mode, cache: MaraCache | None = None
 ) -> Flags:
     """For each destination, a row that flags the arcs of `graph.links` which carry its traffic."""
     table = np.zeros((len(destinations), len(graph.links)), bool)
     for start in range(0, len(destinations) if graph.links else 0, _BATCH):
         batch = _Batch(graph, destinations[start : start + _BATCH])
-        table[start : start + _BATCH] = batch.arcs(mode, orders)
+        table[start : start + _BATCH] = batch.arcs(mode, cache)
     return table
 
 
@@ -41,13 +41,13 @@ class _Batch:
         self._ends = graph.end_flags(destinations)
         self._forwards = (graph.reaches(destinations) & ~self._ends).take(graph.tails, axis=1)
 
-    def arcs(self, mode: Mode, orders: Orders | None) -> Flags:
+    def arcs(self, mode: Mode, cache: MaraCache | None) -> Flags:
         if mode == Mode.ECMP:
             return self._shortest
         if mode == Mode.DOWNHILL:
             return self._usable() & self._compare(np.less, with_cost=False)
         required = self._shortest if mode == Mode.MARA_SPE else None
-        order = orders.arcs if orders else mara_arcs
+        order = cache.arcs if cache else mara_arcs
         arcs = order(self._graph, self._ends, self._usable(), required, mode != Mode.MARA_MC)
         if outside := [row for row, each in enumerate(self._destinations) if not each.takes_mara]:
             arcs[outside] = self._shortest[outside]

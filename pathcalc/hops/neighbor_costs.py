@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pathcalc.graph import Flags, Floats, Graph, Node, Nodes
-from pathcalc.hops.neighbor_spf import DISCOUNT_SCALE, Reach
+from pathcalc.hops.neighbor_spf import DISCOUNT_SCALE, NeighborSpf
 from pathcalc.topology import Destination
 
 
-class Sinks:
+class DestinationArrays:
     """Destinations as arrays."""
 
     def __init__(self, graph: Graph, destinations: Sequence[Destination]) -> None:
@@ -42,15 +42,15 @@ class Sinks:
         return flags
 
 
-class Vicinity:
+class NeighborCosts:
     """Tables have a row for each destination, and a column for each neighbour or just one."""
 
-    def __init__(self, reach: Reach, sinks: Sinks) -> None:
-        graph, source = reach.graph, reach.source
+    def __init__(self, spf: NeighborSpf, sinks: DestinationArrays) -> None:
+        graph, source = spf.graph, spf.source
         self.graph, self.source, self.sinks = graph, source, sinks
-        self.reach, self.neighbors = reach, reach.neighbors
+        self.spf, self.neighbors = spf, spf.neighbors
         self.arcs: Nodes = np.arange(graph.starts[source], graph.starts[source + 1])
-        costs = sinks.costs(reach.plain)
+        costs = sinks.costs(spf.plain)
         self.theirs, self.own = costs[:, :-1], costs[:, -1:]
         self.through: Floats = graph.costs[self.arcs] + self.theirs
         self.ends = sinks.end_at(self.neighbors)
@@ -67,10 +67,10 @@ class Vicinity:
 
     def exits_only_at(self, flagged: Flags) -> Flags:
         """Whether all shortest paths from the neighbour lead to flagged exits."""
-        elsewhere = self.sinks.costs(np.where(flagged, np.inf, self.reach.plain[:-1]))
+        elsewhere = self.sinks.costs(np.where(flagged, np.inf, self.spf.plain[:-1]))
         return np.where(self.ends, flagged[self.neighbors], self.theirs < elsewhere)
 
     def meets(self, flagged: Flags) -> Flags:
         """Whether a shortest path from the neighbour has a flagged router before its exit."""
-        costs = self.sinks.costs(self.reach.discounted(flagged), DISCOUNT_SCALE)
+        costs = self.sinks.costs(self.spf.discounted(flagged), DISCOUNT_SCALE)
         return (costs < self.theirs * DISCOUNT_SCALE) & ~self.ends

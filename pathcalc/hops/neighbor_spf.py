@@ -13,7 +13,7 @@ from pathcalc.graph import Flags, Floats, Graph, Node
 DISCOUNT_SCALE = 1 << 16  # more than a path has routers, and little enough for exact floats
 
 
-class Reach:
+class NeighborSpf:
     def __init__(self, graph: Graph, source: Node) -> None:
         self.graph, self.source = graph, source
         self.neighbors: list[Node] = list(graph.neighbors[source])

@@ -9,8 +9,8 @@ from pathcalc.graph import Flags, Floats
 from pathcalc.hops.alternates import preference, safe_neighbors
 from pathcalc.hops.deflection import deflection_table, detour_costs
 from pathcalc.hops.forwarding import Forwarding
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings, agree
 from pathcalc.topology import Destination, Link, RouterId, Topology
 
@@ -26,31 +26,31 @@ class HopRules:
 
     def __init__(
         self,
-        reach: Reach,
+        spf: NeighborSpf,
         agreement: Agreement,
         mara: Mode | None,
         named: Mapping[RouterId, Settings],
         alternates: bool,
     ) -> None:
-        self._reach, self._agreement, self._alternates = reach, agreement, alternates
-        routers = reach.graph.routers
+        self._spf, self._agreement, self._alternates = spf, agreement, alternates
+        routers = spf.graph.routers
         self._upgraded: Flags = np.array([router.upgraded for router in routers])
         # What MARA does not serve goes by ECMP on every router.
         plain = {router for router, each in named.items() if each.mode == Mode.ECMP}
         self._unsure = self._upgraded & [not mara and each.id not in plain for each in routers]
-        self._readers = _readers(reach, named)
+        self._readers = _readers(spf, named)
 
     def columns(self) -> Floats:
         """All that the rules read of each router, a column each."""
-        reach, flags = self._reach, (self._upgraded, self._unsure, self._readers)
-        detours = detour_costs(reach, self._agreement.rule)
-        return np.vstack([self._upgraded, reach.plain, *detours, *map(reach.discounted, flags)])
+        spf, flags = self._spf, (self._upgraded, self._unsure, self._readers)
+        detours = detour_costs(spf, self._agreement.rule)
+        return np.vstack([self._upgraded, spf.plain, *detours, *map(spf.discounted, flags)])
 
     def common(self) -> Hashable:
         """All else that they read, but for the columns of the router and its neighbours."""
-        reach, graph = self._reach, self._reach.graph
-        links = tuple(x for each in reach.neighbors for x in graph.links[reach.source, each])
-        around = (links, tuple(reach.inward), graph.transit[reach.neighbors].tobytes())
+        spf, graph = self._spf, self._spf.graph
+        links = tuple(x for each in spf.neighbors for x in graph.links[spf.source, each])
+        around = (links, tuple(spf.inward), graph.transit[spf.neighbors].tobytes())
         drained = graph.drained_links.intersection(links)
         return self._agreement.mode, self._agreement.rule, self._alternates, around, drained
 
@@ -59,19 +59,19 @@ class HopRules:
     ) -> Iterator[tuple[Destination, Forwarding]]:
         """`by_mara` flags the neighbours that MARA allows, for the destinations that it serves."""
         mode, rule = self._agreement.mode, self._agreement.rule
-        vicinity = Vicinity(self._reach, Sinks(self._reach.graph, destinations))
-        neighbors = vicinity.graph.named(vicinity.neighbors)
-        used = (vicinity.nearer if mode == Mode.DOWNHILL else vicinity.shortest).copy()
-        safe = safe_neighbors(vicinity, self._unsure)
+        near = NeighborCosts(self._spf, DestinationArrays(self._spf.graph, destinations))
+        neighbors = near.graph.named(near.neighbors)
+        used = (near.nearer if mode == Mode.DOWNHILL else near.shortest).copy()
+        safe = safe_neighbors(near, self._unsure)
         if rows := [row for row, each in enumerate(destinations) if each in by_mara]:
             safe[rows] = [np.frombuffer(by_mara[destinations[row]], bool) for row in rows]
             if mode.is_mara:
                 used[rows] = safe[rows]
-        table = deflection_table(vicinity, rule) if rule != Rule.OFF else None
-        last = _last(vicinity, self._upgraded).tolist()
-        held = vicinity.meets(self._readers).tolist()
-        hops = _Hops(vicinity, used, safe & self._alternates, every_link=mode != Mode.ECMP)
-        for row in np.flatnonzero(vicinity.shortest.any(axis=1)).tolist():
+        table = deflection_table(near, rule) if rule != Rule.OFF else None
+        last = _last(near, self._upgraded).tolist()
+        held = near.meets(self._readers).tolist()
+        hops = _Hops(near, used, safe & self._alternates, every_link=mode != Mode.ECMP)
+        for row in np.flatnonzero(near.shortest.any(axis=1)).tolist():
             entry = Forwarding(
                 *hops.of(row),
                 tuple(table.rows[row]) if table else (),
@@ -93,23 +93,23 @@ def area_mara(
     return None
 
 
-def _last(vicinity: Vicinity, upgraded: Flags) -> Flags:
+def _last(near: NeighborCosts, upgraded: Flags) -> Flags:
     """Whether the tag has done its work once the packet goes to that neighbour."""
     # An upgraded exit may carry the tag on into the next area or AS. A legacy one would leak it.
-    outside = np.array([not destination.internal for destination in vicinity.sinks.destinations])
-    read: Flags = vicinity.meets(upgraded) | outside[:, None] & vicinity.exits_only_at(upgraded)
+    outside = np.array([not destination.internal for destination in near.sinks.destinations])
+    read: Flags = near.meets(upgraded) | outside[:, None] & near.exits_only_at(upgraded)
     return ~read
 
 
-def _readers(reach: Reach, named: Mapping[RouterId, Settings]) -> Flags:
+def _readers(spf: NeighborSpf, named: Mapping[RouterId, Settings]) -> Flags:
     """The routers that a hashed label must stay on for, though its PathID is 0.
 
     A core router that got the packet without one would spread it, and so take it off its path.
     """
-    routers = reach.graph.routers
+    routers = spf.graph.routers
     spreading = {router for router, each in named.items() if each.mode and each.mode.extends_ecmp}
     readers = [each.upgraded and not each.k and each.id in spreading for each in routers]
-    if readers[reach.source]:
+    if readers[spf.source]:
         # The label may have been emptied so that no router further on steers the packet back.
         readers = [each.upgraded for each in routers]
     return np.array(readers)
@@ -118,13 +118,13 @@ def _readers(reach: Reach, named: Mapping[RouterId, Settings]) -> Flags:
 class _Hops:
     """Turns choices of neighbours into choices of links."""
 
-    def __init__(self, vicinity: Vicinity, used: Flags, safe: Flags, every_link: bool) -> None:
-        graph = vicinity.graph
-        groups = [graph.links[vicinity.source, neighbor] for neighbor in vicinity.neighbors]
+    def __init__(self, near: NeighborCosts, used: Flags, safe: Flags, every_link: bool) -> None:
+        graph = near.graph
+        groups = [graph.links[near.source, neighbor] for neighbor in near.neighbors]
         self._links = [link for links in groups for link in links]
         column = np.repeat(range(len(groups)), [len(links) for links in groups])
-        cost = vicinity.theirs[:, column] + [link.cost or 1 for link in self._links]
-        shortest = vicinity.shortest[:, column] & (cost == vicinity.own)
+        cost = near.theirs[:, column] + [link.cost or 1 for link in self._links]
+        shortest = near.shortest[:, column] & (cost == near.own)
         used = used[:, column] if every_link else shortest
         drained = np.array([link in graph.drained_links for link in self._links])
         if drained.any():
@@ -132,12 +132,12 @@ class _Hops:
             rest = used & (shortest | ~drained)
             used = np.where(rest.any(axis=1, keepdims=True), rest, used)
         with np.errstate(invalid="ignore"):
-            weights = np.where(used, np.rint(FULL_WEIGHT * vicinity.own / cost).clip(1), 0)
+            weights = np.where(used, np.rint(FULL_WEIGHT * near.own / cost).clip(1), 0)
         weights[(used == shortest).all(axis=1)] = 0
         # Links to one LAN have one key, and lose carrier together.
         keys = np.array([~at if x.twin else x.key for at, x in enumerate(self._links)])
         backup = safe[:, column] & ~drained & ~(used @ (keys[:, None] == keys))
-        for measure in (preference(vicinity)[:, column], cost):
+        for measure in (preference(near)[:, column], cost):
             backup &= measure == np.where(backup, measure, np.inf).min(axis=1, keepdims=True)
         self._rows = list(
             zip(shortest.tolist(), weights.astype(int).tolist(), backup.tolist(), strict=True)

@@ -10,9 +10,9 @@ from pathcalc.garbage import without_collector
 from pathcalc.graph import Graph, Node
 from pathcalc.hops.deflection import prime
 from pathcalc.hops.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan
-from pathcalc.hops.mara_cache import Orders
+from pathcalc.hops.mara_cache import MaraCache
 from pathcalc.hops.multipath import next_hop_arcs
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.plan import HopRules, area_mara
 from pathcalc.hops.schemes import Mode, Settings, agree, blind_to_drains
 from pathcalc.incremental_spf import carry_over
@@ -23,7 +23,7 @@ class HopPlanner:
     def __init__(self, router: RouterId) -> None:
         self.router = router
         self.computed = 0  # how many destinations the last update had to compute
-        self._orders = Orders()
+        self._cache = MaraCache()
         self._ordered: Graph | None = None  # the last that MARA ran on
         self._common: Hashable = None
         self._inputs: dict[Destination, Hashable] = {}
@@ -43,15 +43,15 @@ class HopPlanner:
         self.computed = 0
         if source is None or not graph.neighbors[source]:
             return HopPlan(agreement, (), {}, {}, {})
-        reach, mara = Reach(graph, source), area_mara(topology, named, agreement)
+        spf, mara = NeighborSpf(graph, source), area_mara(topology, named, agreement)
         wanted = list(dict.fromkeys(destinations))
-        rules = HopRules(reach, agreement, mara, named, alternates)
+        rules = HopRules(spf, agreement, mara, named, alternates)
         by_mara = {}
         if mara:
             blind = blind_to_drains(topology, named)
             ordered = Graph(replace(topology, drained=frozenset())) if blind else graph
             by_mara = self._by_mara(ordered, source, wanted, mara)
-        if stale := self._forget_stale(reach, rules, wanted, by_mara):
+        if stale := self._forget_stale(spf, rules, wanted, by_mara):
             # Most destinations are served alike, and share one entry.
             distinct = {entry: entry for entry in self._forwarding.values()}
             for destination, entry in rules.forwardings(stale, by_mara):
@@ -59,9 +59,9 @@ class HopPlanner:
             self.computed = len(stale)
         return HopPlan(
             agreement,
-            (*graph.named(reach.neighbors), ENTERING, UNKNOWN),
-            {graph.ids[each]: graph.preferred_links(source, each) for each in reach.neighbors},
-            {size: prime(self.router, size) for size in range(1, len(reach.neighbors) + 1)},
+            (*graph.named(spf.neighbors), ENTERING, UNKNOWN),
+            {graph.ids[each]: graph.preferred_links(source, each) for each in spf.neighbors},
+            {size: prime(self.router, size) for size in range(1, len(spf.neighbors) + 1)},
             dict(self._forwarding),
         )
 
@@ -71,23 +71,23 @@ class HopPlanner:
         if self._ordered:
             carry_over(self._ordered, graph)
         self._ordered = graph
-        self._orders.begin()
+        self._cache.begin()
         served = [destination for destination in wanted if destination.takes_mara]
-        arcs = next_hop_arcs(graph, served, mara, self._orders)
+        arcs = next_hop_arcs(graph, served, mara, self._cache)
         own = arcs[:, graph.starts[source] : graph.starts[source + 1]]
         return {destination: row.tobytes() for destination, row in zip(served, own, strict=True)}
 
     def _forget_stale(
         self,
-        reach: Reach,
+        spf: NeighborSpf,
         rules: HopRules,
         wanted: Sequence[Destination],
         by_mara: Mapping[Destination, bytes],
     ) -> list[Destination]:
         """Keep the entries that still hold, and return the destinations that need a new one."""
         columns = [column.tobytes() for column in rules.columns().T]
-        of_router = dict(zip(reach.graph.ids, columns, strict=True))
-        common = rules.common(), tuple(columns[each] for each in (reach.source, *reach.neighbors))
+        of_router = dict(zip(spf.graph.ids, columns, strict=True))
+        common = rules.common(), tuple(columns[each] for each in (spf.source, *spf.neighbors))
         before = self._inputs if common == self._common else {}
         self._common = common
         self._inputs = {

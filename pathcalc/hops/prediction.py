@@ -8,8 +8,8 @@ from pathcalc.graph import Flags, Graph
 from pathcalc.hops.deflection import DeflectionTable, deflection_table
 from pathcalc.hops.forwarding import ENTERING, TaggedPath
 from pathcalc.hops.multipath import next_hop_arcs
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings, agree, blind_to_drains
 from pathcalc.topology import Destination, RouterId, Topology
 
@@ -72,7 +72,7 @@ class _Walker:
         self._graph = graph = Graph(topology)
         self._blind = blind_to_drains(topology, named)
         self._blind_graph = Graph(replace(topology, drained=frozenset())) if self._blind else graph
-        self._sinks = Sinks(graph, [destination])
+        self._sinks = DestinationArrays(graph, [destination])
         self._dist = graph.distances([destination])[0]
         self._agreements: dict[RouterId, Agreement] = {}
         self._arcs: dict[tuple[Graph, Mode], Flags] = {}
@@ -104,8 +104,8 @@ class _Walker:
         node = graph.nodes[router]
         if tag and own.rule != Rule.OFF:
             if router not in self._tables:
-                vicinity = Vicinity(Reach(graph, node), self._sinks)
-                self._tables[router] = deflection_table(vicinity, own.rule)
+                near = NeighborCosts(NeighborSpf(graph, node), self._sinks)
+                self._tables[router] = deflection_table(near, own.rule)
             table = self._tables[router]
             return [table.choose(0, previous, tag)] if table.members(0, previous) else []
         # Tag 0 takes the usual route. Any other keeps to shortest paths where it is not read.

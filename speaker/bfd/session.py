@@ -72,13 +72,13 @@ class Session:
         if (self.state, self.diagnostic) != (State.DOWN, Diagnostic.DETECTION_TIME_EXPIRED):
             self._enter(State.ADMIN_DOWN, Diagnostic.ADMINISTRATIVELY_DOWN, now)
 
-    def park(self) -> Packet:
+    def suspend(self) -> Packet:
         """Our last packet before a restart. It stretches the neighbour's detection time."""
         slow = max(self._timers.interval, _SLOW)
         return replace(self._packet(final=False), multiplier=255, desired_transmit=slow, poll=True)
 
     def resume(self, remote_discriminator: int) -> None:
-        """Take up a parked session. Init suits the neighbour, whether it is still Up or not."""
+        """Take up a suspended session. Init suits the neighbour, whether it is still Up or not."""
         self.state = State.INIT
         self.remote = Packet(State.UP, 3, remote_discriminator, self.discriminator, _SLOW, _SLOW)
 

@@ -23,7 +23,7 @@ class Peer(NamedTuple):
     address: Address
 
 
-class Parked(NamedTuple):
+class Suspended(NamedTuple):
     """What the next life needs to take up a session."""
 
     discriminator: int
@@ -49,8 +49,8 @@ class _Entry:
 class Speaker:
     """After each call, send and clear `outbox`, and take `transitions`."""
 
-    def __init__(self, random: Random, parked: Mapping[Peer, Parked] | None = None) -> None:
-        self._parked = dict(parked or {})
+    def __init__(self, random: Random, suspended: Mapping[Peer, Suspended] | None = None) -> None:
+        self._suspended = dict(suspended or {})
         self.outbox: list[tuple[Peer, bytes]] = []
         self.transitions: list[Transition] = []
         self.rejected: Counter[str] = Counter()
@@ -84,14 +84,14 @@ class Speaker:
             entry.session.configure(timers)
             self._run(entry, now)
 
-    def park(self) -> dict[Peer, Parked]:
+    def suspend(self) -> dict[Peer, Suspended]:
         """End this speaker's life without the neighbours seeing their sessions go down."""
-        parked = dict(self._parked)
+        suspended = dict(self._suspended)
         for peer, session in self.sessions.items():
             if session.remote and session.state != State.DOWN:
-                parked[peer] = Parked(session.discriminator, session.remote.my_discriminator)
-                self.outbox.append((peer, session.park().encode()))
-        return parked
+                suspended[peer] = Suspended(session.discriminator, session.remote.my_discriminator)
+                self.outbox.append((peer, session.suspend().encode()))
+        return suspended
 
     def receive(self, peer: Peer, hop_limit: int, data: bytes, now: float) -> None:
         try:
@@ -120,13 +120,13 @@ class Speaker:
     def _open(self, peer: Peer, timers: Timers, now: float) -> _Entry:
         if peer in self._by_peer:
             self._close(self._by_peer[peer])
-        parked = self._parked.pop(peer, None)
-        discriminator = parked.discriminator if parked else 0
+        suspended = self._suspended.pop(peer, None)
+        discriminator = suspended.discriminator if suspended else 0
         while not discriminator or discriminator in self._by_discriminator:
             discriminator = self._random.getrandbits(32)
         entry = _Entry(peer, Session(discriminator, timers, self._random, now))
-        if parked:
-            entry.session.resume(parked.remote_discriminator)
+        if suspended:
+            entry.session.resume(suspended.remote_discriminator)
         self._by_peer[peer] = self._by_discriminator[discriminator] = entry
         return entry
 

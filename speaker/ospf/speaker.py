@@ -11,7 +11,7 @@ from fib import entries
 from fib.entries import Address, Prefix, holds
 from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
-from lsa.routing.local import Seat
+from lsa.routing.local import LocalRouter
 from lsa.routing.summaries import Summaries
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.interface import reception
@@ -33,8 +33,8 @@ class Output:
     neighbors_changed: bool
 
 
-def _without_costs(seat: Seat) -> Seat:
-    return replace(seat, attachments=tuple(replace(each, cost=0) for each in seat.attachments))
+def _without_costs(local: LocalRouter) -> LocalRouter:
+    return replace(local, attachments=tuple(replace(each, cost=0) for each in local.attachments))
 
 
 class Speaker:
@@ -62,7 +62,7 @@ class Speaker:
         self.external = self._attachments.external
         self.unusable = self._attachments.unusable
         self._externals = Externals(self.external)
-        self._seat: Seat | None = None
+        self._local: LocalRouter | None = None
         self._updates: list[Update] = []
         self._neighbors_changed = False
         self._leaving = False
@@ -209,26 +209,26 @@ class Speaker:
         ]
         if lans != self._externals.lans:
             self._externals.advertise(self._externals.routes, lans)
-        seat = Seat(
+        local = LocalRouter(
             settings.router_id,
             {area: settings.area(area) for area in self.areas},
             tuple(map(own_lsas.attachment, interfaces)),
             settings.stub_router,
         )
-        if seat != self._seat:
+        if local != self._local:
             # A new cost loses no traffic meanwhile, so it waits its turn like any LSA.
-            urgent = self._seat is None or _without_costs(seat) != _without_costs(self._seat)
-            self._seat = seat
+            urgent = self._local is None or _without_costs(local) != _without_costs(self._local)
+            self._local = local
             self._throttle.trigger(settings.timers, urgent=urgent)
 
     def _lsas_changed(self) -> None:
         self._throttle.trigger(self.context.settings.timers)
 
     def _calculate(self) -> None:
-        if self.context.restarting or self._leaving or self._seat is None:
+        if self.context.restarting or self._leaving or self._local is None:
             return
-        seat = replace(self._seat, addresses=self.context.host.addresses)
-        update = self.routing.calculate(self.context.database, seat)
+        local = replace(self._local, addresses=self.context.host.addresses)
+        update = self.routing.calculate(self.context.database, local)
         self.calculations += 1
         self._updates.append(update)
         if update.summaries:

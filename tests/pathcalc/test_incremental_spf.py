@@ -2,7 +2,7 @@ import random
 
 import numpy as np
 
-from pathcalc import incremental_spf as mending
+from pathcalc import incremental_spf
 from pathcalc.graph import Graph
 from pathcalc.incremental_spf import carry_over
 from pathcalc.topology import Destination
@@ -43,7 +43,7 @@ def test_mended_distances_equal_fresh_ones_and_every_difference_is_flagged():
 
 
 def test_past_its_budget_nothing_is_carried_over(monkeypatch):
-    monkeypatch.setattr(mending, "_LEAST_BUDGET", 0)
+    monkeypatch.setattr(incremental_spf, "_LEAST_BUDGET", 0)
     graph = Graph(parse("0-1:2 1-2:2 2-3:2"))
     assert carry_over(measured(parse("0-1:1 1-2:1 2-3:1")), graph) == {}
     assert graph.distances([Destination.of(0)]).tolist() == [[0, 2, 4, 6]]

@@ -3,7 +3,7 @@
 import re
 
 from manypath.lab.node import RunningNode
-from manypath.lab.progress.common import Survey, converse
+from manypath.lab.progress.common import Progress, converse
 from manypath.lab.software import BIRD_SOCKET
 
 _LAST_LINE = re.compile(rb"\n[089]\d{3} [^\n]*\n\Z")
@@ -16,18 +16,18 @@ def show(node: RunningNode, subject: str) -> str:
     return re.sub(r"(?m)^(\d{4}[- ]| )", "", reply.decode(errors="replace"))
 
 
-def survey(node: RunningNode) -> Survey:
-    found = Survey()
+def progress(node: RunningNode) -> Progress:
+    found = Progress()
     for block in re.split(r"\n(?=\S)", show(node, "protocols all")):
         if ospf := re.match(r"(\S+) +OSPF +\S+ +up", block):
-            _survey_ospf(node, ospf[1], found)
+            _ask_ospf(node, ospf[1], found)
         peer = re.search(r"Neighbor address: +([^\s%]+)", block)
         if peer and not re.match(r"\S+ +BGP +\S+ +down", block):
             found.sessions[peer[1]] = bool(re.search(r"BGP state: +Established", block))
     return found
 
 
-def _survey_ospf(node: RunningNode, protocol: str, found: Survey) -> None:
+def _ask_ospf(node: RunningNode, protocol: str, found: Progress) -> None:
     waiting = set()
     costs = {}
     for block in show(node, f"ospf interface {protocol}").split("Interface ")[1:]:

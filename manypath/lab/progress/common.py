@@ -10,7 +10,7 @@ LsaKey = tuple[str, int, str, str]  # area, type, link state ID, advertising rou
 
 
 @dataclass
-class Survey:
+class Progress:
     heard: dict[str, int] = field(default_factory=dict)  # active OSPF interface: settled neighbours
     sessions: dict[str, bool] = field(default_factory=dict)  # BGP neighbour: is it established?
     lsas: dict[LsaKey, int] = field(default_factory=dict)  # router- and network-LSAs: sequence

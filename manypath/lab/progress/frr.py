@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from manypath.lab.node import Daemon, RunningNode
-from manypath.lab.progress.common import Survey, converse
+from manypath.lab.progress.common import Progress, converse
 from manypath.lab.software import FRR_SOCKETS
 
 
@@ -16,18 +16,18 @@ def show(node: RunningNode, daemon: str, subject: str) -> Any:
     return json.loads(text) if text.startswith(b"{") else {}
 
 
-def survey(node: RunningNode) -> Survey:
-    found = Survey()
+def progress(node: RunningNode) -> Progress:
+    found = Progress()
     if Daemon(node, "ospfd").running and (summary := show(node, "ospfd", "ip ospf")):
         if "spfTimerDueInMsecs" in summary:
             found.busy.append("a route calculation is due")
-        _survey_ospf(node, found)
+        _ask_ospf(node, found)
     if Daemon(node, "bgpd").running:
-        _survey_bgp(node, found)
+        _ask_bgp(node, found)
     return found
 
 
-def _survey_ospf(node: RunningNode, found: Survey) -> None:
+def _ask_ospf(node: RunningNode, found: Progress) -> None:
     interfaces = show(node, "ospfd", "ip ospf interface").get("interfaces", {})
     for name, interface in interfaces.items():
         if not interface.get("timerPassiveIface") and interface.get("state", "Down") != "Down":
@@ -56,7 +56,7 @@ def _survey_ospf(node: RunningNode, found: Survey) -> None:
                 found.lsas[area, kind, lsa["lsId"], lsa["advertisedRouter"]] = sequence
 
 
-def _survey_bgp(node: RunningNode, found: Survey) -> None:
+def _ask_bgp(node: RunningNode, found: Progress) -> None:
     for family in show(node, "bgpd", "bgp summary").values():
         for address, peer in family.get("peers", {}).items() if isinstance(family, dict) else ():
             if "Admin" not in peer["state"]:

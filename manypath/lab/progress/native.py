@@ -1,13 +1,13 @@
 """Asks manypath how far it has come."""
 
 from manypath.lab.node import RunningNode
-from manypath.lab.progress.common import Survey
+from manypath.lab.progress.common import Progress
 
 _LSA_TYPES = {"router": 1, "network": 2}
 
 
-def survey(node: RunningNode) -> Survey:
-    found = Survey()
+def progress(node: RunningNode) -> Progress:
+    found = Progress()
     if not node.ask("status")["converged"]:
         found.busy.append("is exchanging or calculating routes")
         return found

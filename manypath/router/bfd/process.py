@@ -5,7 +5,7 @@ From the daemon: `{"sessions": [[ifindex, address, local, interval, multiplier, 
 neighbour's packets may arrive instead, as any of them answers its ARP requests. To the daemon: a
 report after each change of state and once a second, with `sessions`, `rejected`, and the peers that
 `failed` since the last report. When the daemon goes, the kernel keeps forwarding, so the sessions
-that it still wanted are parked for the next process.
+that it still wanted are suspended for the next process.
 """
 
 import contextlib
@@ -20,8 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from fib.entries import Address
-from manypath.router.bfd import handover as parking
-from manypath.router.bfd import sockets
+from manypath.router.bfd import handover, sockets
 from speaker.bfd.packet import State, describe
 from speaker.bfd.session import Session, Timers
 from speaker.bfd.speaker import HOP_LIMIT, Peer, Speaker
@@ -31,10 +30,10 @@ _REPORT_GAP = 0.02  # between reports that tell of no failure
 
 
 class Process:
-    def __init__(self, daemon: socket.socket, parking_file: Path) -> None:
+    def __init__(self, daemon: socket.socket, handover_file: Path) -> None:
         self._daemon = daemon
-        self._parking_file = parking_file
-        self._speaker = Speaker(random.SystemRandom(), parking.take(parking_file))
+        self._handover_file = handover_file
+        self._speaker = Speaker(random.SystemRandom(), handover.take(handover_file))
         self._poll = select.poll()
         self._poll.register(daemon, select.POLLIN)
         self._listeners: dict[tuple[socket.AddressFamily, int], socket.socket] = {}
@@ -66,7 +65,7 @@ class Process:
             self._speaker.advance(now)
             self._transmit()
             self._report(now)
-        parking.leave(self._parking_file, self._speaker.park())
+        handover.leave(self._handover_file, self._speaker.suspend())
         self._speaker.outbox *= 3  # there is no later chance to make up for a lost one
         self._transmit()
 

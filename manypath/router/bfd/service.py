@@ -137,8 +137,8 @@ class BfdService(Service):
         ours, theirs = socket.socketpair()
         with theirs:
             reader, self._writer = await asyncio.open_unix_connection(sock=ours, limit=1 << 22)
-            parking_file = self._core.run_dir / "bfd-sessions"
-            command = (sys.executable, "-P", "-m", f"{__package__}.process", parking_file)
+            handover_file = self._core.run_dir / "bfd-sessions"
+            command = (sys.executable, "-P", "-m", f"{__package__}.process", handover_file)
             try:
                 # In the daemon's session it would share a scheduling group with it, and wake late.
                 process = await asyncio.create_subprocess_exec(
@@ -152,7 +152,7 @@ class BfdService(Service):
             while (line := await reader.readline()).endswith(b"\n"):
                 self._take_report(json.loads(line))
         finally:
-            self._send()  # whatever is still wanted gets parked, and the rest shut down
+            self._send()  # whatever is still wanted gets suspended, and the rest shut down
             self._writer.close()
             try:
                 await asyncio.wait_for(process.wait(), _EXIT_TIMEOUT)

@@ -14,7 +14,7 @@ from manypath.router.bgp.service import BgpService
 from manypath.router.bgp.targets import Exit, Options, Target, steered_ases
 from manypath.router.core import Core
 from manypath.router.paths.explicit import Explicit
-from manypath.router.paths.labels import Draft, LabelSource, Offer, Steering
+from manypath.router.paths.labels import Draft, LabelSource, OfferedPath, Steering
 from manypath.router.service import Json
 
 
@@ -70,13 +70,13 @@ class Exits(LabelSource):
             reason += ", or no path to the exit satisfies via and avoid"
         return Steering(choices, unsatisfied, reason)
 
-    def offers(self, prefix: Prefix) -> list[Offer]:
+    def offers(self, prefix: Prefix) -> list[OfferedPath]:
         target = self._core.rib.destination(prefix)
         if not isinstance(target, Target):
             return []
         rules = [r for r in self._core.config.steer if _leaves(r) and _concerns(r, prefix)]
         return [
-            Offer(
+            OfferedPath(
                 {
                     **self._ways.describe(way),
                     "path_id": None,

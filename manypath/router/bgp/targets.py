@@ -16,7 +16,7 @@ from bgpxm.explicit import (
 )
 from bgpxm.export import NextHopSelf
 from bgpxm.process import Process
-from bgpxm.routes import Route, Via
+from bgpxm.routes import BgpRoute, Via
 from bgpxm.selection import contenders
 from bgpxm.settings import Peer
 from fib.entries import Address
@@ -151,7 +151,7 @@ class Targets:
     def _is_steered(self, paths: Sequence[AsPath]) -> bool:
         return bool(self._steered) and not self._steered.isdisjoint(map(without_prepending, paths))
 
-    def _exit(self, routes: Sequence[Route]) -> Exit:
+    def _exit(self, routes: Sequence[BgpRoute]) -> Exit:
         first, vias = routes[0], tuple(route.gateway.via for route in routes)
         if first.peer.internal:
             return Exit(first.router_id, vias, stacked=bool(first.label_only))

@@ -14,7 +14,7 @@ from manypath.router.health.monitor import Monitor
 from manypath.router.health.probes import ECHO, ECHO_REPLY, PROBE, ProbeSocket, Receipts
 from manypath.router.health.verdict import PathHealth
 from manypath.router.paths.explicit import Explicit, LivePath
-from manypath.router.paths.labels import Draft, LabelSource, Offer
+from manypath.router.paths.labels import Draft, LabelSource, OfferedPath
 from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
 
@@ -78,7 +78,7 @@ class Health(Service, LabelSource):
             self._timer = asyncio.get_running_loop().call_soon(self._tick)
         return paths[watch.monitor.verdict.active]
 
-    def annotate(self, prefix: Prefix, offer: Offer) -> Json:
+    def annotate(self, prefix: Prefix, offer: OfferedPath) -> Json:
         sink = self._sinks.of.get(prefix)
         for (_, watched), watch in self._watches.items():
             for number, live in enumerate(watch.paths):

@@ -8,7 +8,7 @@ from fib.label import Kind, Label
 from fib.tables import Forward
 from manypath.config.model import Config
 from manypath.router.core import Core
-from manypath.router.paths.labels import Draft, LabelSource, Offer
+from manypath.router.paths.labels import Draft, LabelSource, OfferedPath
 from manypath.router.process.recalculation import Recalculation
 from manypath.router.routes.destinations import Sink, Sinks
 from manypath.router.service import Json, Metric, Service
@@ -65,13 +65,14 @@ class Explicit(Service, LabelSource):
             if graph and (hops := graph.hops(path.links))
         ]
 
-    def offers(self, prefix: Prefix) -> list[Offer]:
+    def offers(self, prefix: Prefix) -> list[OfferedPath]:
         sink = self._core.rib.destination(prefix)
         if not isinstance(sink, Sink):
             return []
         base = self._sinks.base_cost(prefix, sink)
         return [
-            Offer(self._facts(live, base), live.forward, live.label) for live in self.paths(sink)
+            OfferedPath(self._facts(live, base), live.forward, live.label)
+            for live in self.paths(sink)
         ]
 
     def fill(self, draft: Draft) -> None:

@@ -32,7 +32,7 @@ class Draft:
 
 
 @dataclass(frozen=True, slots=True)
-class Offer:
+class OfferedPath:
     """A path as `show paths` lists it and `trace` probes it."""
 
     facts: Json  # has `routers`: the dotted IDs, from this router on
@@ -59,7 +59,7 @@ class LabelSource:
         """The choices for a rule, or None if rules of that kind are not its business."""
         return None
 
-    def offers(self, prefix: Prefix) -> list[Offer]:
+    def offers(self, prefix: Prefix) -> list[OfferedPath]:
         """The paths that it offers to a prefix of the Rib."""
         return []
 
@@ -67,7 +67,7 @@ class LabelSource:
         """Each way that a packet with the tag may take, as routers from this one on."""
         return ()
 
-    def annotate(self, prefix: Prefix, offer: Offer) -> Json:
+    def annotate(self, prefix: Prefix, offer: OfferedPath) -> Json:
         """Further keys for a path in `show paths`."""
         return {}
 
@@ -100,10 +100,12 @@ class Labels(Service):
         self._held = False
         self.refresh()
 
-    def offers(self, prefix: Prefix) -> list[Offer]:
+    def offers(self, prefix: Prefix) -> list[OfferedPath]:
         return [offer for source in self.sources for offer in source.offers(prefix)]
 
-    def rules_choosing(self, prefix: Prefix, destination: Hashable, offer: Offer) -> list[int]:
+    def rules_choosing(
+        self, prefix: Prefix, destination: Hashable, offer: OfferedPath
+    ) -> list[int]:
         """The numbers of the rules that send flows to the prefix by this path."""
         return [
             number

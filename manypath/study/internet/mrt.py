@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from bgpxm.attributes import Attributes
-from bgpxm.routes import Gateway, Route
+from bgpxm.routes import BgpRoute, Gateway
 from bgpxm.settings import Peer
 from fib.entries import Address, Prefix, unpack_address
 from manypath.study.internet.mrt_records import records, taker
@@ -39,7 +39,7 @@ _STATE_CHANGES = {0: 2, 5: 4}
 _ESTABLISHED = 6
 _MALFORMED = (struct.error, IndexError, ValueError, MessageError)
 
-Offers: TypeAlias = tuple[Prefix, list[Route]]
+Offers: TypeAlias = tuple[Prefix, list[BgpRoute]]
 
 
 class MrtReader:
@@ -64,10 +64,10 @@ class MrtReader:
             else:
                 seen.add(prefix)
                 yield prefix, [route for routes in parts for route in routes]
-        table: dict[Prefix, list[Route]] = {}
+        table: dict[Prefix, list[BgpRoute]] = {}
         for gateway, held in self._held.items():
             for (prefix, path_id), attributes in held.items():
-                table.setdefault(prefix, []).append(Route(gateway, attributes, path_id=path_id))
+                table.setdefault(prefix, []).append(BgpRoute(gateway, attributes, path_id=path_id))
         yield from sorted(table.items())
         self.warnings += (f"skipped {count:,} {what}" for what, count in self._skipped.items())
 
@@ -122,7 +122,7 @@ class MrtReader:
                 raise ValueError("an entry runs past its record")
             gateway, router_id = self._index[peer]
             if attributes := _attributes(body[at - size : at], True):
-                routes.append(Route(gateway, attributes, router_id, path_id=sum(path_id)))
+                routes.append(BgpRoute(gateway, attributes, router_id, path_id=sum(path_id)))
             else:
                 self._skipped["routes with malformed attributes"] += 1
         return prefix, routes

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bgpxm.aspath import AsPath, format_path, has_set, members, names, origin_as
 from bgpxm.export import NextHopSelf, export
-from bgpxm.routes import Route
+from bgpxm.routes import BgpRoute
 from bgpxm.selection import losers, select
 from bgpxm.settings import Encoding, Multipath, Peer
 from fib.entries import Prefix, format_address, format_prefix
@@ -27,13 +27,13 @@ class Viewpoint:
     encodings: Sequence[Encoding]
     neighbors: Collection[int] = ()  # only the peers in these ASes; all, if there are none
 
-    def hears(self, route: Route) -> bool:
+    def hears(self, route: BgpRoute) -> bool:
         """A collector's own routes have no peer, and no path."""
         peer, path = route.peer, route.attributes.as_path
         wanted = not self.neighbors or peer.asn in self.neighbors
         return wanted and bool(peer.address and path) and not names(path, self.asn)
 
-    def advertises(self, selected: Sequence[Route], encoding: Encoding) -> AsPath | None:
+    def advertises(self, selected: Sequence[BgpRoute], encoding: Encoding) -> AsPath | None:
         """To a customer."""
         sent = export(self.asn, Peer(0, 0, encoding=encoding), _SELF, selected)
         return None if isinstance(sent, str) else sent.as_path
@@ -102,7 +102,7 @@ def _heard(reader: MrtReader, path: Path, view: Viewpoint) -> Iterator[Offers]:
         raise UserError("; ".join([f"{path} holds no usable route", *reader.warnings]))
 
 
-def _entry(prefix: Prefix, routes: list[Route], view: Viewpoint) -> Row:
+def _entry(prefix: Prefix, routes: list[BgpRoute], view: Viewpoint) -> Row:
     selected, lost = select(routes, view.multipath), losers(routes, view.multipath)
     sent = {encoding: view.advertises(selected, encoding) for encoding in view.encodings}
     return {
@@ -129,7 +129,7 @@ class _Totals:
         self.lost: Counter[str] = Counter()  # routes, by the step of selection that removed them
         self.neighbors: set[int] = set()
 
-    def add(self, routes: list[Route]) -> None:
+    def add(self, routes: list[BgpRoute]) -> None:
         view = self._view
         lost = losers(routes, view.multipath)
         selected = select([route for route in routes if route not in lost], view.multipath)

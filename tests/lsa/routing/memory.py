@@ -4,7 +4,7 @@ from fib.entries import split_prefix
 from lsa.database import Database, Scope
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.routing.calculator import Calculator
-from lsa.routing.local import AreaRange, AreaSettings, Attachment, Seat
+from lsa.routing.local import AreaRange, AreaSettings, Attachment, LocalRouter
 from lsa.routing.sorter import Sorter
 from lsa.routing.summaries import Summaries
 from lsa.v2.bodies import (
@@ -72,7 +72,7 @@ def seat_of(network, router):
         for segment, port in network.ports(router)
     )
     addresses = frozenset(port.address for _, port in network.ports(router))
-    return Seat(router, areas, attachments, router in network.stub_routers, addresses)
+    return LocalRouter(router, areas, attachments, router in network.stub_routers, addresses)
 
 
 def synchronize(scope, bodies):

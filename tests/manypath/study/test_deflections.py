@@ -12,8 +12,8 @@ from manypath.study.workers import Workers
 from pathcalc.graph import Graph
 from pathcalc.hops.deflection import deflection_table
 from pathcalc.hops.forwarding import ENTERING
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
 from tests.manypath.study.networks import ABILENE, random_network
@@ -23,9 +23,9 @@ TEN = list(islice(search_tags(1), 10))
 
 def ways(graph, rule, exits, source):
     """The routers that each tag's packet passes, by asking one router's table at a time."""
-    sinks = Sinks(graph, [Destination(tuple((router, 0) for router in exits))])
+    sinks = DestinationArrays(graph, [Destination(tuple((router, 0) for router in exits))])
     tables = {
-        router: deflection_table(Vicinity(Reach(graph, node), sinks), rule)
+        router: deflection_table(NeighborCosts(NeighborSpf(graph, node), sinks), rule)
         for router, node in graph.nodes.items()
     }
     found = []

@@ -3,8 +3,8 @@ import pytest
 from pathcalc.graph import Graph
 from pathcalc.hops.deflection import deflection_table, prime
 from pathcalc.hops.forwarding import ENTERING, UNKNOWN
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination
 from tests.pathcalc.graphs import parse, random_destinations, random_topology
@@ -14,7 +14,10 @@ from tests.pathcalc.hops.reference import HopReference
 def table_of(topology, router, destinations, rule):
     graph = Graph(topology)
     return deflection_table(
-        Vicinity(Reach(graph, graph.nodes[router]), Sinks(graph, destinations)), rule
+        NeighborCosts(
+            NeighborSpf(graph, graph.nodes[router]), DestinationArrays(graph, destinations)
+        ),
+        rule,
     )
 
 

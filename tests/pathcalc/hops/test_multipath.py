@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from pathcalc.graph import Graph
-from pathcalc.hops.mara_cache import Orders
+from pathcalc.hops.mara_cache import MaraCache
 from pathcalc.hops.multipath import next_hop_arcs
 from pathcalc.hops.schemes import Mode
 from pathcalc.topology import Destination
@@ -47,7 +47,7 @@ def test_capacities_too_far_apart_for_64_bit_scores():
 def test_remembered_orders_equal_fresh_ones(mode):
     remembered = 0
     for seed in range(20):
-        rng, orders, topology = random.Random(seed), Orders(), random_topology(seed, (8, 12))
+        rng, orders, topology = random.Random(seed), MaraCache(), random_topology(seed, (8, 12))
         destinations = random_destinations(topology, seed)
         for _ in range(10):
             orders.begin()
@@ -59,7 +59,7 @@ def test_remembered_orders_equal_fresh_ones(mode):
 
 
 def test_a_change_of_cost_reorders_only_where_the_shortest_paths_moved():
-    orders, destinations = Orders(), [Destination.of(router) for router in range(4)]
+    orders, destinations = MaraCache(), [Destination.of(router) for router in range(4)]
 
     def computed(cost):
         orders.begin()

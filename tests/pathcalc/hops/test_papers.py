@@ -11,8 +11,8 @@ from manypath.study.readers import load
 from pathcalc.graph import Graph
 from pathcalc.hops.deflection import rule_sets
 from pathcalc.hops.multipath import next_hop_arcs
-from pathcalc.hops.neighbor_costs import Sinks, Vicinity
-from pathcalc.hops.neighbor_spf import Reach
+from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
+from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import Destination
 from tests.shared_data import shared
@@ -53,9 +53,10 @@ def test_downhill_counts_the_direct_links_that_the_mara_paper_leaves_out():
 )
 def test_deflection_neighbors_on_abilene(rule, mean):
     graph = Graph(load(Path(__file__).parents[2] / "examples" / "abilene.txt").topology())
-    sinks = Sinks(graph, [Destination.of(router) for router in graph.ids])
+    sinks = DestinationArrays(graph, [Destination.of(router) for router in graph.ids])
     sets = (
-        rule_sets(Vicinity(Reach(graph, node), sinks), rule)[:, :-1] for node in range(graph.size)
+        rule_sets(NeighborCosts(NeighborSpf(graph, node), sinks), rule)[:, :-1]
+        for node in range(graph.size)
     )
     sizes = np.concatenate([each.sum(axis=2).ravel() for each in sets])
     assert round(sizes[sizes > 0].mean(), 3) == mean

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from pathcalc.hops import plan as hopplan
+from pathcalc.hops import plan as hop_plan
 from pathcalc.hops import planner
 from pathcalc.hops.forwarding import ENTERING
 from pathcalc.hops.plan import FULL_WEIGHT
@@ -139,7 +139,7 @@ def test_a_looping_mixture_cannot_arise_and_is_found_when_forced(mixture, monkey
     def grant(topology, router, named):
         return Agreement(named[router].mode, named[router].rule)
 
-    for module in (hopplan, planner):
+    for module in (hop_plan, planner):
         monkeypatch.setattr(module, "agree", grant)
     found = faults(topology, ZERO, plans_of(topology, [ZERO], named), readers.__contains__)
     assert loop in [{router for _, router in f.states} for f in found if f.kind == "loop"]

@@ -122,11 +122,11 @@ def test_a_session_that_is_dropped_for_its_silence_fails_at_the_neighbor_too():
 
 
 @pytest.mark.parametrize(("away", "failures"), [(0, 0), (250, 0), (260, 1)])
-def test_a_parked_session_is_taken_up_by_the_next_life(away, failures):
+def test_a_suspended_session_is_taken_up_by_the_next_life(away, failures):
     wire = Wire().run(5)
-    parked = wire.ends[0].park()
+    suspended = wire.ends[0].suspend()
     wire.deliver(0)
-    wire.ends[0] = Speaker(Random(7), parked)
+    wire.ends[0] = Speaker(Random(7), suspended)
     wire.run(away).configure(0, FAST)
     assert (wire.run(10).states(), wire.failures()) == ([State.UP, State.UP], [0, failures])
     assert wire.session(1).detection_time == wire.session(0).detection_time == 0.15

@@ -8,7 +8,7 @@ import pytest
 from fib.entries import NextHop, Route, parse_address, parse_prefix
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import Change, OspfRoute, RouteType
-from manypath.router.ospf import installer as igp
+from manypath.router.ospf import installer
 from manypath.router.routes.rib import Group, Rib, Source
 from manypath.router.signals import Signal
 from speaker.ospf.settings import External
@@ -27,7 +27,7 @@ class Router:
         self.sinks = SimpleNamespace(
             calculator=self.calculator, changed=Signal(), of={}, prefixes={}
         )
-        self.igp = igp.Igp(SimpleNamespace(rib=self.rib, host_changed=Signal()), self.sinks)
+        self.igp = installer.Igp(SimpleNamespace(rib=self.rib, host_changed=Signal()), self.sinks)
 
     def learn(self, prefixes, hops, kind=RouteType.INTRA_AREA):
         new = hops and OspfRoute(kind, 0, 7, hops, (1,))
@@ -48,7 +48,7 @@ class Router:
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_kernel_holds_the_winners(seed, monkeypatch):
-    monkeypatch.setattr(igp, "BULK", 4)
+    monkeypatch.setattr(installer, "BULK", 4)
     chance, router = random.Random(seed), Router()
     bgp, connected, overrides, floating = {}, {}, {}, {}
     for _ in range(150):
@@ -72,7 +72,7 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
             router.igp.set_floating(floating)
         else:
             hops = chance.choice(HOPS)
-            wide = igp.Override(hops, Route(hops, (NextHop(8, chance.randrange(3)),)))
+            wide = installer.Override(hops, Route(hops, (NextHop(8, chance.randrange(3)),)))
             overrides = dict.fromkeys(chance.sample("xyz", 2), wide)
             router.igp.set_overrides(overrides)
         router.sinks.changed.emit()
@@ -99,7 +99,7 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
 
 
 def test_many_prefixes_move_with_their_group(monkeypatch):
-    monkeypatch.setattr(igp, "BULK", 4)
+    monkeypatch.setattr(installer, "BULK", 4)
     router = Router()
     router.learn(PREFIXES, HOPS[0])
     router.learn(PREFIXES, HOPS[1])
