@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, KeysView
 from typing import TypeAlias
 
 from lsa.instance import Lsa, LsaKey, LsaType, make_key
-from lsa.v2.opaque import OpaqueType, RouterInformation, TeLink, opaque_id
 from pathcalc.topology import RouterId
 
 AreaId: TypeAlias = int
@@ -88,20 +87,6 @@ class Scope:
         """The LSAs that came, went or changed since the last call, each as it was live then."""
         changes, self._changes = self._changes, {}
         return changes
-
-    def router_information(self) -> dict[RouterId, RouterInformation]:
-        """The settings of every manypath router whose LSA is here, reachable or not."""
-        wanted = opaque_id(OpaqueType.ROUTER_INFORMATION)
-        return {
-            lsa.advertiser: settings
-            for lsa in self.live[LsaType.OPAQUE_AREA].values()
-            if lsa.id == wanted and (settings := RouterInformation.decode(lsa.body))
-        }
-
-    def te_links(self) -> Iterator[tuple[RouterId, TeLink]]:
-        for lsa in self.live[LsaType.OPAQUE_AREA].values():
-            if lsa.id >> 24 == OpaqueType.TRAFFIC_ENGINEERING and (link := TeLink.decode(lsa.body)):
-                yield lsa.advertiser, link
 
 
 class Database:

@@ -6,10 +6,10 @@ An instance never changes. Its age follows from the clock, and its body is decod
 import enum
 import math
 import struct
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
 
-from lsa.checksum import checksum_holds, with_checksum
-from lsa.v2.bodies import ExternalLsa, MalformedLsa, NetworkLsa, RouterLsa, SummaryLsa
+from lsa.checksum import with_checksum
 from pathcalc.topology import RouterId
 
 HEADER_SIZE = 20
@@ -17,6 +17,8 @@ MAX_AGE = 3600
 MAX_AGE_DIFF = 900
 INITIAL_SEQUENCE = -0x7FFFFFFF
 MAX_SEQUENCE = 0x7FFFFFFF
+INFINITY = 0xFFFFFF  # LSInfinity: the metric of a summary or external that cannot be reached
+MAX_LINK_METRIC = 0xFFFF  # of every transit link of a router in stub-router mode (RFC 6987)
 
 OPTION_EXTERNAL = 0x02
 OPTION_OPAQUE = 0x40
@@ -25,6 +27,11 @@ OPTION_MULTIPATH = 0x80
 
 _HEADER = struct.Struct("!HBBIIiHH")
 _DO_NOT_AGE = 0x8000
+_Body = TypeVar("_Body")
+
+
+class MalformedLsa(ValueError):
+    """The bytes are not an LSA of the type that they claim."""
 
 
 class LsaType(enum.IntEnum):
@@ -53,7 +60,7 @@ def split_key(key: LsaKey) -> tuple[int, int, RouterId]:
 class Lsa:
     """An LSA, or its header alone where only `compare` and the header's fields are needed."""
 
-    __slots__ = ("_router", "arrived", "born", "data", "flushed", "key")
+    __slots__ = ("_decoded", "arrived", "born", "data", "flushed", "key")
 
     def __init__(self, data: bytes, now: float = 0.0) -> None:
         age = (data[0] << 8 | data[1]) & ~_DO_NOT_AGE
@@ -62,7 +69,7 @@ class Lsa:
         self.arrived = now
         self.flushed = age >= MAX_AGE  # made so, as opposed to grown that old
         self.born = -math.inf if self.flushed else now - age
-        self._router: RouterLsa | None = None
+        self._decoded: Any = None
 
     @classmethod
     def build(
@@ -109,38 +116,11 @@ class Lsa:
         """Whether this router-LSA has the MPC bit."""
         return bool(self.data[2] & OPTION_MULTIPATH)
 
-    def as_router(self) -> RouterLsa:
-        if self._router is None:
-            self._router = RouterLsa.decode(self.data[HEADER_SIZE:])
-        return self._router
-
-    def as_network(self) -> NetworkLsa:
-        return NetworkLsa.decode(self.data[HEADER_SIZE:])
-
-    def as_summary(self) -> SummaryLsa:
-        return SummaryLsa.decode(self.data[HEADER_SIZE:])
-
-    def as_external(self) -> ExternalLsa:
-        return ExternalLsa.decode(self.data[HEADER_SIZE:])
-
-    def validate(self) -> None:
-        """Raise MalformedLsa unless the checksum holds and the body suits the type."""
-        data = self.data
-        if not checksum_holds(data):
-            raise MalformedLsa("wrong LSA checksum")
-        if data[12:16] == b"\x80\0\0\0":
-            raise MalformedLsa("reserved LSA sequence number")
-        kind = data[3]
-        if kind == 5:  # by far the commonest, and an enum member is slow to look up
-            ExternalLsa.decode(data[HEADER_SIZE:])
-        elif kind in (LsaType.SUMMARY, LsaType.ASBR_SUMMARY):
-            self.as_summary()
-        elif kind == LsaType.NETWORK:
-            self.as_network()
-        elif kind == LsaType.ROUTER:
-            if self.id != self.advertiser:
-                raise MalformedLsa("router-LSA under another router's ID")
-            self.as_router()
+    def read(self, decode: Callable[[bytes], _Body]) -> _Body:
+        """The body, by the decoder of this LSA's type. The result is kept."""
+        decoded: _Body = self._decoded or decode(self.data[HEADER_SIZE:])
+        self._decoded = decoded
+        return decoded
 
     def age(self, now: float) -> int:
         return int(min(now - self.born + 1e-6, MAX_AGE))

@@ -5,9 +5,8 @@ it is numbered, and flushes whatever bears the router's ID without being wanted.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-from fib.entries import Prefix, split_prefix
 from lsa.database import Scope
 from lsa.instance import INITIAL_SEQUENCE, MAX_SEQUENCE, Lsa, LsaKey, make_key
 from pathcalc.topology import RouterId
@@ -113,23 +112,3 @@ class Origination:
 
 def _is_old(lsa: Lsa, now: float) -> bool:
     return now >= lsa.arrived + REFRESH_TIME - _REFRESH_GROUP
-
-
-def assign_ids(prefixes: Iterable[Prefix]) -> dict[int, Prefix]:
-    """A Link State ID for each prefix, though several may share an address (RFC 2328 E).
-
-    Host routes choose first, as they have no choice. A prefix is left out only if more specific
-    ones have taken every address in it, and then it would attract no traffic anyway.
-    """
-    longest_first = sorted(prefixes, reverse=True)
-    assigned = {prefix >> 8: prefix for prefix in longest_first}
-    if len(assigned) == len(longest_first):
-        return assigned
-    assigned.update({prefix >> 8: prefix for prefix in longest_first if prefix & 0xFF == 32})
-    crowded = [prefix for prefix in longest_first if assigned[prefix >> 8] != prefix]
-    for prefix in sorted(crowded, key=lambda prefix: -(prefix & 0xFF)):
-        address, length = split_prefix(prefix)
-        for candidate in range(address | 0xFFFFFFFF >> length, address, -1):
-            if assigned.setdefault(candidate, prefix) == prefix:
-                break
-    return assigned

@@ -4,25 +4,23 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 from fib.entries import NextHop, Prefix
-from lsa.database import BACKBONE, AreaId, Scope
-from lsa.instance import LsaKey
+from lsa.database import BACKBONE, AreaId
+from lsa.instance import INFINITY, LsaKey
+from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
 from lsa.routing.local import AreaSettings, Attachment
 from lsa.routing.spf import Tree
 from lsa.routing.table import OspfRoute, RouteType, nearer
-from lsa.v2.bodies import INFINITY
-from lsa.v2.graph import AreaGraph, GraphChanges, Vertex
-from lsa.v2.topology import build_topology
 from pathcalc.topology import RouterId, Topology
 
 _INTRA_AREA = RouteType.INTRA_AREA
 
 
 class Area:
-    def __init__(self, area_id: AreaId, scope: Scope, root: RouterId) -> None:
+    def __init__(self, area_id: AreaId, graph: AreaGraph, root: RouterId) -> None:
         self.id = area_id
         self.root = root
         self.settings = AreaSettings()
-        self.graph = AreaGraph(scope)
+        self.graph = graph
         self.tree = Tree(self.graph, root, ())
         self.bypassed = False  # of the backbone: we may take a transit area in its place
         self._loaded = False
@@ -60,7 +58,7 @@ class Area:
 
     @cached_property
     def topology(self) -> Topology:
-        return build_topology(self.graph, self.tree.distance)
+        return self.graph.topology(self.tree.distance)
 
     @property
     def border(self) -> bool:

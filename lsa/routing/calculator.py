@@ -4,14 +4,15 @@ A changed LSA marks prefixes as stale: its own, and those of every vertex that m
 shortest-path tree. Externals are redone by group, and only behind a gateway whose route changed.
 """
 
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 
 from fib.entries import Address, Prefix
-from lsa.database import BACKBONE, AreaId, Database
+from lsa.database import BACKBONE, AreaId, Database, Scope
 from lsa.routing.area import Area
 from lsa.routing.changes import report
-from lsa.routing.externals import Externals, is_preferred, through
+from lsa.routing.externals import ExternalChange, Externals, is_preferred, through
+from lsa.routing.graph import AreaGraph
 from lsa.routing.local import LocalRouter
 from lsa.routing.summaries import ActiveRanges, Summaries, active_ranges, summarize
 from lsa.routing.table import (
@@ -41,7 +42,12 @@ class Update:
 class Calculator:
     """Follows one database for the life of one router ID. It consumes the database's changes."""
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        graph: Callable[[Scope], AreaGraph],
+        externals: Callable[[Scope], Iterable[ExternalChange]],
+    ) -> None:
+        self._new_graph, self._external_changes = graph, externals
         self.table = RoutingTable()
         self.views: dict[AreaId, AreaView] = {}
         self.summaries: dict[AreaId, Summaries] = {}
@@ -67,7 +73,7 @@ class Calculator:
             touched.update(self._areas)
             stale.update(self.table.internal, *(area.prefixes() for area in self._areas.values()))
         old_internal = self._update_internal(stale) if touched else {}
-        regrouped = self._externals.apply(database.external, database.external.take_changes())
+        regrouped = self._externals.apply(self._external_changes(database.external))
         rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched) or readdressed)
         summaries_changed = bool(touched) and self._update_summaries()
         restated.update(regrouped)
@@ -132,7 +138,7 @@ class Calculator:
             if area_id in previous and previous[area_id].graph.scope is scope:
                 area = previous.pop(area_id)
             else:
-                area = Area(area_id, scope, local.router_id)
+                area = Area(area_id, self._new_graph(scope), local.router_id)
                 touched.add(area_id)
             self._areas[area_id] = area
             area.settings = local.areas[area_id]

@@ -10,12 +10,12 @@ import enum
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from fib.entries import Prefix, holds
+from fib.entries import Prefix
 from lsa.database import BACKBONE
+from lsa.instance import INFINITY
 from lsa.routing.area import Area
 from lsa.routing.distances import Distances
 from lsa.routing.table import Advertisement, prefixes_holding
-from lsa.v2.bodies import INFINITY, LinkType
 from pathcalc.topology import Destination, RouterId
 
 Exits: TypeAlias = dict[RouterId, int]
@@ -49,11 +49,7 @@ class Destinations:
         self._borders = frozenset(x.id for x in routers if self._graph.routers[x.id].border)
         self._stub_routers = frozenset(x.id for x in routers if not x.transit)
         self._transit = area.transit
-        self.irregular = area.bypassed or any(
-            link.type == LinkType.VIRTUAL or (link.metric == 0 and link.type != LinkType.STUB)
-            for router in routers
-            for link in self._graph.routers[router.id].links
-        )
+        self.irregular = area.bypassed or not all(self._graph.is_regular(x.id) for x in routers)
         self._distances = Distances(area.topology)
         self._externals: dict[tuple[Advertisement, ...], Destination | NoPaths] = {}
         # Whether a stub router attracts traffic depends on every cost.
@@ -187,11 +183,7 @@ class Destinations:
     def _is_link_subnet(self, prefix: Prefix) -> bool:
         """Whether each advertiser has a point-to-point link from an address in the prefix."""
         return prefix & 0xFF < 32 and all(
-            vertex >= 0
-            and any(
-                link.type == 1 and holds(prefix, link.data)
-                for link in self._graph.routers[vertex].links
-            )
+            vertex >= 0 and self._graph.has_link_in(vertex, prefix)
             for vertex in self._graph.advertisers[prefix]
             if vertex in self._area.tree.distance
         )

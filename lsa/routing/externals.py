@@ -3,19 +3,21 @@
 Preferences are those of 16.4.1, with RFC1583Compatibility off, as FRR and BIRD have it by default.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from fib.entries import Address, NextHop, Prefix
-from lsa.database import BACKBONE, Scope
-from lsa.instance import HEADER_SIZE, Lsa, LsaKey, LsaType
+from lsa.database import BACKBONE
+from lsa.instance import INFINITY, LsaKey
 from lsa.routing.martians import is_martian
 from lsa.routing.table import Advertisement, ExternalGroup, OspfRoute, RouteType
-from lsa.v2.bodies import INFINITY, masked_prefix
 from pathcalc.topology import RouterId
 
 Gateway: TypeAlias = tuple[RouterId, Address]
 """A boundary router, and the forwarding address that it names or 0."""
+
+ExternalChange: TypeAlias = tuple[LsaKey, bool, Prefix, Advertisement]
+"""What an LSA has begun (True) or ceased to advertise."""
 
 Resolver: TypeAlias = Callable[[RouterId, Address], OspfRoute | None]
 
@@ -44,47 +46,30 @@ class Externals:
     def gateways(self) -> Iterable[Gateway]:
         return self._users.keys()
 
-    def apply(
-        self, scope: Scope, changes: Mapping[LsaKey, Lsa | None]
-    ) -> dict[Prefix, OspfRoute | None]:
+    def apply(self, changes: Iterable[ExternalChange]) -> dict[Prefix, OspfRoute | None]:
         """Regroup the prefixes of changed LSAs. Return the external route that each had."""
-        live, group_of = scope.live[LsaType.EXTERNAL], self._group_of
+        group_of = self._group_of
         before: dict[Prefix, OspfRoute | None] = {}
         left: set[ExternalGroup] = set()
-        parsed: dict[tuple[RouterId, bytes], tuple[int, tuple[Advertisement], Prefix]] = {}
-        for key, old in changes.items():
-            if key >> 64 != 5:  # an opaque LSA
-                continue
-            for lsa in (old, live.get(key)):
-                if lsa is None:
-                    continue
-                content = (key & 0xFFFFFFFF, lsa.data[HEADER_SIZE:])
-                if content not in parsed:
-                    body = lsa.as_external()
-                    gateway = body.forwarding << 8 | 32
-                    martian = gateway if body.forwarding and is_martian(gateway) else 0
-                    parsed[content] = body.mask, (Advertisement.of(lsa.advertiser, body),), martian
-                mask, adverts, martian = parsed[content]
-                prefix = masked_prefix(key >> 32 & 0xFFFFFFFF, mask)
-                if martian or is_martian(prefix):
-                    if lsa is old:
-                        del self.martians[key]
-                    else:
-                        self.martians[key] = martian or prefix
-                    continue
-                group = group_of.pop(prefix, None)
-                if prefix not in before:
-                    before[prefix] = group.route if group else None
-                if group:
-                    group.prefixes.remove(prefix)
-                    left.add(group)
-                    adverts_now = _amend(group.adverts, adverts[0], add=lsa is not old)
+        for key, added, prefix, advert in changes:
+            gateway = advert.forwarding and advert.forwarding << 8 | 32
+            martian = gateway if gateway and is_martian(gateway) else 0
+            if martian or is_martian(prefix):
+                if added:
+                    self.martians[key] = martian or prefix
                 else:
-                    adverts_now = adverts
-                if adverts_now:
-                    group = self.groups.get(adverts_now) or self._create(adverts_now)
-                    group.prefixes.add(prefix)
-                    group_of[prefix] = group
+                    del self.martians[key]
+                continue
+            group = group_of.pop(prefix, None)
+            if prefix not in before:
+                before[prefix] = group.route if group else None
+            if group:
+                group.prefixes.remove(prefix)
+                left.add(group)
+            if adverts := _amend(group.adverts, advert, added) if group else (advert,):
+                group = self.groups.get(adverts) or self._create(adverts)
+                group.prefixes.add(prefix)
+                group_of[prefix] = group
         for group in left:
             if not group.prefixes:
                 self._delete(group)

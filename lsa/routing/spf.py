@@ -3,14 +3,12 @@
 A set of next hops is a bit mask while the tree grows, so that joining equal paths is one `or`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 
 from fib.entries import NextHop
+from lsa.routing.graph import AreaGraph, Vertex
 from lsa.routing.local import Attachment
-from lsa.v2.bodies import LinkType, RouterLink
-from lsa.v2.graph import AreaGraph, Vertex
-from lsa.v2.own_links import pair_links
 from pathcalc.topology import RouterId
 
 
@@ -42,25 +40,6 @@ class Tree:
         ]
         return moved + [vertex for vertex in old_distance if vertex not in distance]
 
-    def first_hops(self) -> Iterator[tuple[RouterLink, Vertex, NextHop]]:
-        """Whom each of our own links reaches, and how: a neighbour, or a LAN and its routers.
-
-        A link that our router-LSA still lists but whose neighbour is gone yields nothing, so
-        routes move at once, and do not wait for MinLSInterval.
-        """
-        graph = self._graph
-        own = graph.routers.get(self.root)
-        for link, attachment in pair_links(own.links if own else (), self.attachments):
-            if link.type == LinkType.POINT_TO_POINT:
-                if graph.two_way(self.root, link.id):
-                    yield link, link.id, attachment.next_hop(attachment.neighbors[link.id])
-            elif graph.two_way(self.root, lan := ~link.id):
-                yield link, lan, NextHop(attachment.ifindex)
-                for router in graph.edges[lan]:
-                    if router != self.root and graph.two_way(lan, router):
-                        for address in graph.addresses(router, lan):
-                            yield link, router, attachment.next_hop(address)
-
     def _search(self) -> tuple[dict[Vertex, int], dict[Vertex, int]]:
         if self.root not in self._graph.routers:
             return {}, {}
@@ -89,13 +68,14 @@ class Tree:
         """The first step: distances, masks, and the bits of the next hops without a gateway."""
         distance, masks = {self.root: 0}, {self.root: 0}
         on_link = 0
-        for link, vertex, hop in self.first_hops():
+        for link, hop in self._graph.first_hops(self.root, self.attachments):
+            vertex = link.target
             bit = self._bits.setdefault(hop, 1 << len(self._bits))
             if vertex < 0:
                 on_link |= bit
             known = distance.get(vertex)
-            if known is None or link.metric < known:
-                distance[vertex], masks[vertex] = link.metric, bit
-            elif link.metric == known:
+            if known is None or link.cost < known:
+                distance[vertex], masks[vertex] = link.cost, bit
+            elif link.cost == known:
                 masks[vertex] |= bit
         return distance, masks, on_link

@@ -6,9 +6,9 @@ from typing import TypeAlias
 
 from fib.entries import Prefix, covers
 from lsa.database import BACKBONE, AreaId
+from lsa.instance import INFINITY
 from lsa.routing.local import AreaRange, LocalRouter
 from lsa.routing.table import OspfRoute, RouteType
-from lsa.v2.bodies import INFINITY
 from pathcalc.topology import RouterId
 
 DEFAULT_ROUTE: Prefix = 0

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from fib.entries import IPV6, Address, NextHop, Prefix
 from lsa.database import AreaId
-from lsa.v2.bodies import ExternalLsa
 from pathcalc.topology import RouterId
 
 
@@ -81,10 +80,6 @@ class Advertisement(NamedTuple):
     metric: int
     forwarding: Address
     tag: int
-
-    @classmethod
-    def of(cls, router: RouterId, body: ExternalLsa) -> "Advertisement":
-        return cls(router, body.metric_type, body.metric, body.forwarding, body.tag)
 
 
 @dataclass(slots=True, eq=False)

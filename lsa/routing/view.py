@@ -13,7 +13,6 @@ from lsa.database import BACKBONE
 from lsa.routing.area import Area
 from lsa.routing.destinations import Destinations, NoPaths
 from lsa.routing.table import ExternalGroup, RoutingTable
-from lsa.v2.bodies import LinkType
 from pathcalc.topology import Destination, Link, RouterId, Topology
 
 
@@ -36,9 +35,8 @@ class AreaView:
         """What each of our own links stands for. One whose neighbour just died is missing."""
         area = self._area
         hops: dict[tuple[RouterId, int, int, bool], list[NextHop]] = {}
-        for own, router, hop in area.tree.first_hops():
-            lan = own.type == LinkType.TRANSIT
-            hops.setdefault((router, own.data, own.metric, lan), []).append(hop)
+        for x, hop in area.graph.first_hops(area.root, area.tree.attachments):
+            hops.setdefault((x.target, x.key, x.cost, not x.twin), []).append(hop)
         return {
             x: alike[x.twin - 1]
             for x in self.topology.links

@@ -5,27 +5,20 @@ Decoding skips TOS metrics. Nothing is lost by that, as an `Lsa` is flooded as t
 
 import enum
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from fib.entries import Address, Prefix
+from fib.entries import Address, Prefix, split_prefix
+from lsa.checksum import checksum_holds
+from lsa.instance import HEADER_SIZE, INFINITY, Lsa, LsaType, MalformedLsa
 from pathcalc.topology import RouterId
-
-INFINITY = 0xFFFFFF
-"""LSInfinity: the metric of a summary or external that cannot be reached."""
-
-MAX_LINK_METRIC = 0xFFFF
-"""The cost of every transit link of a router in stub-router mode (RFC 6987)."""
 
 _LINK = struct.Struct("!IIBBH")
 _SUMMARY = struct.Struct("!II")
 _EXTERNAL = struct.Struct("!IIII")
 _BORDER, _BOUNDARY, _VIRTUAL = 0x01, 0x02, 0x04
-
-
-class MalformedLsa(ValueError):
-    """The bytes are not an LSA of the type that they claim."""
 
 
 class LinkType(enum.IntEnum):
@@ -144,6 +137,26 @@ class ExternalLsa:
         return _EXTERNAL.pack(self.mask, metric, self.forwarding, self.tag)
 
 
+def validate(lsa: Lsa) -> None:
+    """Raise MalformedLsa unless the checksum holds and the body suits the type."""
+    data = lsa.data
+    if not checksum_holds(data):
+        raise MalformedLsa("wrong LSA checksum")
+    if data[12:16] == b"\x80\0\0\0":
+        raise MalformedLsa("reserved LSA sequence number")
+    kind = data[3]
+    if kind == 5:  # by far the commonest, and an enum member is slow to look up
+        ExternalLsa.decode(data[HEADER_SIZE:])
+    elif kind in (LsaType.SUMMARY, LsaType.ASBR_SUMMARY):
+        lsa.read(SummaryLsa.decode)
+    elif kind == LsaType.NETWORK:
+        lsa.read(NetworkLsa.decode)
+    elif kind == LsaType.ROUTER:
+        if lsa.id != lsa.advertiser:
+            raise MalformedLsa("router-LSA under another router's ID")
+        lsa.read(RouterLsa.decode)
+
+
 def mask_of(length: int) -> int:
     return 0xFFFFFFFF << (32 - length) & 0xFFFFFFFF
 
@@ -152,3 +165,23 @@ def masked_prefix(address: Address, mask: int) -> Prefix:
     """The prefix that an LSA names. A mask with holes counts up to its first zero."""
     host_bits = (mask ^ 0xFFFFFFFF).bit_length()
     return address >> host_bits << (host_bits + 8) | 32 - host_bits
+
+
+def assign_ids(prefixes: Iterable[Prefix]) -> dict[int, Prefix]:
+    """A Link State ID for each prefix, though several may share an address (RFC 2328 E).
+
+    Host routes choose first, as they have no choice. A prefix is left out only if more specific
+    ones have taken every address in it, and then it would attract no traffic anyway.
+    """
+    longest_first = sorted(prefixes, reverse=True)
+    assigned = {prefix >> 8: prefix for prefix in longest_first}
+    if len(assigned) == len(longest_first):
+        return assigned
+    assigned.update({prefix >> 8: prefix for prefix in longest_first if prefix & 0xFF == 32})
+    crowded = [prefix for prefix in longest_first if assigned[prefix >> 8] != prefix]
+    for prefix in sorted(crowded, key=lambda prefix: -(prefix & 0xFF)):
+        address, length = split_prefix(prefix)
+        for candidate in range(address | 0xFFFFFFFF >> length, address, -1):
+            if assigned.setdefault(candidate, prefix) == prefix:
+                break
+    return assigned

@@ -12,6 +12,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from fib.entries import Address
+from lsa.database import Scope
+from lsa.instance import LsaType
+from pathcalc.topology import RouterId
 
 
 class OpaqueType(enum.IntEnum):
@@ -94,6 +97,16 @@ class RouterInformation:
         return encode_tlv(_SETTINGS_TLV, settings)
 
 
+def router_information(area: Scope) -> dict[RouterId, RouterInformation]:
+    """The settings of every manypath router whose LSA is here, reachable or not."""
+    wanted = opaque_id(OpaqueType.ROUTER_INFORMATION)
+    return {
+        lsa.advertiser: settings
+        for lsa in area.live[LsaType.OPAQUE_AREA].values()
+        if lsa.id == wanted and (settings := RouterInformation.decode(lsa.body))
+    }
+
+
 _ROUTER_ADDRESS_TLV, _LINK_TLV = 1, 2
 _LINK_TYPE, _LINK_ID, _LOCAL_ADDRESS, _MAX_BANDWIDTH, _LINK_IDENTIFIERS = 1, 2, 3, 6, 11
 
@@ -138,6 +151,12 @@ class TeLink:
             + local
             + encode_tlv(_MAX_BANDWIDTH, struct.pack("!f", self.bandwidth / 8)),
         )
+
+
+def te_links(area: Scope) -> Iterator[tuple[RouterId, TeLink]]:
+    for lsa in area.live[LsaType.OPAQUE_AREA].values():
+        if lsa.id >> 24 == OpaqueType.TRAFFIC_ENGINEERING and (link := TeLink.decode(lsa.body)):
+            yield lsa.advertiser, link
 
 
 _PERIOD_TLV, _REASON_TLV, _ADDRESS_TLV = 1, 2, 3

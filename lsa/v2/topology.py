@@ -1,23 +1,26 @@
 """One area as the multipath algorithms see it: routers, and direct links between them."""
 
 from bisect import insort
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
-from lsa.v2.bodies import MAX_LINK_METRIC, LinkType, RouterLink, RouterLsa
+from lsa.instance import MAX_LINK_METRIC, Lsa
+from lsa.routing.graph import AreaGraph, Vertex
+from lsa.v2.bodies import LinkType, RouterLink, RouterLsa
 from lsa.v2.drained import drained_links
-from lsa.v2.graph import AreaGraph, Vertex
-from lsa.v2.opaque import TeLink
+from lsa.v2.opaque import TeLink, te_links
 from pathcalc.topology import Link, Router, RouterId, Topology
 
 
-def build_topology(graph: AreaGraph, reachable: Collection[Vertex]) -> Topology:
+def build_topology(
+    graph: AreaGraph, bodies: Mapping[RouterId, RouterLsa], reachable: Collection[Vertex]
+) -> Topology:
     """Routers that cannot be reached are left out, as their LSAs linger for differing times."""
-    capacities = _Capacities(graph.scope.te_links())
+    capacities = _Capacities(te_links(graph.scope))
     routers = sorted(vertex for vertex in reachable if vertex >= 0)
     links = []
     for router in routers:
         twins: dict[RouterLink, int] = {}
-        for link in graph.routers[router].links:
+        for link in bodies[router].links:
             if link.type == 3:  # a stub; an enum member is slow to look up
                 continue
             capacity = capacities.take(router, link) if capacities.known else None
@@ -25,8 +28,10 @@ def build_topology(graph: AreaGraph, reachable: Collection[Vertex]) -> Topology:
             for target in _targets(graph, router, link):
                 if target in reachable:
                     links.append(Link(router, target, link.metric, link.data, capacity, twin))
-    described = tuple(_describe(graph, router) for router in routers)
-    return Topology(described, tuple(links), drained_links(graph, links))
+    described = tuple(
+        _describe(graph.scope.router(router), router, bodies[router]) for router in routers
+    )
+    return Topology(described, tuple(links), drained_links(graph, bodies, links))
 
 
 class _Capacities:
@@ -64,8 +69,7 @@ def _targets(graph: AreaGraph, router: RouterId, link: RouterLink) -> Iterator[R
         yield from (x for x in graph.edges[lan] if x != router and graph.two_way(lan, x))
 
 
-def _describe(graph: AreaGraph, router: RouterId) -> Router:
-    body, lsa = graph.routers[router], graph.scope.router(router)
+def _describe(lsa: Lsa | None, router: RouterId, body: RouterLsa) -> Router:
     if lsa and lsa.upgraded:
         return Router(router, True, body.k, body.algorithm, is_transit(body))
     return Router(router, transit=is_transit(body))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
-from lsa.v2.bodies import MAX_LINK_METRIC
+from lsa.instance import MAX_LINK_METRIC
 from manypath.errors import UserError, nearest
 from pathcalc.topology import MAX_K, Algorithm, Link, Router, RouterId, Topology
 

@@ -4,7 +4,7 @@ An arc *matters* to a destination if the cheapest path over it is within its tai
 shortest path for a legacy router, one no dearer than the last path kept for an upgraded one. The
 paths depend only on what the router can reach over such arcs. A destination is computed again only
 if that part of the graph, its *view*, is not what it was. Most views need no look at all, as the
-mending of the distances never came near them.
+repair of the distances never came near them.
 """
 
 import hashlib

@@ -29,7 +29,7 @@ def near_misses(
     encoding: Encoding = Encoding.HASH,
     count: int = 5,
 ) -> list[NearMiss]:
-    """The first `count` simple paths, in path order, that the router does not solution."""
+    """The first `count` simple paths, in path order, that the router does not offer."""
     explicit = ExplicitPaths(topology)
     graph = explicit.graph
     source = graph.nodes.get(router)

@@ -1,4 +1,4 @@
-"""The explicit paths that routers solution: the way in for the daemon and the offline commands."""
+"""The explicit paths that routers offer: the way in for the daemon and the offline commands."""
 
 import math
 from collections.abc import Iterator, Sequence

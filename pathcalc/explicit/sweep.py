@@ -23,10 +23,10 @@ from pathcalc.explicit.stretches import SINK, UNUSABLE, Stretches
 from pathcalc.graph import Flags, Floats, Graph, Node
 from pathcalc.topology import Algorithm, Destination, Router
 
-# A bulk pays if more than one router in this many runs `shortest`. It keeps a few paths more than
-# they do, to make up for those that a neighbour cannot extend.
-_SURVEY_COST = 30
-_SURVEY_MARGIN = 2
+# Ranking in bulk pays if more than one router in this many runs `shortest`. It keeps a few
+# paths more than they do, to make up for those that a neighbour cannot extend.
+_BULK_COST = 30
+_BULK_MARGIN = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,8 +64,8 @@ class Sweep:
                 self._incoming[head].append((tail, step))
         shortest = [r.k for r in routers if capacity(r) and r.algorithm == Algorithm.SHORTEST]
         self._surveyor = None
-        if len(shortest) * _SURVEY_COST > graph.size:
-            settings = Router(0, True, max(shortest) + _SURVEY_MARGIN)
+        if len(shortest) * _BULK_COST > graph.size:
+            settings = Router(0, True, max(shortest) + _BULK_MARGIN)
             self._surveyor = Sweep(graph, [settings] * graph.size)
 
     def _bulk(self, destination: Destination, dist: Floats) -> BulkRanking:

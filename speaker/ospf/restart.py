@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fib.entries import format_address
 from lsa.database import Scope
 from lsa.instance import OPTION_OPAQUE, Lsa, LsaType, make_key
-from lsa.v2.bodies import LinkType, RouterLink
+from lsa.v2.bodies import LinkType, NetworkLsa, RouterLink, RouterLsa
 from lsa.v2.opaque import Grace, OpaqueType, opaque_id
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
@@ -105,7 +105,7 @@ class Restart:
             return False
         links = [
             link
-            for link in own.as_router().links
+            for link in own.read(RouterLsa.decode).links
             if link.type != LinkType.STUB and link.data == interface.binding.link_data
         ]
         if links and interface.state is InterfaceState.WAITING:
@@ -128,7 +128,7 @@ def _far_ends(scope: Scope, router_id: RouterId, link: RouterLink) -> Iterator[R
             raise _Inconsistent(f"{format_address(link.id)} no longer lists us")
         yield link.id
     elif lan := _network(scope, link.id):
-        routers = lan.as_network().routers
+        routers = lan.read(NetworkLsa.decode).routers
         if router_id not in routers:
             raise _Inconsistent(f"{format_address(lan.advertiser)} no longer lists us")
         yield from set(routers) - {router_id} if lan.advertiser == router_id else [lan.advertiser]
@@ -161,14 +161,16 @@ def _links_back(neighbor: Neighbor) -> bool:
     lan = _network(scope, interface.dr)
     return (
         lan is not None
-        and {router_id, neighbor.router_id} <= set(lan.as_network().routers)
+        and {router_id, neighbor.router_id} <= set(lan.read(NetworkLsa.decode).routers)
         and _lists(scope, neighbor.router_id, LinkType.TRANSIT, interface.dr)
     )
 
 
 def _lists(scope: Scope, router: RouterId, kind: LinkType, target: int) -> bool:
     lsa = scope.router(router)
-    return lsa is not None and any((x.type, x.id) == (kind, target) for x in lsa.as_router().links)
+    return lsa is not None and any(
+        (x.type, x.id) == (kind, target) for x in lsa.read(RouterLsa.decode).links
+    )
 
 
 def _network(scope: Scope, address: int) -> Lsa | None:

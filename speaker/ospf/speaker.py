@@ -13,6 +13,7 @@ from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.local import LocalRouter
 from lsa.routing.summaries import Summaries
+from lsa.v2.calculator import create_calculator
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.interface import reception
 from speaker.ospf.interface.state_machine import Interface
@@ -55,7 +56,7 @@ class Speaker:
         grace = grace if settings.interfaces else None
         self.context.restarting = grace is not None
         self._restart = grace and Restart(self.context, grace, self._finish_restart)
-        self.routing = routing or Calculator()
+        self.routing = routing or create_calculator()
         self.calculations = 0
         self._attachments = Attachments(self.context)
         self.areas = self._attachments.areas

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lsa.checksum import checksum_holds
-from lsa.instance import HEADER_SIZE, MAX_SEQUENCE, Lsa, LsaKey, LsaType
-from lsa.v2.bodies import MalformedLsa
+from lsa.instance import HEADER_SIZE, MAX_SEQUENCE, Lsa, LsaKey, LsaType, MalformedLsa
+from lsa.v2.bodies import validate
 from speaker.ospf.clock import Timer
 from speaker.ospf.states import InterfaceState, State
 
@@ -62,7 +62,7 @@ class UpdateReceiver:
         for data in lsas:
             lsa = Lsa(data, now)
             try:
-                lsa.validate()
+                validate(lsa)
                 scope = domains[data[3]].scope
             except (MalformedLsa, KeyError) as error:
                 self._discard(lsa, error)

@@ -5,17 +5,25 @@ from hypothesis import strategies as st
 from fib.entries import parse_address, parse_prefix
 from lsa.checksum import checksum_holds, with_checksum
 from lsa.database import Scope
-from lsa.instance import MAX_AGE, MAX_SEQUENCE, OPTION_MULTIPATH, Lsa, LsaType, make_key
-from lsa.origination import assign_ids
+from lsa.instance import (
+    MAX_AGE,
+    MAX_SEQUENCE,
+    OPTION_MULTIPATH,
+    Lsa,
+    LsaType,
+    MalformedLsa,
+    make_key,
+)
 from lsa.v2.bodies import (
     ExternalLsa,
-    MalformedLsa,
     NetworkLsa,
     RouterLink,
     RouterLsa,
     SummaryLsa,
+    assign_ids,
     mask_of,
     masked_prefix,
+    validate,
 )
 
 WORD = st.integers(0, 0xFFFFFFFF)
@@ -76,7 +84,7 @@ def test_tos_metrics_are_skipped():
 )
 def test_a_body_of_the_wrong_length_is_malformed(kind, body):
     with pytest.raises(MalformedLsa):
-        Lsa.build(make_key(kind, 1, 1), bytes.fromhex(body)).validate()
+        validate(Lsa.build(make_key(kind, 1, 1), bytes.fromhex(body)))
 
 
 def instance(sequence=1, age=0, k=0):

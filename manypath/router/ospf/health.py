@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from fib.entries import format_address, format_prefix
+from lsa.v2.bodies import RouterLsa
 from manypath.router.ospf.reports import neighbors
 from manypath.router.service import Json, Metric
 from speaker.ospf.speaker import Speaker
@@ -38,7 +39,7 @@ def warnings(speaker: Speaker) -> Iterator[str]:
         yield f"OSPF refuses new LSAs, so routes are missing: the limit is max-lsas, {limit}"
     for area, domain in speaker.areas.items():
         own = domain.scope.router(context.settings.router_id)
-        if own and len(own.as_router().links) >= MAX_LINKS:
+        if own and len(own.read(RouterLsa.decode).links) >= MAX_LINKS:
             name = format_address(area)
             yield f"OSPF advertises only {MAX_LINKS} links and networks in area {name}"
         if domain.contested:

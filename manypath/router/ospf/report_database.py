@@ -8,7 +8,15 @@ from dataclasses import asdict
 from fib.entries import format_address, format_prefix
 from lsa.database import AreaId, Scope
 from lsa.instance import Lsa, LsaType
-from lsa.v2.bodies import LinkType, RouterLink, masked_prefix
+from lsa.v2.bodies import (
+    ExternalLsa,
+    LinkType,
+    NetworkLsa,
+    RouterLink,
+    RouterLsa,
+    SummaryLsa,
+    masked_prefix,
+)
 from lsa.v2.opaque import Grace, OpaqueType, RouterInformation, TeLink
 from manypath.errors import UserError
 from manypath.router.service import Json
@@ -73,7 +81,7 @@ def _header(lsa: Lsa, now: float) -> Json:
 def _body(lsa: Lsa) -> Json:
     match lsa.type:
         case LsaType.EXTERNAL:
-            external = lsa.as_external()
+            external = lsa.read(ExternalLsa.decode)
             return {
                 "prefix": format_prefix(masked_prefix(lsa.id, external.mask)),
                 "metric": external.metric,
@@ -84,20 +92,20 @@ def _body(lsa: Lsa) -> Json:
         case LsaType.ROUTER:
             return _router(lsa)
         case LsaType.NETWORK:
-            network = lsa.as_network()
+            network = lsa.read(NetworkLsa.decode)
             prefix = format_prefix(masked_prefix(lsa.id, network.mask))
             return {"prefix": prefix, "routers": list(map(format_address, network.routers))}
         case LsaType.SUMMARY:
-            summary = lsa.as_summary()
+            summary = lsa.read(SummaryLsa.decode)
             prefix = format_prefix(masked_prefix(lsa.id, summary.mask))
             return {"prefix": prefix, "metric": summary.metric}
         case LsaType.ASBR_SUMMARY:
-            return {"metric": lsa.as_summary().metric}
+            return {"metric": lsa.read(SummaryLsa.decode).metric}
     return {"opaque_type": lsa.id >> 24, "data": lsa.body.hex(), **_opaque(lsa)}
 
 
 def _router(lsa: Lsa) -> Json:
-    router = lsa.as_router()
+    router = lsa.read(RouterLsa.decode)
     return {
         "upgraded": lsa.upgraded,
         "k": router.k if lsa.upgraded else None,

@@ -8,9 +8,10 @@ from typing import Any
 from fib.entries import Prefix
 from fib.host.picture import HostChanges
 from lsa.database import AreaId
-from lsa.routing.calculator import Calculator, Update
+from lsa.routing.calculator import Update
 from lsa.routing.table import OspfRoute
-from lsa.v2.opaque import RouterInformation
+from lsa.v2.calculator import create_calculator
+from lsa.v2.opaque import RouterInformation, router_information
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
 from manypath.router.bfd.clients import BfdPeer
@@ -40,7 +41,7 @@ class OspfService(Service):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        self.calculator = Calculator()
+        self.calculator = create_calculator()
         self.routes_changed = Signal[[Update]]()
         self.neighbors: tuple[LiveNeighbor, ...] = ()
         self.neighbors_changed = Signal[[]]()
@@ -208,7 +209,7 @@ class OspfService(Service):
         if output.updates:
             before = self.information
             areas = context.database.areas
-            self.information = {area: scope.router_information() for area, scope in areas.items()}
+            self.information = {area: router_information(scope) for area, scope in areas.items()}
             for update in output.updates:
                 self.routes_changed.emit(update)
             if self.information != before:

@@ -10,6 +10,7 @@ from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.sorter import Sink as Sink
 from lsa.routing.sorter import Sorter
+from lsa.v2.calculator import create_calculator
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.service import Service
@@ -39,7 +40,7 @@ class Sinks(Service):
         self.prefixes: dict[Sink, list[Prefix]] = {}
         self.of: dict[Prefix, Sink] = {}
         self.changed = Signal[[]]()
-        self.calculator = Calculator()
+        self.calculator = create_calculator()
         self._core = core
         self._sorter = Sorter()
         self._calculations = 0

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from lsa.v2.bodies import MAX_LINK_METRIC
+from lsa.instance import MAX_LINK_METRIC
 from manypath.study.network import Edge, Network, NetworkError, check_routers
 from pathcalc.topology import MAX_K, Algorithm
 

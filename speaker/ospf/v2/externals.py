@@ -5,8 +5,7 @@ from functools import cache
 
 from fib.entries import Prefix, holds
 from lsa.instance import OPTION_EXTERNAL, LsaType
-from lsa.origination import assign_ids
-from lsa.v2.bodies import ExternalLsa, mask_of
+from lsa.v2.bodies import ExternalLsa, assign_ids, mask_of
 from speaker.ospf.flooding import Domain
 from speaker.ospf.settings import External
 

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 from fib.entries import Prefix, make_prefix, split_prefix
 from lsa.database import AreaId
-from lsa.instance import OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
-from lsa.origination import assign_ids
+from lsa.instance import MAX_LINK_METRIC, OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.routing.local import Attachment
 from lsa.routing.summaries import Summaries
 from lsa.v2.bodies import (
-    MAX_LINK_METRIC,
     LinkType,
     NetworkLsa,
     RouterLink,
     RouterLsa,
     SummaryLsa,
+    assign_ids,
     mask_of,
 )
 from lsa.v2.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id

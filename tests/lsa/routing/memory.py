@@ -3,7 +3,6 @@
 from fib.entries import split_prefix
 from lsa.database import Database, Scope
 from lsa.instance import Lsa, LsaType, make_key
-from lsa.routing.calculator import Calculator
 from lsa.routing.local import AreaRange, AreaSettings, Attachment, LocalRouter
 from lsa.routing.sorter import Sorter
 from lsa.routing.summaries import Summaries
@@ -16,6 +15,7 @@ from lsa.v2.bodies import (
     SummaryLsa,
     mask_of,
 )
+from lsa.v2.calculator import create_calculator
 from tests.lsa.routing.reference import Reference
 
 
@@ -92,7 +92,7 @@ class Simulation:
         self.network = network
         self.routers = [x for x in network.routers if x not in network.virtual_ends]
         self.databases = {router: Database() for router in network.routers}
-        self.calculators = {router: Calculator() for router in self.routers}
+        self.calculators = {router: create_calculator() for router in self.routers}
         self.mirrors = {router: {} for router in network.routers}
         """Each router's table, rebuilt from nothing but the changes that it reported."""
         self.sorters = {router: Sorter() for router in network.routers}

@@ -8,6 +8,7 @@ import random
 
 from fib.entries import Interface, InterfaceAddress, format_prefix, parse_address
 from lsa.instance import LsaType
+from lsa.v2.bodies import RouterLsa
 from speaker.ospf.packets import Header, decode_packet
 from speaker.ospf.settings import InterfaceSettings, Settings
 from speaker.ospf.speaker import Speaker
@@ -96,7 +97,7 @@ class Node:
         return {lsa.data[2:] for lsa in self.scope(area) if not lsa.flushed}
 
     def links_of(self, other, area=0):
-        return self.scope(area).router(other.id).as_router().links
+        return self.scope(area).router(other.id).read(RouterLsa.decode).links
 
     @property
     def routes(self):

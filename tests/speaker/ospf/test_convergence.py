@@ -7,6 +7,7 @@ import pytest
 
 from fib.entries import format_address, make_prefix
 from lsa.instance import LsaType
+from lsa.v2.bodies import RouterLsa
 from speaker.ospf.settings import External
 from tests.speaker.ospf.network import Network
 
@@ -49,7 +50,7 @@ def test_fifty_routers_reach_one_database_despite_loss_repeats_and_reordering():
     assert len(nodes[0].lsas(LsaType.EXTERNAL)) == 100
     for number, node in enumerate(nodes):
         lsa = nodes[-1].scope().router(node.id)
-        assert (lsa.upgraded, lsa.as_router().k) == (
+        assert (lsa.upgraded, lsa.read(RouterLsa.decode).k) == (
             (True, number % 32) if number % 3 == 0 else (False, 0)
         )
 

@@ -6,6 +6,7 @@ from fib.entries import make_prefix, parse_prefix
 from lsa.instance import INITIAL_SEQUENCE, MAX_SEQUENCE, Lsa, LsaType, make_key
 from lsa.routing.local import AreaRange, AreaSettings
 from lsa.v2.bodies import ExternalLsa, LinkType, NetworkLsa, RouterLsa
+from lsa.v2.opaque import te_links
 from manypath.router.ospf import health
 from speaker.ospf.packets import Update
 from speaker.ospf.settings import External, Timers
@@ -201,7 +202,7 @@ def test_a_gateway_on_an_ospf_lan_becomes_the_forwarding_address(network):
         {make_prefix(20 << 24, 8): External(gateway=on_lan), 0: External(5, 1, 9, 0xC0000201)}
     )
     network.converge()
-    assert {lsa.as_external() for lsa in b.lsas(LsaType.EXTERNAL)} == {
+    assert {lsa.read(ExternalLsa.decode) for lsa in b.lsas(LsaType.EXTERNAL)} == {
         ExternalLsa(0xFF000000, 20, 2, on_lan, 0),
         ExternalLsa(0, 5, 1, 0, 9),
     }
@@ -214,7 +215,7 @@ def test_stub_router_mode_and_bandwidth_are_advertised(network):
     network.converge()
     metrics = [(link.type, link.metric) for link in b.links_of(a)]
     assert metrics == [(LinkType.POINT_TO_POINT, 0xFFFF), (LinkType.STUB, 10), (LinkType.STUB, 0)]
-    ((router, link),) = b.scope().te_links()
+    ((router, link),) = te_links(b.scope())
     assert (router, link.id, link.data, link.bandwidth) == (a.id, b.id, b.links_of(a)[0].data, 1e9)
 
 

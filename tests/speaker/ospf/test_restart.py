@@ -3,7 +3,8 @@
 import pytest
 
 from fib.entries import InterfaceAddress, make_prefix, parse_address
-from lsa.v2.opaque import RouterInformation
+from lsa.v2.bodies import RouterLsa
+from lsa.v2.opaque import RouterInformation, router_information
 from speaker.ospf.packets import Acknowledgment, Hello, Update
 from speaker.ospf.restart import GracePeriod
 from speaker.ospf.settings import External, Timers
@@ -44,8 +45,8 @@ def test_most_changes_leave_the_adjacency_alone(network):
     network.run(20)
     assert b.neighbors[0].since == since
     assert a.routes["10.255.0.2/32"].cost == 33 and b.routes["192.0.2.0/24"].cost == 43
-    assert b.scope().router(a.id).as_router().k == 9
-    assert b.scope().router_information()[a.id].multipath == "downhill"
+    assert b.scope().router(a.id).read(RouterLsa.decode).k == 9
+    assert router_information(b.scope())[a.id].multipath == "downhill"
 
 
 def test_a_removed_interface_says_farewell_and_its_area_goes(network):

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from fib.entries import NextHop, Route, parse_address, parse_prefix
-from lsa.routing.calculator import Calculator, Update
+from lsa.routing.calculator import Update
 from lsa.routing.table import Change, OspfRoute, RouteType
+from lsa.v2.calculator import create_calculator
 from manypath.router.ospf import installer
 from manypath.router.routes.rib import Group, Rib, Source
 from manypath.router.signals import Signal
@@ -22,7 +23,7 @@ class Router:
     def __init__(self):
         self.kernel = Kernel()
         self.rib = Rib(self.kernel)
-        self.calculator = Calculator()
+        self.calculator = create_calculator()
         self.table = self.calculator.table.internal
         self.sinks = SimpleNamespace(
             calculator=self.calculator, changed=Signal(), of={}, prefixes={}

@@ -7,7 +7,7 @@ import pytest
 from fib.entries import InterfaceAddress, NextHop, make_prefix, parse_address
 from lsa.instance import OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.routing.local import AreaSettings
-from lsa.v2.bodies import LinkType
+from lsa.v2.bodies import LinkType, NetworkLsa
 from lsa.v2.opaque import RouterInformation
 from manypath.router.ospf import health, reports
 from speaker.ospf.packets import ALL_SPF_ROUTERS, Description, Hello, Request, Update
@@ -70,7 +70,9 @@ def test_when_two_lans_join_the_losing_dr_flushes_its_network_lsa():
     network.run(3)
     network.converge()
     assert roles(nodes) == ["dr-other", "dr-other", "backup", "dr"]
-    assert [len(lsa.as_network().routers) for lsa in nodes[0].lsas(LsaType.NETWORK)] == [4]
+    assert [len(lsa.read(NetworkLsa.decode).routers) for lsa in nodes[0].lsas(LsaType.NETWORK)] == [
+        4
+    ]
 
 
 def test_the_mpc_bit_is_in_the_router_lsa_and_nowhere_else():

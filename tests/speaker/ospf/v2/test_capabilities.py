@@ -3,7 +3,7 @@
 import pytest
 
 from lsa.instance import LsaType
-from lsa.v2.opaque import RouterInformation
+from lsa.v2.opaque import RouterInformation, router_information
 from tests.speaker.ospf.network import Network
 
 
@@ -26,4 +26,4 @@ def test_the_capabilities_follow_the_settings(settings, interface, bits):
     network.converge()
     (lsa,) = (x for x in b.lsas(LsaType.OPAQUE_AREA) if x.id == 4 << 24)
     assert lsa.body[:8].hex() == f"00010004{bits}000000"
-    assert b.scope().router_information() == {a.id: RouterInformation()}
+    assert router_information(b.scope()) == {a.id: RouterInformation()}

@@ -10,6 +10,7 @@ import pytest
 from fib.entries import make_prefix
 from lsa.checksum import with_checksum
 from lsa.instance import Lsa
+from lsa.v2.bodies import ExternalLsa, NetworkLsa, RouterLsa, SummaryLsa, validate
 from speaker.ospf.packets import BadPacket, Header, Hello, Update, decode_packet
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
@@ -58,9 +59,9 @@ def test_captured_packets_decode_and_encode_to_the_same_bytes(name):
             assert auth.seal(packet, header.router_id, header.area, 0, 0) == data[: header.length]
         for raw in packet.lsas if isinstance(packet, Update) else ():
             lsa = Lsa(raw)
-            lsa.validate()
-            decode = {1: lsa.as_router, 2: lsa.as_network, 3: lsa.as_summary, 4: lsa.as_summary}
-            body = decode.get(lsa.type, lsa.as_external)().encode()
+            validate(lsa)
+            decode = {1: RouterLsa, 2: NetworkLsa, 3: SummaryLsa, 4: SummaryLsa}
+            body = lsa.read(decode.get(lsa.type, ExternalLsa).decode).encode()
             assert Lsa.build(lsa.key, body, lsa.options, lsa.sequence).data[2:] == raw[2:]
             assert lsa.encode(0) == raw
 
