@@ -9,12 +9,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tests.shared_data import shared
+
 OURS = "manypath"
 A_TENTH = "manypath at a tenth"
 
 
 class Unavailable(Exception):
     """The benchmark cannot run here: it lacks root, a program or its data."""
+
+
+def data_set(relative: str) -> Path:
+    def give_up(reason: str) -> None:
+        raise Unavailable(reason)
+
+    return shared(relative, give_up)
 
 
 @dataclass(frozen=True)

@@ -44,3 +44,20 @@ def test_in_ci_a_lab_test_skips_only_for_want_of_third_party_data(tmp_path, ci, 
         text=True,
     )
     assert done.stdout.splitlines()[-1].startswith(f"{outcome} in "), done.stdout
+
+
+def test_data_is_looked_for_where_the_environment_says(tmp_path):
+    def run(program):
+        return subprocess.run(
+            [sys.executable, *program],
+            cwd=Path(__file__).parents[1],
+            env=os.environ | {"MANYPATH_DATA": str(tmp_path)},
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+
+    (tmp_path / "here").touch()
+    found = run(["-c", "from tests.shared_data import shared; print(shared('here'))"])
+    assert found.stdout == f"{tmp_path / 'here'}\n"
+    assert "absent: rocketfuel/1239/weights.intra;" in run(["-m", "bench", "plan"]).stderr

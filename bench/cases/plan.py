@@ -6,18 +6,17 @@ links to that of choosing by degree, and at random.
 
 from collections.abc import Iterator
 
-from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare
+from bench.measure import OURS, Comparison, Sample, Target, compare, data_set
 from bench.offline.command import run_command
 from bench.offline.maps import SPRINT
 
 
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
-    if not SPRINT.exists():
-        raise Unavailable("Rocketfuel's map of AS1239 is not in ../shared/data")
+    sprint = data_set(SPRINT)
     budget = max(round(10 * scale), 1)
 
     def plan() -> Sample:
-        figures, found = run_command("plan", SPRINT, "--budget", budget)
+        figures, found = run_command("plan", sprint, "--budget", budget)
         for name, key in (("over_degree", "by_degree"), ("over_random", "at_random")):
             figures[name] = min(step["share"] / step[key] for step in found["steps"])
         return Sample(figures)

@@ -6,21 +6,17 @@ same number of pairs, and only the first any alternative.
 """
 
 from collections.abc import Iterator
-from pathlib import Path
 
-from bench.measure import OURS, Comparison, Sample, Target, Unavailable, compare
+from bench.measure import OURS, Comparison, Sample, Target, compare, data_set
 from bench.offline.command import run_command
-
-GRAPH = Path(__file__).resolve().parents[3] / "shared/data/caida/20110101.as-rel.txt.bz2"
 
 
 def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
-    if not GRAPH.exists():
-        raise Unavailable("CAIDA's relationships of 2011 are not in ../shared/data")
+    graph = data_set("caida/20110101.as-rel.txt.bz2")
     count = max(round(100 * scale), 1)
 
     def study(k: int) -> Sample:
-        figures, found = run_command("study", "bgp-xm", GRAPH, "--destinations", count, "-k", k)
+        figures, found = run_command("study", "bgp-xm", graph, "--destinations", count, "-k", k)
         assert all((row["with_alternative"] > 0) == (k > 1) for row in found["results"])
         return Sample(figures, [row["pairs"] for row in found["results"]])
 

@@ -4,25 +4,22 @@ import math
 import random
 import tracemalloc
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from bench.measure import Sample, Unavailable, timed
+from bench.measure import Sample, data_set, timed
 from manypath.study.readers import load
 from pathcalc.graph import Graph
 from pathcalc.topology import Destination, Link, Router, Topology
 
-SPRINT = Path(__file__).resolve().parents[3] / "shared/data/rocketfuel/1239/weights.intra"
+SPRINT = "rocketfuel/1239/weights.intra"
 
 
 def sprint(scale: float) -> Topology:
     """Rocketfuel's Sprint, all upgraded with k=5; or a connected part with `scale` of its pairs."""
-    if not SPRINT.exists():
-        raise Unavailable("Rocketfuel's map of AS1239 is not in ../shared/data")
-    network = load(SPRINT)
+    network = load(data_set(SPRINT))
     whole = network.topology(network.upgrades(["all"]))
     graph = Graph(whole)
     order = breadth_first_order(matrix(graph), 0, return_predecessors=False)
