@@ -12,8 +12,10 @@ from bench.ospf.network import ROUTER_ID
 from lsa.instance import HEADER_SIZE
 from lsa.v2.bodies import mask_of
 from speaker.ospf import packets
+from speaker.ospf.keys import Authentication
 from speaker.ospf.packets import INIT, MASTER, MORE
-from speaker.ospf.v2.authentication import Authentication
+from speaker.ospf.v2.authentication import seal
+from speaker.ospf.v2.packets import Header, decode_packet
 
 _OSPF, _MTU, _OPTIONS = 89, 1500, 0x02
 _HEADERS_A_PACKET, _UPDATE_BYTES = 72, 1440
@@ -62,7 +64,7 @@ class Feeder(threading.Thread):
             with contextlib.suppress(TimeoutError):
                 datagram = self._socket.recv(1 << 16)
                 data = datagram[4 * (datagram[0] & 15) :]
-                self._take(packets.decode_packet(packets.Header.decode(data), data))
+                self._take(decode_packet(Header.decode(data), data))
 
     def _take(self, packet):
         if isinstance(packet, packets.Description):
@@ -104,5 +106,5 @@ class Feeder(threading.Thread):
         self._send(packets.Update(tuple(batch)))
 
     def _send(self, packet):
-        data = Authentication().seal(packet, self._gate.router, 0, 0, 0)
+        data = seal(Authentication(), packet, self._gate.router, 0, 0, 0)
         self._socket.sendto(data, ("224.0.0.5", 0))

@@ -1,23 +1,22 @@
-"""A flooding domain: a link, an area or the AS. It installs, floods, ages and originates LSAs.
+"""Installs, floods, ages and originates the LSAs of one scope: a link, an area or the AS.
 
-Nothing visits the LSAs each second. The domain knows when its oldest LSA was born, and looks
+Nothing visits the LSAs each second. The flooder knows when its oldest LSA was born, and looks
 through them only once that one could have reached MaxAge (RFC 2328 14).
 """
 
+import itertools
 import math
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
 
 from lsa.database import Scope
 from lsa.instance import MAX_AGE, Lsa, LsaKey, LsaType
 from lsa.origination import Origination
 from speaker.ospf.clock import Timer
+from speaker.ospf.link import Link
 from speaker.ospf.neighbor.retransmission import PEER_MIN_ARRIVAL
-from speaker.ospf.router import Context
-
-if TYPE_CHECKING:
-    from speaker.ospf.interface.state_machine import Interface
-    from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.router import Router
+from speaker.ospf.states import InterfaceState, State
 
 _EXPIRY_GAP = 5.0
 _SWEEP_GAP = 1.0
@@ -25,14 +24,14 @@ _CONTEST_WINDOW = 60.0
 _CONTEST_COUNT = 5
 
 
-class Domain:
-    def __init__(self, context: Context, scope: Scope) -> None:
-        self._context = context
-        self._clock = context.clock
+class Flooder:
+    def __init__(self, router: Router, scope: Scope) -> None:
+        self._router = router
+        self._clock = router.clock
         self.scope = scope
-        self.interfaces: list[Interface] = []
-        self._origination = Origination(scope, context.settings.router_id)
-        self._paused = context.restarting
+        self.links: dict[Link, Collection[Neighbor]] = {}  # that it floods over
+        self._origination = Origination(scope, router.settings.router_id)
+        self._paused = router.restarting
         self._contests: list[float] = []
         self._origination_timer = Timer(self._clock, self._originate)
         self._expiry_timer = Timer(self._clock, self._expire)
@@ -49,6 +48,9 @@ class Domain:
             len(self._contests) == _CONTEST_COUNT
             and self._clock.now - self._contests[0] < _CONTEST_WINDOW
         )
+
+    def neighbors(self) -> list[Neighbor]:
+        return [neighbor for neighbors in self.links.values() for neighbor in neighbors]
 
     def close(self) -> None:
         self.pause()
@@ -82,25 +84,25 @@ class Domain:
             self._origination_timer.start_at(self._origination.deadline)
 
     def _originate(self) -> None:
-        interval = self._context.settings.timers.lsa_interval
+        interval = self._router.settings.timers.lsa_interval
         if lsas := self._origination.take_due(self._clock.now, interval):
             self.install(lsas)
         self._schedule()
 
-    def install(self, lsas: list[Lsa], sender: "Neighbor | None" = None) -> Collection[LsaKey]:
+    def install(self, lsas: list[Lsa], sender: Neighbor | None = None) -> Collection[LsaKey]:
         """Install and flood newer instances. Returns those sent back out where they came in."""
         recent = self._clock.now - PEER_MIN_ARRIVAL
         replaced, changed = self.scope.install_all(lsas)
         if changed:
-            self._context.database_changed()
+            self._router.database_changed()
         self._watch_ages(lsas)
         if sender:
             self._notice_own(lsas)
         old_news = sender is not None and sender.exchanging
         echoed: Collection[LsaKey] = ()
-        for interface in self.interfaces:
+        for link, neighbors in self.links.items():
             needed: set[LsaKey] = set()
-            for neighbor in list(interface.neighbors.values()):
+            for neighbor in neighbors:
                 neighbor.retransmissions.supersede(replaced, changed)
                 if neighbor is sender:
                     continue
@@ -109,20 +111,26 @@ class Domain:
                 neighbor.retransmissions.hurry(
                     old.key for old in replaced if max(old.arrived, neighbor.served) > recent
                 )
-            if needed and interface.refloods(sender):
-                interface.port.flood(lsa.key for lsa in lsas if lsa.key in needed)
-                if sender and sender.interface is interface:
-                    echoed = needed
-            if self is interface.link:
-                interface.link_lsas_installed(lsas)
+            if needed and sender and sender.link is link:
+                if link.state is InterfaceState.BACKUP or sender.designated:
+                    continue  # RFC 2328 13.3, steps 3 and 4: that is the DR's job
+                echoed = needed
+            if needed:
+                link.flood(lsa.key for lsa in lsas if lsa.key in needed)
+        if self.scope in self._router.link_scopes:
+            self.scope.take_changes()  # route calculation has no use for them
+            for lsa, neighbor in itertools.product(lsas, self.neighbors()):
+                if neighbor.router_id == lsa.advertiser:
+                    full = neighbor.state is State.FULL
+                    neighbor.helper.consider(lsa, full, neighbor.retransmissions.changes())
         return echoed
 
     def _notice_own(self, lsas: list[Lsa]) -> None:
         """RFC 2328 13.4: an LSA of ours came from elsewhere, newer than what we hold."""
-        router_id = self._context.settings.router_id
+        router_id = self._router.settings.router_id
         own = [lsa for lsa in lsas if lsa.key & 0xFFFFFFFF == router_id]
-        if lsas[0].type == LsaType.NETWORK:  # made under an earlier router ID
-            speaking = {interface.binding.address for interface in self.interfaces}
+        if lsas[0].type == LsaType.NETWORK:  # in OSPFv2, our address marks one from an earlier ID
+            speaking = {link.binding.address for link in self.links}
             own += [lsa for lsa in lsas if lsa.id in speaking]
         for lsa in own:
             self._origination.review(lsa.key)
@@ -149,8 +157,7 @@ class Domain:
 
     def _sweep(self) -> None:
         """Forget flushed LSAs that every neighbour has acknowledged."""
-        flushing = self.scope.flushing
-        neighbors = [each for interface in self.interfaces for each in interface.neighbors.values()]
+        flushing, neighbors = self.scope.flushing, self.neighbors()
         if not any(neighbor.exchanging for neighbor in neighbors):
             for key in set(flushing).difference(*(x.retransmissions.due for x in neighbors)):
                 del flushing[key]

@@ -1,22 +1,23 @@
-"""An interface's way out: packets cut to its MTU, paced floods and bundled acknowledgments."""
+"""What the neighbours on one interface have in common (RFC 2328 9), and how we send to them.
+
+Packets are cut to the MTU, floods are paced, and acknowledgments are bundled.
+"""
 
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from fib.entries import Address
+from lsa.database import Scope
 from lsa.instance import HEADER_SIZE as LSA_HEADER_SIZE
 from lsa.instance import Lsa, LsaKey
+from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
-from speaker.ospf.packets import HEADER, Acknowledgment, Packet, Update
-from speaker.ospf.router import Transmit
-from speaker.ospf.v2.addresses import MINIMUM_MTU
+from speaker.ospf.packets import Acknowledgment, Packet, Update
+from speaker.ospf.router import Router, Transmit
+from speaker.ospf.settings import MINIMUM_MTU, Binding, InterfaceSettings
+from speaker.ospf.states import InterfaceState
 
-if TYPE_CHECKING:
-    from speaker.ospf.interface.state_machine import Interface
-
-_IP_HEADER_SIZE = 20
 _TRANSMIT_DELAY = 1  # InfTransDelay
 _ACK_DELAY = 0.1
 
@@ -25,46 +26,61 @@ BURST_BYTES = 30_000
 BURST_GAP = 0.02
 
 
-class Port:
-    def __init__(self, interface: "Interface") -> None:
-        self._interface = interface
-        self._context = interface.context
+class Link:
+    def __init__(self, router: Router, settings: InterfaceSettings, binding: Binding) -> None:
+        self._router = router
+        self.settings = settings
+        self.binding = binding
+        self.state = InterfaceState.DOWN
+        self.dr = self.bdr = 0  # each as `identify` gives it
+        self.options = 0
+        self.scopes: dict[int, Scope] = {}  # by LSA type, for the types that belong here
+        self.neighbor_mtus: dict[int, int] = {}
         self._floods: dict[LsaKey, None] = {}
         self._next_burst = 0.0
         self._acks: list[bytes] = []
-        self._flood_timer = Timer(self._context.clock, self._send_burst)
-        self._ack_timer = Timer(self._context.clock, self._send_acks)
-        self.sent = 0
-        self.received = 0
+        self._flood_timer = Timer(router.clock, self._send_burst)
+        self._ack_timer = Timer(router.clock, self._send_acks)
+        self.sent = self.received = 0
         self.dropped: Counter[str] = Counter()
+
+    @property
+    def designated(self) -> bool:
+        return self.state in (InterfaceState.DR, InterfaceState.BACKUP)
 
     @property
     def room(self) -> int:
         """The size of the largest packet body that no neighbour needs fragmented."""
-        interface = self._interface
-        theirs = [each.mtu for each in interface.neighbors.values() if each.mtu >= MINIMUM_MTU]
-        mtu = min([interface.binding.mtu, *theirs])
-        return mtu - _IP_HEADER_SIZE - HEADER.size - interface.settings.authentication.trailer_size
+        mtu = min([self.binding.mtu, *(x for x in self.neighbor_mtus.values() if x >= MINIMUM_MTU)])
+        return mtu - self._router.version.header_size - self.settings.authentication.trailer_size
+
+    @property
+    def _flood_address(self) -> Address:
+        version, to_all = self._router.version, self.designated or self.settings.point_to_point
+        return version.all_spf_routers if to_all else version.all_d_routers
+
+    def identify(self, router_id: RouterId, address: Address) -> int:
+        """What tells a router from the others on this link."""
+        lan = not self.settings.point_to_point
+        return self._router.version.identify(router_id, address) if lan else router_id
+
+    def find(self, key: LsaKey) -> Lsa | None:
+        scope = self.scopes.get(key >> 64)
+        return None if scope is None else scope.get(key)
 
     def close(self) -> None:
         self._flood_timer.stop()
         self._ack_timer.stop()
 
     def send(self, packet: Packet, destination: Address) -> None:
-        context, settings = self._context, self._interface.settings
-        binding = self._interface.binding
-        data = settings.authentication.seal(
-            packet,
-            context.settings.router_id,
-            settings.area,
-            context.clock.unix_time,
-            context.cryptographic_sequence(),
-        )
-        context.packets.append(Transmit(binding.ifindex, binding.address, destination, data))
+        router, binding, auth = self._router, self.binding, self.settings.authentication
+        sender = router.settings.router_id, self.settings.area
+        data = router.version.seal(auth, packet, *sender, router.clock.unix_time)
+        router.packets.append(Transmit(binding.ifindex, binding.address, destination, data))
         self.sent += 1
 
     def send_lsas(self, lsas: Iterable[Lsa], destination: Address) -> None:
-        now = self._context.clock.now
+        now = self._router.clock.now
         room = self.room - Update.FIXED.size
         batch: list[bytes] = []
         size = 0
@@ -82,7 +98,7 @@ class Port:
         size = 0
         for key in keys:
             taken.append(key)
-            if lsa := self._interface.find(key):
+            if lsa := self.find(key):
                 yield lsa
                 size += len(lsa.data)
                 if size >= BURST_BYTES:
@@ -94,11 +110,11 @@ class Port:
 
     def _send_burst(self) -> None:
         taken: list[LsaKey] = []
-        self.send_lsas(self.burst(self._floods, taken), self._interface.flood_address)
+        self.send_lsas(self.burst(self._floods, taken), self._flood_address)
         for key in taken:
             del self._floods[key]
         if self._floods:
-            self._next_burst = self._context.clock.now + BURST_GAP
+            self._next_burst = self._router.clock.now + BURST_GAP
             self._flood_timer.start_at(self._next_burst)
 
     def acknowledge(self, headers: Sequence[bytes], destination: Address) -> None:
@@ -113,5 +129,5 @@ class Port:
             self._ack_timer.within(0 if full else _ACK_DELAY)
 
     def _send_acks(self) -> None:
-        self.acknowledge(self._acks, self._interface.flood_address)
+        self.acknowledge(self._acks, self._flood_address)
         self._acks = []

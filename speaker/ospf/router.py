@@ -1,19 +1,14 @@
-"""What all the parts of one speaker share."""
+"""What all the parts of one router share: its settings, its clock, its database and its output."""
 
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from fib.entries import Address
-from lsa.database import Database
+from lsa.database import Database, Scope
 from speaker.ospf.clock import Clock
 from speaker.ospf.settings import Settings
-from speaker.ospf.v2.host import Host
-
-if TYPE_CHECKING:
-    from speaker.ospf.interface.state_machine import Interface
-    from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.version import Version
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,26 +31,20 @@ class Notice:
         return self.format % self.arguments
 
 
-class Context:
-    def __init__(
-        self,
-        settings: Settings,
-        clock: Clock,
-        links_changed: Callable[[], None],
-        database_changed: Callable[[], None],
-    ) -> None:
-        self.settings = settings
-        self.clock = clock
-        self.links_changed = links_changed
-        self.database_changed = database_changed
-        self.database = Database()
-        self.interfaces: dict[int, Interface] = {}  # those that are up, by ifindex
-        self.host = Host(settings.router_id)
-        self.packets: list[Transmit] = []
-        self.notices: list[Notice] = []
-        self.restarting = False
-        self.refused_lsas = 0
-        self._sequence = 0
+@dataclass(slots=True)
+class Router:
+    version: Version
+    settings: Settings
+    clock: Clock
+    links_changed: Callable[[], None]  # so our own LSAs may have to
+    database_changed: Callable[[], None]  # so the routes may have to
+    restarting: bool
+    database: Database = field(default_factory=Database)
+    link_scopes: set[Scope] = field(default_factory=set)  # the LSAs that stay on one link
+    packets: list[Transmit] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    addresses: frozenset[Address] = frozenset()  # all of the host's, in OSPF or not
+    refused_lsas: int = 0
 
     def inform(self, text: str, *arguments: object) -> None:
         self.notices.append(Notice(logging.INFO, text, arguments))
@@ -63,22 +52,5 @@ class Context:
     def warn(self, text: str, *arguments: object) -> None:
         self.notices.append(Notice(logging.WARNING, text, arguments))
 
-    def neighbors(self) -> Iterator["Neighbor"]:
-        for interface in self.interfaces.values():
-            yield from interface.neighbors.values()
-
-    def exchanging(self) -> bool:
-        return any(neighbor.exchanging for neighbor in self.neighbors())
-
-    def loading(self) -> bool:
-        """Whether an exchange is under way that is worth waiting for."""
-        return any(x.exchanging and not x.exchange.stuck for x in self.neighbors())
-
     def lsa_count(self) -> int:
-        links = sum(len(interface.link.scope) for interface in self.interfaces.values())
-        return len(self.database) + links
-
-    def cryptographic_sequence(self) -> int:
-        """Unix time, but never falling. A count of packets would start lower after a restart."""
-        self._sequence = max(self._sequence, int(self.clock.unix_time))
-        return self._sequence & 0xFFFFFFFF
+        return len(self.database) + sum(map(len, self.link_scopes))

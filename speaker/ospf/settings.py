@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fib.entries import Address
+from fib.entries import Address, InterfaceAddress, Prefix
 from lsa.database import BACKBONE, AreaId
 from lsa.routing.local import AreaSettings
 from lsa.v2.opaque import RouterInformation
 from pathcalc.topology import RouterId
-from speaker.ospf.v2.authentication import Authentication
+from speaker.ospf.keys import Authentication
+
+MINIMUM_MTU = 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,29 @@ class InterfaceSettings:
     mtu_ignore: bool = False
     bandwidth: float | None = None  # bits per second
     authentication: Authentication = field(default_factory=Authentication)
+
+
+@dataclass(frozen=True, slots=True)
+class Binding:
+    """How a configured interface sits on a kernel link."""
+
+    name: str
+    ifindex: int
+    mtu: int
+    primary: InterfaceAddress  # that it speaks from; borrowed from a loopback, if the link has none
+    addresses: tuple[InterfaceAddress, ...]  # the link's own
+    networks: tuple[Prefix, ...]  # that it advertises
+    loopback: bool
+    unnumbered: bool
+    other_subnets: tuple[Prefix, ...]  # on which it could speak instead
+
+    @property
+    def address(self) -> Address:
+        return self.primary.address
+
+    @property
+    def link_data(self) -> int:
+        return self.ifindex if self.unnumbered else self.address
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,29 +1,25 @@
-"""One OSPFv2 router, without I/O.
+"""One OSPF router, without I/O. A subclass for each version adds its addresses and its own LSAs.
 
-Call `advance` with the time, then any of the inputs (`receive`, `configure`, `set_links`...), then
-`poll`, which returns what is to be sent and told. Do so again no later than `deadline`.
+Call `advance` with the time, then any of the inputs (`receive`, `configure`, `neighbor_down`...),
+then `poll`, which returns what is to be sent and told. Do so again no later than `deadline`.
 """
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from fib import entries
-from fib.entries import Address, Prefix, holds
+from fib.entries import Address
 from lsa.database import BACKBONE
 from lsa.routing.calculator import Calculator, Update
-from lsa.routing.local import LocalRouter
-from lsa.routing.summaries import Summaries
-from lsa.v2.calculator import create_calculator
+from lsa.routing.local import Attachment, LocalRouter
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.interface import reception
 from speaker.ospf.interface.state_machine import Interface
-from speaker.ospf.interface.table import Attachments
+from speaker.ospf.interface.table import InterfaceTable
 from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
-from speaker.ospf.router import Context, Notice, Transmit
-from speaker.ospf.settings import External, Settings
+from speaker.ospf.router import Notice, Router, Transmit
+from speaker.ospf.settings import Binding, Settings
 from speaker.ospf.spf_throttle import Throttle
-from speaker.ospf.v2 import own_lsas
-from speaker.ospf.v2.externals import Externals
+from speaker.ospf.version import Version
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,36 +34,53 @@ def _without_costs(local: LocalRouter) -> LocalRouter:
     return replace(local, attachments=tuple(replace(each, cost=0) for each in local.attachments))
 
 
-class Speaker:
+def _attachment(interface: Interface) -> Attachment:
+    link, bound = interface.link, interface.link.binding
+    place = link.settings.area, bound.ifindex, bound.link_data
+    return Attachment(*place, bound.networks, interface.adjacent(), interface.cost, link.dr)
+
+
+class Speaker(ABC):
     def __init__(
         self,
+        version: Version,
         settings: Settings,
-        now: float,
-        unix_time: float,
-        grace: GracePeriod | None = None,
-        routing: Calculator | None = None,
+        clock: Clock,
+        grace: GracePeriod | None,
+        routing: Calculator,
     ) -> None:
         """With `grace`, the routes of an earlier life still forward, and it restarts gracefully."""
-        self._clock = clock = Clock(now, unix_time)
+        self._clock = clock
         self._advertise_timer = Timer(clock, self._advertise)
         self._rebind_timer = Timer(clock, self._reconcile)
         self._throttle = Throttle(clock, self._calculate)
-        self.context = Context(settings, clock, self._advertise_timer.within, self._lsas_changed)
         grace = grace if settings.interfaces else None
-        self.context.restarting = grace is not None
-        self._restart = grace and Restart(self.context, grace, self._finish_restart)
-        self.routing = routing or create_calculator()
+        self.router = router = Router(
+            version, settings, clock, self._advertise_timer.within, self._lsas_changed, bool(grace)
+        )
+        self._table = table = InterfaceTable(router)
+        self.interfaces, self.unusable = table.interfaces, table.unusable
+        self.areas, self.external, self.neighbors = table.areas, table.external, table.neighbors
+        self._restart = grace and Restart(router, table, grace, self._finish_restart)
+        self.routing = routing
         self.calculations = 0
-        self._attachments = Attachments(self.context)
-        self.areas = self._attachments.areas
-        self.external = self._attachments.external
-        self.unusable = self._attachments.unusable
-        self._externals = Externals(self.external)
         self._local: LocalRouter | None = None
         self._updates: list[Update] = []
         self._neighbors_changed = False
         self._leaving = False
         self._reconcile()
+
+    @abstractmethod
+    def _bind(self, name: str, running: Interface | None) -> Binding:
+        """How a configured interface is to sit on its link now. Raises Unusable."""
+
+    @abstractmethod
+    def _advertise_links(self, border: bool) -> None:
+        """Bring up to date those of our LSAs that follow from the interfaces and neighbours."""
+
+    @abstractmethod
+    def _advertise_summaries(self) -> None:
+        """And those that follow from the routes."""
 
     @property
     def deadline(self) -> float:
@@ -80,117 +93,86 @@ class Speaker:
 
     def poll(self) -> Output:
         self._clock.fire_due()
-        context = self.context
-        output = Output(context.packets, context.notices, self._updates, self._neighbors_changed)
-        context.packets, context.notices = [], []
+        router = self.router
+        output = Output(router.packets, router.notices, self._updates, self._neighbors_changed)
+        router.packets, router.notices = [], []
         self._updates, self._neighbors_changed = [], False
         return output
 
     def receive(self, ifindex: int, source: Address, destination: Address, data: bytes) -> None:
         """`data` is what follows the IP header."""
-        if interface := self.context.interfaces.get(ifindex):
-            reception.receive(interface, source, destination, data)
-            if interface.binding.other_subnets:
-                self._notice_subnet(interface, source)
+        if interface := self.interfaces.get(ifindex):
+            reception.receive(self.router, interface, source, destination, data)
 
     def configure(self, settings: Settings) -> None:
         """Apply what differs. The router ID must be the same."""
-        before, self.context.settings = self.context.settings, settings
+        before, self.router.settings = self.router.settings, settings
         if settings != before:
             self._reconcile()
             if settings.areas != before.areas:
                 self._advertise_summaries()
-
-    def set_links(self, links: Mapping[str, entries.Interface]) -> None:
-        """All the host's links, whether OSPF runs on them or not."""
-        host, settings = self.context.host, self.context.settings
-        lent, addresses = host.lent, host.addresses
-        if not host.update(links).isdisjoint(settings.interfaces) or host.lent != lent:
-            self._reconcile()
-        if host.addresses is not addresses and any(
-            (x in addresses) != (x in host.addresses) for x in self.routing.forwarding_addresses
-        ):
-            self._throttle.trigger(settings.timers, urgent=True)
-
-    def redistribute(self, externals: Mapping[Prefix, External]) -> None:
-        known = self._externals.routes
-        if externals is not known and externals != known and not self._leaving:
-            self._externals.advertise(externals, self._externals.lans)
 
     def neighbor_down(self, ifindex: int, address: Address, reason: str) -> None:
         """End an adjacency ahead of its dead interval, as when BFD reports it down.
 
         A neighbour that we help to restart stays: its BFD may have stopped with it (RFC 5882 4.3).
         """
-        for neighbor in list(self.context.neighbors()):
-            place = neighbor.interface.binding.ifindex, neighbor.address
+        for neighbor in list(self.neighbors()):
+            place = neighbor.link.binding.ifindex, neighbor.address
             if place == (ifindex, address) and not neighbor.helper.active:
                 neighbor.kill(reason)
 
     def withdraw(self) -> None:
         """Flush our LSAs. Once `acknowledged`, `close` ends the adjacencies."""
         self._leave()
-        for domain in self._attachments.domains():
-            domain.withdraw_all()
+        for flooder in self._table.flooders():
+            flooder.withdraw_all()
 
     def prepare_restart(self, grace_period: int) -> None:
         """Ask the neighbours to await our next life. Once `acknowledged`, just fall silent."""
         self._leave()
-        for domain in (self.external, *self.areas.values()):
-            domain.pause()
-        for interface in self.context.interfaces.values():
+        for flooder in (self.external, *self.areas.values()):
+            flooder.pause()
+        for interface in self.interfaces.values():
             if interface.speaks:
-                ask_for_grace(interface, grace_period)
-                interface.link.resume()
+                ask_for_grace(self.router, interface, grace_period)
 
     def close(self) -> None:
-        for interface in list(self.context.interfaces.values()):
-            self._attachments.close(interface, "we are stopping", farewell=True)
+        for interface in list(self.interfaces.values()):
+            self._table.close(interface, "we are stopping", farewell=True)
 
     @property
     def acknowledged(self) -> bool:
         """Whether the neighbours have every LSA that we have for them."""
-        return not any(domain.originating for domain in self._attachments.domains()) and not any(
-            neighbor.retransmissions.due for neighbor in self.context.neighbors()
+        return not any(flooder.originating for flooder in self._table.flooders()) and not any(
+            neighbor.retransmissions.due for neighbor in self.neighbors()
         )
 
     @property
     def busy(self) -> bool:
         return (
-            self.context.restarting
+            self.router.restarting
             or self._throttle.pending
             or self._advertise_timer.running
-            or self.context.loading()
-            or any(domain.originating for domain in self._attachments.domains())
+            or any(neighbor.loading for neighbor in self.neighbors())
+            or any(flooder.originating for flooder in self._table.flooders())
         )
 
     @property
     def settled(self) -> bool:
         """Whether the routing table is as whole as waiting for neighbours can make it."""
-        return not self.busy and all(map(has_settled, self.context.interfaces.values()))
+        return not self.busy and all(has_settled(self.router, x) for x in self.interfaces.values())
 
     def _leave(self) -> None:
         self._leaving = True
         self._rebind_timer.stop()
-        for neighbor in self.context.neighbors():
+        for neighbor in self.neighbors():
             neighbor.retransmissions.rush()
         if self._restart:
             self._restart.cancel()
 
-    def _notice_subnet(self, interface: Interface, source: Address) -> None:
-        """If the routers are all on another of the link's subnets, move there.
-
-        The wait lets one that speaks on several be heard on ours, and one of two like us go first.
-        """
-        binding = interface.binding
-        if any(holds(subnet, source) for subnet in binding.other_subnets) and not any(
-            holds(binding.primary.network, each.address) for each in interface.neighbors.values()
-        ):
-            hellos = 1.5 if source > binding.address else 3.5
-            self._rebind_timer.within(hellos * interface.settings.hello)
-
     def _reconcile(self) -> None:
-        for interface in self._attachments.reconcile():
+        for interface in self._table.reconcile(self._bind):
             if self._restart and interface.speaks:
                 self._restart.announce(interface)
 
@@ -198,22 +180,14 @@ class Speaker:
         self._neighbors_changed = True
         if self._leaving:
             return
-        settings, interfaces = self.context.settings, self.context.interfaces.values()
-        active = {interface.settings.area for interface in interfaces}
+        settings, interfaces = self.router.settings, self.interfaces.values()
+        active = {interface.link.settings.area for interface in interfaces}
         border = len(active) > 1 and BACKBONE in active  # RFC 3509 2.1
-        for area, domain in self.areas.items():
-            own_lsas.advertise_links(settings, area, domain, border)
-        lans = [
-            interface.binding.primary.network
-            for interface in self.external.interfaces
-            if not (interface.settings.point_to_point or interface.binding.loopback)
-        ]
-        if lans != self._externals.lans:
-            self._externals.advertise(self._externals.routes, lans)
+        self._advertise_links(border)
         local = LocalRouter(
             settings.router_id,
             {area: settings.area(area) for area in self.areas},
-            tuple(map(own_lsas.attachment, interfaces)),
+            tuple(map(_attachment, interfaces)),
             settings.stub_router,
         )
         if local != self._local:
@@ -223,29 +197,24 @@ class Speaker:
             self._throttle.trigger(settings.timers, urgent=urgent)
 
     def _lsas_changed(self) -> None:
-        self._throttle.trigger(self.context.settings.timers)
+        self._throttle.trigger(self.router.settings.timers)
 
     def _calculate(self) -> None:
-        if self.context.restarting or self._leaving or self._local is None:
+        if self.router.restarting or self._leaving or self._local is None:
             return
-        local = replace(self._local, addresses=self.context.host.addresses)
-        update = self.routing.calculate(self.context.database, local)
+        local = replace(self._local, addresses=self.router.addresses)
+        update = self.routing.calculate(self.router.database, local)
         self.calculations += 1
         self._updates.append(update)
         if update.summaries:
             self._advertise_summaries()
 
-    def _advertise_summaries(self) -> None:
-        for area, domain in self.areas.items():
-            summaries = self.routing.summaries.get(area) or Summaries()
-            own_lsas.advertise_summaries(self.context.settings, area, domain, summaries)
-
     def _finish_restart(self, reason: str) -> None:
         """RFC 3623 2.3. Summaries are worked out first, or the old ones would be flushed."""
-        self.context.inform("OSPF ends its graceful restart: %s", reason)
-        self.context.restarting = False
+        self.router.inform("OSPF ends its graceful restart: %s", reason)
+        self.router.restarting = False
         self._restart = None
         self._advertise()
         self._calculate()
-        for domain in self._attachments.domains():
-            domain.resume()
+        for flooder in self._table.flooders():
+            flooder.resume()

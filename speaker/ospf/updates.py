@@ -1,22 +1,19 @@
 """Receiving link-state updates from one neighbour (RFC 2328 13 and 13.5)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from lsa.checksum import checksum_holds
 from lsa.instance import HEADER_SIZE, MAX_SEQUENCE, Lsa, LsaKey, LsaType, MalformedLsa
-from lsa.v2.bodies import validate
 from speaker.ospf.clock import Timer
+from speaker.ospf.flooding import Flooder
+from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.router import Router
 from speaker.ospf.states import InterfaceState, State
-
-if TYPE_CHECKING:
-    from speaker.ospf.neighbor.state_machine import Neighbor
 
 _BULK_TYPES = frozenset({LsaType.SUMMARY, LsaType.EXTERNAL, LsaType.OPAQUE_AS})
 _MAX_HELD = 1000
 _CORRECTION_GAP = 1.0
-_ROOM_CHECK = 10.0
 
 
 @dataclass(slots=True)
@@ -31,60 +28,55 @@ class _Verdicts:
 
 
 class UpdateReceiver:
-    def __init__(self, neighbor: "Neighbor") -> None:
-        self._neighbor = neighbor
-        self._interface = neighbor.interface
-        self._context = neighbor.context
-        self._requests = neighbor.exchange.requests
+    def __init__(
+        self,
+        router: Router,
+        neighbor: Neighbor,
+        flooders: Mapping[int, Flooder],  # by LSA type
+        exchanging: Callable[[], bool],  # whether any neighbour is, on any link
+    ) -> None:
+        self._router, self._flooders, self._exchanging = router, flooders, exchanging
+        self._neighbor, self._link, self._requests = neighbor, neighbor.link, neighbor.requests
         self._held: dict[LsaKey, Lsa] = {}
         self._corrected: set[LsaKey] = set()
-        clock = self._context.clock
-        self._hold_timer = Timer(clock, self._release)
-        self._correction_timer = Timer(clock, self._corrected.clear)
-        self._room_timer = Timer(clock, self._check_room)
-
-    @property
-    def incomplete(self) -> bool:
-        """Whether we lack LSAs of this neighbour's because of the limit."""
-        return self._room_timer.running
+        self._hold_timer = Timer(router.clock, self._release)
+        self._correction_timer = Timer(router.clock, self._corrected.clear)
 
     def clear(self) -> None:
         self._held.clear()
         self._hold_timer.stop()
-        self._room_timer.stop()
 
     def receive(self, lsas: Iterable[bytes]) -> None:
-        context, domains = self._context, self._interface.domains
-        now, limit = context.clock.now, context.settings.max_lsas
-        room, reserve = limit - context.lsa_count(), limit // 10
+        router, scopes, validate = self._router, self._link.scopes, self._router.version.validate
+        now, limit = router.clock.now, router.settings.max_lsas
+        room, reserve = limit - router.lsa_count(), limit // 10
         verdicts = _Verdicts()
         fresh = verdicts.fresh
         for data in lsas:
             lsa = Lsa(data, now)
             try:
                 validate(lsa)
-                scope = domains[data[3]].scope
+                scope = scopes[data[3]]
             except (MalformedLsa, KeyError) as error:
                 self._discard(lsa, error)
                 continue
             key = lsa.key
             if current := fresh.get(key) or scope.get(key):
                 self._weigh(lsa, current, verdicts)
-            elif lsa.flushed and not context.exchanging():
+            elif lsa.flushed and not self._exchanging():
                 verdicts.direct_acks.append(data[:HEADER_SIZE])
             elif room > reserve or self._deserves_reserve(lsa, room):
                 fresh[key] = lsa
                 room -= 1
             else:
-                self._requests.wanted.pop(key, None)
                 verdicts.direct_acks.append(data[:HEADER_SIZE])
-                self.note_refusal()
+                self._neighbor.refuse(key)
         self._carry_out(verdicts)
 
     def _discard(self, lsa: Lsa, error: Exception) -> None:
         reason = str(error) if isinstance(error, MalformedLsa) else f"LSA type {lsa.type}"
-        self._interface.port.dropped["LSA"] += 1
-        self._context.warn("OSPF dropped an LSA from %s: %s", str(self._neighbor), reason)
+        self._link.dropped["LSA"] += 1
+        self._router.warn("OSPF dropped an LSA from %s: %s", self._neighbor.name, reason)
         if checksum_holds(lsa.data):  # asking again would bring the same bytes
             self._requests.wanted.pop(lsa.key, None)
         elif lsa.key in self._requests.wanted:
@@ -93,7 +85,7 @@ class UpdateReceiver:
     def _weigh(self, lsa: Lsa, current: Lsa, verdicts: _Verdicts) -> None:
         """Steps 5 to 8, for an LSA of which the database has an instance."""
         key, due = lsa.key, self._neighbor.retransmissions.due
-        order = lsa.compare(current, self._context.clock.now)
+        order = lsa.compare(current, self._router.clock.now)
         if order > 0:
             if not self._hold(lsa, current):
                 verdicts.fresh[key] = lsa
@@ -115,7 +107,7 @@ class UpdateReceiver:
 
         Dropping it, as the RFC does, limits the rate no better and costs a retransmission interval.
         """
-        settings, now = self._context.settings, self._context.clock.now
+        settings, now = self._router.settings, self._router.clock.now
         wait = current.arrived + settings.timers.lsa_arrival - now
         if wait <= 0 or lsa.key in self._requests.wanted or lsa.advertiser == settings.router_id:
             return False
@@ -127,7 +119,7 @@ class UpdateReceiver:
 
     def _release(self) -> None:
         held, self._held = self._held, {}
-        now, find = self._context.clock.now, self._interface.find
+        now, find = self._router.clock.now, self._link.find
         self.receive(
             lsa.data
             for lsa in held.values()
@@ -135,44 +127,32 @@ class UpdateReceiver:
         )
 
     def _carry_out(self, verdicts: _Verdicts) -> None:
-        neighbor, interface, port = self._neighbor, self._interface, self._interface.port
-        acknowledges = interface.state is not InterfaceState.BACKUP
-        if not acknowledges and neighbor.address == interface.dr:
+        neighbor, link = self._neighbor, self._link
+        acknowledges = link.state is not InterfaceState.BACKUP
+        if not acknowledges and neighbor.id == link.dr:
             acknowledges = True
-            port.acknowledge_later(verdicts.implied_acks)
+            link.acknowledge_later(verdicts.implied_acks)
         if self._requests.wanted:
             self._requests.strike(verdicts.fresh.values())
         by_type: dict[int, list[Lsa]] = {}
         for lsa in verdicts.fresh.values():
             by_type.setdefault(lsa.data[3], []).append(lsa)
         for kind, lsas in by_type.items():
-            echoed = interface.domains[kind].install(lsas, neighbor)
+            echoed = self._flooders[kind].install(lsas, neighbor)
             if acknowledges:
-                port.acknowledge_later([x.data[:HEADER_SIZE] for x in lsas if x.key not in echoed])
+                link.acknowledge_later([x.data[:HEADER_SIZE] for x in lsas if x.key not in echoed])
         if verdicts.direct_acks:
-            port.acknowledge(verdicts.direct_acks, neighbor.destination)
+            link.acknowledge(verdicts.direct_acks, neighbor.destination)
         if verdicts.corrections:
-            port.send_lsas(verdicts.corrections, neighbor.destination)
+            link.send_lsas(verdicts.corrections, neighbor.destination)
         if verdicts.bad_request and neighbor.state >= State.EXCHANGE:
             neighbor.start_exchange("it sent an older LSA than it described")
         elif neighbor.exchanging:
-            self._requests.proceed()
+            neighbor.load_more()
 
     def _deserves_reserve(self, lsa: Lsa, room: int) -> bool:
         """The last tenth is kept for the topology, so that a flood of routes cannot hide it."""
         if lsa.type in _BULK_TYPES:
-            return room > 0 and lsa.advertiser == self._context.settings.router_id
+            return room > 0 and lsa.advertiser == self._router.settings.router_id
         # Our own routes are never refused, so they could fill that tenth.
-        return room + self._context.database.originated(_BULK_TYPES) > 0
-
-    def note_refusal(self) -> None:
-        self._context.refused_lsas += 1
-        if not self.incomplete:
-            self._room_timer.start(_ROOM_CHECK)
-
-    def _check_room(self) -> None:
-        """A refused LSA was acknowledged, so only a new exchange brings it before its refresh."""
-        if self._context.lsa_count() <= self._context.settings.max_lsas * 0.8:
-            self._neighbor.start_exchange("there is room again for the LSAs that were refused")
-        else:
-            self._room_timer.start(_ROOM_CHECK)
+        return room + self._router.database.originated(_BULK_TYPES) > 0

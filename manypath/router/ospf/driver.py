@@ -8,7 +8,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from manypath.router.ospf.transport import Datagram, Transport
-from speaker.ospf.speaker import Output, Speaker
+from speaker.ospf.speaker import Output
+from speaker.ospf.v2.speaker import SpeakerV2
 
 log = logging.getLogger("manypath.ospf")
 
@@ -16,19 +17,19 @@ _STALL = 0.5
 
 
 class Driver:
-    def __init__(self, speaker: Speaker, publish: Callable[[Output], None]) -> None:
+    def __init__(self, speaker: SpeakerV2, publish: Callable[[Output], None]) -> None:
         self.speaker = speaker
         self.transport = Transport(self._receive)
         self._publish = publish
         self._alarm: asyncio.TimerHandle | None = None
 
-    def wind(self) -> Speaker:
+    def wind(self) -> SpeakerV2:
         """The speaker, told the time."""
         self.speaker.advance(time.monotonic(), time.time())
         return self.speaker
 
     @contextlib.contextmanager
-    def input(self) -> Iterator[Speaker]:
+    def input(self) -> Iterator[SpeakerV2]:
         """What follows from the input is sent once the event loop has read the other sockets."""
         try:
             yield self.wind()
@@ -62,7 +63,7 @@ class Driver:
             output = self.wind().poll()
         finally:
             self._set_alarm(self.speaker.deadline)
-        self.transport.send(output.packets, self.speaker.context.interfaces.values())
+        self.transport.send(output.packets, self.speaker.interfaces.values())
         for notice in output.notices:
             log.log(notice.level, notice.format, *notice.arguments)
         self._publish(output)

@@ -13,58 +13,58 @@ from speaker.ospf.v2.own_lsas import MAX_LINKS
 
 
 def status(speaker: Speaker) -> Json:
-    context = speaker.context
+    router = speaker.router
     return {
         "areas": [format_address(area) for area in sorted(speaker.areas)],
-        "neighbors": sum(1 for _ in context.neighbors()),
-        "full_neighbors": sum(neighbor.state is State.FULL for neighbor in context.neighbors()),
-        "lsas": context.lsa_count(),
-        "max_lsas": context.settings.max_lsas,
-        "refused_lsas": context.refused_lsas,
+        "neighbors": sum(1 for _ in speaker.neighbors()),
+        "full_neighbors": sum(neighbor.state is State.FULL for neighbor in speaker.neighbors()),
+        "lsas": router.lsa_count(),
+        "max_lsas": router.settings.max_lsas,
+        "refused_lsas": router.refused_lsas,
         "calculations": speaker.calculations,
-        "stub_router": context.settings.stub_router,
-        "restarting": context.restarting,
+        "stub_router": router.settings.stub_router,
+        "restarting": router.restarting,
     }
 
 
 def warnings(speaker: Speaker) -> Iterator[str]:
-    context = speaker.context
+    router = speaker.router
     for name, reason in speaker.unusable.items():
         yield f"OSPF is not running on {name}: {reason}"
     for row in neighbors(speaker):
         if row["problem"]:
             yield f"OSPF neighbour {row['router_id']} on {row['interface']}: {row['problem']}"
-    if any(neighbor.updates.incomplete for neighbor in context.neighbors()):
-        limit = context.settings.max_lsas
+    if any(neighbor.overflow.running for neighbor in speaker.neighbors()):
+        limit = router.settings.max_lsas
         yield f"OSPF refuses new LSAs, so routes are missing: the limit is max-lsas, {limit}"
-    for area, domain in speaker.areas.items():
-        own = domain.scope.router(context.settings.router_id)
+    for area, flooder in speaker.areas.items():
+        own = flooder.scope.router(router.settings.router_id)
         if own and len(own.read(RouterLsa.decode).links) >= MAX_LINKS:
             name = format_address(area)
             yield f"OSPF advertises only {MAX_LINKS} links and networks in area {name}"
-        if domain.contested:
+        if flooder.contested:
             yield f"another router in area {format_address(area)} seems to have our router ID"
     if martians := speaker.routing.martians:
-        router, prefix = min(martians)
+        advertiser, prefix = min(martians)
         yield (
             "OSPF ignores addresses that cannot be routed, such as "
-            f"{format_prefix(prefix)} from {format_address(router)}"
+            f"{format_prefix(prefix)} from {format_address(advertiser)}"
         )
 
 
 def metrics(speaker: Speaker) -> Iterator[Metric]:
-    context = speaker.context
-    states = Counter(neighbor.state for neighbor in context.neighbors())
+    router = speaker.router
+    states = Counter(neighbor.state for neighbor in speaker.neighbors())
     for state in State:
         if state is not State.DOWN:
             yield Metric("ospf_neighbors", "OSPF neighbours", states[state], {"state": str(state)})
-    yield Metric("ospf_lsas", "LSAs in the database", context.lsa_count())
-    yield Metric("ospf_refused_lsas_total", "LSAs refused at the limit", context.refused_lsas)
+    yield Metric("ospf_lsas", "LSAs in the database", router.lsa_count())
+    yield Metric("ospf_refused_lsas_total", "LSAs refused at the limit", router.refused_lsas)
     yield Metric("ospf_calculations_total", "Route calculations", speaker.calculations)
-    for interface in context.interfaces.values():
-        port, labels = interface.port, {"interface": interface.name}
-        yield Metric("ospf_sent_packets_total", "OSPF packets sent", port.sent, labels)
-        yield Metric("ospf_received_packets_total", "OSPF packets accepted", port.received, labels)
-        for cause, count in port.dropped.items():
+    for interface in speaker.interfaces.values():
+        link, labels = interface.link, {"interface": interface.name}
+        yield Metric("ospf_sent_packets_total", "OSPF packets sent", link.sent, labels)
+        yield Metric("ospf_received_packets_total", "OSPF packets accepted", link.received, labels)
+        for cause, count in link.dropped.items():
             text = "OSPF packets and single LSAs dropped"
             yield Metric("ospf_dropped_total", text, count, labels | {"cause": cause})

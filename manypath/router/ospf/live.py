@@ -21,11 +21,11 @@ class LiveNeighbor:
 
     @classmethod
     def of(cls, neighbor: Neighbor) -> "LiveNeighbor":
-        binding = neighbor.interface.binding
+        binding = neighbor.link.binding
         return cls(
             binding.name,
             neighbor.router_id,
-            neighbor.interface.settings.area,
+            neighbor.link.settings.area,
             binding.ifindex,
             neighbor.address,
             binding.address,

@@ -33,7 +33,7 @@ async def database(
     speaker: Speaker, area: str | None, kind: str | None, router: str | None
 ) -> Json:
     only_area, only_router = _number(area, "an area"), _number(router, "a router ID")
-    now = speaker.context.clock.now
+    now = speaker.router.clock.now
     rows: list[Json] = []
     for scope_area, interface, scope in list(_scopes(speaker)):
         if only_area not in (None, scope_area):
@@ -59,10 +59,10 @@ def _number(text: str | None, what: str) -> int | None:
 
 
 def _scopes(speaker: Speaker) -> Iterator[tuple[AreaId | None, str | None, Scope]]:
-    for area, domain in sorted(speaker.areas.items()):
-        yield area, None, domain.scope
-    for interface in speaker.context.interfaces.values():
-        yield interface.settings.area, interface.name, interface.link.scope
+    for area, flooder in sorted(speaker.areas.items()):
+        yield area, None, flooder.scope
+    for interface in speaker.interfaces.values():
+        yield interface.link.settings.area, interface.name, interface.local.scope
     yield None, None, speaker.external.scope
 
 

@@ -6,19 +6,19 @@ from fib.entries import Address, format_address
 from manypath.router.service import Json
 from speaker.ospf.interface.refusals import Refusal
 from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.keys import Authentication
 from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.settings import InterfaceSettings
 from speaker.ospf.speaker import Speaker
 from speaker.ospf.states import InterfaceState, State
-from speaker.ospf.v2.authentication import Authentication
 
 
 def interfaces(speaker: Speaker) -> Json:
-    context = speaker.context
-    up = {interface.name: interface for interface in context.interfaces.values()}
+    router = speaker.router
+    up = {interface.name: interface for interface in speaker.interfaces.values()}
     rows = []
-    for name, settings in context.settings.interfaces.items():
-        row = _configured(name, settings, context.clock.unix_time)
+    for name, settings in router.settings.interfaces.items():
+        row = _configured(name, settings, router.clock.unix_time)
         rows.append(row | (_running(up[name]) if name in up else _down(speaker.unusable.get(name))))
     return {"interfaces": rows}
 
@@ -52,22 +52,22 @@ def _down(problem: str | None) -> Json:
 
 
 def _running(interface: Interface) -> Json:
-    binding, port = interface.binding, interface.port
+    link, binding = interface.link, interface.link.binding
     return {
-        "state": interface.state,
+        "state": link.state,
         "problem": None,
         "cost": interface.cost,
         "address": f"{format_address(binding.address)}/{binding.primary.length}",
         "peer": _address(binding.primary.peer),
         "unnumbered": binding.unnumbered,
         "mtu": binding.mtu,
-        "dr": _address(interface.dr),
-        "bdr": _address(interface.bdr),
+        "dr": _address(link.dr),
+        "bdr": _address(link.bdr),
         "neighbors": len(interface.neighbors),
         "adjacent": sum(neighbor.adjacent for neighbor in interface.neighbors.values()),
-        "packets_sent": port.sent,
-        "packets_received": port.received,
-        "dropped": dict(port.dropped),
+        "packets_sent": link.sent,
+        "packets_received": link.received,
+        "dropped": dict(link.dropped),
     }
 
 
@@ -77,48 +77,48 @@ def _address(address: Address | None) -> str | None:
 
 def neighbors(speaker: Speaker) -> list[Json]:
     """A router whose hellos we refuse is listed too, as down, with the reason."""
-    in_order = sorted(speaker.context.interfaces.values(), key=lambda interface: interface.name)
-    return [row for interface in in_order for row in _neighbors_on(interface)]
+    now = speaker.router.clock.now
+    in_order = sorted(speaker.interfaces.values(), key=lambda interface: interface.name)
+    return [row for interface in in_order for row in _neighbors_on(interface, now)]
 
 
-def _neighbors_on(interface: Interface) -> Iterator[Json]:
-    place = {"interface": interface.name, "area": format_address(interface.settings.area)}
+def _neighbors_on(interface: Interface, now: float) -> Iterator[Json]:
+    place = {"interface": interface.name, "area": format_address(interface.link.settings.area)}
     refusals = interface.refusals.current()
     for neighbor in sorted(interface.neighbors.values(), key=lambda each: each.router_id):
         refusal = refusals.pop(neighbor.address, None)
-        problem = refusal.reason if refusal else _problem(neighbor)
-        yield _neighbor(neighbor) | place | {"problem": problem}
+        problem = refusal.reason if refusal else _problem(neighbor, now)
+        yield _neighbor(neighbor, now) | place | {"problem": problem}
     for refusal in refusals.values():
         yield _refused(refusal) | place
 
 
-def _neighbor(neighbor: Neighbor) -> Json:
-    interface, now = neighbor.interface, neighbor.context.clock.now
-    roles = {interface.bdr: InterfaceState.BACKUP, interface.dr: InterfaceState.DR}
-    lan = not interface.settings.point_to_point
+def _neighbor(neighbor: Neighbor, now: float) -> Json:
+    link = neighbor.link
+    roles = {link.bdr: InterfaceState.BACKUP, link.dr: InterfaceState.DR}
+    lan = not link.settings.point_to_point
     timer = neighbor.helper.timer if neighbor.helper.active else neighbor.inactivity
     return {
         "router_id": format_address(neighbor.router_id),
         "address": format_address(neighbor.address),
         "state": str(neighbor.state),
-        "role": roles.get(neighbor.address, InterfaceState.DR_OTHER) if lan else None,
+        "role": roles.get(neighbor.id, InterfaceState.DR_OTHER) if lan else None,
         "priority": neighbor.priority,
         "seconds_in_state": round(now - neighbor.since, 1),
         "dead_in": round(max(timer.deadline - now, 0), 1) if timer.running else 0,
         "restarting": neighbor.helper.active,
-        "requests": len(neighbor.exchange.requests.wanted),
+        "requests": len(neighbor.requests.wanted),
         "unacknowledged": len(neighbor.retransmissions.due),
         "retransmissions": neighbor.retransmissions.count,
     }
 
 
-def _problem(neighbor: Neighbor) -> str | None:
+def _problem(neighbor: Neighbor, now: float) -> str | None:
     if neighbor.problem:
         return neighbor.problem
-    if neighbor.updates.incomplete:
+    if neighbor.overflow.running:
         return "LSA limit: some of its LSAs were refused"
-    settings = neighbor.interface.settings
-    stuck_for = neighbor.context.clock.now - neighbor.since
+    settings, stuck_for = neighbor.link.settings, now - neighbor.since
     if neighbor.state is State.INIT and stuck_for > 2 * settings.hello:
         return "one-way: its hellos do not list us, so it loses or refuses ours"
     if neighbor.state is State.EXSTART and stuck_for > 2 * settings.retransmit:

@@ -27,8 +27,9 @@ from manypath.router.service import Json, Metric, Service
 from manypath.router.signals import Signal
 from pathcalc.topology import RouterId
 from speaker.ospf.settings import External
-from speaker.ospf.speaker import Output, Speaker
+from speaker.ospf.speaker import Output
 from speaker.ospf.states import InterfaceState
+from speaker.ospf.v2.speaker import SpeakerV2
 
 _FAREWELL_WAIT = 3.0  # for acknowledgments: long enough to repeat what came too early
 _SETTLE_CHECK = 0.1
@@ -50,7 +51,7 @@ class OspfService(Service):
         self.floating_offered = Signal[[Mapping[Prefix, External]]]()
         self._redistribution = Redistribution(core.rib)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
-        idle = Speaker(speaker_settings(core.config, False), 0, 0)  # until `start`
+        idle = SpeakerV2(speaker_settings(core.config, False), 0, 0)  # until `start`
         self._driver = Driver(idle, self._publish)
         self._dead_end = False  # as the speaker was told
         self._running = False
@@ -61,7 +62,7 @@ class OspfService(Service):
         return self._core.config.ospf or Ospf()
 
     @property
-    def _speaker(self) -> Speaker:
+    def _speaker(self) -> SpeakerV2:
         return self._driver.wind()
 
     async def start(self) -> None:
@@ -72,7 +73,7 @@ class OspfService(Service):
         self._redistribution.configure(self._section)
         self._dead_end = self._redistribution.dead_end
         settings = speaker_settings(core.config, core.upgraded, self._dead_end)
-        speaker = Speaker(settings, time.monotonic(), time.time(), grace, self.calculator)
+        speaker = SpeakerV2(settings, time.monotonic(), time.time(), grace, self.calculator)
         self._driver = Driver(speaker, self._publish)
         self._running = True
         core.host_changed.connect(self._on_host)
@@ -118,9 +119,7 @@ class OspfService(Service):
     @property
     def busy(self) -> bool:
         speaker = self._speaker
-        electing = any(
-            x.interface.state is InterfaceState.WAITING for x in speaker.context.neighbors()
-        )
+        electing = any(x.link.state is InterfaceState.WAITING for x in speaker.neighbors())
         return speaker.busy or electing or not speaker.acknowledged
 
     @property
@@ -133,7 +132,7 @@ class OspfService(Service):
     def warnings(self) -> Iterator[str]:
         yield from health.warnings(self._speaker)
         yield from self._redistribution.warnings()
-        for interface in self._speaker.context.interfaces.values():
+        for interface in self._speaker.interfaces.values():
             link = self._core.interfaces.get(interface.name)
             if link and link.master and not interface.neighbors:  # a rule may route its frames
                 port = f"{link.name}, a port of {link.master}"
@@ -196,9 +195,8 @@ class OspfService(Service):
     def _publish(self, output: Output) -> None:
         if not self._running:
             return
-        context = self._speaker.context
         if output.neighbors_changed:
-            live = sorted(LiveNeighbor.of(x) for x in context.neighbors() if x.bidirectional)
+            live = sorted(LiveNeighbor.of(x) for x in self._speaker.neighbors() if x.bidirectional)
             if tuple(live) != self.neighbors:
                 self.neighbors = tuple(live)
                 self._request_bfd()
@@ -208,7 +206,7 @@ class OspfService(Service):
                 self.neighbors_changed.emit()
         if output.updates:
             before = self.information
-            areas = context.database.areas
+            areas = self._speaker.router.database.areas
             self.information = {area: router_information(scope) for area, scope in areas.items()}
             for update in output.updates:
                 self.routes_changed.emit(update)
@@ -221,7 +219,7 @@ class OspfService(Service):
         give_up = time.monotonic() + _SETTLE_LIMIT
         while calm < _SETTLE_CHECKS:
             await asyncio.sleep(_SETTLE_CHECK)
-            overdue = time.monotonic() > give_up and not self._speaker.context.restarting
+            overdue = time.monotonic() > give_up and not self._speaker.router.restarting
             calm = calm + 1 if overdue or self._speaker.settled else 0
         self._recovering = False
         if self._running:

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 from fib.entries import Address
 from speaker.ospf.interface.state_machine import Interface
-from speaker.ospf.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 from speaker.ospf.router import Transmit
+from speaker.ospf.v2.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
 log = logging.getLogger("manypath.ospf")
 
@@ -50,7 +50,7 @@ class Transport:
             self._read(ifindex, sock)
 
     def _open(self, interface: Interface) -> None:
-        ifindex = interface.binding.ifindex
+        ifindex = interface.link.binding.ifindex
         try:
             sock = _open_socket(ifindex)
         except OSError as error:
@@ -61,7 +61,7 @@ class Transport:
         asyncio.get_running_loop().add_reader(sock, self._read, ifindex, sock)
 
     def _close(self, interface: Interface) -> None:
-        sock, ifindex = self._sockets.pop(interface), interface.binding.ifindex
+        sock, ifindex = self._sockets.pop(interface), interface.link.binding.ifindex
         if self._by_ifindex.get(ifindex) is sock:
             del self._by_ifindex[ifindex]
         asyncio.get_running_loop().remove_reader(sock)

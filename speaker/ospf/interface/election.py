@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fib.entries import Address
 from pathcalc.topology import RouterId
 
 
@@ -12,25 +11,25 @@ class Candidate(NamedTuple):
 
     priority: int
     router_id: RouterId
-    address: Address
-    dr: Address
-    bdr: Address
+    id: int  # what the link knows it by
+    dr: int
+    bdr: int
 
 
-def elect(own: Candidate, neighbors: Iterable[Candidate]) -> tuple[Address, Address]:
-    """The addresses of the DR and the BDR; 0 for none."""
+def elect(own: Candidate, neighbors: Iterable[Candidate]) -> tuple[int, int]:
+    """The DR and the BDR; 0 for none."""
     others = list(neighbors)
     dr, bdr = _round([own, *others])
-    roles_before = (own.dr == own.address, own.bdr == own.address)
-    if (dr == own.address, bdr == own.address) != roles_before:
+    roles_before = (own.dr == own.id, own.bdr == own.id)
+    if (dr == own.id, bdr == own.id) != roles_before:
         return _round([own._replace(dr=dr, bdr=bdr), *others])
     return dr, bdr
 
 
-def _round(routers: list[Candidate]) -> tuple[Address, Address]:
+def _round(routers: list[Candidate]) -> tuple[int, int]:
     eligible = [router for router in routers if router.priority]
-    claim_dr = [router for router in eligible if router.dr == router.address]
-    rest = [router for router in eligible if router.dr != router.address]
-    claim_bdr = [router for router in rest if router.bdr == router.address]
-    bdr = max(claim_bdr or rest).address if rest else 0
-    return max(claim_dr).address if claim_dr else bdr, bdr
+    claim_dr = [router for router in eligible if router.dr == router.id]
+    rest = [router for router in eligible if router.dr != router.id]
+    claim_bdr = [router for router in rest if router.bdr == router.id]
+    bdr = max(claim_bdr or rest).id if rest else 0
+    return max(claim_dr).id if claim_dr else bdr, bdr

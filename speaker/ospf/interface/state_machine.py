@@ -1,31 +1,24 @@
 """An interface that is up: its state machine (RFC 2328 9.3), its hellos and its neighbours."""
 
 import math
+from collections.abc import Callable, Iterator
 
 from fib.entries import Address
 from lsa.database import Scope
-from lsa.instance import OPTION_EXTERNAL, Lsa, LsaKey, LsaType
-from lsa.v2.opaque import OpaqueType
+from lsa.instance import OPTION_EXTERNAL
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
-from speaker.ospf.flooding import Domain
+from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.election import Candidate, elect
 from speaker.ospf.interface.refusals import Refusals
-from speaker.ospf.link import Port
+from speaker.ospf.link import Link
 from speaker.ospf.neighbor.state_machine import Neighbor
-from speaker.ospf.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS, Hello
-from speaker.ospf.router import Context
-from speaker.ospf.settings import InterfaceSettings
+from speaker.ospf.packets import Hello
+from speaker.ospf.router import Router
+from speaker.ospf.settings import Binding, InterfaceSettings
 from speaker.ospf.states import InterfaceState, State
-from speaker.ospf.v2.addresses import Binding
+from speaker.ospf.updates import UpdateReceiver
 
-_AREA_TYPES = (
-    LsaType.ROUTER,
-    LsaType.NETWORK,
-    LsaType.SUMMARY,
-    LsaType.ASBR_SUMMARY,
-    LsaType.OPAQUE_AREA,
-)
 _ELECTED = (InterfaceState.DR, InterfaceState.BACKUP, InterfaceState.DR_OTHER)
 _HELLO_GAP = 0.1  # the least time between two hellos
 
@@ -33,75 +26,61 @@ _HELLO_GAP = 0.1  # the least time between two hellos
 class Interface:
     def __init__(
         self,
-        context: Context,
-        settings: InterfaceSettings,
-        binding: Binding,
-        area: Domain,
-        external: Domain | None,
+        router: Router,
+        link: Link,
+        area: Flooder,
+        external: Flooder | None,  # None in a stub area
+        all_neighbors: Callable[[], Iterator[Neighbor]],  # on any link
     ) -> None:
-        """`external` is None in a stub area."""
-        self.context = context
-        self.settings = settings
-        self.binding = binding
-        self.name = binding.name
-        self.options = OPTION_EXTERNAL if external else 0
-        self.neighbors: dict[int, Neighbor] = {}  # by address on a LAN, otherwise by router ID
-        self.dr: Address = 0
-        self.bdr: Address = 0
-        self.port = Port(self)
-        self.refusals = Refusals(context.clock)
-        self.link = Domain(context, Scope())
-        self.domains: dict[int, Domain] = {int(LsaType.OPAQUE_LINK): self.link}
-        self.domains |= {int(kind): area for kind in _AREA_TYPES}
+        self._router, self._all_neighbors = router, all_neighbors
+        self.link, self.name = link, link.binding.name
+        self.neighbors: dict[int, Neighbor] = {}  # by `Neighbor.id`
+        self.updates: dict[Neighbor, UpdateReceiver] = {}
+        self.refusals = Refusals(router.clock)
+        self.area, self.local = area, Flooder(router, Scope())
+        router.link_scopes.add(self.local.scope)
+        self._flooders = dict.fromkeys(router.version.link_types, self.local)
+        self._flooders |= dict.fromkeys(router.version.area_types, area)
         if external:
-            self.domains |= {int(LsaType.EXTERNAL): external, int(LsaType.OPAQUE_AS): external}
-        for domain in set(self.domains.values()):
-            domain.interfaces.append(self)
+            self._flooders |= dict.fromkeys(router.version.as_types, external)
+            link.options = OPTION_EXTERNAL
+        for kind, flooder in self._flooders.items():
+            link.scopes[int(kind)], flooder.links[link] = flooder.scope, self.neighbors.values()
         self._next_hello = self.silent_until = -math.inf
-        self._hello_timer = Timer(context.clock, self._send_hello)
-        self._election_timer = Timer(context.clock, self._elect)
-        self.state = self._first_state()
-        self.started = context.clock.now
+        self._hello_timer = Timer(router.clock, self._send_hello)
+        self._election_timer = Timer(router.clock, self._elect)
+        link.state = _first_state(link.settings, link.binding)
+        self.started = router.clock.now
         self.was_alone = False  # before a graceful restart
         if self.speaks:
             self._hello_timer.start()
-        if self.state is InterfaceState.WAITING:
-            self._election_timer.start(settings.dead)
-
-    def _first_state(self) -> InterfaceState:
-        if self.binding.loopback:
-            return InterfaceState.LOOPBACK
-        if self.settings.passive:
-            return InterfaceState.PASSIVE
-        if self.settings.point_to_point:
-            return InterfaceState.POINT_TO_POINT
-        return InterfaceState.WAITING if self.settings.priority else InterfaceState.DR_OTHER
+        if self.waiting:
+            self._election_timer.start(link.settings.dead)
 
     @property
     def speaks(self) -> bool:
-        return self.state not in (InterfaceState.LOOPBACK, InterfaceState.PASSIVE)
+        return self.link.state not in (InterfaceState.LOOPBACK, InterfaceState.PASSIVE)
+
+    @property
+    def waiting(self) -> bool:
+        return self.link.state is InterfaceState.WAITING
 
     @property
     def cost(self) -> int:
-        default = 0 if self.binding.loopback else 10
-        return default if self.settings.cost is None else self.settings.cost
+        default = 0 if self.link.binding.loopback else 10
+        return default if self.link.settings.cost is None else self.link.settings.cost
 
-    @property
-    def designated(self) -> bool:
-        return self.state in (InterfaceState.DR, InterfaceState.BACKUP)
-
-    @property
-    def flood_address(self) -> Address:
-        return ALL_SPF_ROUTERS if self.designated or self.settings.point_to_point else ALL_D_ROUTERS
+    def adjacent(self) -> dict[RouterId, Address]:
+        return {x.router_id: x.address for x in self.neighbors.values() if x.adjacent}
 
     def update(self, settings: InterfaceSettings, binding: Binding) -> None:
         """Take on changes that adjacencies can outlive."""
-        before, self.settings, self.binding = self.settings, settings, binding
+        before, self.link.settings, self.link.binding = self.link.settings, settings, binding
         if settings != before and self.speaks:
             self.hello_soon()
         if settings.priority != before.priority:
             self.neighbor_change()
-        if settings.dead != before.dead and self.state is InterfaceState.WAITING:
+        if settings.dead != before.dead and self.waiting:
             self._election_timer.start_at(self.started + settings.dead)
 
     def close(self, reason: str, farewell: bool) -> None:
@@ -109,94 +88,85 @@ class Interface:
         for neighbor in list(self.neighbors.values()):
             neighbor.kill(reason)
         if farewell and self.speaks:
-            self.dr = self.bdr = 0
+            self.link.dr = self.link.bdr = 0
             self._send_hello()
         self._hello_timer.stop()
         self._election_timer.stop()
-        self.port.close()
         self.link.close()
-        for domain in set(self.domains.values()):
-            domain.interfaces.remove(self)
+        self.local.close()
+        self._router.link_scopes.remove(self.local.scope)
+        for flooder in set(self._flooders.values()):
+            del flooder.links[self.link]
 
-    def find(self, key: LsaKey) -> Lsa | None:
-        domain = self.domains.get(key >> 64)
-        return domain.scope.get(key) if domain else None
-
-    def neighbor_key(self, router_id: RouterId, address: Address) -> int:
-        return router_id if self.settings.point_to_point else address
-
-    def remove(self, neighbor: Neighbor) -> None:
-        del self.neighbors[self.neighbor_key(neighbor.router_id, neighbor.address)]
-
-    def wants_adjacency(self, neighbor: Neighbor) -> bool:
-        return (
-            self.settings.point_to_point
-            or self.designated
-            or neighbor.address in (self.dr, self.bdr)
+    def add_neighbor(self, router_id: RouterId, address: Address) -> Neighbor:
+        router, everyone = self._router, self._all_neighbors
+        new = Neighbor(
+            router, self.link, router_id, address, everyone, self.neighbor_change, self._torn_down
         )
+        self.neighbors[new.id] = new
+        self.updates[new] = UpdateReceiver(
+            router, new, self._flooders, lambda: any(each.exchanging for each in everyone())
+        )
+        self.hello_soon()
+        return new
 
-    def refloods(self, sender: Neighbor | None) -> bool:
-        """RFC 2328 13.3, steps 3 and 4: on the LAN where an LSA came in, that is the DR's job."""
-        if sender is None or sender.interface is not self:
-            return True
-        return self.state is not InterfaceState.BACKUP and sender.address not in (self.dr, self.bdr)
-
-    def link_lsas_installed(self, lsas: list[Lsa]) -> None:
-        self.link.scope.take_changes()  # route calculation has no use for them
-        for lsa in lsas:
-            if lsa.id >> 24 == OpaqueType.GRACE:
-                for neighbor in self.neighbors.values():
-                    if neighbor.router_id == lsa.advertiser:
-                        neighbor.helper.grace_received(lsa)
+    def _torn_down(self, neighbor: Neighbor) -> None:
+        self.updates[neighbor].clear()
+        if neighbor.state is State.DOWN:
+            del self.neighbors[neighbor.id], self.updates[neighbor]
+            self.link.neighbor_mtus.pop(neighbor.id, None)
 
     def keep_silent(self, seconds: float) -> None:
         """Put off the first hello, and ignore the neighbours until then."""
-        self.silent_until = self._next_hello = self.context.clock.now + seconds
+        self.silent_until = self._next_hello = self._router.clock.now + seconds
         self._hello_timer.start(seconds)
         if self._election_timer.running:
-            self._election_timer.start(seconds + self.settings.dead)
+            self._election_timer.start(seconds + self.link.settings.dead)
 
     def hello_soon(self) -> None:
         """Tell the neighbours of a change without waiting for the hello interval."""
-        self._hello_timer.within(max(self._next_hello - self.context.clock.now, 0))
+        self._hello_timer.within(max(self._next_hello - self._router.clock.now, 0))
 
     def _send_hello(self) -> None:
-        settings = self.settings
+        link, settings, version = self.link, self.link.settings, self._router.version
         heard = tuple(x.router_id for x in self.neighbors.values() if x.state >= State.INIT)
-        hello = Hello(
-            self.binding.mask,
-            settings.hello,
-            self.options,
-            settings.priority,
-            settings.dead,
-            self.dr,
-            self.bdr,
-            heard,
-        )
-        self.port.send(hello, ALL_SPF_ROUTERS)
-        self._next_hello = self.context.clock.now + _HELLO_GAP
+        terms = settings.hello, link.options, settings.priority, settings.dead
+        hello = Hello(version.mask_or_id(link.binding), *terms, link.dr, link.bdr, heard)
+        link.send(hello, version.all_spf_routers)
+        self._next_hello = self._router.clock.now + _HELLO_GAP
         self._hello_timer.start(settings.hello)
 
     def backup_seen(self) -> None:
-        if self.state is InterfaceState.WAITING:
+        if self.waiting:
             self._election_timer.within()
 
     def neighbor_change(self) -> None:
-        if self.state in _ELECTED:
+        if self.link.state in _ELECTED:
             self._election_timer.within()
 
     def _elect(self) -> None:
-        address, router_id = self.binding.address, self.context.settings.router_id
-        own = Candidate(self.settings.priority, router_id, address, self.dr, self.bdr)
-        dr, bdr = elect(own, (x.candidate for x in self.neighbors.values() if x.bidirectional))
-        roles = {bdr: InterfaceState.BACKUP, dr: InterfaceState.DR}
-        state = roles.get(address, InterfaceState.DR_OTHER)
-        if (dr, bdr, state) == (self.dr, self.bdr, self.state):
+        link, router_id = self.link, self._router.settings.router_id
+        us = link.identify(router_id, link.binding.address)
+        own = Candidate(link.settings.priority, router_id, us, link.dr, link.bdr)
+        heard = (x for x in self.neighbors.values() if x.bidirectional)
+        dr, bdr = elect(own, (Candidate(x.priority, x.router_id, x.id, x.dr, x.bdr) for x in heard))
+        state = {bdr: InterfaceState.BACKUP, dr: InterfaceState.DR}.get(us, InterfaceState.DR_OTHER)
+        if (dr, bdr, state) == (link.dr, link.bdr, link.state):
             return
-        if state is not self.state:
-            self.context.inform("OSPF interface %s is %s", self.name, state)
-        self.dr, self.bdr, self.state = dr, bdr, state
+        if state is not link.state:
+            self._router.inform("OSPF interface %s is %s", self.name, state)
+        link.dr, link.bdr, link.state = dr, bdr, state
         self.hello_soon()
         for neighbor in self.neighbors.values():
             neighbor.review_adjacency()
-        self.context.links_changed()
+        self._router.links_changed()
+
+
+def _first_state(settings: InterfaceSettings, binding: Binding) -> InterfaceState:
+    if binding.loopback:
+        return InterfaceState.LOOPBACK
+    if settings.passive:
+        return InterfaceState.PASSIVE
+    if settings.point_to_point:
+        return InterfaceState.POINT_TO_POINT
+    return InterfaceState.WAITING if settings.priority else InterfaceState.DR_OTHER

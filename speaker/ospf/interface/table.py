@@ -1,95 +1,79 @@
 """Opens, changes and closes interfaces and areas to suit the settings and the kernel's links."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from fib.entries import Address
 from lsa.database import AreaId, Scope
-from speaker.ospf.flooding import Domain
+from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.state_machine import Interface
-from speaker.ospf.router import Context
-from speaker.ospf.settings import InterfaceSettings
-from speaker.ospf.v2.addresses import Binding, Unusable, bind
+from speaker.ospf.link import Link
+from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.router import Router
+from speaker.ospf.settings import Binding, InterfaceSettings
+from speaker.ospf.version import Unusable
 
 
-def _routers_heard(interface: Interface) -> list[Address]:
-    """Those that are refused only for the subnet that we speak from, too."""
-    refused = interface.refusals.current().values()
-    return [
-        *(neighbor.address for neighbor in interface.neighbors.values()),
-        *(each.address for each in refused if each.reason.startswith(("subnet", "mask"))),
-    ]
+class InterfaceTable:
+    def __init__(self, router: Router) -> None:
+        self._router = router
+        self.interfaces: dict[int, Interface] = {}  # those that are up, by ifindex
+        self.unusable: dict[str, str] = {}  # why each of the others is down
+        self.areas: dict[AreaId, Flooder] = {}
+        self.external = Flooder(router, router.database.external)
 
+    def neighbors(self) -> Iterator[Neighbor]:
+        for interface in self.interfaces.values():
+            yield from interface.neighbors.values()
 
-class Attachments:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self.areas: dict[AreaId, Domain] = {}
-        self.external = Domain(context, context.database.external)
-        self.unusable: dict[str, str] = {}  # why each interface that is down is so
+    def flooders(self) -> list[Flooder]:
+        return [*self.areas.values(), self.external, *(x.local for x in self.interfaces.values())]
 
-    def domains(self) -> Iterator[Domain]:
-        yield from self.areas.values()
-        yield self.external
-        yield from (interface.link for interface in self._context.interfaces.values())
-
-    def reconcile(self) -> list[Interface]:
+    def reconcile(self, bind: Callable[[str, Interface | None], Binding]) -> list[Interface]:
         """Returns the interfaces that it opened."""
-        context, settings = self._context, self._context.settings
-        bindings = self._bind_all()
-        for interface in list(context.interfaces.values()):
-            name = interface.name
+        router, settings = self._router, self._router.settings
+        running = {interface.name: interface for interface in self.interfaces.values()}
+        bindings = {}
+        self.unusable.clear()
+        for name in settings.interfaces:
+            try:
+                bindings[name] = bind(name, running.get(name))
+            except Unusable as error:
+                self.unusable[name] = str(error)
+        for name, interface in running.items():
             if name not in settings.interfaces:
                 self.close(interface, "the interface is no longer configured", farewell=True)
             elif name not in bindings:
                 self.close(interface, self.unusable[name], farewell=False)
-            elif self._survives(interface, settings.interfaces[name], bindings[name]):
+            elif self._survives(interface.link, settings.interfaces[name], bindings[name]):
                 interface.update(settings.interfaces[name], bindings.pop(name))
             else:
-                same_address = interface.binding.address == bindings[name].address
+                same_address = interface.link.binding.address == bindings[name].address
                 self.close(interface, "the interface changed", farewell=same_address)
         wanted = {each.area for each in settings.interfaces.values()}
         for area in self.areas.keys() - wanted:
             self.areas.pop(area).close()
-            del context.database.areas[area]
+            del router.database.areas[area]
         for area in wanted - self.areas.keys():
-            context.database.areas[area] = scope = Scope()
-            self.areas[area] = Domain(context, scope)
-        context.links_changed()
+            router.database.areas[area] = scope = Scope()
+            self.areas[area] = Flooder(router, scope)
+        router.links_changed()
         return [self._open(settings.interfaces[name], each) for name, each in bindings.items()]
 
     def close(self, interface: Interface, reason: str, farewell: bool) -> None:
         interface.close(reason, farewell)
-        del self._context.interfaces[interface.binding.ifindex]
+        del self.interfaces[interface.link.binding.ifindex]
 
-    def _bind_all(self) -> dict[str, Binding]:
-        settings, host = self._context.settings, self._context.host
-        bindings = {}
-        self.unusable.clear()
-        running = {interface.name: interface for interface in self._context.interfaces.values()}
-        for name, wanted in settings.interfaces.items():
-            lent, current, heard = host.lent, None, []
-            if interface := running.get(name):
-                current, heard = interface.binding.primary, _routers_heard(interface)
-                borrowed = current not in interface.binding.addresses
-                lent = current.address if borrowed and current.address in host.addresses else lent
-            try:
-                bindings[name] = bind(host.links.get(name), wanted, lent, current, heard)
-            except Unusable as error:
-                self.unusable[name] = str(error)
-        return bindings
-
-    def _survives(self, interface: Interface, wanted: InterfaceSettings, binding: Binding) -> bool:
-        old, bound = interface.settings, interface.binding
+    def _survives(self, link: Link, wanted: InterfaceSettings, binding: Binding) -> bool:
+        old, bound = link.settings, link.binding
         return (
             (old.area, old.point_to_point, old.passive)
             == (wanted.area, wanted.point_to_point, wanted.passive)
             and (bound.ifindex, bound.primary) == (binding.ifindex, binding.primary)
-            and self._context.settings.area(old.area).stub == (not interface.options)
+            and self._router.settings.area(old.area).stub == (not link.options)
         )
 
     def _open(self, wanted: InterfaceSettings, binding: Binding) -> Interface:
-        context = self._context
-        external = None if context.settings.area(wanted.area).stub else self.external
-        interface = Interface(context, wanted, binding, self.areas[wanted.area], external)
-        context.interfaces[binding.ifindex] = interface
+        router, link = self._router, Link(self._router, wanted, binding)
+        external = None if router.settings.area(wanted.area).stub else self.external
+        interface = Interface(router, link, self.areas[wanted.area], external, self.neighbors)
+        self.interfaces[binding.ifindex] = interface
         return interface

@@ -6,14 +6,11 @@ one's place on every list.
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
+from fib.entries import Address
 from lsa.instance import Lsa, LsaKey
-from speaker.ospf.clock import Timer
-from speaker.ospf.link import BURST_GAP
-
-if TYPE_CHECKING:
-    from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.clock import Clock, Timer
+from speaker.ospf.link import BURST_GAP, Link
 
 PEER_MIN_ARRIVAL = 1.1
 """Other routers drop an instance that comes within a second of the last one."""
@@ -22,21 +19,21 @@ _RUSHED_INTERVAL = 0.25
 
 
 class RetransmissionList:
-    def __init__(self, neighbor: "Neighbor") -> None:
-        self._neighbor = neighbor
-        self._interface = neighbor.interface
-        self._clock = neighbor.interface.context.clock
+    def __init__(self, clock: Clock, link: Link, destination: Address) -> None:
+        self._clock = clock
+        self._link = link
+        self._destination = destination
         self.due: dict[LsaKey, float] = {}  # in order of time
         self._refreshes: set[LsaKey] = set()  # if due, they say what it has acknowledged before
         self._early: dict[LsaKey, float] = {}
-        self._timer = Timer(self._clock, self._resend)
-        self._early_timer = Timer(self._clock, self._resend_early)
+        self._timer = Timer(clock, self._resend)
+        self._early_timer = Timer(clock, self._resend_early)
         self._rushed = False
         self.count = 0
 
     @property
     def _interval(self) -> float:
-        return _RUSHED_INTERVAL if self._rushed else self._interface.settings.retransmit
+        return _RUSHED_INTERVAL if self._rushed else self._link.settings.retransmit
 
     def rush(self) -> None:
         """We are leaving. Routers delay an acknowledgment by seconds, except of a duplicate."""
@@ -77,7 +74,7 @@ class RetransmissionList:
         for header in headers:
             key = int.from_bytes(header[3:12])
             if key in self.due:
-                current = self._interface.find(key)
+                current = self._link.find(key)
                 if current is None or current.compare_header(header, now) == 0:
                     del self.due[key]
 
@@ -101,10 +98,10 @@ class RetransmissionList:
 
     def _send_due(self, times: dict[LsaKey, float]) -> list[LsaKey]:
         """Send one burst from the front of `times`, and take its keys out."""
-        port, now = self._interface.port, self._clock.now
+        link, now = self._link, self._clock.now
         taken: list[LsaKey] = []
         keys = itertools.takewhile(lambda key: times[key] <= now, times)
-        port.send_lsas(port.burst(keys, taken), self._neighbor.destination)
+        link.send_lsas(link.burst(keys, taken), self._destination)
         for key in taken:
             del times[key]
         self.count += len(taken)

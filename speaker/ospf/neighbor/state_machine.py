@@ -1,53 +1,56 @@
 """A neighbour and its state machine (RFC 2328 10.3). Each event is a method."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 from fib.entries import Address, format_address
-from lsa.instance import OPTION_OPAQUE, Lsa, LsaKey, LsaType
+from lsa.instance import Lsa, LsaKey
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
-from speaker.ospf.interface.election import Candidate
-from speaker.ospf.neighbor.exchange import Exchange
+from speaker.ospf.link import Link
+from speaker.ospf.neighbor.exchange import Exchange, Mismatch
+from speaker.ospf.neighbor.requests import RequestList
 from speaker.ospf.neighbor.restart_helper import Helper
 from speaker.ospf.neighbor.retransmission import RetransmissionList
-from speaker.ospf.packets import ALL_SPF_ROUTERS
+from speaker.ospf.packets import BadPacket, Description, Request
+from speaker.ospf.router import Router
 from speaker.ospf.states import State
-from speaker.ospf.updates import UpdateReceiver
 
-if TYPE_CHECKING:
-    from speaker.ospf.interface.state_machine import Interface
+_ROOM_CHECK = 10.0
 
 
 class Neighbor:
-    def __init__(self, interface: "Interface", router_id: RouterId, address: Address) -> None:
-        self.interface = interface
-        self.context = interface.context
-        self.router_id = router_id
-        self.address = address
+    def __init__(
+        self,
+        router: Router,
+        link: Link,
+        router_id: RouterId,
+        address: Address,
+        all_neighbors: Callable[[], Iterator["Neighbor"]],  # on any link
+        neighbor_change: Callable[[], None],  # the interface's event of that name
+        torn_down: Callable[["Neighbor"], None],  # it has entered ExStart or a state below
+    ) -> None:
+        self._router, self.link = router, link
+        self.router_id, self.address = router_id, address
+        self._all_neighbors = all_neighbors
+        self._neighbor_change = neighbor_change
+        self._torn_down = torn_down
+        self.id = link.identify(router_id, address)
+        self.name = f"{format_address(router_id)} on {link.binding.name}"
+        lan = not link.settings.point_to_point
+        self.destination = address if lan else router.version.all_spf_routers
         self.state = State.DOWN
-        self.since = self.context.clock.now
-        self.without_dr_since = self.since
-        self.priority = 0
-        self.dr: Address = 0
-        self.bdr: Address = 0
-        self.options = 0  # this and the MTU come from its database descriptions
-        self.mtu = 0
+        self.since = self.without_dr_since = router.clock.now
+        self.priority = self.dr = self.bdr = 0  # as its hellos give them
         self.cryptographic_sequence = 0
         self.problem: str | None = None  # why the adjacency is stuck
         self.served = -math.inf  # when we last answered a request
-        self.inactivity = Timer(self.context.clock, self._fall_silent)
-        self.retransmissions = RetransmissionList(self)
-        self.exchange: Exchange = Exchange(self)
-        self.updates = UpdateReceiver(self)
-        self.helper = Helper(self)
-
-    def __str__(self) -> str:
-        return f"{format_address(self.router_id)} on {self.interface.name}"
-
-    @property
-    def destination(self) -> Address:
-        return ALL_SPF_ROUTERS if self.interface.settings.point_to_point else self.address
+        self.inactivity = Timer(router.clock, self._fall_silent)
+        self.overflow = Timer(router.clock, self._check_room)  # runs while we lack refused LSAs
+        self.exchange = Exchange(router, link, self.destination)
+        self.requests = RequestList(router.clock, link, self.destination)
+        self.retransmissions = RetransmissionList(router.clock, link, self.destination)
+        self.helper = Helper(router, router_id, self.name, self._help_ended)
 
     @property
     def adjacent(self) -> bool:
@@ -63,14 +66,17 @@ class Neighbor:
         return State.EXCHANGE <= self.state <= State.LOADING
 
     @property
-    def candidate(self) -> Candidate:
-        return Candidate(self.priority, self.router_id, self.address, self.dr, self.bdr)
+    def loading(self) -> bool:
+        """Whether its exchange is worth waiting for. A master with a smaller MTU may ignore us."""
+        smaller = 0 < self.link.neighbor_mtus.get(self.id, 0) < self.link.binding.mtu
+        return self.exchanging and not (smaller and self.exchange.unanswered)
 
-    def understands(self, key: LsaKey) -> bool:
-        return key >> 64 < LsaType.OPAQUE_LINK or bool(self.options & OPTION_OPAQUE)
+    @property
+    def designated(self) -> bool:
+        return self.id in (self.link.dr, self.link.bdr)
 
     def hello_received(self) -> None:
-        self.inactivity.start(self.interface.settings.dead)
+        self.inactivity.start(self.link.settings.dead)
         if self.state is State.DOWN:
             self.enter(State.INIT)
 
@@ -85,7 +91,7 @@ class Neighbor:
 
     def review_adjacency(self) -> None:
         """The event AdjOK?."""
-        wanted = self.interface.wants_adjacency(self)
+        wanted = self.link.settings.point_to_point or self.link.designated or self.designated
         if self.state is State.TWO_WAY and wanted:
             self.start_exchange()
         elif self.state >= State.EXSTART and not wanted:
@@ -98,33 +104,109 @@ class Neighbor:
         if reason:
             self.problem = f"exchange: {reason}"
 
+    def description_received(self, packet: Description) -> None:
+        """Leads to the events NegotiationDone and ExchangeDone (RFC 2328 10.6)."""
+        exchange, settings = self.exchange, self._router.settings
+        self._check_mtu(packet.mtu)
+        self.two_way_received()
+        if self.state < State.EXSTART or exchange.pausing:
+            return
+        try:
+            if self.state is State.EXSTART:
+                if not exchange.negotiate(packet, self.router_id > settings.router_id):
+                    return
+                self.enter(State.EXCHANGE)
+                self.retransmissions.add(exchange.list_database(), delay=0)
+            elif not exchange.is_next(packet, over=self.state is not State.EXCHANGE):
+                return
+            exchange.note_headers(packet.headers, self.requests.wanted)
+        except Mismatch as error:
+            self.start_exchange(str(error))
+            return
+        while len(self.requests.wanted) > settings.max_lsas:  # the database could never hold them
+            self.refuse(self.requests.wanted.popitem()[0])
+        if exchange.answer(packet):
+            if keys := sorted(exchange.deferred.difference(self.retransmissions.due)):
+                self.retransmissions.add(keys)
+                self.link.flood(keys)
+            exchange.deferred.clear()
+            self.enter(State.LOADING)
+        self.load_more()
+
+    def _check_mtu(self, theirs: int) -> None:
+        self.link.neighbor_mtus[self.id], ours = theirs, self.link.binding.mtu
+        if theirs in (0, ours) or self.link.settings.mtu_ignore:
+            if self.problem and self.problem.startswith("MTU"):
+                self.problem = None
+            return
+        mismatch = BadPacket.mismatch("MTU", theirs, ours)
+        # With the smaller MTU it is the neighbour that refuses, unless it was told not to.
+        if self.state is not State.FULL:
+            self.problem = str(mismatch)
+        if theirs > ours:
+            raise mismatch
+
+    def load_more(self) -> None:
+        """With nothing left to ask for, this is the event LoadingDone."""
+        self.requests.proceed(each.requests for each in self._all_neighbors())
+        if self.state is State.LOADING and not self.requests.wanted:
+            self.enter(State.FULL)
+
+    def request_received(self, request: Request) -> None:
+        lsas = [lsa for key in request.keys if (lsa := self.link.find(key))]
+        if len(lsas) < len(request.keys):
+            self.start_exchange("it asked for an LSA that we do not have")
+        else:
+            self.served = self._router.clock.now
+            self.link.send_lsas(lsas, self.destination)
+
+    def refuse(self, key: LsaKey) -> None:
+        """Do without one of its LSAs, because of the limit."""
+        self.requests.wanted.pop(key, None)
+        self._router.refused_lsas += 1
+        self.overflow.within(_ROOM_CHECK)
+
+    def _check_room(self) -> None:
+        """A refused LSA was acknowledged, so only a new exchange brings it before its refresh."""
+        if self._router.lsa_count() <= self._router.settings.max_lsas * 0.8:
+            self.start_exchange("there is room again for the LSAs that were refused")
+        else:
+            self.overflow.start(_ROOM_CHECK)
+
+    def _help_ended(self) -> None:
+        if not self.inactivity.running:
+            self.inactivity.start()
+        self._neighbor_change()
+        self._router.links_changed()
+
     def kill(self, reason: str) -> None:
         self.helper.abandon()
         self.inactivity.stop()
         self.enter(State.DOWN, reason)
-        self.interface.remove(self)
 
     def _fall_silent(self) -> None:
         if not self.helper.active:
-            self.kill(f"no hello for {self.interface.settings.dead} s")
+            self.kill(f"no hello for {self.link.settings.dead} s")
 
     def enter(self, state: State, reason: str = "") -> None:
         before, self.state = self.state, state
-        self.since = self.context.clock.now
+        self.since = self._router.clock.now
         if state <= State.EXSTART:
             self.exchange.stop()
             self.retransmissions.clear()
-            self.updates.clear()
+            self.requests.clear()
+            self.overflow.stop()
+            self._torn_down(self)
         if state is State.FULL or state <= State.TWO_WAY:
             self.problem = None
         if state is State.FULL:
-            self.context.inform("OSPF neighbour %s is full", str(self))
+            self._router.inform("OSPF neighbour %s is full", self.name)
         elif (before is State.FULL and not self.helper.active) or state is State.DOWN:
             text = "OSPF neighbour %s went from %s to %s: %s"
-            self.context.warn(text, str(self), str(before), str(state), reason)
+            self._router.warn(text, self.name, str(before), str(state), reason)
         if (before >= State.TWO_WAY) != (state >= State.TWO_WAY):
-            self.interface.neighbor_change()
-        self.context.links_changed()
+            self._neighbor_change()
+        self._router.links_changed()
 
     def offer(self, lsas: list[Lsa], old_news: bool) -> list[LsaKey]:
         """RFC 2328 13.3, step 1: list those of the new LSAs that it may lack, and return them.
@@ -133,12 +215,12 @@ class Neighbor:
         """
         if self.state < State.EXCHANGE:
             return []
-        if self.exchange.requests.wanted:
-            lsas = self.exchange.requests.strike(lsas)
-            self.exchange.requests.proceed()
+        if self.requests.wanted:
+            lsas = self.requests.strike(lsas)
+            self.load_more()
         keys = [lsa.key for lsa in lsas]
-        if not self.options & OPTION_OPAQUE:
-            keys = [key for key in keys if self.understands(key)]
+        if withheld := self.exchange.withheld_types:
+            keys = [key for key in keys if key >> 64 not in withheld]
         if old_news and self.state is State.EXCHANGE:
             self.exchange.deferred.update(keys)
             return []

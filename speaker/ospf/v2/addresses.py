@@ -1,43 +1,13 @@
-"""How a configured interface sits on a kernel link: which address it speaks from, and how."""
+"""Which of its link's IPv4 addresses an interface speaks from, and which it advertises."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
 
-from fib.entries import IPV6, Address, Interface, InterfaceAddress, Prefix, holds, parse_prefix
-from lsa.v2.bodies import mask_of
+from fib.entries import IPV6, Address, Interface, InterfaceAddress, holds, make_prefix, parse_prefix
 from pathcalc.topology import RouterId
-from speaker.ospf.settings import InterfaceSettings
+from speaker.ospf.settings import MINIMUM_MTU, Binding, InterfaceSettings
+from speaker.ospf.version import Unusable
 
-MINIMUM_MTU = 256
 _SELF_ASSIGNED = parse_prefix("169.254.0.0/16")
-
-
-class Unusable(Exception):
-    """Why OSPF cannot run on the interface just now."""
-
-
-@dataclass(frozen=True, slots=True)
-class Binding:
-    name: str
-    ifindex: int
-    mtu: int
-    primary: InterfaceAddress  # borrowed from a loopback, if the link has none
-    addresses: tuple[InterfaceAddress, ...]  # the link's own
-    loopback: bool
-    unnumbered: bool
-    other_subnets: tuple[Prefix, ...] = ()  # on which it could speak instead
-
-    @property
-    def address(self) -> Address:
-        return self.primary.address
-
-    @property
-    def mask(self) -> int:
-        return 0 if self.unnumbered else mask_of(self.primary.length)
-
-    @property
-    def link_data(self) -> int:
-        return self.ifindex if self.unnumbered else self.address
 
 
 def ipv4_addresses(link: Interface) -> tuple[InterfaceAddress, ...]:
@@ -88,7 +58,14 @@ def bind(
     shown = tuple(own for own in addresses if own == primary or not _is_self_assigned(own))
     others = tuple(own.network for own in addresses if own.network != primary.network)
     mtu, unnumbered = min(link.mtu, 0xFFFF), speaks and primary.bare
-    return Binding(link.name, link.index, mtu, primary, shown, link.loopback, unnumbered, others)
+    networks = tuple(
+        make_prefix(own.address, 32) if link.loopback else own.network
+        for own in shown
+        if not (unnumbered and own == primary)
+    )
+    return Binding(
+        link.name, link.index, mtu, primary, shown, networks, link.loopback, unnumbered, others
+    )
 
 
 def _choose(

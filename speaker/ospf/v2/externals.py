@@ -6,13 +6,13 @@ from functools import cache
 from fib.entries import Prefix, holds
 from lsa.instance import OPTION_EXTERNAL, LsaType
 from lsa.v2.bodies import ExternalLsa, assign_ids, mask_of
-from speaker.ospf.flooding import Domain
+from speaker.ospf.flooding import Flooder
 from speaker.ospf.settings import External
 
 
 class Externals:
-    def __init__(self, domain: Domain) -> None:
-        self._domain = domain
+    def __init__(self, flooder: Flooder) -> None:
+        self._flooder = flooder
         self.routes: Mapping[Prefix, External] = {}
         self.lans: Sequence[Prefix] = []  # where a gateway becomes the forwarding address
         self._by_address: dict[int, bytes] | None = None  # unless two prefixes share an address
@@ -33,7 +33,7 @@ class Externals:
             if len({prefix >> 8 for prefix in routes}) == len(routes):
                 self._by_address = bodies
         self.routes, self.lans = routes, lans
-        self._domain.want(LsaType.EXTERNAL, bodies, OPTION_EXTERNAL)
+        self._flooder.want(LsaType.EXTERNAL, bodies, OPTION_EXTERNAL)
 
     def _amended(
         self, routes: Mapping[Prefix, External], body: Callable[[External, int], bytes]

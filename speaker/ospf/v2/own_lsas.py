@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from fib.entries import Prefix, make_prefix, split_prefix
+from fib.entries import split_prefix
 from lsa.database import AreaId
 from lsa.instance import MAX_LINK_METRIC, OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
-from lsa.routing.local import Attachment
 from lsa.routing.summaries import Summaries
 from lsa.v2.bodies import (
     LinkType,
@@ -17,7 +16,7 @@ from lsa.v2.bodies import (
     mask_of,
 )
 from lsa.v2.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id
-from speaker.ospf.flooding import Domain
+from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.settings import Settings
 from speaker.ospf.states import InterfaceState
@@ -26,9 +25,10 @@ MAX_LINKS = 5000
 """A router-LSA with more would not fit in an IP packet. Stub networks are left out first."""
 
 
-def advertise_links(settings: Settings, area: AreaId, domain: Domain, border: bool) -> None:
+def advertise_links(
+    settings: Settings, area: AreaId, flooder: Flooder, interfaces: list[Interface], border: bool
+) -> None:
     """Bring the router-LSA, network-LSAs and opaque LSAs of one area up to date."""
-    interfaces = sorted(domain.interfaces, key=lambda interface: interface.name)
     options = _options(settings, area)
     links = [link for each in interfaces for link in _transit_links(each, settings.stub_router)]
     links += dict.fromkeys(link for each in interfaces for link in _stub_links(each))
@@ -40,45 +40,21 @@ def advertise_links(settings: Settings, area: AreaId, domain: Domain, border: bo
         algorithm=settings.algorithm if settings.upgraded else 0,
     )
     router_options = options | OPTION_MULTIPATH * settings.upgraded
-    domain.want(LsaType.ROUTER, {settings.router_id: router.encode()}, router_options)
-    domain.want(LsaType.NETWORK, dict(_networks(settings, interfaces)), options)
-    domain.want(LsaType.OPAQUE_AREA, _opaque(settings, interfaces), options | OPTION_OPAQUE)
+    flooder.want(LsaType.ROUTER, {settings.router_id: router.encode()}, router_options)
+    flooder.want(LsaType.NETWORK, dict(_networks(settings, interfaces)), options)
+    flooder.want(LsaType.OPAQUE_AREA, _opaque(settings, interfaces), options | OPTION_OPAQUE)
 
 
 def advertise_summaries(
-    settings: Settings, area: AreaId, domain: Domain, summaries: Summaries
+    settings: Settings, area: AreaId, flooder: Flooder, summaries: Summaries
 ) -> None:
     networks = {
         link_state_id: SummaryLsa(mask_of(prefix & 0xFF), summaries.networks[prefix]).encode()
         for link_state_id, prefix in assign_ids(summaries.networks).items()
     }
     routers = {router: SummaryLsa(0, cost).encode() for router, cost in summaries.routers.items()}
-    domain.want(LsaType.SUMMARY, networks, _options(settings, area))
-    domain.want(LsaType.ASBR_SUMMARY, routers, _options(settings, area))
-
-
-def attachment(interface: Interface) -> Attachment:
-    binding = interface.binding
-    neighbors = {x.router_id: x.address for x in interface.neighbors.values() if x.adjacent}
-    networks = tuple(networks_of(interface))
-    return Attachment(
-        interface.settings.area,
-        binding.ifindex,
-        binding.link_data,
-        networks,
-        neighbors,
-        interface.cost,
-        interface.dr,
-    )
-
-
-def networks_of(interface: Interface) -> Iterator[Prefix]:
-    binding = interface.binding
-    for own in binding.addresses:
-        if binding.loopback:
-            yield make_prefix(own.address, 32)
-        elif not (binding.unnumbered and own == binding.primary):
-            yield own.network
+    flooder.want(LsaType.SUMMARY, networks, _options(settings, area))
+    flooder.want(LsaType.ASBR_SUMMARY, routers, _options(settings, area))
 
 
 def _options(settings: Settings, area: AreaId) -> int:
@@ -87,27 +63,27 @@ def _options(settings: Settings, area: AreaId) -> int:
 
 def _is_transit(interface: Interface) -> bool:
     """Whether we are adjacent to the LAN's DR, or are its DR and adjacent to anyone."""
-    if interface.state is InterfaceState.WAITING:
+    if interface.waiting:
         return False
-    leading = interface.state is InterfaceState.DR
+    leading = interface.link.state is InterfaceState.DR
     neighbors = interface.neighbors.values()
-    return any(x.adjacent and (leading or x.address == interface.dr) for x in neighbors)
+    return any(x.adjacent and (leading or x.id == interface.link.dr) for x in neighbors)
 
 
 def _transit_links(interface: Interface, stub_router: bool = False) -> list[RouterLink]:
     cost = MAX_LINK_METRIC if stub_router else interface.cost
-    data = interface.binding.link_data
-    if interface.settings.point_to_point:
+    data = interface.link.binding.link_data
+    if interface.link.settings.point_to_point:
         routers = sorted(x.router_id for x in interface.neighbors.values() if x.adjacent)
         return [RouterLink(LinkType.POINT_TO_POINT, router, data, cost) for router in routers]
     if _is_transit(interface):
-        return [RouterLink(LinkType.TRANSIT, interface.dr, data, cost)]
+        return [RouterLink(LinkType.TRANSIT, interface.link.dr, data, cost)]
     return []
 
 
 def _stub_links(interface: Interface) -> Iterator[RouterLink]:
-    lan = interface.binding.primary.network if _is_transit(interface) else None
-    for network in networks_of(interface):
+    lan = interface.link.binding.primary.network if _is_transit(interface) else None
+    for network in interface.link.binding.networks:
         if network != lan:
             address, length = split_prefix(network)
             yield RouterLink(LinkType.STUB, address, mask_of(length), interface.cost)
@@ -115,18 +91,20 @@ def _stub_links(interface: Interface) -> Iterator[RouterLink]:
 
 def _networks(settings: Settings, interfaces: list[Interface]) -> Iterator[tuple[int, bytes]]:
     for interface in interfaces:
-        if interface.state is InterfaceState.DR and _is_transit(interface):
-            routers = {x.router_id for x in interface.neighbors.values() if x.adjacent}
-            lan = NetworkLsa(interface.binding.mask, tuple(sorted({settings.router_id, *routers})))
-            yield interface.binding.address, lan.encode()
+        if interface.link.state is InterfaceState.DR and _is_transit(interface):
+            routers = tuple(sorted({settings.router_id, *interface.adjacent()}))
+            lan = NetworkLsa(mask_of(interface.link.binding.primary.length), routers)
+            yield interface.link.binding.address, lan.encode()
 
 
 def _opaque(settings: Settings, interfaces: list[Interface]) -> dict[int, bytes]:
     bodies = {}
     for interface in interfaces:
-        if (bandwidth := interface.settings.bandwidth) and (links := _transit_links(interface)):
+        if (bandwidth := interface.link.settings.bandwidth) and (
+            links := _transit_links(interface)
+        ):
             te_link = TeLink(links[0].type, links[0].id, links[0].data, bandwidth)
-            instance = interface.binding.ifindex & 0xFFFFFF
+            instance = interface.link.binding.ifindex & 0xFFFFFF
             bodies[opaque_id(OpaqueType.TRAFFIC_ENGINEERING, instance)] = te_link.encode()
     if bodies:
         address = encode_router_address(settings.router_id)

@@ -7,8 +7,9 @@ import pytest
 from fib.entries import parse_address
 from lsa.instance import MAX_SEQUENCE, Lsa, LsaType, make_key
 from lsa.v2.bodies import ExternalLsa
+from speaker.ospf.keys import Authentication
 from speaker.ospf.packets import Update
-from speaker.ospf.v2.authentication import Authentication
+from speaker.ospf.v2.authentication import seal
 from tests.labs.harness import wait_for
 from tests.labs.ospf.chain import BIRD, FRR, A, B, bird_config, chain
 from tests.labs.ospf.editing import changed
@@ -183,7 +184,7 @@ def test_our_lsa_at_max_sequence_is_flushed_and_starts_again(lab):
         lab["b"].capture("eth1") as capture,
         lab["bird"].socket(socket.AF_INET, socket.SOCK_RAW, 89) as raw,
     ):
-        packet = Authentication().seal(Update((lsa.data,)), parse_address(BIRD), 0, 0, 0)
+        packet = seal(Authentication(), Update((lsa.data,)), parse_address(BIRD), 0, 0, 0)
         raw.sendto(packet, ("10.0.3.2", 0))
         wait_for(lambda: (0x7FFFFFFF, True) in sent() and sent()[-1] == (0x80000001, False))
     wait_for(lambda: "34.0.0.0/8" in lab["bird"].routes())

@@ -9,10 +9,10 @@ import random
 from fib.entries import Interface, InterfaceAddress, format_prefix, parse_address
 from lsa.instance import LsaType
 from lsa.v2.bodies import RouterLsa
-from speaker.ospf.packets import Header, decode_packet
 from speaker.ospf.settings import InterfaceSettings, Settings
-from speaker.ospf.speaker import Speaker
 from speaker.ospf.states import State
+from speaker.ospf.v2.packets import Header, decode_packet
+from speaker.ospf.v2.speaker import SpeakerV2
 
 EPOCH = 1_800_000_000
 FAST = {"hello": 1, "dead": 4, "retransmit": 2}
@@ -40,7 +40,7 @@ class Node:
 
     def start(self, grace=None):
         now = self.network.now
-        self._speaker = Speaker(self.settings, now, EPOCH + now, grace)
+        self._speaker = SpeakerV2(self.settings, now, EPOCH + now, grace)
         self._speaker.set_links(self.links)
         self.alive = True
 
@@ -76,18 +76,18 @@ class Node:
         self.configure_interface(name, **settings)
 
     def interface(self, name="eth1"):
-        return self.speaker.context.interfaces[self.links[name].index]
+        return self.speaker.interfaces[self.links[name].index]
 
     @property
     def neighbors(self):
-        return list(self._speaker.context.neighbors())
+        return list(self._speaker.neighbors())
 
     @property
     def states(self):
         return [neighbor.state for neighbor in self.neighbors]
 
     def scope(self, area=0):
-        database = self._speaker.context.database
+        database = self._speaker.router.database
         return database.external if area is None else database.areas[area]
 
     def lsas(self, kind, area=0):
@@ -105,7 +105,7 @@ class Node:
 
     def say(self, packet, name="eth1"):
         """Send a packet of the test's making, as this router."""
-        self.interface(name).port.send(packet, parse_address("224.0.0.5"))
+        self.interface(name).link.send(packet, parse_address("224.0.0.5"))
 
 
 class Network:

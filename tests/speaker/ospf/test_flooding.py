@@ -129,7 +129,7 @@ def test_a_network_lsa_from_our_earlier_router_id_is_flushed(network):
     a, b = network.add(), network.add()
     network.lan(a, b)
     network.converge()
-    key = make_key(LsaType.NETWORK, a.interface().binding.address, STRANGER)
+    key = make_key(LsaType.NETWORK, a.interface().link.binding.address, STRANGER)
     inject(b, Lsa.build(key, NetworkLsa(0xFFFFFF00, (STRANGER,)).encode(), now=network.now), 0)
     network.run(5)
     assert b.scope().get(key) is None
@@ -197,7 +197,7 @@ def test_a_border_router_summarises_and_keeps_externals_from_a_stub_area(network
 def test_a_gateway_on_an_ospf_lan_becomes_the_forwarding_address(network):
     a, b = network.add(boundary=True), network.add()
     network.lan(a, b)
-    on_lan = a.interface().binding.address + 8
+    on_lan = a.interface().link.binding.address + 8
     a.speaker.redistribute(
         {make_prefix(20 << 24, 8): External(gateway=on_lan), 0: External(5, 1, 9, 0xC0000201)}
     )
@@ -230,5 +230,5 @@ def test_an_unknown_opaque_lsa_goes_as_far_as_its_scope(network, kind, reach):
     lsa = Lsa.build(make_key(kind, 200 << 24, STRANGER), b"whatever")
     a.say(Update((lsa.data,)))
     network.run(1)
-    held = [bool(node.interface().find(lsa.key)) for node in (b, c, d)]
+    held = [bool(node.interface().link.find(lsa.key)) for node in (b, c, d)]
     assert held == [True] * reach + [False] * (3 - reach)

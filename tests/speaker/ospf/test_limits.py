@@ -6,9 +6,11 @@ from fib.entries import InterfaceAddress
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.v2.bodies import RouterLsa
 from manypath.router.ospf import health
-from speaker.ospf.packets import ALL_SPF_ROUTERS, Hello
+from speaker.ospf.keys import Authentication
+from speaker.ospf.packets import Hello
 from speaker.ospf.states import State
-from speaker.ospf.v2.authentication import Authentication
+from speaker.ospf.v2.authentication import seal
+from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 from tests.speaker.ospf.lsas import externals, inject
 from tests.speaker.ospf.network import Network
 
@@ -26,7 +28,7 @@ def test_past_the_limit_lsas_are_refused_and_routing_goes_on(network, at_start):
         network.converge()
     b.speaker.redistribute(externals(500))
     network.converge()
-    assert a.speaker.context.lsa_count() == 90
+    assert a.speaker.router.lsa_count() == 90
     assert any("refuses new LSAs" in text for text in health.warnings(a.speaker))
 
     network.link(b, network.add())
@@ -62,7 +64,7 @@ def test_no_kind_of_lsa_gets_past_the_limit(network):
     for n in range(100, 200):
         inject(b, Lsa.build(make_key(LsaType.ROUTER, n, n), RouterLsa(()).encode()), 0)
     network.converge()
-    assert a.speaker.context.lsa_count() == 50 and a.states == [State.FULL]
+    assert a.speaker.router.lsa_count() == 50 and a.states == [State.FULL]
 
 
 def test_an_interface_takes_255_neighbours(network):
@@ -70,10 +72,10 @@ def test_an_interface_takes_255_neighbours(network):
     network.converge()
     hello = Hello(0, 1, 0x02, 1, 4, 0, 0, ())
     for stranger in range(1, 301):
-        data = Authentication().seal(hello, stranger, 0, 0, 0)
+        data = seal(Authentication(), hello, stranger, 0, 0, 0)
         a.speaker.receive(2, 20 << 24 | stranger, ALL_SPF_ROUTERS, data)
     network.run(1)
-    assert len(a.neighbors) == 255 and a.interface().port.dropped == {"neighbours": 46}
+    assert len(a.neighbors) == 255 and a.interface().link.dropped == {"neighbours": 46}
     network.run(5)
     assert a.states == [State.FULL]
 

@@ -55,7 +55,7 @@ def test_a_removed_interface_says_farewell_and_its_area_goes(network):
     a.configure(interfaces={"lo": a.settings.interfaces["lo"]})
     network.run(0.5)
     assert b.states == [State.INIT] and "10.255.0.1/32" not in b.routes
-    assert list(a.speaker.context.database.areas) == [0] and "10.255.0.2/32" not in a.routes
+    assert list(a.speaker.router.database.areas) == [0] and "10.255.0.2/32" not in a.routes
 
 
 def test_a_neighbour_reported_dead_loses_its_routes_at_once(network):
@@ -90,7 +90,7 @@ def seated(network, role):
     left.configure_interface("eth1", priority=7)
     middle.configure_interface("eth1", priority={"dr": 9, "backup": 6, "dr-other": 1}[role])
     network.converge()
-    assert middle.interface().state == role
+    assert middle.interface().link.state == role
     for node in network.nodes:
         node.updates.clear()
     return left, middle, right
@@ -105,7 +105,7 @@ def go_down(network, node, period=60):
 def come_back(network, node, planned=True):
     node.start(GracePeriod(40, planned))
     node.speaker.redistribute(EXTERNALS)
-    network.until(lambda: not node.speaker.context.restarting)
+    network.until(lambda: not node.speaker.router.restarting)
     network.converge()
 
 
@@ -120,13 +120,13 @@ def test_a_graceful_restart_changes_no_route_anywhere(network, role, planned):
     network.run(15 if planned else 2)
     come_back(network, middle, planned)
     assert "every adjacency is back" in "".join(middle.log)
-    assert middle.interface().state == role and middle.routes == routes
+    assert middle.interface().link.state == role and middle.routes == routes
     assert all(change.old is None for update in middle.updates for change in update.routes)
     network.run(10)
     for node in (left, right):
         assert not any(update.routes for update in node.updates)
         assert "it has restarted" in "".join(node.log)
-        assert len(node.interface().link.scope) == 0
+        assert len(node.interface().local.scope) == 0
 
 
 def test_a_helper_gives_up_when_the_grace_period_ends(network):
@@ -232,7 +232,7 @@ def test_no_grace_lsa_changes_within_a_second_of_the_first_hello(network, planne
     a.start(GracePeriod(40, planned))
     network.run(1.1)
     assert [x.data[1] for _, node, x in network.sent if node is a] == [Update.TYPE] * (not planned)
-    network.until(lambda: not a.speaker.context.restarting)
+    network.until(lambda: not a.speaker.router.restarting)
     assert network.now - began < 2
 
 
@@ -248,7 +248,7 @@ def test_bfd_does_not_end_the_help(network):
 def test_a_stop_does_not_wait_for_delayed_acknowledgments(network):
     a, b = network.chain(2, retransmit=5)
     network.converge()
-    b.interface().port.acknowledge_later = lambda headers: None
+    b.interface().link.acknowledge_later = lambda headers: None
     a.speaker.withdraw()
     network.until(lambda: a.speaker.acknowledged, limit=0.5)
 
@@ -261,7 +261,7 @@ def test_help_ends_if_the_dr_comes_back_without_its_role(network, monkeypatch):
     middle.start(GracePeriod(40, True))
     network.until(lambda: "it names another DR" in "".join(left.log), limit=5)
     network.converge()
-    assert left.interface().state == "dr" and "10.255.0.4/32" in left.routes
+    assert left.interface().link.state == "dr" and "10.255.0.4/32" in left.routes
 
 
 def test_a_router_without_ospf_interfaces_has_no_restart_to_end(network):
@@ -312,6 +312,6 @@ def test_a_restart_awaits_each_of_several_links_from_one_address(network):
     a.start(GracePeriod(40, True))
     network.drop = lambda node, packet: node is a and packet.ifindex == 3
     network.run(3)
-    assert a.speaker.context.restarting
+    assert a.speaker.router.restarting
     network.drop = lambda node, packet: False
     network.until(lambda: "every adjacency is back" in "".join(a.log), limit=4)

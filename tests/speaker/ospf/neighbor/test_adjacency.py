@@ -10,15 +10,17 @@ from lsa.routing.local import AreaSettings
 from lsa.v2.bodies import LinkType, NetworkLsa
 from lsa.v2.opaque import RouterInformation
 from manypath.router.ospf import health, reports
-from speaker.ospf.packets import ALL_SPF_ROUTERS, Description, Hello, Request, Update
+from speaker.ospf.keys import Authentication
+from speaker.ospf.packets import Description, Hello, Request, Update
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
-from speaker.ospf.v2.authentication import Authentication
+from speaker.ospf.v2.authentication import seal
+from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 from tests.speaker.ospf.network import FAST, Network, decoded
 
 
 def roles(nodes):
-    return [str(node.interface().state) for node in nodes if node.alive]
+    return [str(node.interface().link.state) for node in nodes if node.alive]
 
 
 def problems(node):
@@ -170,15 +172,15 @@ def test_opaque_lsas_are_kept_from_a_neighbour_without_the_o_bit():
     network = Network()
     a, b = network.chain(2)
     a.configure(information=RouterInformation())
-    port = b.interface().port
-    send = port.send
+    link = b.interface().link
+    send = link.send
 
     def without_o_bit(packet, destination):
         if isinstance(packet, Description):
             packet = dataclasses.replace(packet, options=packet.options & ~OPTION_OPAQUE)
         send(packet, destination)
 
-    port.send = without_o_bit
+    link.send = without_o_bit
     network.sent = []
     network.converge()
     a.configure(information=RouterInformation("downhill"))
@@ -204,7 +206,7 @@ def test_an_exchange_that_always_fails_is_tried_once_a_second():
     network = Network()
     a, b = network.chain(2)
     many_externals(b, 1)
-    del a.interface().domains[LsaType.EXTERNAL]
+    del a.interface().link.scopes[LsaType.EXTERNAL]
     network.sent = []
     network.run(20)
     assert "LSA type 5 does not belong" in problems(a)[0]
@@ -257,7 +259,7 @@ def test_hellos_from_a_neighbours_second_subnet_leave_the_adjacency_alone(heard_
     """FRR and BIRD speak from each subnet of a link, and list us only on the one that we share."""
     network = Network()
     a, b = network.chain(2)
-    data = Authentication().seal(Hello(0xFFFFFF00, 1, 2, 1, 4, 0, 0, ()), b.id, 0, 0, 0)
+    data = seal(Authentication(), Hello(0xFFFFFF00, 1, 2, 1, 4, 0, 0, ()), b.id, 0, 0, 0)
     if not heard_first:
         network.converge()
     for _ in range(10):

@@ -16,7 +16,7 @@ def set_addresses(node, *texts, name="eth1"):
 
 
 def speaks_from(node):
-    return format_address(node.interface().binding.address)
+    return format_address(node.interface().link.binding.address)
 
 
 def pair(point_to_point):

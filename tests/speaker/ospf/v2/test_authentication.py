@@ -2,9 +2,11 @@ import pytest
 
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.v2.bodies import RouterLsa
-from speaker.ospf.packets import ALL_SPF_ROUTERS, Hello, Update
+from speaker.ospf.keys import DIGEST_SIZES, Authentication, Key
+from speaker.ospf.packets import Hello, Update
 from speaker.ospf.states import State
-from speaker.ospf.v2.authentication import DIGEST_SIZES, Authentication, Key
+from speaker.ospf.v2.authentication import seal
+from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 from tests.speaker.ospf.network import EPOCH, Network
 
 
@@ -20,8 +22,8 @@ def deliver(node, sender, authentication, sequence):
     """A new LSA, and a hello that would end the adjacency."""
     lsa = Lsa.build(make_key(LsaType.ROUTER, 99, 99), RouterLsa(()).encode())
     for packet in (Update((lsa.data,)), Hello(0xFFFFFF00, 1, 2, 1, 4, 0, 0, ())):
-        data = authentication.seal(packet, sender.id, 0, EPOCH, sequence)
-        node.speaker.receive(2, sender.interface().binding.address, ALL_SPF_ROUTERS, data)
+        data = seal(authentication, packet, sender.id, 0, EPOCH, sequence)
+        node.speaker.receive(2, sender.interface().link.binding.address, ALL_SPF_ROUTERS, data)
 
 
 @pytest.mark.parametrize("right", [Authentication(b"sesame"), *map(keyed, DIGEST_SIZES)])
@@ -34,7 +36,7 @@ def test_only_the_right_secret_changes_anything(right):
     for authentication in wrong:
         deliver(a, b, authentication, 0xFFFFFFFF)
     assert a.states == [State.FULL] and not a.scope().router(99)
-    assert a.interface().port.dropped == {"authentication": 2 * len(wrong)}
+    assert a.interface().link.dropped == {"authentication": 2 * len(wrong)}
     assert not any("sesam" in text for text in [*a.log, repr(a.settings)])
     deliver(a, b, right, EPOCH + 100)
     assert a.states == [State.INIT] and a.scope().router(99)
@@ -62,7 +64,7 @@ def test_sequence_numbers_rise_across_a_restart_and_a_step_back_of_the_clock():
     network.run(10)
     numbers = [sequence_of(packet) for _, node, packet in network.sent if node is a]
     assert numbers == sorted(numbers) and numbers[0] < numbers[-1]
-    assert b.states == [State.FULL] and not b.interface().port.dropped
+    assert b.states == [State.FULL] and not b.interface().link.dropped
 
 
 OLD, NEW = Key(1, "md5", b"old"), Key(2, "hmac-sha-512", b"new")
@@ -77,7 +79,7 @@ def test_keys_roll_over_by_reloads_without_a_lost_packet():
             node.configure_interface("eth1", authentication=Authentication(keys=keys))
             network.run(6)
     for node in nodes:
-        assert not node.interface().port.dropped
+        assert not node.interface().link.dropped
         assert node.neighbors[0].since < 3
 
 
@@ -88,7 +90,7 @@ def test_keys_roll_over_by_the_clock():
     a, b = network.chain(2, authentication=Authentication(keys=keys))
     network.run(40)
     assert {(time >= 20, packet.data[18]) for time, _, packet in network.sent} == {(0, 1), (1, 2)}
-    assert not a.interface().port.dropped
+    assert not a.interface().link.dropped
     deliver(a, b, Authentication(keys=keys[:1]), EPOCH + 50)
     network.run(0.1)
     assert a.states == [State.FULL]

@@ -11,10 +11,12 @@ from fib.entries import make_prefix
 from lsa.checksum import with_checksum
 from lsa.instance import Lsa
 from lsa.v2.bodies import ExternalLsa, NetworkLsa, RouterLsa, SummaryLsa, validate
-from speaker.ospf.packets import BadPacket, Header, Hello, Update, decode_packet
+from speaker.ospf.keys import Authentication
+from speaker.ospf.packets import BadPacket, Hello, Update
 from speaker.ospf.settings import External
 from speaker.ospf.states import State
-from speaker.ospf.v2.authentication import Authentication
+from speaker.ospf.v2.authentication import seal, verify
+from speaker.ospf.v2.packets import Header, decode_packet, encode_body
 from tests.shared_data import shared
 from tests.speaker.ospf.network import Network, decoded
 
@@ -52,11 +54,11 @@ def test_captured_packets_decode_and_encode_to_the_same_bytes(name):
     for data in packets:
         header = Header.decode(data)
         packet = decode_packet(header, data)
-        assert packet.encode() == data[24 : header.length]
+        assert encode_body(packet) == data[24 : header.length]
         if header.auth_type < 2:
             auth = Authentication(header.auth_data if header.auth_type else None)
-            auth.verify(header, data, 0)
-            assert auth.seal(packet, header.router_id, header.area, 0, 0) == data[: header.length]
+            verify(auth, header, data, 0)
+            assert seal(auth, packet, header.router_id, header.area, 0, 0) == data[: header.length]
         for raw in packet.lsas if isinstance(packet, Update) else ():
             lsa = Lsa(raw)
             validate(lsa)
@@ -114,7 +116,7 @@ def test_truncated_and_mutated_packets_are_counted_and_change_nothing(conversati
             a.speaker.receive(2, packet.source, packet.destination, damaged)
             count += 1
     network.run(2)
-    assert a.interface().port.dropped == {"malformed": count}
+    assert a.interface().link.dropped == {"malformed": count}
     assert (a.contents(), a.contents(None), a.neighbors[0].since) == before
 
 
@@ -125,7 +127,7 @@ def test_a_damaged_lsa_in_a_sound_packet_changes_nothing(conversation):
         b.say(Update((mutate(lsa.data, chance, start=2),)))
     network.run(2)
     assert (a.contents(), a.contents(None)) == before
-    assert sum(a.interface().port.dropped.values()) == 250
+    assert sum(a.interface().link.dropped.values()) == 250
 
 
 def test_nonsense_with_right_checksums_never_raises_and_the_adjacency_recovers(conversation):
@@ -155,6 +157,6 @@ def test_an_lls_block_after_a_hello_is_ignored():
     a, b = network.chain(2)
     b.kill()
     hello = Hello(0xFFFFFF00, 1, 0x12, 1, 4, 0, 0, (a.id,))
-    data = Authentication().seal(hello, b.id, 0, 0, 0) + bytes.fromhex("fff600030001000400000001")
+    data = seal(Authentication(), hello, b.id, 0, 0, 0) + bytes.fromhex("fff600030001000400000001")
     a.speaker.receive(2, b.links["eth1"].addresses[0].address, 0xE0000005, data)
     assert a.states == [State.EXSTART]
