@@ -3,7 +3,7 @@
 # AS1, AS2, AS5 and AS6 are upgraded; the others run FRR or BIRD. In AS2, entry, exit4 and exit5 are
 # upgraded, and core1 and core2 between them are not. as1 steers TCP ports 5201 to 5203 toward
 # 203.0.113.0/24 onto 2 4 8, 2 5 6 7 8 and 2 5 6 4 8. entry sends packets for exit5 by exit4 and
-# core2, which takes an i-PathID. 2 4 6 7 8 is not offered, as AS4 would not follow it.
+# core2, which takes a PathID. 2 4 6 7 8 is not offered, as AS4 would not follow it.
 #
 #   manypath lab exec eight-as as1 -- manypath show paths 203.0.113.1
 #   manypath lab exec eight-as as1 -- manypath trace 203.0.113.1 --path 2

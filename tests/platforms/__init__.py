@@ -1,4 +1,4 @@
-"""Runs manypath on other kernels, systems and Pythons than this machine's. See docs/platforms.md.
+"""Runs manypath on other kernels, systems and Pythons. See docs/contributing.md.
 
 `__main__` lists the checks. `debian` fetches Debian's files, from which `guest` boots a kernel,
 `system` makes a throwaway machine, and `image` a base for the Dockerfile. `python` fetches the

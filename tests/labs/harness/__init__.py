@@ -1,4 +1,4 @@
-"""Labs for tests and benchmarks. docs/labs.md has an example; each class documents its part."""
+"""Labs for tests and benchmarks. docs/contributing.md has an example."""
 
 from manypath.lab.configs import Port, bird_config, frr_config, manypath_config
 from tests.labs.harness.capture import Capture, Packet
