@@ -111,13 +111,19 @@ class LiveLab:
             raise AssertionError(f"{receiver} got other bytes than {sender} sent")
 
     def report(self, lines=30):
-        """The end of every daemon's log."""
-        return "\n".join(
+        """The end of every daemon's log, and the nodes whose ICMP was lost in the kernel."""
+        logs = [
             f"--- {name}: {daemon.name}\n" + "\n".join(tail)
             for name, node in self.running.nodes.items()
             for daemon in node.daemons()
             if (tail := daemon.log().splitlines()[-lines if daemon.name == "manypath" else -6 :])
-        )
+        ]
+        muted = [
+            f"--- {name}: {lost} ICMP messages found the buffer full that all namespaces share"
+            for name, node in self.nodes.items()
+            if (lost := node.unsent_icmp())
+        ]
+        return "\n".join(logs + muted)
 
 
 @contextlib.contextmanager

@@ -121,6 +121,15 @@ class LiveNode:
         names = ("rx_bytes", "tx_bytes", "rx_packets", "tx_packets")
         return {name: int((folder / name).read_text()) for name in names}
 
+    def unsent_icmp(self):
+        """The echo replies and errors for which the kernel had no room; see docs/labs.md."""
+        try:
+            text = Path(f"/proc/{self.node.sandbox.pid}/net/snmp").read_text()
+        except OSError:  # the node is gone
+            return 0
+        names, values = (line.split() for line in text.splitlines() if line.startswith("Icmp:"))
+        return int(values[names.index("OutErrors")])
+
     def capture(self, interface):
         return Capture(self, interface)
 

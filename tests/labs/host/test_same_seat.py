@@ -80,6 +80,7 @@ def test_packets_go_where_frr_or_bird_sends_them(seed):
         # BIRD's virtual link does not come up on every set-up, whoever is in the seat.
         beyond = () if setup.virtual_link else ("b", "the internal BGP route")
         await_agreement(copies, story, reached=("a", "the LAN", *beyond))
+        assert not any(copy.sought_sources() for copy in copies.values())
         for _ in range(EVENTS):
             event = draw_event(chance, setup)
             story.append(event.story)

@@ -35,6 +35,15 @@ ADVERTISED = {
     "edge": (setups.ANNOUNCED,),
 }
 _FLOWS = 20
+_SOURCES = [f"10.1.8.{10 + flow}" for flow in range(_FLOWS)]
+_SOURCES6 = [f"2001:db8:8::{10 + flow}" for flow in range(_FLOWS)]
+# Nobody has those addresses, so ICMP errors to them would wait three seconds for ARP. They would
+# fill the kernel's ICMP buffer, which all namespaces share, and other labs would answer no ping.
+_NO_ANSWERS = (
+    "nft 'table inet probes { chain output { type filter hook output priority 0; "
+    f"ip daddr {_SOURCES[0]}-{_SOURCES[-1]} drop; "
+    f"ip6 daddr {_SOURCES6[0]}-{_SOURCES6[-1]} drop; }}; }}'"
+)
 _MAGIC = b"seat-probe"
 _ALL_PROTOCOLS, _BIRD = 3, 12
 _SEAT_SYSCTLS = {
@@ -61,7 +70,7 @@ def _script(commands, suite):
 
 def _describe(net, setup, suite):
     def settings(node, commands):
-        commands = [f"ip address add {ROUTER_IDS[node]}/32 dev lo", *commands]
+        commands = [_NO_ANSWERS, f"ip address add {ROUTER_IDS[node]}/32 dev lo", *commands]
         return {"files": {"/etc/setup.sh": _script(commands, suite)}, "exec": ["sh /etc/setup.sh"]}
 
     config = getattr(configs, f"for_{suite}")(setup)
@@ -143,6 +152,11 @@ class Copy:
             text += "\n".join([*seat.show("status")["warnings"], *seat.log().splitlines()[-30:]])
         return text
 
+    def sought_sources(self):
+        """The probes' made-up senders that some node has asked for by ARP."""
+        rows = (row for node in self.nodes.values() for row in node.json("ip -json neighbor"))
+        return {row["dst"] for row in rows} & {*_SOURCES, *_SOURCES6}
+
     def send_probes(self):
         self._marker = _MAGIC + next(self._rounds).to_bytes(2)
         for number, goal in enumerate(GOALS.values()):
@@ -182,9 +196,9 @@ def _probe(goal, flow, payload):
     """From the type field on. With a TTL of 2 it goes no further than the seat's neighbour."""
     udp = struct.pack("!4H", 4000 + flow, 9, 8 + len(payload), 1) + payload
     if ":" in goal:
-        ends = (socket.inet_pton(socket.AF_INET6, x) for x in (f"2001:db8:8::{10 + flow}", goal))
+        ends = (socket.inet_pton(socket.AF_INET6, x) for x in (_SOURCES6[flow], goal))
         return b"\x86\xdd" + struct.pack("!IHBB", 6 << 28, len(udp), 17, 2) + b"".join(ends) + udp
-    ends = socket.inet_aton(f"10.1.8.{10 + flow}") + socket.inet_aton(goal)
+    ends = socket.inet_aton(_SOURCES[flow]) + socket.inet_aton(goal)
     header = struct.pack("!BBHIBBH", 0x45, 0, 20 + len(udp), 0, 2, 17, 0) + ends
     checksum = (-int.from_bytes(header) % 0xFFFF).to_bytes(2)
     return b"\x08\x00" + header[:10] + checksum + header[12:] + udp
