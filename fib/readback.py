@@ -21,7 +21,7 @@ from fib.tables import (
     UNKNOWN,
     Choice,
     Deflection,
-    Destination,
+    DestinationKey,
     Forward,
     Hops,
     InstalledTables,
@@ -114,7 +114,7 @@ class _Decoder:
             words[first, second] += PAGE.unpack(page)
         return iter(words.items())
 
-    def _swaps(self, table: Table) -> dict[tuple[Destination, int], tuple[Hops, int]]:
+    def _swaps(self, table: Table) -> dict[tuple[DestinationKey, int], tuple[Hops, int]]:
         return {(k[0], k[1]): (self._hops(slot), after) for k, slot, after in self._pairs(table)}
 
     def _indexes(self) -> dict[int, tuple[Hops, ...]]:

@@ -12,7 +12,7 @@ from typing import TypeAlias
 from fib.entries import Address, NextHop, Prefix
 from fib.label import Label
 
-Destination: TypeAlias = Hashable
+DestinationKey: TypeAlias = Hashable
 """Any key but None that names a set of prefixes with the same entries."""
 
 Hops: TypeAlias = tuple[NextHop, ...]
@@ -83,7 +83,7 @@ class SteerRule:
     """The first rule that matches decides: with no choice for the destination, the usual route."""
 
     match: Match
-    choices: Mapping[Destination, tuple[Choice, ...]] = field(default_factory=dict)
+    choices: Mapping[DestinationKey, tuple[Choice, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,11 +100,11 @@ class Tables:
     links: Mapping[int, Link] = field(default_factory=dict)
     """By ifindex. A link that is not listed is `Link()`: labels are removed there."""
 
-    areas: Mapping[Destination, int] = field(default_factory=dict)
+    areas: Mapping[DestinationKey, int] = field(default_factory=dict)
     """The area that the route lies in. A path label from a CORE link of another area has ended:
     it is cleared, and the packet may be steered again."""
 
-    paths: Mapping[tuple[Destination, int], tuple[Hops, int]] = field(default_factory=dict)
+    paths: Mapping[tuple[DestinationKey, int], tuple[Hops, int]] = field(default_factory=dict)
     """(destination, hashed PathID): (next hops, next PathID)."""
 
     indexes: Mapping[int, tuple[Hops, ...]] = field(default_factory=dict)
@@ -113,11 +113,11 @@ class Tables:
     core: bool = False
     """k = 0: pass hashed PathIDs on unchanged, along shortest paths."""
 
-    shortest: Mapping[Destination, Hops] = field(default_factory=dict)
+    shortest: Mapping[DestinationKey, Hops] = field(default_factory=dict)
     """Needed only where the usual route holds more than shortest paths. It serves a core router's
     hashed PathIDs, and tagged packets that find no deflection set."""
 
-    held: Set[tuple[Destination, int]] = frozenset()
+    held: Set[tuple[DestinationKey, int]] = frozenset()
     """(destination, ifindex): a hashed label stays on, or is put on, even if its PathID is 0."""
 
     reads_empty: bool = False
@@ -125,17 +125,17 @@ class Tables:
 
     rules: tuple[SteerRule, ...] = ()
 
-    deflections: Mapping[tuple[Destination, int], Deflection] = field(default_factory=dict)
+    deflections: Mapping[tuple[DestinationKey, int], Deflection] = field(default_factory=dict)
     """(destination, previous router's ID or ENTERING or UNKNOWN)."""
 
     ip_id: bool = False
     """Also read tags from the IP ID."""
 
-    entries: Mapping[tuple[Destination, Address, int], Forward] = field(default_factory=dict)
+    entries: Mapping[tuple[DestinationKey, Address, int], Forward] = field(default_factory=dict)
     """(destination, external neighbour or INSIDE, e-PathID). Toward another exit, set `exit` and
     keep the e-PathID in the label; where this router is the exit, give the next e-PathID."""
 
-    exits: Mapping[tuple[Destination, int], tuple[Hops, int]] = field(default_factory=dict)
+    exits: Mapping[tuple[DestinationKey, int], tuple[Hops, int]] = field(default_factory=dict)
     """(destination of the stacked address, e-PathID): (external next hops, next e-PathID).
     E-PathID 0 also serves unknown ones. With no entry, the packet is dropped."""
 

@@ -1,4 +1,4 @@
-"""The graph that every algorithm works on: one OSPF area, or one topology file.
+"""The graph that every algorithm works on: one area, or one topology file.
 
 Links and destinations are tuples, as each change has thousands hashed, compared and pickled.
 """
@@ -61,7 +61,7 @@ def undrained(parallel: Sequence[Link], drained: frozenset[Link]) -> tuple[Link,
 
 
 class Destination(NamedTuple):
-    """A sink: all the prefixes that the same routers advertise at the same costs.
+    """All the prefixes that the same routers advertise at the same costs.
 
     Shortest paths head for the exit with the least distance plus cost. A path ends at the first
     exit or stop on it.
@@ -70,6 +70,7 @@ class Destination(NamedTuple):
     exits: tuple[tuple[RouterId, int], ...]  # (router, its cost to the prefix), by router ID
     stops: frozenset[RouterId] = frozenset()  # attract nothing, but deliver or leave the area
     internal: bool = True  # False for summaries, externals and BGP routes
+    area: int = 0  # the one through which this router reaches them
 
     @classmethod
     def of(cls, router: RouterId) -> "Destination":
@@ -82,6 +83,13 @@ class Destination(NamedTuple):
         A packet can then go round between the areas, unless each hop brings it nearer.
         """
         return self.internal and bool(self.stops)
+
+    def may_return(self, last: RouterId) -> bool:
+        """Whether a path that ends there leaves for another area's copy of the prefix.
+
+        That area's rules could send the packet back, so no source may choose such a path.
+        """
+        return self.straddles and last in self.stops
 
     @property
     def takes_mara(self) -> bool:

@@ -15,7 +15,7 @@ from fib.tables import (
     ENTERING,
     UNKNOWN,
     Choice,
-    Destination,
+    DestinationKey,
     Forward,
     Hops,
     Link,
@@ -73,7 +73,7 @@ class Encoder:
         tables: Tables,
         surroundings: Surroundings,
         numberings: Numberings,
-        number_destination: Callable[[Destination], int],
+        number_destination: Callable[[DestinationKey], int],
     ) -> None:
         self._tables = tables
         self._surroundings = surroundings
@@ -137,7 +137,7 @@ class Encoder:
                 table, first, second, number, PAGE.pack(*page, *[0] * (_PAGE_WORDS - len(page)))
             )
 
-    def _destination(self, destination: Destination) -> int:
+    def _destination(self, destination: DestinationKey) -> int:
         number = self._number_destination(destination)
         self.destinations.add(number)
         return number
@@ -151,7 +151,7 @@ class Encoder:
         mtu = self._mtu([hop.ifindex for hop in hops]) - growth if growth > 0 else 0
         return self._numberings.slots.number(Slot(hops, mtu)) if hops else 0
 
-    def _is_held(self, destination: Destination, forward: Forward) -> bool:
+    def _is_held(self, destination: DestinationKey, forward: Forward) -> bool:
         links = ((destination, hop.ifindex) for hop in forward.hops)
         return forward.label.kind is Kind.HASH and not self._tables.held.isdisjoint(links)
 
@@ -178,7 +178,7 @@ class Encoder:
                 self._put(Table.INDEXES, area, index, 0, PAIR.pack(self._slot(hops), 0))
 
     def _put_swaps(
-        self, table: Table, swaps: Mapping[tuple[Destination, int], tuple[Hops, int]]
+        self, table: Table, swaps: Mapping[tuple[DestinationKey, int], tuple[Hops, int]]
     ) -> Iterator[None]:
         for (destination, path_id), (hops, following) in swaps.items():
             if slot := self._slot(hops):
@@ -203,7 +203,7 @@ class Encoder:
                     self.own_mtus[destination] = min(before, own_mtu - growth)
                 yield
 
-    def _shares(self, destination: Destination, choices: Sequence[Choice]) -> Iterator[int]:
+    def _shares(self, destination: DestinationKey, choices: Sequence[Choice]) -> Iterator[int]:
         """For each choice, the last flow hash that it takes and its action."""
         total, so_far = sum(choice.weight for choice in choices), 0
         for choice in choices:

@@ -26,7 +26,7 @@ from fib.plane.slots import Slots
 from fib.plane.snapshot import snapshot
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
-from fib.tables import MAX_RULES, Counters, Destination, Role, Tables
+from fib.tables import MAX_RULES, Counters, DestinationKey, Role, Tables
 from fib.worker import in_slices
 
 _NAMED = 5  # links in one warning
@@ -84,7 +84,7 @@ class DataPlane:
                 self._numberings.actions.numbers = {action: key[0] for key, action in actions}
                 self._numberings.slots.numbers = {slot: n for n, slot in found.slots.items()}
 
-    def set_destination(self, prefix: Prefix, destination: Destination | None) -> None:
+    def set_destination(self, prefix: Prefix, destination: DestinationKey | None) -> None:
         if self._program and not is_ipv6(prefix):
             self._prefixes.set(prefix, destination)
             self._wake()

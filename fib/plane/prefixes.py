@@ -14,7 +14,7 @@ from fib.entries import Address, Prefix
 from fib.host.foreign import ForeignRoutes
 from fib.plane.own_routes import NO_ROUTE, OwnRoute, OwnRoutes
 from fib.routes import METRIC, RouteWriter
-from fib.tables import Destination
+from fib.tables import DestinationKey
 
 _WRITTEN_AT_ONCE = 256
 _SCANNED_AT_ONCE = 4096
@@ -44,7 +44,7 @@ class PrefixTable:
         self._routes = routes
         self._foreign = foreign
         self._own_routes = own_routes
-        self._numbers: dict[Destination, int] = {}
+        self._numbers: dict[DestinationKey, int] = {}
         self._unused_numbers = itertools.count(1)
         self._wanted: dict[Prefix, int] = {}
         self._users: Counter[int] = Counter()
@@ -56,7 +56,7 @@ class PrefixTable:
         self._queue: dict[Prefix, None] = {}
         self._moved: set[Prefix] = set()  # came or went, and so may the holes under them
 
-    def number(self, destination: Destination) -> int:
+    def number(self, destination: DestinationKey) -> int:
         number = self._numbers.get(destination)
         if number is None:
             number = self._numbers[destination] = next(self._unused_numbers)
@@ -68,7 +68,7 @@ class PrefixTable:
             key: n for key, n in self._numbers.items() if n in in_tables or n in self._users
         }
 
-    def set(self, prefix: Prefix, destination: Destination | None) -> None:
+    def set(self, prefix: Prefix, destination: DestinationKey | None) -> None:
         before = self._wanted.pop(prefix, NO_DESTINATION)
         number = NO_DESTINATION if destination is None else self.number(destination)
         if number:

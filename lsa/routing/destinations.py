@@ -40,7 +40,7 @@ class _Way(NamedTuple):
     certain: bool = True
 
 
-class Destinations:
+class DestinationFinder:
     def __init__(self, area: Area) -> None:
         self._area = area
         self._graph = area.graph
@@ -139,7 +139,7 @@ class Destinations:
         # Only the differences between exits shape paths, so this lets many prefixes share them.
         base = 0 if internal else min(exits.values())
         costs = tuple(sorted((router, cost - base) for router, cost in exits.items()))
-        return Destination(costs, stops.difference(exits), internal)
+        return Destination(costs, stops.difference(exits), internal, self._area.id)
 
     def _to_network(self, prefix: Prefix) -> _Way | None:
         graph, reachable = self._graph, self._area.tree.distance

@@ -6,7 +6,6 @@ elsewhere leaves it as it is. The sorter may lag any number of calculations behi
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator
-from typing import NamedTuple
 
 from fib.entries import Prefix
 from lsa.database import AreaId
@@ -14,21 +13,7 @@ from lsa.routing.calculator import Calculator, Update
 from lsa.routing.destinations import NoPaths
 from lsa.routing.table import ExternalGroup, OspfRoute
 from lsa.routing.view import AreaView
-from pathcalc.topology import Destination, RouterId
-
-
-class Sink(NamedTuple):
-    """A destination in the area through which this router reaches it."""
-
-    area: AreaId
-    destination: Destination
-
-    def may_return(self, last: RouterId) -> bool:
-        """Whether a path that ends there leaves for another area's copy of the prefix.
-
-        That area's rules could send the packet back, so no source may choose such a path.
-        """
-        return self.destination.straddles and last in self.destination.stops
+from pathcalc.topology import Destination
 
 
 class Sorter:
@@ -36,7 +21,7 @@ class Sorter:
         self._stale: set[Prefix] = set()
         self._terms: dict[AreaId, Hashable] = {}
         self._internal: set[Prefix] = set()  # those that some area advertises
-        self._groups: dict[ExternalGroup | None, Sink | None] = {}
+        self._groups: dict[ExternalGroup | None, Destination | None] = {}
 
     @property
     def backlog(self) -> int:
@@ -48,8 +33,10 @@ class Sorter:
             if (old and old.area) != (new and new.area):
                 self._stale.update(prefixes)
 
-    def sort(self, calculator: Calculator) -> Iterator[tuple[Collection[Prefix], Sink | None]]:
-        """The prefixes whose sink may have changed since the last call, with the present one."""
+    def sort(
+        self, calculator: Calculator
+    ) -> Iterator[tuple[Collection[Prefix], Destination | None]]:
+        """The prefixes whose destination may have changed since the last call, each with it."""
         views, table = calculator.views, calculator.table
         stale, self._stale = self._stale, set()
         terms = {area: view.terms for area, view in views.items()}
@@ -66,7 +53,7 @@ class Sorter:
         self._internal |= internal
         for prefix in internal:
             view = _view(calculator, table.find(prefix))
-            yield (prefix,), _sink(view, view.destination(prefix)) if view else None
+            yield (prefix,), _usable(view.destination(prefix)) if view else None
         by_group: defaultdict[ExternalGroup | None, list[Prefix]] = defaultdict(list)
         for prefix in stale - internal:
             by_group[table.external.get(prefix)].append(prefix)
@@ -77,8 +64,8 @@ class Sorter:
         before, self._groups = self._groups, {}
         for group in calculator.external_groups:
             view = _view(calculator, group.route)
-            sink = self._groups[group] = _sink(view, view.external(group)) if view else None
-            if group not in before or before[group] != sink:
+            found = self._groups[group] = _usable(view.external(group)) if view else None
+            if group not in before or before[group] != found:
                 stale |= group.prefixes
 
 
@@ -89,5 +76,5 @@ def _view(calculator: Calculator, route: OspfRoute | None) -> AreaView | None:
     return calculator.views[route.area] if route else None
 
 
-def _sink(view: AreaView, destination: Destination | NoPaths) -> Sink | None:
-    return Sink(view.area, destination) if isinstance(destination, Destination) else None
+def _usable(found: Destination | NoPaths) -> Destination | None:
+    return found if isinstance(found, Destination) else None

@@ -11,7 +11,7 @@ from functools import cached_property
 from fib.entries import NextHop, Prefix
 from lsa.database import BACKBONE
 from lsa.routing.area import Area
-from lsa.routing.destinations import Destinations, NoPaths
+from lsa.routing.destinations import DestinationFinder, NoPaths
 from lsa.routing.table import ExternalGroup, RoutingTable
 from pathcalc.topology import Destination, Link, RouterId, Topology
 
@@ -83,5 +83,5 @@ class AreaView:
         return found
 
     @cached_property
-    def _finder(self) -> Destinations:
-        return Destinations(self._area)
+    def _finder(self) -> DestinationFinder:
+        return DestinationFinder(self._area)

@@ -13,7 +13,7 @@ from manypath.router.bfd.clients import BfdClients
 from manypath.router.paths.labels import Labels
 from manypath.router.process.worker import Worker
 from manypath.router.routes.rib import Rib
-from manypath.router.signals import Signal
+from manypath.router.service import Signal
 
 
 class Core:

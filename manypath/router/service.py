@@ -1,12 +1,27 @@
-"""What the daemon asks of each of its parts."""
+"""What the daemon asks of each of its parts, and how they tell each other of changes."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, ParamSpec
 
 from manypath.config.model import Config
 
 Json = dict[str, Any]
+P = ParamSpec("P")
+
+
+class Signal(Generic[P]):
+    """Calls its listeners at once, in the order they connected."""
+
+    def __init__(self) -> None:
+        self._listeners: list[Callable[P, object]] = []
+
+    def connect(self, listener: Callable[P, object]) -> None:
+        self._listeners.append(listener)
+
+    def emit(self, *args: P.args, **kwargs: P.kwargs) -> None:
+        for listener in self._listeners:
+            listener(*args, **kwargs)
 
 
 @dataclass(frozen=True, slots=True)

@@ -88,10 +88,12 @@ def _subsets(size: int, points: int, most: int, rng: random.Random) -> list[tupl
 
 def _set_sizes(graph: Graph, rule: Rule) -> Tally:
     """Over every router, destination and way in, that of entering too, but for the empty sets."""
-    sinks = DestinationArrays(graph, [Destination.of(router) for router in graph.ids])
+    targets = DestinationArrays(graph, [Destination.of(router) for router in graph.ids])
     tally = Tally()
     for node in range(graph.size):
-        sizes = rule_sets(NeighborCosts(NeighborSpf(graph, node), sinks), rule)[:, :-1].sum(axis=2)
+        sizes = rule_sets(NeighborCosts(NeighborSpf(graph, node), targets), rule)[:, :-1].sum(
+            axis=2
+        )
         tally += Tally.of(sizes[sizes > 0])
     return tally
 

@@ -28,11 +28,11 @@ def mode_rows(network: Network, target: str, mode: Mode) -> Iterator[Row]:
 
 def rule_rows(network: Network, target: str, rule: Rule, tag: int | None) -> Iterator[Row]:
     graph = Graph(network.topology())
-    sinks = DestinationArrays(graph, [Destination.of(network.id_of(target))])
+    targets = DestinationArrays(graph, [Destination.of(network.id_of(target))])
     for name, router in network.ids.items():
         if name == target:
             continue
-        near = NeighborCosts(NeighborSpf(graph, graph.nodes[router]), sinks)
+        near = NeighborCosts(NeighborSpf(graph, graph.nodes[router]), targets)
         table = deflection_table(near, rule)
         for previous in (ENTERING, *graph.named(near.neighbors)):
             members = [network.names[hop] for hop in table.members(0, previous)]

@@ -63,8 +63,8 @@ def try_tags(graph: Graph, part: tuple[Rule, Run]) -> Outcome:
     goals = [*((node,) for node in run.destinations), *run.peerings]
     for start in range(0, len(goals), _DESTINATIONS):
         batch = goals[start : start + _DESTINATIONS]
-        sinks = [Destination(tuple((graph.ids[node], 0) for node in exits)) for exits in batch]
-        tables = TagTables(graph, sinks, rule, run.salt)
+        targets = [Destination(tuple((graph.ids[node], 0) for node in exits)) for exits in batch]
+        tables = TagTables(graph, targets, rule, run.salt)
         for row, exits in enumerate(batch):
             for sources in _sources(graph, exits, run.sources, rng):
                 ten = np.array(list(islice(search_tags(rng.getrandbits(32)), TRIES)))

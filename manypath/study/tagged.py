@@ -25,13 +25,13 @@ class TagTables:
         shape = len(destinations), self._arcs + graph.size
         self._sizes, self._starts = np.zeros(shape, np.intp), np.zeros(shape, np.intp)
         self._primes = np.ones(shape, np.intp)
-        sinks, arcs = (
+        targets, arcs = (
             DestinationArrays(graph, destinations),
             {ends: n for n, ends in enumerate(graph.links)},
         )
         members, count = [], 0
         for node, router in enumerate(graph.ids):
-            table = deflection_table(NeighborCosts(NeighborSpf(graph, node), sinks), rule, salt)
+            table = deflection_table(NeighborCosts(NeighborSpf(graph, node), targets), rule, salt)
             states = [*(arcs[tail, node] for tail in graph.neighbors[node]), self._arcs + node]
             sets = [each for row in table.rows for each in row[: len(states)]]
             sizes = np.fromiter(map(len, sets), np.intp, len(sets))

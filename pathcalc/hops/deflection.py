@@ -71,9 +71,9 @@ def detour_costs(spf: NeighborSpf, rule: Rule) -> list[Floats]:
 def _detours(near: NeighborCosts, rule: Rule) -> tuple[Floats, Floats]:
     """Each neighbour's cost without the way back here, and ours without the way to each."""
     spf = near.spf
-    theirs = near.sinks.costs(spf.aside)
+    theirs = near.targets.costs(spf.aside)
     if rule == Rule.THREE_NODE:
-        return theirs, near.sinks.costs(spf.without_each)
+        return theirs, near.targets.costs(spf.without_each)
     # A path passes this router at most once, so its parts are among those that avoid the router.
     own = _least_of_the_others(theirs + spf.graph.costs[near.arcs])
     round_here = _least_of_the_others(spf.aside[:, spf.neighbors] + spf.inward).diagonal()

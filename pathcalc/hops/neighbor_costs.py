@@ -45,21 +45,21 @@ class DestinationArrays:
 class NeighborCosts:
     """Tables have a row for each destination, and a column for each neighbour or just one."""
 
-    def __init__(self, spf: NeighborSpf, sinks: DestinationArrays) -> None:
+    def __init__(self, spf: NeighborSpf, targets: DestinationArrays) -> None:
         graph, source = spf.graph, spf.source
-        self.graph, self.source, self.sinks = graph, source, sinks
+        self.graph, self.source, self.targets = graph, source, targets
         self.spf, self.neighbors = spf, spf.neighbors
         self.arcs: Nodes = np.arange(graph.starts[source], graph.starts[source + 1])
-        costs = sinks.costs(spf.plain)
+        costs = targets.costs(spf.plain)
         self.theirs, self.own = costs[:, :-1], costs[:, -1:]
         self.through: Floats = graph.costs[self.arcs] + self.theirs
-        self.ends = sinks.end_at(self.neighbors)
-        forwards = (self.theirs < np.inf) & ~sinks.end_at([source])
+        self.ends = targets.end_at(self.neighbors)
+        forwards = (self.theirs < np.inf) & ~targets.end_at([source])
         self.shortest: Flags = forwards & (self.through == self.own)
         # A stub router or a drained link gets only the traffic that legacy routers would send too.
         carries = (graph.transit[self.neighbors] | self.ends) & ~graph.drained[self.arcs]
         self.usable: Flags = self.shortest | forwards & carries
-        self.usable &= ~sinks.straddle[:, None] | (self.theirs < self.own)
+        self.usable &= ~targets.straddle[:, None] | (self.theirs < self.own)
 
     @cached_property
     def nearer(self) -> Flags:
@@ -67,10 +67,10 @@ class NeighborCosts:
 
     def exits_only_at(self, flagged: Flags) -> Flags:
         """Whether all shortest paths from the neighbour lead to flagged exits."""
-        elsewhere = self.sinks.costs(np.where(flagged, np.inf, self.spf.plain[:-1]))
+        elsewhere = self.targets.costs(np.where(flagged, np.inf, self.spf.plain[:-1]))
         return np.where(self.ends, flagged[self.neighbors], self.theirs < elsewhere)
 
     def meets(self, flagged: Flags) -> Flags:
         """Whether a shortest path from the neighbour has a flagged router before its exit."""
-        costs = self.sinks.costs(self.spf.discounted(flagged), DISCOUNT_SCALE)
+        costs = self.targets.costs(self.spf.discounted(flagged), DISCOUNT_SCALE)
         return (costs < self.theirs * DISCOUNT_SCALE) & ~self.ends

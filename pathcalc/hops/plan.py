@@ -96,7 +96,7 @@ def area_mara(
 def _last(near: NeighborCosts, upgraded: Flags) -> Flags:
     """Whether the tag has done its work once the packet goes to that neighbour."""
     # An upgraded exit may carry the tag on into the next area or AS. A legacy one would leak it.
-    outside = np.array([not destination.internal for destination in near.sinks.destinations])
+    outside = np.array([not destination.internal for destination in near.targets.destinations])
     read: Flags = near.meets(upgraded) | outside[:, None] & near.exits_only_at(upgraded)
     return ~read
 

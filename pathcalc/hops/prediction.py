@@ -72,7 +72,7 @@ class _Walker:
         self._graph = graph = Graph(topology)
         self._blind = blind_to_drains(topology, named)
         self._blind_graph = Graph(replace(topology, drained=frozenset())) if self._blind else graph
-        self._sinks = DestinationArrays(graph, [destination])
+        self._targets = DestinationArrays(graph, [destination])
         self._dist = graph.distances([destination])[0]
         self._agreements: dict[RouterId, Agreement] = {}
         self._arcs: dict[tuple[Graph, Mode], Flags] = {}
@@ -104,7 +104,7 @@ class _Walker:
         node = graph.nodes[router]
         if tag and own.rule != Rule.OFF:
             if router not in self._tables:
-                near = NeighborCosts(NeighborSpf(graph, node), self._sinks)
+                near = NeighborCosts(NeighborSpf(graph, node), self._targets)
                 self._tables[router] = deflection_table(near, own.rule)
             table = self._tables[router]
             return [table.choose(0, previous, tag)] if table.members(0, previous) else []
@@ -117,7 +117,7 @@ class _Walker:
 
     def _used(self, graph: Graph, mode: Mode) -> Flags:
         if (graph, mode) not in self._arcs:
-            self._arcs[graph, mode] = next_hop_arcs(graph, self._sinks.destinations, mode)[0]
+            self._arcs[graph, mode] = next_hop_arcs(graph, self._targets.destinations, mode)[0]
         return self._arcs[graph, mode]
 
     def _agreement(self, router: RouterId) -> Agreement:

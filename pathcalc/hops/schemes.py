@@ -36,6 +36,12 @@ class Rule(enum.StrEnum):
     THREE_NODE = "rule3-node"
 
 
+def numbered_rule(number: int, node_variant: bool) -> Rule | None:
+    """A rule as configs and routers give it, where 0 is off. None if this release has no such."""
+    rules = (Rule.OFF, Rule.ONE, Rule.TWO, Rule.THREE_NODE if node_variant else Rule.THREE)
+    return rules[number] if number < len(rules) else None
+
+
 @dataclass(frozen=True, slots=True)
 class Settings:
     """A router's hop-by-hop settings. None is a mode or rule that this release does not know."""

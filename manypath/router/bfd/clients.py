@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fib.entries import Address
-from manypath.router.signals import Signal
+from manypath.router.service import Signal
 
 
 class BfdPeer(NamedTuple):

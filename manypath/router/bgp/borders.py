@@ -64,7 +64,7 @@ def as_of(core: Core, speaker: Speaker, address: Address) -> int | None:
     for prefix in enclosing(address):
         if not prefix & 0xFF:
             break
-        if prefix in core.rib.ospf and not border:
+        if prefix in core.rib.igp and not border:
             return speaker.config.as_
         if (entry := speaker.process.table.entries.get(prefix)) and entry.selected:
             path = entry.selected[0].attributes.as_path

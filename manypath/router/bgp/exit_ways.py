@@ -12,8 +12,8 @@ from manypath.router.bgp.next_hops import resolve, shared_equally
 from manypath.router.bgp.targets import Exit
 from manypath.router.core import Core
 from manypath.router.paths.explicit import Explicit, LivePath
-from manypath.router.routes.destinations import Sink
 from manypath.router.service import Json
+from pathcalc.topology import Destination
 
 
 class ExitWay(NamedTuple):
@@ -99,8 +99,8 @@ class ExitWays:
 
     def _paths_to(self, address: Address) -> list[LivePath]:
         prefix = self._core.rib.longest_match(address)
-        sink = None if prefix is None else self._core.rib.destination(prefix)
-        return self._explicit.paths(sink) if isinstance(sink, Sink) else []
+        key = None if prefix is None else self._core.rib.destination(prefix)
+        return self._explicit.paths(key) if isinstance(key, Destination) else []
 
 
 def _along(exit_: Exit, path: LivePath) -> ExitWay:

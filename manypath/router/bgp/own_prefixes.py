@@ -18,7 +18,7 @@ def would_loop(rib: Rib, prefix: Prefix) -> bool:
     for each in enclosing(prefix >> 8):
         if each > prefix:
             continue
-        group = rib.winner(each) if each != prefix else rib.ospf.get(each)
+        group = rib.winner(each) if each != prefix else rib.igp.get(each)
         if rib.hosts_own(each):
             return False
         if group:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from manypath.router.bgp.installer import Installer
 from manypath.router.bgp.targets import Target
 from manypath.router.core import Core
-from manypath.router.signals import Signal
+from manypath.router.service import Signal
 
 _PAUSE = 1.0  # seconds between writes of the label tables while routes pour in
 

@@ -16,8 +16,7 @@ from manypath.router.bgp.pager import Pager
 from manypath.router.bgp.speaker import Speaker
 from manypath.router.bgp.warnings import warnings
 from manypath.router.core import Core
-from manypath.router.service import Json, Metric, Service
-from manypath.router.signals import Signal
+from manypath.router.service import Json, Metric, Service, Signal
 from speaker.bgp.engine import Cease, EngineError
 
 log = logging.getLogger("manypath.bgp")
@@ -29,9 +28,9 @@ _ROWS = 25  # described between turns of the event loop
 class BgpService(Service):
     work = "bgp"
 
-    def __init__(self, core: Core) -> None:
+    def __init__(self, core: Core, igp_recovering: Callable[[], bool]) -> None:
         self.speaker: Speaker | None = None
-        self.igp_recovering: Callable[[], bool] = lambda: False
+        self._igp_recovering = igp_recovering
         self.ties_changed = Signal[[Mapping[Hashable, Sequence[Address]]]]()
         """By label key, the internal next hops among which a deflection may choose."""
         self._core = core
@@ -119,7 +118,7 @@ class BgpService(Service):
 
     async def _start_speaker(self, restarted: bool) -> None:
         if config := self._core.config.bgp:
-            self.speaker = Speaker(self._core, config, lambda: self.igp_recovering())
+            self.speaker = Speaker(self._core, config, self._igp_recovering)
             self.speaker.publisher.changed.connect(self._publish_targets)
             try:
                 await self.speaker.start(restarted)

@@ -202,7 +202,7 @@ class Speaker:
             rib = self.core.rib
             others = rib.foreign.keys() - rib.connected.keys()
             local = frozenset((*rib.connected, *filter(rib.hosts_own, others)))
-            rivals = Rivals(local, frozenset(rib.ospf))
+            rivals = Rivals(local, frozenset(rib.igp))
             for output in outputs:
                 output.set_rivals(rivals)
         return bool(outputs)

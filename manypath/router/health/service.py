@@ -15,8 +15,9 @@ from manypath.router.health.probes import ECHO, ECHO_REPLY, PROBE, ProbeSocket, 
 from manypath.router.health.verdict import PathHealth
 from manypath.router.paths.explicit import Explicit, LivePath
 from manypath.router.paths.labels import Draft, LabelSource, OfferedPath
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Json, Metric, Service
+from pathcalc.topology import Destination
 
 log = logging.getLogger("manypath.health")
 
@@ -24,7 +25,7 @@ MAX_WATCHES = 64
 MAX_RECEIPTS = 2000  # a second
 SILENT_AFTER = 50  # rounds
 
-_Key = tuple[SteerRule, Sink]
+_Key = tuple[SteerRule, Destination]
 
 
 @dataclass(slots=True)
@@ -36,9 +37,9 @@ class _Watch:
 
 
 class Health(Service, LabelSource):
-    def __init__(self, core: Core, sinks: Sinks, explicit: Explicit) -> None:
+    def __init__(self, core: Core, state: LinkState, explicit: Explicit) -> None:
         self._core = core
-        self._sinks = sinks
+        self._state = state
         self._explicit = explicit
         self._watches: dict[_Key, _Watch] = {}
         self._previous: dict[_Key, _Watch] = {}
@@ -62,14 +63,14 @@ class Health(Service, LabelSource):
         """The rules are about to be compiled, and `choose` renews the watches still wanted."""
         self._previous, self._watches, self._unwatched = self._watches, {}, 0
 
-    def choose(self, rule: SteerRule, sink: Sink, paths: list[LivePath]) -> LivePath:
-        key = rule, sink
+    def choose(self, rule: SteerRule, destination: Destination, paths: list[LivePath]) -> LivePath:
+        key = rule, destination
         if len(paths) < 2:
             return paths[0]
         if len(self._watches) >= MAX_WATCHES:
             self._unwatched += 1
             return paths[0]
-        target, probed = self._target(rule, sink, paths)
+        target, probed = self._target(rule, destination, paths)
         watch = self._previous.get(key)
         if watch is None or (watch.monitor.target, watch.paths) != (target, probed):
             watch = _renew(watch, target, probed)
@@ -79,11 +80,11 @@ class Health(Service, LabelSource):
         return paths[watch.monitor.verdict.active]
 
     def annotate(self, prefix: Prefix, offer: OfferedPath) -> Json:
-        sink = self._sinks.of.get(prefix)
+        destination = self._state.destinations.of.get(prefix)
         for (_, watched), watch in self._watches.items():
             for number, live in enumerate(watch.paths):
                 routers = [format_address(router) for router in live.path.routers]
-                if watched == sink and routers == offer.facts["routers"]:
+                if watched == destination and routers == offer.facts["routers"]:
                     return {"health": _describe(watch.monitor, number)}
         return {}
 
@@ -106,18 +107,17 @@ class Health(Service, LabelSource):
         yield Metric("health_moves_total", "Changes of the healthiest path", self._moves)
 
     def _target(
-        self, rule: SteerRule, sink: Sink, paths: list[LivePath]
+        self, rule: SteerRule, destination: Destination, paths: list[LivePath]
     ) -> tuple[Address, list[LivePath]]:
         """The address to probe, and the same paths as they lead to that address."""
-        prefixes = self._sinks.matching(rule.match.to)[sink] if rule.match.to else []
-        prefixes = prefixes or self._sinks.prefixes[sink]
-        to, probe = rule.match.to, rule.use.probe
+        table, to, probe = self._state.destinations, rule.match.to, rule.use.probe
+        prefixes = table.matching(to or None)[destination]
         if probe and any(holds(prefix, probe) for prefix in prefixes):
             return probe, paths
         if to and to & 0xFF == 32:
             return to >> 8, paths
         last = paths[0].path.routers[-1]
-        if loopback := self._sinks.of.get(make_prefix(last, 32)):
+        if loopback := table.of.get(make_prefix(last, 32)):
             by_routers = {live.path.routers: live for live in self._explicit.paths(loopback)}
             if all(live.path.routers in by_routers for live in paths):
                 return last, [by_routers[live.path.routers] for live in paths]
@@ -171,7 +171,7 @@ class Health(Service, LabelSource):
         self._receipts_sent = second, count + 1
         if count >= MAX_RECEIPTS or not self._core.config.probes.receipts:
             return False
-        found = self._sinks.calculator.table.lookup(source)
+        found = self._state.lookup(source)
         return found is not None and found[0] & 0xFF > 0
 
 

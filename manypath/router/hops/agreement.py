@@ -1,31 +1,20 @@
-"""Reads the routers' hop-by-hop settings, and reports what of them is in effect."""
+"""This router's hop-by-hop settings, and what of them is in effect."""
 
 from collections.abc import Iterator, Sequence
 
 from fib.entries import format_address
-from lsa.v2.opaque import RouterInformation
 from manypath.config.model import Config
 from manypath.router.service import Json
-from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings
+from pathcalc.hops.schemes import Agreement, Mode, Settings, numbered_rule
 
 NAMED = 3  # of the routers that are in a setting's way, how many a warning names
-
-_RULES = {0: Rule.OFF, 1: Rule.ONE, 2: Rule.TWO, 3: Rule.THREE}
-
-
-def advertised(information: RouterInformation) -> Settings:
-    mode = Mode(information.multipath) if information.multipath in tuple(Mode) else None
-    rule = _RULES.get(information.deflection_rule)
-    if rule == Rule.THREE and information.node_variant:
-        rule = Rule.THREE_NODE
-    return Settings(mode, rule, information.ip_id, information.avoids_drained)
 
 
 def configured(config: Config) -> Settings:
     if not (own := config.deflection):
         return Settings(Mode(config.multipath))
-    node_variant = own.variant == "node"
-    return advertised(RouterInformation(config.multipath, own.rule, node_variant, own.ip_id))
+    rule = numbered_rule(own.rule, own.variant == "node")
+    return Settings(Mode(config.multipath), rule, own.ip_id)
 
 
 def describe(area: int, agreement: Agreement) -> Json:

@@ -11,20 +11,12 @@ from manypath.config.model import Config
 from manypath.config.steer import SteerRule
 from manypath.errors import UserError
 from manypath.router.core import Core
-from manypath.router.hops.agreement import (
-    advertised,
-    configured,
-    describe,
-    drains_ignored,
-    held_back,
-)
+from manypath.router.hops.agreement import configured, describe, drains_ignored, held_back
 from manypath.router.hops.tables import HopTables, Translator
-from manypath.router.ospf.installer import Igp
-from manypath.router.ospf.service import OspfService
 from manypath.router.paths.labels import Draft, LabelSource, Steering
 from manypath.router.process.recalculation import Recalculation
 from manypath.router.process.worker import WorkerFailed
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Json, Metric, Service
 from pathcalc.hops.forwarding import HopPlan, TaggedPath
 from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings, blind_to_drains
@@ -34,25 +26,25 @@ from pathcalc.topology import Destination, RouterId, Topology
 class _Job(NamedTuple):
     """What a plan is made from."""
 
-    topology: Topology
     router: RouterId
+    topology: Topology
     destinations: tuple[Destination, ...]
     named: dict[RouterId, Settings]
     alternates: bool
 
 
 class HopByHop(Service, LabelSource):
-    def __init__(self, core: Core, ospf: OspfService, sinks: Sinks, igp: Igp) -> None:
-        self._core, self._ospf, self._sinks, self._igp = core, ospf, sinks, igp
+    def __init__(self, core: Core, state: LinkState) -> None:
+        self._core, self._state = core, state
         self._bgp_next_hops: Mapping[Hashable, Sequence[Address]] = {}
-        self._bgp_sinks: dict[Hashable, Sink] = {}
+        self._exits_of: dict[Hashable, Destination] = {}
         self._jobs: dict[int, _Job] = {}
         self._plans: dict[int, HopPlan] = {}
         self._tables = HopTables()
         self._computed = 0
         self._work = Recalculation("multipath", self._compute)
-        sinks.changed.connect(self._work.request)
-        ospf.information_changed.connect(self._work.request)
+        state.changed.connect(self._work.request)
+        state.settings_changed.connect(self._work.request)
 
     def set_bgp_next_hops(self, next_hops: Mapping[Hashable, Sequence[Address]]) -> None:
         """By label key of BGP routes, the internal next hops that only IGP distance tells apart."""
@@ -74,15 +66,16 @@ class HopByHop(Service, LabelSource):
         draft.held |= self._tables.held
         draft.reads_empty = self._reads_empty
         draft.deflections |= self._tables.deflections
-        draft.areas |= {key: sink.area for key, sink in self._bgp_sinks.items()}
+        draft.areas |= {key: x.area for key, x in self._exits_of.items()}
         draft.ip_id = self._own_settings().ip_id
 
     def steer(self, rule: SteerRule) -> Steering | None:
         if not rule.use.tag:
             return None
         choices = (Choice(Forward(label=tag_label(rule.use.tag))),)
-        sinks = filter(self._sinks.is_remote, self._sinks.matching(rule.match.to))
-        return Steering(dict.fromkeys([*sinks, *self._bgp_next_hops], choices))
+        table = self._state.destinations
+        remote = filter(table.is_remote, table.matching(rule.match.to))
+        return Steering(dict.fromkeys([*remote, *self._bgp_next_hops], choices))
 
     async def predict_tag(self, prefix: Prefix, tag: int) -> Sequence[Sequence[int]]:
         return await self._predict("tagged_ways", prefix, tag)
@@ -119,25 +112,25 @@ class HopByHop(Service, LabelSource):
 
     async def _predict(self, function: str, prefix: Prefix, *arguments: int) -> list[Any]:
         key = self._core.rib.destination(prefix)
-        sink = key if isinstance(key, Sink) else self._bgp_sinks.get(key)
-        if sink is None or not (job := self._jobs.get(sink.area)):
+        destination = key if isinstance(key, Destination) else self._exits_of.get(key)
+        if destination is None or not (job := self._jobs.get(destination.area)):
             return []
         named = job.named
-        if not isinstance(key, Sink):  # BGP routes take shortest paths in every mode
+        if not isinstance(key, Destination):  # BGP routes take shortest paths in every mode
             named = {router: replace(each, mode=Mode.ECMP) for router, each in named.items()}
         try:
             found: list[Any] = await self._core.worker.call(
                 f"pathcalc.hops.prediction:{function}",
-                *(job.topology, job.router, sink.destination, named, *arguments),
+                *(job.topology, job.router, destination, named, *arguments),
             )
         except WorkerFailed as error:
             raise UserError(f"the prediction failed: {str(error).splitlines()[-1]}") from None
         return found
 
     async def _compute(self) -> None:
-        found = ((key, self._bgp_sink(hops)) for key, hops in self._bgp_next_hops.items())
-        bgp_sinks = {key: sink for key, sink in found if sink}
-        jobs = {area: self._job(area, bgp_sinks) for area in self._sinks.areas}
+        found = ((key, self._exits(hops)) for key, hops in self._bgp_next_hops.items())
+        exits_of = {key: exits for key, exits in found if exits}
+        jobs = {area: self._job(area, exits_of) for area in self._state.areas}
         try:
             plans = {area: await self._plan(area, job) for area, job in jobs.items()}
         except WorkerFailed:
@@ -145,7 +138,7 @@ class HopByHop(Service, LabelSource):
             self._jobs, self._plans = {}, {}
             self._install()
             raise
-        self._jobs, self._plans, self._bgp_sinks = jobs, plans, bgp_sinks
+        self._jobs, self._plans, self._exits_of = jobs, plans, exits_of
         self._install()
 
     async def _plan(self, area: int, job: _Job) -> HopPlan:
@@ -156,22 +149,20 @@ class HopByHop(Service, LabelSource):
         if not job.topology.links or (plain and none_spreads):
             return HopPlan(Agreement(Mode.ECMP, Rule.OFF), (), {}, {}, {})  # needs no worker
         result: tuple[HopPlan, int] = await self._core.worker.call(
-            "manypath.router.paths.worker:hop_plan", area, *job
+            "manypath.router.hops.worker:hop_plan", area, *job
         )
         plan, computed = result
         self._computed += computed
         return plan
 
-    def _job(self, area: int, bgp_sinks: Mapping[Hashable, Sink]) -> _Job:
-        config, graph = self._core.config, self._sinks.areas[area]
-        heard = self._ospf.information.get(area, {})
-        named = {router: advertised(information) for router, information in heard.items()}
-        named[config.router_id] = self._own_settings()
-        exits = dict.fromkeys(s.destination for s in bgp_sinks.values() if s.area == area)
+    def _job(self, area: int, exits_of: Mapping[Hashable, Destination]) -> _Job:
+        config, graph = self._core.config, self._state.areas[area]
+        named = {**self._state.settings.get(area, {}), config.router_id: self._own_settings()}
+        exits = dict.fromkeys(x for x in exits_of.values() if x.area == area)
         destinations = (*graph.destinations, *exits)
-        return _Job(graph.topology, config.router_id, destinations, named, config.alternates)
+        return _Job(config.router_id, graph.topology, destinations, named, config.alternates)
 
-    def _bgp_sink(self, next_hops: Sequence[Address]) -> Sink | None:
+    def _exits(self, next_hops: Sequence[Address]) -> Destination | None:
         """Each router heads for its nearest exit. That can be foreseen only inside one area."""
         costs: dict[RouterId, int] = {}
         areas = set()
@@ -182,22 +173,22 @@ class HopByHop(Service, LabelSource):
             areas.add(resolution.area)
             for router, cost in resolution.exits:
                 costs[router] = min(cost, costs.get(router, cost))
-        view = self._sinks.calculator.views.get(areas.pop()) if len(areas) == 1 else None
-        if view is None or not view.regular:
+        graph = self._state.areas.get(area := areas.pop()) if len(areas) == 1 else None
+        if graph is None or not graph.regular:
             return None
-        return Sink(view.area, Destination(tuple(sorted(costs.items())), internal=False))
+        return Destination(tuple(sorted(costs.items())), internal=False, area=area)
 
     def _install(self) -> None:
         self._tables = HopTables()
-        for area in self._plans.keys() & self._sinks.areas:
-            graph = self._sinks.areas[area]
+        for area in self._plans.keys() & self._state.areas:
+            graph = self._state.areas[area]
             translator = Translator(self._plans[area], graph, self._tables)
             for destination in graph.destinations:
-                translator.add_route(sink := Sink(area, destination))
-                translator.add_held(sink, self._reads_empty)
-                translator.add_deflections(sink, destination)
-            for key, sink in self._bgp_sinks.items():
-                if sink.area == area:
-                    translator.add_deflections(key, sink.destination)
-        self._igp.set_overrides(self._tables.overrides)
+                translator.add_route(destination)
+                translator.add_held(destination, self._reads_empty)
+                translator.add_deflections(destination, destination)
+            for key, destination in self._exits_of.items():
+                if destination.area == area:
+                    translator.add_deflections(key, destination)
+        self._state.overridden.emit(self._tables.overrides)
         self._core.labels.refresh()

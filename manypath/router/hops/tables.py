@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from fib import tables
 from fib.entries import Route
 from fib.tables import Deflection, Hops
-from manypath.router.ospf.installer import Override
-from manypath.router.routes.destinations import AreaGraph, Sink
+from manypath.router.routes.link_state import AreaState, Override
 from pathcalc.hops.forwarding import ENTERING, UNKNOWN, Forwarding, HopPlan, Members
 from pathcalc.topology import Destination
 
@@ -16,7 +15,7 @@ _PREVIOUS = {ENTERING: tables.ENTERING, UNKNOWN: tables.UNKNOWN}
 
 @dataclass
 class HopTables:
-    overrides: dict[Sink, Override] = field(default_factory=dict)
+    overrides: dict[Destination, Override] = field(default_factory=dict)
     shortest: dict[Hashable, Hops] = field(default_factory=dict)
     deflections: dict[tuple[Hashable, int], Deflection] = field(default_factory=dict)
     held: set[tuple[Hashable, int]] = field(default_factory=set)
@@ -25,30 +24,31 @@ class HopTables:
 class Translator:
     """For one area. Links that have died since the plan was made are left out."""
 
-    def __init__(self, plan: HopPlan, graph: AreaGraph, into: HopTables) -> None:
+    def __init__(self, plan: HopPlan, graph: AreaState, into: HopTables) -> None:
         self._plan, self._graph, self._into = plan, graph, into
         self._hops = {neighbor: graph.hops(links) for neighbor, links in plan.links.items()}
         # By identity: the plan shares one Forwarding among all destinations that are served alike.
         self._overrides: dict[int, Override] = {}
         self._sets: dict[int, dict[int, Deflection]] = {}
 
-    def add_route(self, sink: Sink) -> None:
-        entry = self._plan.forwarding.get(sink.destination)
+    def add_route(self, destination: Destination) -> None:
+        entry = self._plan.forwarding.get(destination)
         if entry is None or not (entry.spread or entry.backup):
             return
         if id(entry) not in self._overrides:
             self._overrides[id(entry)] = self._override(entry)
         if (override := self._overrides[id(entry)]).shortest:
-            self._into.overrides[sink] = override
+            self._into.overrides[destination] = override
             if entry.spread:
-                self._into.shortest[sink] = override.shortest
+                self._into.shortest[destination] = override.shortest
 
-    def add_held(self, sink: Sink, reads_empty: bool) -> None:
+    def add_held(self, destination: Destination, reads_empty: bool) -> None:
         """A router that `reads_empty` labels needs a planned hop, to take them off there."""
-        if entry := self._plan.forwarding.get(sink.destination):
-            self._into.held |= {(sink, hop.ifindex) for n in entry.held for hop in self._hops[n]}
+        if entry := self._plan.forwarding.get(destination):
+            held = (hop for neighbor in entry.held for hop in self._hops[neighbor])
+            self._into.held |= {(destination, hop.ifindex) for hop in held}
             if reads_empty and (shortest := self._graph.hops(entry.shortest)):
-                self._into.shortest[sink] = shortest
+                self._into.shortest[destination] = shortest
 
     def add_deflections(self, key: Hashable, destination: Destination) -> None:
         entry = self._plan.forwarding.get(destination)

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 from fib.entries import Prefix, Route
 from fib.host.picture import HostChanges
@@ -12,8 +11,9 @@ from lsa.routing.calculator import Calculator, Update
 from lsa.routing.table import OspfRoute, RouteType
 from manypath.router.core import Core
 from manypath.router.ospf.redistribution import outranks
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState, Override
 from manypath.router.routes.rib import DEFAULT_ROUTE, Group, Resolution, Source
+from pathcalc.topology import Destination
 from speaker.ospf.settings import External
 
 # So many prefixes that share a fate get a kernel group of their own, which one message can move.
@@ -21,30 +21,29 @@ from speaker.ospf.settings import External
 BULK = 256
 
 
-class Override(NamedTuple):
-    """A sink's route in place of plain ECMP. It holds only while OSPF's hops are `shortest`."""
-
-    shortest: Hops
-    route: Route
-
-
-class Igp:
-    def __init__(self, core: Core, sinks: Sinks) -> None:
+class Installer:
+    def __init__(
+        self,
+        core: Core,
+        calculator: Calculator,
+        state: LinkState,
+        refuses_default: Callable[[OspfRoute], bool],
+    ) -> None:
         self._rib = core.rib
-        self._sinks = sinks
-        self._table = sinks.calculator.table
-        self._overrides: Mapping[Sink, Override] = {}
-        self._overridden: dict[Sink, list[Prefix]] = {}
+        self._calculator, self._table = calculator, calculator.table
+        self._destinations = state.destinations
+        self._overrides: Mapping[Destination, Override] = {}
+        self._overridden: dict[Destination, list[Prefix]] = {}
         self._floating: Mapping[Prefix, External] = {}
-        self.refuses_default: Callable[[OspfRoute], bool] = lambda route: False
+        self._refuses_default = refuses_default
         self._shared: dict[Route, Group] = {}
         self._sizes: Counter[Group | None] = Counter()
-        core.rib.resolve_ospf = self._resolve
+        core.rib.resolve_igp = self._resolve
         core.host_changed.connect(self._on_host)
-        sinks.changed.connect(lambda: self.set_overrides(self._overrides))
+        state.overridden.connect(self.set_overrides)
+        state.changed.connect(lambda: self.set_overrides(self._overrides))
 
-    def on_calculated(self, calculator: Calculator, update: Update) -> None:
-        self._table = calculator.table
+    def on_calculated(self, update: Update) -> None:
         for prefixes, old, new in update.routes:
             if new and new.connected:
                 self._place_each(prefixes)
@@ -70,22 +69,22 @@ class Igp:
             self._place_each(before.keys() | offers.keys())
         self._place_each([DEFAULT_ROUTE])
 
-    def set_overrides(self, overrides: Mapping[Sink, Override]) -> None:
-        """Replace all overrides. Only sinks whose override or prefixes differ are touched."""
+    def set_overrides(self, overrides: Mapping[Destination, Override]) -> None:
+        """Replace all overrides. Only those that differ, or whose prefixes do, are touched."""
         before, self._overrides = self._overrides, overrides
-        members = {sink: self._sinks.prefixes.get(sink, []) for sink in overrides}
+        members = {key: self._destinations.prefixes.get(key, []) for key in overrides}
         stale: set[Prefix] = set()
-        for sink in self._overridden.keys() | members.keys():
-            old, new = self._overridden.get(sink, []), members.get(sink, [])
-            if before.get(sink) != overrides.get(sink) or old != new:
+        for key in self._overridden.keys() | members.keys():
+            old, new = self._overridden.get(key, []), members.get(key, [])
+            if before.get(key) != overrides.get(key) or old != new:
                 stale.update(old, new)
         self._overridden = members
         wanted: dict[tuple[int, int], list[Prefix]] = {}
         singly = stale.intersection((DEFAULT_ROUTE, *self._floating))
         for prefix in stale - singly:
-            # Grouped by identity, as hashing routes and sinks for each prefix is slow.
-            key = id(self._sinks.of.get(prefix)), id(self._table.find(prefix))
-            wanted.setdefault(key, []).append(prefix)
+            # Grouped by identity, as hashing routes and destinations for each prefix is slow.
+            fate = id(self._destinations.of.get(prefix)), id(self._table.find(prefix))
+            wanted.setdefault(fate, []).append(prefix)
         for prefixes in wanted.values():
             self._place(prefixes, self._route(prefixes[0]))
         self._place_each(singly)
@@ -93,11 +92,11 @@ class Igp:
             self._rib.igp_changed.emit()
 
     def _forget_overrides(self, prefixes: Collection[Prefix]) -> None:
-        """These are on plain ECMP again, so their sinks' overrides must be applied anew."""
+        """These are on plain ECMP again, so their overrides must be applied anew."""
         if self._overridden:
-            for sink in {id(s): s for s in map(self._sinks.of.get, prefixes) if s}.values():
-                if sink in self._overridden:
-                    self._overridden[sink] = [*self._overridden[sink], *prefixes]
+            for key in {id(s): s for s in map(self._destinations.of.get, prefixes) if s}.values():
+                if key in self._overridden:
+                    self._overridden[key] = [*self._overridden[key], *prefixes]
 
     def _route(self, prefix: Prefix) -> Route | None:
         found = self._table.find(prefix)
@@ -107,7 +106,7 @@ class Igp:
             return self._subnet_route(prefix, found)
         if (own := self._floating.get(prefix)) and not outranks(found, own):
             return None
-        if prefix == DEFAULT_ROUTE and self.refuses_default(found):
+        if prefix == DEFAULT_ROUTE and self._refuses_default(found):
             return None
         override = self._override(prefix, hops)
         return override.route if override else Route(hops)
@@ -121,8 +120,8 @@ class Igp:
         return next((Route((hop,)) for hop in own if not hop.gateway), None)
 
     def _override(self, prefix: Prefix, hops: Hops) -> Override | None:
-        sink = self._sinks.of.get(prefix)
-        override = self._overrides.get(sink) if sink else None
+        key = self._destinations.of.get(prefix)
+        override = self._overrides.get(key) if key else None
         return override if override and override.shortest == hops else None
 
     def _place_each(self, prefixes: Iterable[Prefix]) -> None:
@@ -130,7 +129,7 @@ class Igp:
             self._place([prefix], self._route(prefix))
 
     def _place(self, prefixes: Collection[Prefix], route: Route | None) -> None:
-        current = self._rib.ospf.get
+        current = self._rib.igp.get
         origins = Counter(map(current, prefixes))
         for origin, count in list(origins.items()):
             if origin and route and (origin.route == route or self._all_of(origin, count)):
@@ -141,11 +140,11 @@ class Igp:
         moving = [prefix for prefix in prefixes if current(prefix) in origins]
         group = None
         if route is not None:
-            group = Group(Source.OSPF, route)
+            group = Group(Source.IGP, route)
             if len(moving) < BULK:
                 group = self._shared.setdefault(route, group)
             self._sizes[group] += len(moving)
-        self._rib.set_ospf(moving, group)
+        self._rib.set_igp(moving, group)
         for origin, count in origins.items():
             if origin:
                 self._sizes[origin] -= count
@@ -163,7 +162,7 @@ class Igp:
             return None
         # Each exit orders the routers in its own way, so BGP routes take shortest paths only.
         resolution = Resolution(prefix, Route(found.hops), found.cost, False, area=found.area)
-        view = self._sinks.calculator.views.get(found.area)
+        view = self._calculator.views.get(found.area)
         if view is None or found.type is not RouteType.INTRA_AREA:
             return resolution
         routers = {hop: link.target for link, hop in view.next_hops.items()}

@@ -5,10 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from fib.entries import Prefix
 from fib.host.picture import HostChanges
 from lsa.database import AreaId
-from lsa.routing.calculator import Update
 from lsa.routing.table import OspfRoute
 from lsa.v2.calculator import create_calculator
 from lsa.v2.opaque import RouterInformation, router_information
@@ -18,15 +16,16 @@ from manypath.router.bfd.clients import BfdPeer
 from manypath.router.core import Core
 from manypath.router.ospf import health, report_database, reports
 from manypath.router.ospf.driver import Driver
-from manypath.router.ospf.live import LiveNeighbor
+from manypath.router.ospf.installer import Installer
+from manypath.router.ospf.link_state import OspfLinkState
 from manypath.router.ospf.record import RestartRecord
 from manypath.router.ospf.redistribution import Redistribution
 from manypath.router.ospf.translation import speaker_settings
+from manypath.router.routes.link_state import Adjacency
 from manypath.router.routes.rib import DEFAULT_ROUTE
 from manypath.router.service import Json, Metric, Service
-from manypath.router.signals import Signal
 from pathcalc.topology import RouterId
-from speaker.ospf.settings import External
+from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.speaker import Output
 from speaker.ospf.states import InterfaceState
 from speaker.ospf.v2.speaker import SpeakerV2
@@ -42,13 +41,10 @@ class OspfService(Service):
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        self.calculator = create_calculator()
-        self.routes_changed = Signal[[Update]]()
-        self.neighbors: tuple[LiveNeighbor, ...] = ()
-        self.neighbors_changed = Signal[[]]()
-        self.information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
-        self.information_changed = Signal[[]]()
-        self.floating_offered = Signal[[Mapping[Prefix, External]]]()
+        self._calculator = create_calculator()
+        self.state = OspfLinkState(core, self._calculator)
+        self._installer = Installer(core, self._calculator, self.state, self._refuses_default)
+        self._information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
         self._redistribution = Redistribution(core.rib)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
         idle = SpeakerV2(speaker_settings(core.config, False), 0, 0)  # until `start`
@@ -73,7 +69,7 @@ class OspfService(Service):
         self._redistribution.configure(self._section)
         self._dead_end = self._redistribution.dead_end
         settings = speaker_settings(core.config, core.upgraded, self._dead_end)
-        speaker = SpeakerV2(settings, time.monotonic(), time.time(), grace, self.calculator)
+        speaker = SpeakerV2(settings, time.monotonic(), time.time(), grace, self._calculator)
         self._driver = Driver(speaker, self._publish)
         self._running = True
         core.host_changed.connect(self._on_host)
@@ -148,8 +144,8 @@ class OspfService(Service):
     ) -> Json:
         return await report_database.database(self._speaker, area, type, router)
 
-    def refuses_default(self, route: OspfRoute) -> bool:
-        areas = self.information.values()
+    def _refuses_default(self, route: OspfRoute) -> bool:
+        areas = self._information.values()
         dead_ends = {router for area in areas for router, said in area.items() if said.dead_end}
         return self._redistribution.refuses_default(route, dead_ends)
 
@@ -168,7 +164,8 @@ class OspfService(Service):
         asyncio.get_running_loop().call_soon(self._review_default)
 
     def _review_default(self) -> None:
-        self._redistribution.neighbors = frozenset((x.ifindex, x.address) for x in self.neighbors)
+        neighbors = self.state.neighbors
+        self._redistribution.neighbors = frozenset((x.ifindex, x.address) for x in neighbors)
         self._redistribution.review([DEFAULT_ROUTE])
         self._follow_kernel()
 
@@ -176,14 +173,14 @@ class OspfService(Service):
         if self._running:
             if self._dead_end != self._redistribution.dead_end:
                 self._configure_speaker()
-            self.floating_offered.emit(self._redistribution.floating)
+            self._installer.set_floating(self._redistribution.floating)
             with self._driver.input() as speaker:
                 speaker.set_links(self._core.interfaces)
                 speaker.redistribute(self._redistribution.offers)
 
     def _request_bfd(self) -> None:
         watched = {name for name, interface in self._section.interfaces.items() if interface.bfd}
-        peers = (BfdPeer(x.interface, x.address, x.local_address) for x in self.neighbors)
+        peers = (BfdPeer(x.interface, x.address, x.local_address) for x in self.state.neighbors)
         self._core.bfd.want("ospf", [peer for peer in peers if peer.interface in watched])
 
     def _on_bfd_failure(self, protocol: str, peer: BfdPeer) -> None:
@@ -196,22 +193,23 @@ class OspfService(Service):
         if not self._running:
             return
         if output.neighbors_changed:
-            live = sorted(LiveNeighbor.of(x) for x in self._speaker.neighbors() if x.bidirectional)
-            if tuple(live) != self.neighbors:
-                self.neighbors = tuple(live)
+            live = sorted(_adjacency(x) for x in self._speaker.neighbors() if x.bidirectional)
+            if tuple(live) != self.state.neighbors:
+                self.state.neighbors = tuple(live)
                 self._request_bfd()
                 self._review_default_soon()
                 if not self._recovering:
                     self._leave_record()
-                self.neighbors_changed.emit()
+                self.state.neighbors_changed.emit()
         if output.updates:
-            before = self.information
+            before = self._information
             areas = self._speaker.router.database.areas
-            self.information = {area: router_information(scope) for area, scope in areas.items()}
+            self._information = {area: router_information(scope) for area, scope in areas.items()}
             for update in output.updates:
-                self.routes_changed.emit(update)
-            if self.information != before:
-                self.information_changed.emit()
+                self.state.on_calculated(update)
+                self._installer.on_calculated(update)
+            if self._information != before:
+                self.state.on_information(self._information)
                 self._review_default_soon()
 
     async def _await_settling(self) -> None:
@@ -226,6 +224,11 @@ class OspfService(Service):
             self._leave_record()
 
     def _leave_record(self, period: int | None = None) -> None:
-        attended = {neighbor.interface for neighbor in self.neighbors}
+        attended = {neighbor.interface for neighbor in self.state.neighbors}
         alone = () if self._recovering else self._section.interfaces.keys() - attended
         self._record.write(alone, period)
+
+
+def _adjacency(neighbor: Neighbor) -> Adjacency:
+    own, area = neighbor.link.binding, neighbor.link.settings.area
+    return Adjacency(own.name, neighbor.router_id, area, own.ifindex, neighbor.address, own.address)

@@ -10,7 +10,7 @@ from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.paths.labels import Draft, LabelSource, OfferedPath
 from manypath.router.process.recalculation import Recalculation
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Json, Metric, Service
 from pathcalc.explicit.path import Path
 from pathcalc.explicit.pathid import Encoding, index_table
@@ -29,15 +29,15 @@ class LivePath:
 
 
 class Explicit(Service, LabelSource):
-    def __init__(self, core: Core, sinks: Sinks) -> None:
+    def __init__(self, core: Core, state: LinkState) -> None:
         self._core = core
-        self._sinks = sinks
+        self._state = state
         self._paths: dict[_Job, dict[Destination, tuple[Path, ...]]] = {}
         self._inputs: dict[_Job, tuple[Topology, tuple[Destination, ...]]] = {}
         self._work = Recalculation("path", self._compute)
         self._computed = 0
-        sinks.changed.connect(self._work.request)
-        sinks.changed.connect(core.labels.refresh)
+        state.changed.connect(self._work.request)
+        state.changed.connect(core.labels.refresh)
 
     async def start(self) -> None:
         self._core.spawn(self._work.serve())
@@ -54,38 +54,37 @@ class Explicit(Service, LabelSource):
     def encoding(self) -> Encoding:
         return Encoding(self._core.config.paths.encoding)
 
-    def paths(self, sink: Sink) -> list[LivePath]:
+    def paths(self, destination: Destination) -> list[LivePath]:
         """What this router offers as a source, in path order."""
-        graph = self._sinks.areas.get(sink.area)
+        graph = self._state.areas.get(destination.area)
         kind = Kind.INDEX if self.encoding is Encoding.INDEX else Kind.HASH
         return [
             LivePath(path, Forward(hops, Label(kind, path.next_path_id)), Label(kind, path.path_id))
-            for path in self._paths.get((sink.area, self.encoding), {}).get(sink.destination, ())
-            if not (path.drained or sink.may_return(path.routers[-1]))
+            for path in self._paths.get((destination.area, self.encoding), {}).get(destination, ())
+            if not (path.drained or destination.may_return(path.routers[-1]))
             if graph and (hops := graph.hops(path.links))
         ]
 
     def offers(self, prefix: Prefix) -> list[OfferedPath]:
-        sink = self._core.rib.destination(prefix)
-        if not isinstance(sink, Sink):
+        destination = self._core.rib.destination(prefix)
+        if not isinstance(destination, Destination):
             return []
-        base = self._sinks.base_cost(prefix, sink)
+        base = self._state.base_cost(prefix, destination)
         return [
             OfferedPath(self._facts(live, base), live.forward, live.label)
-            for live in self.paths(sink)
+            for live in self.paths(destination)
         ]
 
     def fill(self, draft: Draft) -> None:
         router_id = self._core.config.router_id
-        for area, graph in self._sinks.areas.items():
+        for area, graph in self._state.areas.items():
             # Whatever `encoding` says, the others rely on our hashed paths and on our indexes.
             hashed = self._paths.get((area, Encoding.HASH), {})
             for destination in () if self._core.config.index_table_only else graph.destinations:
-                sink = Sink(area, destination)
-                draft.areas[sink] = area
+                draft.areas[destination] = area
                 for path in hashed.get(destination, ()):
                     if hops := graph.hops(path.links):
-                        draft.paths[sink, path.path_id] = hops, path.next_path_id
+                        draft.paths[destination, path.path_id] = hops, path.next_path_id
             indexed = []
             for neighbor in index_table(graph.topology, router_id):
                 links = [link for link in graph.next_hops if link.target == neighbor]
@@ -137,7 +136,7 @@ class Explicit(Service, LabelSource):
         core = self._core
         inputs = {
             (area, encoding): (graph.topology, graph.destinations)
-            for area, graph in self._sinks.areas.items()
+            for area, graph in self._state.areas.items()
             for encoding in {Encoding.HASH, self.encoding}
             if core.upgraded and core.config.paths.k and graph.topology.links
         }

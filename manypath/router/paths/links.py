@@ -6,18 +6,18 @@ from fib.entries import Interface
 from fib.host.picture import HostChanges
 from fib.tables import Link, Role
 from manypath.router.core import Core
-from manypath.router.ospf.service import OspfService
 from manypath.router.paths.labels import Draft, LabelSource
+from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Service
 
 
 class Links(Service, LabelSource):
-    def __init__(self, core: Core, ospf: OspfService) -> None:
+    def __init__(self, core: Core, state: LinkState) -> None:
         self._core = core
-        self._ospf = ospf
+        self._state = state
         self._filled: dict[str, Interface] = {}
         core.host_changed.connect(self._on_host)
-        ospf.neighbors_changed.connect(core.labels.refresh)
+        state.neighbors_changed.connect(core.labels.refresh)
 
     def _on_host(self, changes: HostChanges) -> None:
         if changes.links and (named := self._named()) != self._filled:
@@ -26,7 +26,7 @@ class Links(Service, LabelSource):
 
     def _named(self) -> dict[str, Interface]:
         config, links = self._core.config, self._core.interfaces
-        names = (*(config.ospf.interfaces if config.ospf else ()), *config.trust_labels)
+        names = (*self._state.interfaces(), *config.trust_labels)
         return {name: links[name] for name in names if name in links and not links[name].unfit}
 
     def warnings(self) -> Iterator[str]:
@@ -41,17 +41,17 @@ class Links(Service, LabelSource):
 
     def fill(self, draft: Draft) -> None:
         config = self._core.config
-        in_ospf = config.ospf.interfaces if config.ospf else {}
+        point_to_point = self._state.interfaces()
         self._filled = self._named()
         for name, interface in self._filled.items():
-            neighbors = [n for n in self._ospf.neighbors if n.ifindex == interface.index]
+            neighbors = [n for n in self._state.neighbors if n.ifindex == interface.index]
             if neighbors:
                 draft.links[interface.index] = Link(
                     Role.CORE,
                     trusted=name not in config.distrust_labels,
                     area=neighbors[0].area,
                     routers={neighbor.address: neighbor.router_id for neighbor in neighbors},
-                    point_to_point=name in in_ospf and in_ospf[name].type == "point-to-point",
+                    point_to_point=point_to_point.get(name, False),
                 )
             elif not interface.loopback:
                 draft.links[interface.index] = Link(Role.HOST, trusted=name in config.trust_labels)

@@ -8,12 +8,13 @@ from manypath.config.steer import SteerRule, Use
 from manypath.router.health.service import Health
 from manypath.router.paths.explicit import Explicit, LivePath
 from manypath.router.paths.labels import LabelSource, Steering
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState
+from pathcalc.topology import Destination
 
 
 class PathSteering(LabelSource):
-    def __init__(self, sinks: Sinks, explicit: Explicit, health: Health) -> None:
-        self._sinks = sinks
+    def __init__(self, state: LinkState, explicit: Explicit, health: Health) -> None:
+        self._state = state
         self._explicit = explicit
         self._health = health
 
@@ -23,20 +24,24 @@ class PathSteering(LabelSource):
             return None
         choices: dict[object, tuple[Choice, ...]] = {}
         unsatisfied: list[Prefix] = []
-        for sink, prefixes in self._sinks.matching(rule.match.to).items():
-            if not self._sinks.is_remote(sink):
+        for destination, prefixes in self._state.destinations.matching(rule.match.to).items():
+            if not self._state.destinations.is_remote(destination):
                 continue
-            paths = [p for p in self._explicit.paths(sink) if p.path.satisfies(use.via, use.avoid)]
-            if chosen := self._choose(rule, sink, paths):
-                choices[sink] = chosen
+            offered = self._explicit.paths(destination)
+            paths = [p for p in offered if p.path.satisfies(use.via, use.avoid)]
+            if chosen := self._choose(rule, destination, paths):
+                choices[destination] = chosen
             else:
                 unsatisfied += prefixes
-        reason = "no offered path satisfies it" if unsatisfied else "no OSPF route matches it"
+        unmatched = f"no {self._state.protocol} route matches it"
+        reason = "no offered path satisfies it" if unsatisfied else unmatched
         return Steering(choices, tuple(unsatisfied), reason)
 
-    def _choose(self, rule: SteerRule, sink: Sink, paths: list[LivePath]) -> tuple[Choice, ...]:
+    def _choose(
+        self, rule: SteerRule, destination: Destination, paths: list[LivePath]
+    ) -> tuple[Choice, ...]:
         if rule.use.healthiest and paths:
-            return (Choice(self._health.choose(rule, sink, paths).forward),)
+            return (Choice(self._health.choose(rule, destination, paths).forward),)
         return tuple(
             Choice(path.forward, weight)
             for path, weight in zip(paths, _weights(rule.use, len(paths)), strict=False)

@@ -1,4 +1,4 @@
-"""The calculations that the worker process carries over from one call to the next."""
+"""The explicit paths that the worker process carries over from one call to the next."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
@@ -6,16 +6,12 @@ from typing import TypeAlias
 from pathcalc.explicit.calculator import PathCalculator
 from pathcalc.explicit.path import Path
 from pathcalc.explicit.pathid import Encoding
-from pathcalc.hops.forwarding import HopPlan
-from pathcalc.hops.planner import HopPlanner
-from pathcalc.hops.schemes import Settings
 from pathcalc.topology import Destination, RouterId, Topology
 
 Job: TypeAlias = tuple[int, Encoding]  # an area, and the kind of path
 Paths: TypeAlias = dict[Destination, tuple[Path, ...]]
 
 _state: dict[Job, tuple[PathCalculator, Paths]] = {}
-_planners: dict[int, HopPlanner] = {}  # by area
 
 
 def changed_paths(
@@ -32,16 +28,3 @@ def changed_paths(
         computed += calculator.computed
         _state[job] = calculator, paths
     return changes, computed
-
-
-def hop_plan(
-    area: int,
-    topology: Topology,
-    router: RouterId,
-    destinations: Sequence[Destination],
-    named: Mapping[RouterId, Settings],
-    alternates: bool,
-) -> tuple[HopPlan, int]:
-    """The plan, and how many destinations were computed."""
-    planner = _planners.setdefault(area, HopPlanner(router))
-    return planner.update(topology, destinations, named, alternates), planner.computed

@@ -14,14 +14,14 @@ from fib.entries import (
     split_prefix,
 )
 from fib.routes import METRIC
-from lsa.routing.destinations import NoPaths
 from manypath.errors import UserError
 from manypath.router.core import Core
 from manypath.router.reports.tags import TagReports
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState
 from manypath.router.routes.rib import Source
 from manypath.router.service import Json, Service
 from pathcalc.explicit.pathid import Encoding
+from pathcalc.topology import Destination
 
 _SLICE = 2000  # rows made between turns of the event loop
 
@@ -44,10 +44,10 @@ def find_route(core: Core, text: str) -> tuple[Prefix, Prefix]:
 
 
 class Reports(Service):
-    def __init__(self, core: Core, sinks: Sinks, bgp: Service, tags: TagReports) -> None:
+    def __init__(self, core: Core, state: LinkState, bgp: Service, tags: TagReports) -> None:
         self._core = core
         self._rib = core.rib
-        self._sinks = sinks
+        self._state = state
         self._bgp = bgp
         self._tags = tags
 
@@ -57,7 +57,7 @@ class Reports(Service):
     async def _routes(self, destination: str | None = None) -> Json:
         rib = self._rib
         if destination is None:
-            prefixes = sorted({*rib.connected, *rib.foreign, *rib.ospf, *rib.bgp})
+            prefixes = sorted({*rib.connected, *rib.foreign, *rib.igp, *rib.bgp})
         else:
             prefixes = [find_route(self._core, destination)[1]]
         rows: list[Json] = []
@@ -89,30 +89,18 @@ class Reports(Service):
                 "next_hops": hops(found.route.hops),
             }
             rows.append(row)
-        for group in filter(None, (rib.ospf.get(prefix), rib.bgp.get(prefix))):
+        for group in filter(None, (rib.igp.get(prefix), rib.bgp.get(prefix))):
+            igp = group.source is Source.IGP
             row = {
-                "protocol": "ospf" if group.source is Source.OSPF else "bgp",
+                "protocol": self._state.protocol.lower() if igp else "bgp",
                 "distance": group.source.value,
                 "next_hops": hops(group.route.hops),
                 "backups": hops(group.route.backup),
             }
-            rows.append(row | self._details(prefix, group.source))
+            kind = "external" if group.source is Source.EBGP else "internal"
+            rows.append(row | {"type": kind} | (self._state.describe(prefix) if igp else {}))
         rows.sort(key=lambda row: row["distance"])
         return [{"prefix": format_prefix(prefix), **row} for row in rows]
-
-    def _details(self, prefix: Prefix, source: Source) -> Json:
-        route = self._sinks.calculator.table.find(prefix)
-        if source is not Source.OSPF or route is None:
-            return {"type": "external" if source is Source.EBGP else "internal"}
-        details = {
-            "type": str(route.type),
-            "area": format_address(route.area),
-            "cost": route.cost,
-            "advertisers": [format_address(router) for router in route.advertisers],
-        }
-        if details["type"] == "external-2":
-            details["type2_cost"] = route.type2_cost
-        return details | ({"tag": route.tag} if route.tag else {})
 
     def _hops(self, hops: Iterable[NextHop]) -> list[Json]:
         links = self._core.host.links.by_index
@@ -128,11 +116,11 @@ class Reports(Service):
     async def _paths(self, destination: str | None = None) -> Json:
         if destination is not None:
             prefix = find_route(self._core, destination)[1]
-            # Tags need the worker, which may be busy. Toward an OSPF prefix only `explain` waits.
+            # Tags need the worker, which may be busy. Toward an IGP prefix only `explain` waits.
             tags = await self._tags.describe(prefix) if prefix in self._rib.bgp else {}
             return self._paths_to(prefix) | tags
         rows = []
-        groups = [*self._sinks.prefixes.values(), *await self._bgp_destinations()]
+        groups = [*self._state.destinations.prefixes.values(), *await self._bgp_destinations()]
         for prefixes in sorted(map(sorted, groups)):
             if paths := self._paths_to(prefixes[0])["paths"]:
                 rows.append({"prefixes": list(map(format_prefix, prefixes)), "paths": paths})
@@ -163,21 +151,17 @@ class Reports(Service):
 
     def _why_no_paths(self, prefix: Prefix) -> str:
         group = self._rib.winner(prefix)
-        calculator = self._sinks.calculator
         if not self._core.upgraded:
             return "the eBPF program is not loaded; see `show status`"
         if group is None:
             connected = prefix in self._rib.connected
             return "it is directly connected" if connected else "its route is another program's"
-        if group.source is not Source.OSPF:
+        if group.source is not Source.IGP:
             return "it is a BGP route, and no neighbour with explicit-paths offers another"
         if not self._core.config.paths.k:
             return "paths.k is 0, which makes this a core router"
-        route = calculator.table.find(prefix)
-        view = calculator.views.get(route.area) if route else None
-        if view and isinstance(why := view.destination(prefix), NoPaths):
-            return why.value
-        return "none can be promised; `explain` lists the near misses"
+        why = self._state.why_unsorted(prefix)
+        return why or "none can be promised; `explain` lists the near misses"
 
     async def _explain(self, destination: str) -> Json:
         bgp = self._bgp.commands()
@@ -225,18 +209,18 @@ class Reports(Service):
         ]
 
     async def _near_misses(self, prefix: Prefix) -> list[Json]:
-        core, sink = self._core, self._rib.destination(prefix)
-        if not (isinstance(sink, Sink) and core.upgraded and core.config.paths.k):
+        core, key = self._core, self._rib.destination(prefix)
+        if not (isinstance(key, Destination) and core.upgraded and core.config.paths.k):
             return []
         misses = await core.worker.call(
             "pathcalc.explicit.near_misses:near_misses",
-            *(self._sinks.areas[sink.area].topology, core.config.router_id, sink.destination),
+            *(self._state.areas[key.area].topology, core.config.router_id, key),
             Encoding(core.config.paths.encoding),
         )
         return [
             {
                 "routers": [format_address(router) for router in miss.routers],
-                "cost": miss.cost + self._sinks.base_cost(prefix, sink),
+                "cost": miss.cost + self._state.base_cost(prefix, key),
                 "reason": f"{format_address(miss.router)} {miss.reason}",
             }
             for miss in misses

@@ -3,16 +3,16 @@
 from fib.entries import Prefix, format_address, format_prefix, is_ipv6, parse_address
 from manypath.router.core import Core
 from manypath.router.hops.service import HopByHop
-from manypath.router.routes.destinations import Sink, Sinks
+from manypath.router.routes.link_state import LinkState
 from manypath.router.routes.rib import Source
 from manypath.router.service import Json, Service
 from pathcalc.hops.forwarding import TaggedPath
-from pathcalc.topology import RouterId
+from pathcalc.topology import Destination, RouterId
 
 
 class TagReports:
-    def __init__(self, core: Core, sinks: Sinks, hops: HopByHop, bgp: Service) -> None:
-        self._core, self._sinks, self._hops, self._bgp = core, sinks, hops, bgp
+    def __init__(self, core: Core, state: LinkState, hops: HopByHop, bgp: Service) -> None:
+        self._core, self._state, self._hops, self._bgp = core, state, hops, bgp
 
     async def describe(self, prefix: Prefix) -> Json:
         """The keys `tags` and, if no tag leaves the shortest paths, `no_tags`."""
@@ -23,10 +23,9 @@ class TagReports:
         if len(paths) < 2:
             reason = "no other neighbour is safe" if paths else self._why_not(prefix)
             return {"tags": [], "no_tags": reason}
-        sink = core.rib.destination(prefix)
-        ospf = isinstance(sink, Sink)
-        base = self._sinks.base_cost(prefix, sink) if isinstance(sink, Sink) else 0
-        exits = {} if ospf else self._exits(prefix)
+        key = core.rib.destination(prefix)
+        base = self._state.base_cost(prefix, key) if isinstance(key, Destination) else 0
+        exits = {} if isinstance(key, Destination) else self._exits(prefix)
         return {
             "tags": [
                 {

@@ -6,20 +6,19 @@ from typing import Any
 
 from fib.entries import Address, Prefix, format_address, holds, is_ipv6, parse_address, split_prefix
 from fib.label import encode_label, tag_label
-from lsa.routing.table import RouteType
 from manypath.config.steer import PROTOCOLS, Match
 from manypath.errors import UserError
 from manypath.router.core import Core
 from manypath.router.reports.show import find_route
 from manypath.router.reports.tracer import PORT
-from manypath.router.routes.destinations import Sinks
+from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Json, Service
 
 
 class TracePlans(Service):
-    def __init__(self, core: Core, sinks: Sinks) -> None:
+    def __init__(self, core: Core, state: LinkState) -> None:
         self._core = core
-        self._sinks = sinks
+        self._state = state
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         return {"trace-plan": self._plan, "identify": self._identify}
@@ -78,19 +77,16 @@ class TracePlans(Service):
         return {"by": "the usual route", "predicted": [o.facts for o in offers], "exact": False}
 
     def _identify(self, addresses: list[str]) -> Json:
-        owners: dict[Address, int] = {}
-        for graph in self._sinks.areas.values():
-            owners |= {link.key: link.source for link in graph.topology.links}
-            owners |= {router.id: router.id for router in graph.topology.routers}
+        owners = self._state.owners()
         known: Json = {}
         for text in addresses:
             address = parse_address(text)
             facts: Json = {}
-            found = self._sinks.calculator.table.lookup(address)
+            found = self._state.lookup(address)
             if address in owners:
                 facts["router"] = format_address(owners[address])
-            elif found and found[1].type is RouteType.INTRA_AREA and len(found[1].advertisers) == 1:
-                facts["subnet_of"] = format_address(found[1].advertisers[0])
+            elif found and found[1] is not None:
+                facts["subnet_of"] = format_address(found[1])
             for source in self._core.labels.sources:
                 facts |= source.identify(address)
             known[text] = facts

@@ -1,10 +1,9 @@
 """Sets the hops that a trace met beside the daemon's prediction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from manypath.router.reports.prediction import follows
 from manypath.router.reports.tracer import Hop
 
 
@@ -27,7 +26,7 @@ def judge(
     taken = [
         path
         for path in candidates
-        if follows(seen, path["routers"], path.get("on_some_branches", ()))
+        if _follows(seen, path["routers"], path.get("on_some_branches", ()))
         and _keeps_to(beyond, path.get("as_path", ()))
     ]
     # The usual route need not be among the offered paths, so it cannot be wrong.
@@ -42,6 +41,17 @@ def judge(
         "reached": hops[-1]["reached"],
         "matches": matches,
     }
+
+
+def _follows(seen: Sequence[str | None], routers: Sequence[str], optional: Collection[str]) -> bool:
+    """Whether a trace begins with the path, or with one of its branches.
+
+    A path ends where the packet leaves the area, so the trace may go on. None, a hop that did not
+    answer or is no known router, confirms nothing.
+    """
+    required = [router for router in routers if router not in optional]
+    met = [router for router in seen if router not in optional]
+    return met[: len(required)] == required
 
 
 def _keeps_to(seen: Sequence[int], as_path: Sequence[int]) -> bool:

@@ -12,7 +12,7 @@ from fib.entries import Address, NextHop, Prefix, Route, enclosing
 from fib.kernel import Kernel
 from fib.netlink.routes import KernelRoute
 from fib.routes import METRIC
-from manypath.router.signals import Signal
+from manypath.router.service import Signal
 
 DEFAULT_ROUTE: Prefix = 0
 
@@ -21,7 +21,7 @@ class Source(enum.Enum):
     """Where a route is from, with its administrative distance."""
 
     EBGP = 20
-    OSPF = 110
+    IGP = 110
     IBGP = 200
 
 
@@ -68,30 +68,30 @@ class Rib:
         self.connected: Mapping[Prefix, int] = kernel.host.connected  # the ifindex of each
         self.foreign: Mapping[Prefix, KernelRoute] = kernel.host.routes.best
         self._ceded: set[Prefix] = set()  # a route of ours would displace one that should win
-        self.ospf: dict[Prefix, Group] = {}
+        self.igp: dict[Prefix, Group] = {}
         self.bgp: dict[Prefix, Group] = {}
-        self._ospf_destinations: dict[Prefix, Hashable] = {}
-        self.resolve_ospf: Callable[[Prefix], Resolution | None] = lambda prefix: None
+        self._igp_destinations: dict[Prefix, Hashable] = {}
+        self.resolve_igp: Callable[[Prefix], Resolution | None] = lambda prefix: None
         self.igp_changed = Signal[[]]()
-        """OSPF's routes, or the next hops that the kernel accepts, have changed."""
+        """The IGP's routes, or the next hops that the kernel accepts, have changed."""
         self.bgp_default_changed = Signal[[]]()
 
-    def set_ospf(self, prefixes: Iterable[Prefix], group: Group | None) -> None:
-        self._update(self.ospf, self.bgp, prefixes, group)
+    def set_igp(self, prefixes: Iterable[Prefix], group: Group | None) -> None:
+        self._update(self.igp, self.bgp, prefixes, group)
 
-    def set_ospf_destinations(self, changes: Mapping[Prefix, Hashable | None]) -> None:
-        """OSPF prefixes' keys in the label tables. They change apart from the routes."""
+    def set_igp_destinations(self, changes: Mapping[Prefix, Hashable | None]) -> None:
+        """IGP prefixes' keys in the label tables. They change apart from the routes."""
         for prefix, destination in changes.items():
             if destination is None:
-                del self._ospf_destinations[prefix]
+                del self._igp_destinations[prefix]
             else:
-                self._ospf_destinations[prefix] = destination
+                self._igp_destinations[prefix] = destination
             self._kernel.labels.set_destination(prefix, self.destination(prefix))
 
     def set_bgp(self, prefixes: Iterable[Prefix], group: Group | None) -> ByGroup:
         """The result is the prefixes that have moved, by the group that they have left."""
         default = self.bgp.get(DEFAULT_ROUTE)
-        left = self._update(self.bgp, self.ospf, prefixes, group)
+        left = self._update(self.bgp, self.igp, prefixes, group)
         if self.bgp.get(DEFAULT_ROUTE) is not default:
             self.bgp_default_changed.emit()
         return left
@@ -120,7 +120,7 @@ class Rib:
         """What we install for the prefix. A connected prefix is the kernel's own affair."""
         if prefix in self._ceded:
             return None
-        return _nearer(self.ospf.get(prefix), self.bgp.get(prefix))
+        return _nearer(self.igp.get(prefix), self.bgp.get(prefix))
 
     def destination(self, prefix: Prefix) -> Hashable | None:
         """The key in the label tables that goes with the winning route."""
@@ -129,8 +129,8 @@ class Rib:
     def _destination(self, prefix: Prefix, group: Group | None) -> Hashable | None:
         if group is None:
             return None
-        if group.source is Source.OSPF:
-            return self._ospf_destinations.get(prefix)
+        if group.source is Source.IGP:
+            return self._igp_destinations.get(prefix)
         return group.destination
 
     async def written(self) -> None:
@@ -148,24 +148,24 @@ class Rib:
         return prefix in self.connected or (prefix in self.foreign and not self.floats(prefix))
 
     def knows(self, prefix: Prefix) -> bool:
-        return any(prefix in table for table in (self.connected, self.foreign, self.ospf, self.bgp))
+        return any(prefix in table for table in (self.connected, self.foreign, self.igp, self.bgp))
 
     def longest_match(self, address: Address) -> Prefix | None:
         return next(filter(self.knows, enclosing(address)), None)
 
     def resolve(self, address: Address) -> Resolution | None:
-        """Resolve by the host's routes and OSPF's. A default route resolves nothing."""
+        """Resolve by the host's routes and the IGP's. A default route resolves nothing."""
         for prefix in enclosing(address):
             if not prefix & 0xFF:
                 break
             theirs = self.foreign.get(prefix)
-            if theirs and not (self.floats(prefix) and prefix in self.ospf):
+            if theirs and not (self.floats(prefix) and prefix in self.igp):
                 direct = theirs.on_link
                 found: Resolution | None = Resolution(prefix, theirs.route, 0, direct, direct)
             elif link := self.connected.get(prefix):
                 found = on_link(prefix, link, address)
             else:
-                found = self.resolve_ospf(prefix)
+                found = self.resolve_igp(prefix)
             if found:
                 hops = tuple(h._replace(gateway=h.gateway or address) for h in found.route.hops)
                 return replace(found, route=replace(found.route, hops=hops)) if hops else None
@@ -229,4 +229,4 @@ class Rib:
                 routes.remove_group(old)
 
     def _may_have_labels(self, group: Group | None) -> bool:
-        return group is not None and (group.source is Source.OSPF or group.destination is not None)
+        return group is not None and (group.source is Source.IGP or group.destination is not None)

@@ -96,7 +96,7 @@ class Simulation:
         self.mirrors = {router: {} for router in network.routers}
         """Each router's table, rebuilt from nothing but the changes that it reported."""
         self.sorters = {router: Sorter() for router in network.routers}
-        self._sinks = {router: {} for router in network.routers}
+        self._destinations = {router: {} for router in network.routers}
         self.updates = {}
         self.converge()
 
@@ -125,12 +125,12 @@ class Simulation:
                     mirror[prefix] = new
         return update
 
-    def sinks(self, router):
-        """{prefix: sink}, rebuilt from nothing but what the sorter reported."""
-        sinks = self._sinks[router]
-        for prefixes, sink in self.sorters[router].sort(self.calculators[router]):
-            sinks.update(dict.fromkeys(prefixes, sink))
-        return {prefix: sink for prefix, sink in sinks.items() if sink}
+    def destinations(self, router):
+        """{prefix: destination}, rebuilt from nothing but what the sorter reported."""
+        destinations = self._destinations[router]
+        for prefixes, destination in self.sorters[router].sort(self.calculators[router]):
+            destinations.update(dict.fromkeys(prefixes, destination))
+        return {prefix: destination for prefix, destination in destinations.items() if destination}
 
     def summaries(self, router, area):
         if router in self.calculators:

@@ -66,7 +66,9 @@ def test_routes_and_summaries_equal_the_reference(make, seed):
 
 def destinations(calculator, view):
     found = {x: view.destination(x) for x in view.prefixes() | calculator.table.external.keys()}
-    return {prefix: x for prefix, x in found.items() if isinstance(x, Destination)}
+    found = {prefix: x for prefix, x in found.items() if isinstance(x, Destination)}
+    assert all(x.area == view.area for x in found.values())
+    return found
 
 
 @pytest.mark.parametrize(("make", "seed"), samples(8, 2))
@@ -74,8 +76,8 @@ def test_sorting_step_by_step_equals_sorting_afresh(make, seed):
     for simulation in history(make, seed, events=12):
         for router, calculator in simulation.calculators.items():
             views, find = calculator.views, calculator.table.find
-            assert simulation.sinks(router) == {
-                prefix: (area, destination)
+            assert simulation.destinations(router) == {
+                prefix: destination
                 for area, view in views.items()
                 for prefix, destination in destinations(calculator, view).items()
                 if len(views) == 1 or (find(prefix) and find(prefix).area == area)

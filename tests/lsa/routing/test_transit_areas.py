@@ -66,7 +66,7 @@ def test_the_backbones_ranges_do_not_apply_to_a_transit_area(crossed, advertise)
 def test_only_the_transit_areas_own_prefixes_have_further_paths(crossed):
     network, (_, us, far, inner) = crossed
     views = Simulation(network).calculators[us].views
-    assert views[1].destination(far << 8 | 32) == Destination.of(far)
+    assert views[1].destination(far << 8 | 32) == Destination(((far, 0),), area=1)
     assert views[1].destination(inner << 8 | 32) is NoPaths.TRANSIT_AREA
     assert views[0].destination(inner << 8 | 32) is NoPaths.IRREGULAR_AREA
     assert views[1].regular and not views[0].regular

@@ -10,8 +10,9 @@ from lsa.routing.calculator import Update
 from lsa.routing.table import Change, OspfRoute, RouteType
 from lsa.v2.calculator import create_calculator
 from manypath.router.ospf import installer
+from manypath.router.routes.link_state import Override
 from manypath.router.routes.rib import Group, Rib, Source
-from manypath.router.signals import Signal
+from manypath.router.service import Signal
 from speaker.ospf.settings import External
 from tests.manypath.router.kernel import Kernel
 
@@ -25,10 +26,12 @@ class Router:
         self.rib = Rib(self.kernel)
         self.calculator = create_calculator()
         self.table = self.calculator.table.internal
-        self.sinks = SimpleNamespace(
-            calculator=self.calculator, changed=Signal(), of={}, prefixes={}
+        self.sorted = SimpleNamespace(of={}, prefixes={})
+        self.state = SimpleNamespace(
+            destinations=self.sorted, changed=Signal(), overridden=Signal()
         )
-        self.igp = installer.Igp(SimpleNamespace(rib=self.rib, host_changed=Signal()), self.sinks)
+        core = SimpleNamespace(rib=self.rib, host_changed=Signal())
+        self.igp = installer.Installer(core, self.calculator, self.state, lambda route: False)
 
     def learn(self, prefixes, hops, kind=RouteType.INTRA_AREA):
         new = hops and OspfRoute(kind, 0, 7, hops, (1,))
@@ -37,14 +40,14 @@ class Router:
             changes.setdefault(self.table.pop(prefix, None), []).append(prefix)
             self.table |= {prefix: new} if new else {}
         update = Update([Change(p, old, new) for old, p in changes.items()], frozenset(), False)
-        self.igp.on_calculated(self.calculator, update)
+        self.igp.on_calculated(update)
 
-    def sort(self, prefixes, sink):
-        self.sinks.of |= dict.fromkeys(prefixes, sink)
-        self.sinks.prefixes = {
-            name: [p for p in PREFIXES if self.sinks.of.get(p) == name] for name in "xyz"
+    def sort(self, prefixes, key):
+        self.sorted.of |= dict.fromkeys(prefixes, key)
+        self.sorted.prefixes = {
+            name: [p for p in PREFIXES if self.sorted.of.get(p) == name] for name in "xyz"
         }
-        self.rib.set_ospf_destinations(dict.fromkeys(prefixes, sink))
+        self.rib.set_igp_destinations(dict.fromkeys(prefixes, key))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -73,10 +76,10 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
             router.igp.set_floating(floating)
         else:
             hops = chance.choice(HOPS)
-            wide = installer.Override(hops, Route(hops, (NextHop(8, chance.randrange(3)),)))
+            wide = Override(hops, Route(hops, (NextHop(8, chance.randrange(3)),)))
             overrides = dict.fromkeys(chance.sample("xyz", 2), wide)
-            router.igp.set_overrides(overrides)
-        router.sinks.changed.emit()
+            router.state.overridden.emit(overrides)
+        router.state.changed.emit()
 
         routes, destinations = {}, {}
         for prefix in set(PREFIXES) - set(connected):
@@ -90,9 +93,9 @@ def test_the_kernel_holds_the_winners(seed, monkeypatch):
             if group and (not ospf or group.source is Source.EBGP):
                 routes[prefix], destinations[prefix] = group.route, group.destination
             elif ospf:
-                sink = destinations[prefix] = router.sinks.of.get(prefix)
-                fits = sink in overrides and overrides[sink].shortest == ospf.hops
-                routes[prefix] = overrides[sink].route if fits else Route(ospf.hops)
+                key = destinations[prefix] = router.sorted.of.get(prefix)
+                fits = key in overrides and overrides[key].shortest == ospf.hops
+                routes[prefix] = overrides[key].route if fits else Route(ospf.hops)
         kernel = router.kernel
         assert {prefix: kernel.groups[key] for prefix, key in kernel.prefixes.items()} == routes
         assert set(kernel.groups) == set(kernel.prefixes.values())

@@ -1,0 +1,129 @@
+"""OSPF as a link state: a snapshot of the calculator, taken once plain routes are in the kernel."""
+
+import asyncio
+from collections.abc import Mapping
+
+from fib.entries import Address, Prefix, format_address
+from lsa.routing.calculator import Calculator, Update
+from lsa.routing.destinations import NoPaths
+from lsa.routing.sorter import Sorter
+from lsa.routing.table import RouteType
+from lsa.v2.opaque import RouterInformation
+from manypath.config.model import Config
+from manypath.router.core import Core
+from manypath.router.routes.link_state import AreaState, LinkState
+from manypath.router.service import Json, Service
+from pathcalc.hops.schemes import Mode, Settings, numbered_rule
+from pathcalc.topology import Destination, RouterId
+
+_BULK = 2000  # prefixes to sort
+_PAUSE = 1.5  # outlasts the usual gap between two of our router-LSAs
+_MAX_PAUSES, _MAX_FIRST_PAUSES = 2, 20  # paths that are in use may not go stale for long
+
+
+class OspfLinkState(LinkState, Service):
+    protocol = "OSPF"
+
+    def __init__(self, core: Core, calculator: Calculator) -> None:
+        super().__init__(core)
+        self._core = core
+        self._calculator = calculator
+        self._sorter = Sorter()
+        self._calculations = 0
+        self._due = asyncio.Event()
+
+    async def start(self) -> None:
+        self._core.spawn(self._follow())
+
+    def configure(self, previous: Config) -> None:
+        self.destinations.configure(previous)
+
+    @property
+    def busy(self) -> bool:
+        return self._due.is_set()
+
+    def on_calculated(self, update: Update) -> None:
+        self._sorter.note(update)
+        self._calculations += 1
+        if update.areas or update.routes or update.restated:
+            self._due.set()
+
+    def on_information(self, areas: Mapping[int, Mapping[RouterId, RouterInformation]]) -> None:
+        self.settings = {
+            area: {router: _settings(said) for router, said in routers.items()}
+            for area, routers in areas.items()
+        }
+        self.settings_changed.emit()
+
+    def interfaces(self) -> Mapping[str, bool]:
+        named = self._core.config.ospf.interfaces if self._core.config.ospf else {}
+        return {name: interface.type == "point-to-point" for name, interface in named.items()}
+
+    def owners(self) -> Mapping[Address, RouterId]:
+        owners: dict[Address, RouterId] = {}
+        for area in self.areas.values():
+            owners |= {link.key: link.source for link in area.topology.links}
+            owners |= {router.id: router.id for router in area.topology.routers}
+        return owners
+
+    def lookup(self, address: Address) -> tuple[Prefix, RouterId | None] | None:
+        if not (found := self._calculator.table.lookup(address)):
+            return None
+        prefix, route = found
+        alone = route.type is RouteType.INTRA_AREA and len(route.advertisers) == 1
+        return prefix, route.advertisers[0] if alone else None
+
+    def base_cost(self, prefix: Prefix, destination: Destination) -> int:
+        route = self._calculator.table.find(prefix)
+        view = self._calculator.views.get(destination.area)
+        if destination.internal or route is None or view is None:
+            return 0
+        ways = (d + cost for x, cost in destination.exits if (d := view.distance(x)) is not None)
+        return max(route.cost - min(ways, default=route.cost), 0)
+
+    def describe(self, prefix: Prefix) -> Json:
+        if not (route := self._calculator.table.find(prefix)):
+            return {}
+        details = {
+            "type": str(route.type),
+            "area": format_address(route.area),
+            "cost": route.cost,
+            "advertisers": [format_address(router) for router in route.advertisers],
+        }
+        if route.type is RouteType.EXTERNAL_2:
+            details["type2_cost"] = route.type2_cost
+        return details | ({"tag": route.tag} if route.tag else {})
+
+    def why_unsorted(self, prefix: Prefix) -> str | None:
+        route = self._calculator.table.find(prefix)
+        view = self._calculator.views.get(route.area) if route else None
+        return why.value if view and isinstance(why := view.destination(prefix), NoPaths) else None
+
+    async def _follow(self) -> None:
+        while True:
+            await self._due.wait()
+            await self._await_calm()
+            self._due.clear()
+            self.destinations.update(self._sorter.sort(self._calculator))
+            self.areas = {
+                area: AreaState(x.topology, x.next_hops, self.destinations.within(area), x.regular)
+                for area, x in self._calculator.views.items()
+            }
+            self.changed.emit()
+
+    async def _await_calm(self) -> None:
+        """A table that is being loaded changes again with each adjacency, so let it finish."""
+        has_paths = any(map(self.destinations.is_remote, self.destinations.prefixes))
+        for _ in range(_MAX_PAUSES if has_paths else _MAX_FIRST_PAUSES):
+            backlog, calculations = self._sorter.backlog, self._calculations
+            if backlog > _BULK:
+                await asyncio.sleep(_PAUSE)
+            await self._core.rib.written()
+            if backlog <= _BULK or calculations == self._calculations:
+                return
+
+
+def _settings(said: RouterInformation) -> Settings:
+    mode = Mode(said.multipath) if said.multipath in tuple(Mode) else None
+    rule = numbered_rule(said.deflection_rule, said.node_variant)
+    return Settings(mode, rule, said.ip_id, said.avoids_drained)
