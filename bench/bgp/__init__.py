@@ -1,0 +1,1 @@
+"""A router between made-up BGP neighbours. Read `feed`, `lab`, then `kernel`."""

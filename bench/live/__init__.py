@@ -1,0 +1,1 @@
+"""What any lab may need: a fit `machine`, `traffic`, and a `witness` of missed hellos."""

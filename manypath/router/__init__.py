@@ -1,1 +1,4 @@
-"""The daemon: wires the parts, merges routes, steers, answers the control socket."""
+"""The daemon. Its frame is here, and each feature has a folder.
+
+Read `service` (what a part is), `core` (what the parts share), `wiring`, then `daemon`.
+"""

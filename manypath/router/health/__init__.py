@@ -1,0 +1,1 @@
+"""`use: healthiest`. Read `probes` (the wire), `monitor`, `verdict`, then `service`."""

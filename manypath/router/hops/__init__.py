@@ -1,0 +1,1 @@
+"""Multipath routes, alternates and deflections. Read `service`, `agreement`, then `tables`."""
