@@ -18,6 +18,7 @@ from manypath.config.load import Loaded, load_config
 from manypath.errors import UserError
 from manypath.router.core import Core
 from manypath.router.process.control import ControlServer
+from manypath.router.process.garbage import collect_garbage
 from manypath.router.process.instance import Instance
 from manypath.router.process.logs import start_logging
 from manypath.router.process.metrics import MetricsService
@@ -105,6 +106,7 @@ class Daemon:
             await service.start()
             self._services.append(service)
         core.spawn(self._recover())
+        core.spawn(collect_garbage())
         core.spawn(self._status.log_warnings())
 
     async def _shut_down(self, keep: bool) -> None:

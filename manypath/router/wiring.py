@@ -10,7 +10,6 @@ from manypath.router.ospf.service import OspfService
 from manypath.router.paths.explicit import Explicit
 from manypath.router.paths.links import Links
 from manypath.router.paths.steering import PathSteering
-from manypath.router.process.garbage import Collector
 from manypath.router.reports.show import Reports
 from manypath.router.reports.tags import TagReports
 from manypath.router.reports.trace_plan import TracePlans
@@ -22,7 +21,7 @@ def wire(core: Core) -> list[Service]:
     ospf = OspfService(core)
     bgp = BgpService(core, lambda: ospf.recovering)
     features = wire_features(core, ospf.state, bgp)
-    return [Collector(core), core.labels, ospf.state, *features, ospf, bgp, BfdService(core)]
+    return [core.labels, ospf.state, *features, ospf, bgp, BfdService(core)]
 
 
 def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service]:

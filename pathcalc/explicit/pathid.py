@@ -3,7 +3,7 @@
 import enum
 import hashlib
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from pathcalc.topology import RouterId, Topology
 
@@ -17,10 +17,6 @@ class Encoding(enum.StrEnum):
 
 def dotted(router: RouterId) -> str:
     return f"{router >> 24}.{router >> 16 & 255}.{router >> 8 & 255}.{router & 255}"
-
-
-def hashed_path_id(routers: Iterable[RouterId]) -> int:
-    return hash_text("".join(map(dotted, routers)))
 
 
 def hash_text(text: str) -> int:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from bgpxm.routes import Via
-from fib.entries import Address, format_address, holds
+from fib.entries import Address, format_address, holds, host_prefix
 from fib.label import Label
 from fib.tables import Forward
 from manypath.config.steer import Use
@@ -98,7 +98,7 @@ class ExitWays:
         )
 
     def _paths_to(self, address: Address) -> list[LivePath]:
-        prefix = self._core.rib.longest_match(address)
+        prefix = self._core.rib.longest_match(host_prefix(address))
         key = None if prefix is None else self._core.rib.destination(prefix)
         return self._explicit.paths(key) if isinstance(key, Destination) else []
 

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from fib.entries import Address, Prefix, covers, enclosing
+from fib.entries import Address, Prefix, covers
 from fib.label import Label
 from fib.tables import INSIDE, Choice, Role
 from manypath.config.steer import SteerRule, Use
@@ -63,8 +63,8 @@ class Exits(LabelSource):
             for options, target in self._targets().items()
             if (way := self._chosen(options, use))
         }
-        wider = [p for p in enclosing(to >> 8) if p <= to and rib.knows(p)][:1] if to else []
-        unsatisfied = tuple(prefix for prefix in wider if rib.destination(prefix) not in choices)
+        route = rib.longest_match(to) if to else None
+        unsatisfied = () if route is None or rib.destination(route) in choices else (route,)
         reason = "that AS path is not offered" if use.as_path else "that exit offers no route"
         if use.via or use.avoid:
             reason += ", or no path to the exit satisfies via and avoid"

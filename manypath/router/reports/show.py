@@ -4,15 +4,7 @@ import asyncio
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
-from fib.entries import (
-    NextHop,
-    Prefix,
-    enclosing,
-    format_address,
-    format_prefix,
-    parse_prefix,
-    split_prefix,
-)
+from fib.entries import NextHop, Prefix, format_address, format_prefix, parse_prefix
 from fib.routes import METRIC
 from manypath.errors import UserError
 from manypath.router.core import Core
@@ -36,11 +28,9 @@ def find_route(core: Core, text: str) -> tuple[Prefix, Prefix]:
         asked = parse_prefix(text)
     except ValueError:
         raise UserError(f"{text} is not an address, or a prefix without host bits") from None
-    address, length = split_prefix(asked)
-    for prefix in enclosing(address):
-        if prefix & 0xFF <= length and core.rib.knows(prefix):
-            return asked, prefix
-    raise NoRoute(f"there is no route to {text}")
+    if (prefix := core.rib.longest_match(asked)) is None:
+        raise NoRoute(f"there is no route to {text}")
+    return asked, prefix
 
 
 class Reports(Service):

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Collection, Iterable
 
-from fib.entries import Prefix, enclosing, split_prefix
+from fib.entries import Prefix, split_prefix
 from manypath.config.model import Config
 from manypath.router.core import Core
 from pathcalc.topology import Destination
@@ -38,8 +38,7 @@ class DestinationTable:
         address, length = split_prefix(to)
         end = address + (1 << 32 - length) << 8
         found = self._sorted[bisect_left(self._sorted, to) : bisect_left(self._sorted, end)]
-        wider = (prefix for prefix in enclosing(address) if prefix & 0xFF <= length)
-        if (cover := next(filter(self._core.rib.knows, wider), to)) != to and cover in self.of:
+        if (cover := self._core.rib.longest_match(to)) != to and cover in self.of:
             found.append(cover)
         matching: dict[Destination, list[Prefix]] = {}
         for prefix in found:

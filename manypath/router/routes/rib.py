@@ -150,8 +150,9 @@ class Rib:
     def knows(self, prefix: Prefix) -> bool:
         return any(prefix in table for table in (self.connected, self.foreign, self.igp, self.bgp))
 
-    def longest_match(self, address: Address) -> Prefix | None:
-        return next(filter(self.knows, enclosing(address)), None)
+    def longest_match(self, prefix: Prefix) -> Prefix | None:
+        """The most specific route that covers all of it."""
+        return next((x for x in enclosing(prefix >> 8) if x <= prefix and self.knows(x)), None)
 
     def resolve(self, address: Address) -> Resolution | None:
         """Resolve by the host's routes and the IGP's. A default route resolves nothing."""

@@ -7,7 +7,7 @@ import pytest
 from pathcalc.explicit import sweep
 from pathcalc.explicit.near_misses import near_misses
 from pathcalc.explicit.offered import ExplicitPaths
-from pathcalc.explicit.pathid import Encoding, hashed_path_id, index_table
+from pathcalc.explicit.pathid import Encoding, dotted, hash_text, index_table
 from pathcalc.topology import Algorithm, Destination, Link, Router, Topology
 from tests.pathcalc.explicit.reference import Reference, path_hash
 from tests.pathcalc.graphs import parse, random_destinations, random_topology, upgrade_all
@@ -151,7 +151,8 @@ def test_colliding_paths_are_not_offered_nor_those_that_continue_on_them():
     names = ["9.0.0.1", "9.0.0.2", "1.1.1.1", "11.1.1.1", "1.1.1.11", "9.0.0.3"]
     source, fork, a, b, c, end = (int(ipaddress.IPv4Address(name)) for name in names)
     # Joined without separators, 1.1.1.1 11.1.1.1 reads the same as 1.1.1.11 1.1.1.1.
-    assert hashed_path_id([fork, a, b, end]) == hashed_path_id([fork, c, a, end])
+    one, other = ("".join(map(dotted, path)) for path in ([fork, a, b, end], [fork, c, a, end]))
+    assert hash_text(one) == hash_text(other)
     pairs = [(source, fork), (fork, a), (a, b), (b, end), (fork, c), (c, a), (a, end)]
     links = [Link(x, y, 1) for pair in pairs for x, y in (pair, pair[::-1])]
     routers = [Router(router, True, 5) for router in sorted([source, fork, a, b, c, end])]
@@ -187,7 +188,7 @@ def test_shortest_gives_the_same_paths_with_and_without_a_survey(monkeypatch):
     for seed in range(20):
         topology = random_topology(seed, (20, 30), [Algorithm.SHORTEST])
         for destination in random_destinations(topology, seed):
-            monkeypatch.setattr(sweep, "_SURVEY_COST", 0)
+            monkeypatch.setattr(sweep, "_BULK_COST", 0)
             ranked = ExplicitPaths(topology).tables(destination)
-            monkeypatch.setattr(sweep, "_SURVEY_COST", 1000)
+            monkeypatch.setattr(sweep, "_BULK_COST", 1000)
             assert ExplicitPaths(topology).tables(destination) == ranked
