@@ -63,10 +63,10 @@ class Sweep:
                 step = self._key(graph.neighbors[tail][head], 1) | arc << self._arc_shift
                 self._incoming[head].append((tail, step))
         shortest = [r.k for r in routers if capacity(r) and r.algorithm == Algorithm.SHORTEST]
-        self._surveyor = None
+        self._bulk_sweep = None
         if len(shortest) * _BULK_COST > graph.size:
             settings = Router(0, True, max(shortest) + _BULK_MARGIN)
-            self._surveyor = Sweep(graph, [settings] * graph.size)
+            self._bulk_sweep = Sweep(graph, [settings] * graph.size)
 
     def _bulk(self, destination: Destination, dist: Floats) -> BulkRanking:
         kept = self.run(destination, dist)
@@ -99,7 +99,7 @@ class Sweep:
         room = self._room.copy()
         for end in stretches.ends:
             room[end], kept.horizon[end] = 0, -math.inf
-        bulk = self._surveyor._bulk(destination, dist) if self._surveyor else None
+        bulk = self._bulk_sweep._bulk(destination, dist) if self._bulk_sweep else None
         policies = {node: policy(stretches, node, bulk) for node in self._choosy}
         self._settle(kept, room, policies)
         return kept

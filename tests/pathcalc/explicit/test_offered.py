@@ -184,7 +184,7 @@ def test_a_stub_router_offers_paths_but_carries_none():
     assert [path.routers for path in offered(topology, 2, 0)] == [(2, 0), (2, 1, 3, 0)]
 
 
-def test_shortest_gives_the_same_paths_with_and_without_a_survey(monkeypatch):
+def test_shortest_gives_the_same_paths_with_and_without_bulk_ranking(monkeypatch):
     for seed in range(20):
         topology = random_topology(seed, (20, 30), [Algorithm.SHORTEST])
         for destination in random_destinations(topology, seed):
