@@ -12,45 +12,38 @@ from speaker.bgp.wire.update import decode_update
 log = logging.getLogger("manypath.bgp")
 
 
-class Exchange:
+class RouteExchange:
     """Turns UPDATEs and ROUTE-REFRESHes into events, and vets what is to be sent."""
 
-    def __init__(self, neighbor: Neighbor, negotiated: Negotiated, status: Status) -> None:
-        self.negotiated = negotiated
+    def __init__(
+        self, neighbor: Neighbor, agreed: Negotiated, status: Status, events: list[Event]
+    ) -> None:
+        self.negotiated = agreed
         self._address = neighbor.address
         self._internal = neighbor.internal
         self._status = status
-        self._events: list[Event] = []
-        self._updates: list[Update] = []
+        self._events = events  # the session's
+        self._updates: list[Update] = []  # of the latest `Received`
 
     def receive(self, kind: int, body: bytes) -> None:
         """Raises MessageError if the session must end."""
         if kind != UPDATE:
             family = decode_refresh(body)
             if family and family in self.negotiated.families:
-                self._add(Refresh(self._address, family))
+                self._events.append(Refresh(self._address, family))
             return
         self._status.updates_received += 1
         updates, end_of_rib, fault = decode_update(body, self.negotiated, self._internal)
+        if updates and not (self._events and isinstance(self._events[-1], Received)):
+            self._updates = []  # updates that come in a row make one event
+            self._events.append(Received(self._address, self._updates))
         self._updates += updates
         if end_of_rib:
-            self._add(EndOfRib(self._address, end_of_rib))
+            self._events.append(EndOfRib(self._address, end_of_rib))
         if fault:
             self._status.malformed_updates += 1
             first = format_prefix(updates[-1].prefixes[0]) if updates else "no prefix"
             log.warning("%s sent a bad UPDATE for %s: %s", self._name(), first, fault)
-
-    def take_events(self) -> list[Event]:
-        """Updates that came in a row make one event."""
-        self._add()
-        events, self._events = self._events, []
-        return events
-
-    def _add(self, *events: Event) -> None:
-        if self._updates:
-            self._events.append(Received(self._address, self._updates))
-            self._updates = []
-        self._events += events
 
     def carries(self, update: Update) -> bool:
         """Without ADD-PATH, a second path would take the place of the first."""

@@ -215,9 +215,8 @@ class Attempts:
 
     def _report_state(self) -> None:
         waiting = "connect" if self._call else "active"
-        state = max(
-            (each.state for each in self._peers), key=fsm_rules.STATES.index, default=waiting
-        )
+        states = (each.state for each in self._peers)
+        state = max(states, key=fsm_rules.STATES.index, default=waiting)
         if not self._held and state != self._reported_state:
             report("state", self._name, state)
             self._reported_state = state

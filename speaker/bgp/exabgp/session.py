@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from fib.entries import Address, format_address
 from speaker.bgp.engine import Status
-from speaker.bgp.established import Exchange
+from speaker.bgp.established import RouteExchange
 from speaker.bgp.events import Down, Event, Up, Update, Writable
 from speaker.bgp.exabgp.outbox import Outbox
 from speaker.bgp.exabgp.syntax import is_unicast, route_command
@@ -36,13 +36,13 @@ class Session:
         self.ending = 0  # unanswered `end` commands; until the answer, its lines are out of date
         self._restarted = restarted
         self._events: list[Event] = []
-        self._exchange: Exchange | None = None
+        self._exchange: RouteExchange | None = None
         self._outbox = Outbox()
         self._sent_before = 0
 
     def take_events(self) -> list[Event]:
-        self._collect()
-        events, self._events = self._events, []
+        events = self._events.copy()
+        self._events.clear()
         return events
 
     def introduce(self) -> None:
@@ -96,7 +96,7 @@ class Session:
     def _up(self, local_address: Address, their_open: bytes) -> None:
         """The child has accepted that OPEN by the same rules."""
         negotiated = negotiate(self.neighbor, decode_open(their_open), local_address)
-        self._exchange = Exchange(self.neighbor, negotiated, self.status)
+        self._exchange = RouteExchange(self.neighbor, negotiated, self.status, self._events)
         self._restarted = True  # as any later child must tell the neighbour
         self._sent_before = self.status.updates_sent
         self.status.state = "established"
@@ -104,16 +104,11 @@ class Session:
 
     def _down(self, reason: str, graceful: bool = False, engine_died: bool = False) -> None:
         if self._exchange:
-            self._collect()
             graceful &= self._exchange.negotiated.may_restart
             self._events.append(Down(self.neighbor.address, reason, graceful, engine_died))
         self.status.state, self.status.last_error = "idle", reason
         self._exchange, self._outbox = None, Outbox()
         self.held = True
-
-    def _collect(self) -> None:
-        if self._exchange:
-            self._events += self._exchange.take_events()
 
     @property
     def writable(self) -> bool:
@@ -141,7 +136,6 @@ class Session:
         self._outbox.in_flight = False
         self._send_batch()
         if was_full and self.writable:
-            self._collect()
             self._events.append(Writable(self.neighbor.address))
 
     def _send_batch(self) -> None:

@@ -5,15 +5,7 @@ import math
 from fib.entries import Address
 from speaker.bgp.fsm_rules import send_hold_time
 from speaker.bgp.neighbor import Negotiated, Neighbor
-from speaker.bgp.wire.message import (
-    HOLD_EXPIRED,
-    KEEPALIVE,
-    SEND_HOLD_EXPIRED,
-    Framer,
-    Notification,
-    encode_notification,
-    frame,
-)
+from speaker.bgp.wire import message
 
 
 class Connection:
@@ -26,7 +18,7 @@ class Connection:
         self.local_address = local_address
         self.state = "opensent"
         self.negotiated: Negotiated | None = None
-        self.framer = Framer()
+        self.framer = message.Framer()
         self.blocked_since: float | None = None  # while the neighbour takes no more bytes
         self.notified = False
         self._neighbor = neighbor
@@ -43,8 +35,8 @@ class Connection:
     def write(self, *messages: bytes) -> None:
         self._output += messages
 
-    def notify(self, notification: Notification) -> None:
-        self.write(encode_notification(notification))
+    def notify(self, notification: message.Notification) -> None:
+        self.write(message.encode_notification(notification))
         self.notified = True
 
     def take_output(self) -> bytes:
@@ -68,12 +60,12 @@ class Connection:
     def deadline(self) -> float:
         return min(self._heard + self._hold_time, self._next_keepalive, self._send_deadline())
 
-    def tick(self, now: float) -> Notification | None:
+    def tick(self, now: float) -> message.Notification | None:
         """Run the timers; the result is the one that has expired."""
         if now >= self._heard + self._hold_time:
-            return Notification(HOLD_EXPIRED)
+            return message.Notification(message.HOLD_EXPIRED)
         if now >= self._send_deadline():
-            return Notification(SEND_HOLD_EXPIRED)
+            return message.Notification(message.SEND_HOLD_EXPIRED)
         if now >= self._next_keepalive:
             self._send_keepalive(now)
         return None
@@ -82,6 +74,6 @@ class Connection:
         return math.inf if self.blocked_since is None else self.blocked_since + self._send_hold_time
 
     def _send_keepalive(self, now: float) -> None:
-        self.write(frame(KEEPALIVE))
+        self.write(message.frame(message.KEEPALIVE))
         if self.negotiated and self.negotiated.hold_time:
             self._next_keepalive = now + self.negotiated.hold_time / 3

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from fib.entries import Address
 from speaker.bgp.backoff import Backoff
 from speaker.bgp.engine import Cease, Status
-from speaker.bgp.established import Exchange
+from speaker.bgp.established import RouteExchange
 from speaker.bgp.events import Down, Event, Up, Update, Writable
 from speaker.bgp.fsm_rules import COLLISION, REJECTED, STATES, check_turn, wins_collision
 from speaker.bgp.native.connection import Connection
@@ -38,7 +38,7 @@ class Session:
         self._restarted = restarted
         self._backoff = backoff
         self._events: list[Event] = []
-        self._established: tuple[Connection, Exchange] | None = None
+        self._established: tuple[Connection, RouteExchange] | None = None
         self._up_since: float | None = None  # of the latest session, even if it has ended
         self._dialling = False
         self._next_dial = -math.inf
@@ -55,8 +55,8 @@ class Session:
         return self._status
 
     def take_events(self) -> list[Event]:
-        self._collect()
-        events, self._events = self._events, []
+        events = self._events.copy()
+        self._events.clear()
         return events
 
     def deadline(self) -> float:
@@ -159,7 +159,8 @@ class Session:
         for other in [each for each in self.connections if each is not connection]:
             self._notify(other, COLLISION, now)
         connection.establish(negotiated)
-        self._established = connection, Exchange(self.neighbor, negotiated, self._status)
+        exchange = RouteExchange(self.neighbor, negotiated, self._status, self._events)
+        self._established = connection, exchange
         self._up_since = now
         self._events.append(Up(self.neighbor.address, negotiated))
 
@@ -173,7 +174,6 @@ class Session:
         self.connections.remove(connection)
         lasted = 0.0
         if connection.state == "established":
-            self._collect()
             self._established = None
             lasted = now - (self._up_since or 0.0)
             graceful = silent and _may_restart(connection)
@@ -182,10 +182,6 @@ class Session:
         if not self.connections:
             self._status.last_error = reason
             self._next_dial = now + self._backoff.next(lasted)
-
-    def _collect(self) -> None:
-        if self._established:
-            self._events += self._established[1].take_events()
 
     @property
     def writable(self) -> bool:
