@@ -12,8 +12,8 @@ from bench.ospf.network import ROUTER_ID
 from lsa.instance import HEADER_SIZE
 from lsa.v2.bodies import mask_of
 from speaker.ospf import packets
-from speaker.ospf.keys import Authentication
 from speaker.ospf.packets import INIT, MASTER, MORE
+from speaker.ospf.settings import Authentication
 from speaker.ospf.v2.authentication import seal
 from speaker.ospf.v2.packets import Header, decode_packet
 

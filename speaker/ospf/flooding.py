@@ -12,11 +12,10 @@ from lsa.database import Scope
 from lsa.instance import MAX_AGE, Lsa, LsaKey, LsaType
 from lsa.origination import Origination
 from speaker.ospf.clock import Timer
-from speaker.ospf.link import Link
+from speaker.ospf.link import InterfaceState, Link
 from speaker.ospf.neighbor.retransmission import PEER_MIN_ARRIVAL
-from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.neighbor.state_machine import Neighbor, State
 from speaker.ospf.router import Router
-from speaker.ospf.states import InterfaceState, State
 
 _EXPIRY_GAP = 5.0
 _SWEEP_GAP = 1.0
@@ -32,7 +31,7 @@ class Flooder:
         self.links: dict[Link, Collection[Neighbor]] = {}  # that it floods over
         self._origination = Origination(scope, router.settings.router_id)
         self._paused = router.restarting
-        self._contests: list[float] = []
+        self._contests = [-math.inf] * _CONTEST_COUNT
         self._origination_timer = Timer(self._clock, self._originate)
         self._expiry_timer = Timer(self._clock, self._expire)
         self._sweep_timer = Timer(self._clock, self._sweep)
@@ -44,10 +43,7 @@ class Flooder:
     @property
     def contested(self) -> bool:
         """Whether router-LSAs with our ID keep coming from elsewhere."""
-        return (
-            len(self._contests) == _CONTEST_COUNT
-            and self._clock.now - self._contests[0] < _CONTEST_WINDOW
-        )
+        return self._clock.now - self._contests[0] < _CONTEST_WINDOW
 
     def neighbors(self) -> list[Neighbor]:
         return [neighbor for neighbors in self.links.values() for neighbor in neighbors]
@@ -135,7 +131,7 @@ class Flooder:
         for lsa in own:
             self._origination.review(lsa.key)
             if lsa.type == LsaType.ROUTER:
-                self._contests = [*self._contests[1 - _CONTEST_COUNT :], self._clock.now]
+                self._contests = [*self._contests[1:], self._clock.now]
         if own:
             self._schedule()
 

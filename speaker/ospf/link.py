@@ -3,9 +3,10 @@
 Packets are cut to the MTU, floods are paced, and acknowledgments are bundled.
 """
 
+import enum
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from fib.entries import Address
 from lsa.database import Scope
@@ -16,7 +17,6 @@ from speaker.ospf.clock import Timer
 from speaker.ospf.packets import Acknowledgment, Packet, Update
 from speaker.ospf.router import Router, Transmit
 from speaker.ospf.settings import MINIMUM_MTU, Binding, InterfaceSettings
-from speaker.ospf.states import InterfaceState
 
 _TRANSMIT_DELAY = 1  # InfTransDelay
 _ACK_DELAY = 0.1
@@ -26,12 +26,23 @@ BURST_BYTES = 30_000
 BURST_GAP = 0.02
 
 
+class InterfaceState(enum.StrEnum):
+    DOWN = "down"
+    LOOPBACK = "loopback"
+    PASSIVE = "passive"
+    WAITING = "waiting"
+    POINT_TO_POINT = "point-to-point"
+    DR_OTHER = "dr-other"
+    BACKUP = "backup"
+    DR = "dr"
+
+
 class Link:
     def __init__(self, router: Router, settings: InterfaceSettings, binding: Binding) -> None:
         self._router = router
         self.settings = settings
         self.binding = binding
-        self.state = InterfaceState.DOWN
+        self.state = _first_state(settings, binding)
         self.dr = self.bdr = 0  # each as `identify` gives it
         self.options = 0
         self.scopes: dict[int, Scope] = {}  # by LSA type, for the types that belong here
@@ -39,7 +50,7 @@ class Link:
         self._floods: dict[LsaKey, None] = {}
         self._next_burst = 0.0
         self._acks: list[bytes] = []
-        self._flood_timer = Timer(router.clock, self._send_burst)
+        self._flood_timer = Timer(router.clock, self._send_floods)
         self._ack_timer = Timer(router.clock, self._send_acks)
         self.sent = self.received = 0
         self.dropped: Counter[str] = Counter()
@@ -76,7 +87,7 @@ class Link:
         router, binding, auth = self._router, self.binding, self.settings.authentication
         sender = router.settings.router_id, self.settings.area
         data = router.version.seal(auth, packet, *sender, router.clock.unix_time)
-        router.packets.append(Transmit(binding.ifindex, binding.address, destination, data))
+        router.output.packets.append(Transmit(binding.ifindex, binding.address, destination, data))
         self.sent += 1
 
     def send_lsas(self, lsas: Iterable[Lsa], destination: Address) -> None:
@@ -93,25 +104,24 @@ class Link:
         if batch:
             self.send(Update(tuple(batch)), destination)
 
-    def burst(self, keys: Iterable[LsaKey], taken: list[LsaKey]) -> Iterator[Lsa]:
-        """The LSAs of as many of the keys as may be sent at once. Those keys go into `taken`."""
-        size = 0
+    def send_burst(self, keys: Iterable[LsaKey], destination: Address) -> list[LsaKey]:
+        """Send the LSAs of as many of the keys as may go at once, and return those keys."""
+        taken, lsas, size = [], [], 0
         for key in keys:
             taken.append(key)
             if lsa := self.find(key):
-                yield lsa
-                size += len(lsa.data)
-                if size >= BURST_BYTES:
-                    return
+                lsas.append(lsa)
+                if (size := size + len(lsa.data)) >= BURST_BYTES:
+                    break
+        self.send_lsas(lsas, destination)
+        return taken
 
     def flood(self, keys: Iterable[LsaKey]) -> None:
         self._floods.update(zip(keys, itertools.repeat(None)))
         self._flood_timer.start_at(self._next_burst)
 
-    def _send_burst(self) -> None:
-        taken: list[LsaKey] = []
-        self.send_lsas(self.burst(self._floods, taken), self._flood_address)
-        for key in taken:
+    def _send_floods(self) -> None:
+        for key in self.send_burst(self._floods, self._flood_address):
             del self._floods[key]
         if self._floods:
             self._next_burst = self._router.clock.now + BURST_GAP
@@ -131,3 +141,13 @@ class Link:
     def _send_acks(self) -> None:
         self.acknowledge(self._acks, self._flood_address)
         self._acks = []
+
+
+def _first_state(settings: InterfaceSettings, binding: Binding) -> InterfaceState:
+    if binding.loopback:
+        return InterfaceState.LOOPBACK
+    if settings.passive:
+        return InterfaceState.PASSIVE
+    if settings.point_to_point:
+        return InterfaceState.POINT_TO_POINT
+    return InterfaceState.WAITING if settings.priority else InterfaceState.DR_OTHER

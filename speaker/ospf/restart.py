@@ -12,9 +12,9 @@ from lsa.instance import Lsa
 from speaker.ospf.clock import Timer
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.interface.table import InterfaceTable
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.router import Router
 from speaker.ospf.settings import InterfaceSettings
-from speaker.ospf.states import State
 from speaker.ospf.version import Inconsistent
 
 # A grace-LSA makes BIRD calculate routes within a second, and even as a helper it finds no next hop
@@ -42,11 +42,8 @@ class Restart:
     ) -> None:
         self._router, self._table, self._grace, self._finish = router, table, grace, end
         self._began = router.clock.now
-        self._timer = Timer(router.clock, self._check)
-        self._timer.start(_CHECK_GAP)
-
-    def cancel(self) -> None:
-        self._timer.stop()
+        self.timer = Timer(router.clock, self._check)
+        self.timer.start(_CHECK_GAP)
 
     def announce(self, interface: Interface) -> None:
         """After a crash, send a grace-LSA ahead of the first hello (RFC 3623 5).
@@ -81,7 +78,7 @@ class Restart:
         elif all(elapsed > _patience(x) for x in awaited) and not loading:
             self._finish("a neighbour did not come back")
         else:
-            self._timer.start(_CHECK_GAP)
+            self.timer.start(_CHECK_GAP)
 
     def _is_back(self, interface: Interface) -> bool:
         area, binding = interface.area, interface.link.binding

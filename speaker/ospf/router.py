@@ -3,24 +3,24 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fib.entries import Address
 from lsa.database import Database, Scope
+from lsa.routing.calculator import Update
 from speaker.ospf.clock import Clock
 from speaker.ospf.settings import Settings
 from speaker.ospf.version import Version
 
 
-@dataclass(frozen=True, slots=True)
-class Transmit:
+class Transmit(NamedTuple):
     ifindex: int
     source: Address
     destination: Address
     data: bytes
 
 
-@dataclass(frozen=True, slots=True)
-class Notice:
+class Notice(NamedTuple):
     """A line for the log."""
 
     level: int
@@ -32,25 +32,33 @@ class Notice:
 
 
 @dataclass(slots=True)
+class Output:
+    packets: list[Transmit] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)  # of the routes
+    neighbors_changed: bool = False
+
+
+@dataclass(slots=True)
 class Router:
     version: Version
     settings: Settings
     clock: Clock
-    links_changed: Callable[[], None]  # so our own LSAs may have to
-    database_changed: Callable[[], None]  # so the routes may have to
+    links_changed: Callable[[], None]  # our own LSAs may be out of date
+    database_changed: Callable[[], None]  # the routes may be out of date
     restarting: bool
     database: Database = field(default_factory=Database)
     link_scopes: set[Scope] = field(default_factory=set)  # the LSAs that stay on one link
-    packets: list[Transmit] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
+    output: Output = field(default_factory=Output)
     addresses: frozenset[Address] = frozenset()  # all of the host's, in OSPF or not
+    exchanges: int = 0  # how many neighbours are in state Exchange or Loading
     refused_lsas: int = 0
 
     def inform(self, text: str, *arguments: object) -> None:
-        self.notices.append(Notice(logging.INFO, text, arguments))
+        self.output.notices.append(Notice(logging.INFO, text, arguments))
 
     def warn(self, text: str, *arguments: object) -> None:
-        self.notices.append(Notice(logging.WARNING, text, arguments))
+        self.output.notices.append(Notice(logging.WARNING, text, arguments))
 
     def lsa_count(self) -> int:
         return len(self.database) + sum(map(len, self.link_scopes))

@@ -1,5 +1,6 @@
 """What a speaker is told to do. Times are in seconds."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,9 +10,49 @@ from lsa.database import BACKBONE, AreaId
 from lsa.routing.local import AreaSettings
 from lsa.v2.opaque import RouterInformation
 from pathcalc.topology import RouterId
-from speaker.ospf.keys import Authentication
 
 MINIMUM_MTU = 256
+DIGEST_SIZES = {
+    "md5": 16,
+    "hmac-sha-1": 20,
+    "hmac-sha-256": 32,
+    "hmac-sha-384": 48,
+    "hmac-sha-512": 64,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    id: int
+    algorithm: str
+    secret: bytes = field(repr=False)
+    send_from: float = -math.inf  # Unix time
+    accept_until: float = math.inf
+
+
+@dataclass(frozen=True, slots=True)
+class Authentication:
+    """A password, or keys, or neither."""
+
+    password: bytes | None = field(default=None, repr=False)
+    keys: tuple[Key, ...] = ()
+
+    @property
+    def trailer_size(self) -> int:
+        return max((DIGEST_SIZES[key.algorithm] for key in self.keys), default=0)
+
+    def sending_key(self, unix_time: float) -> Key:
+        """The key that came into use last; of several, the first listed.
+
+        If none is valid the nearest one serves: a wrong clock must not take the network down.
+        """
+        begun = [key for key in self.keys if key.send_from <= unix_time]
+        if not begun:
+            return min(self.keys, key=lambda key: key.send_from)
+        valid = [key for key in begun if unix_time < key.accept_until]
+        if not valid:
+            return max(begun, key=lambda key: (key.accept_until, key.send_from))
+        return max(valid, key=lambda key: key.send_from)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +80,7 @@ class Binding:
     primary: InterfaceAddress  # that it speaks from; borrowed from a loopback, if the link has none
     addresses: tuple[InterfaceAddress, ...]  # the link's own
     networks: tuple[Prefix, ...]  # that it advertises
+    mask_or_id: int  # as our hellos give it
     loopback: bool
     unnumbered: bool
     other_subnets: tuple[Prefix, ...]  # on which it could speak instead

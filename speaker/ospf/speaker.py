@@ -5,29 +5,21 @@ then `poll`, which returns what is to be sent and told. Do so again no later tha
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from fib.entries import Address
 from lsa.database import BACKBONE
-from lsa.routing.calculator import Calculator, Update
+from lsa.routing.calculator import Calculator
 from lsa.routing.local import Attachment, LocalRouter
 from speaker.ospf.clock import Clock, Timer
 from speaker.ospf.interface import reception
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.interface.table import InterfaceTable
 from speaker.ospf.restart import GracePeriod, Restart, ask_for_grace, has_settled
-from speaker.ospf.router import Notice, Router, Transmit
+from speaker.ospf.router import Output, Router
 from speaker.ospf.settings import Binding, Settings
 from speaker.ospf.spf_throttle import Throttle
 from speaker.ospf.version import Version
-
-
-@dataclass(frozen=True, slots=True)
-class Output:
-    packets: list[Transmit]
-    notices: list[Notice]
-    updates: list[Update]  # of `Speaker.routing`
-    neighbors_changed: bool
 
 
 def _without_costs(local: LocalRouter) -> LocalRouter:
@@ -50,7 +42,6 @@ class Speaker(ABC):
         routing: Calculator,
     ) -> None:
         """With `grace`, the routes of an earlier life still forward, and it restarts gracefully."""
-        self._clock = clock
         self._advertise_timer = Timer(clock, self._advertise)
         self._rebind_timer = Timer(clock, self._reconcile)
         self._throttle = Throttle(clock, self._calculate)
@@ -65,8 +56,6 @@ class Speaker(ABC):
         self.routing = routing
         self.calculations = 0
         self._local: LocalRouter | None = None
-        self._updates: list[Update] = []
-        self._neighbors_changed = False
         self._leaving = False
         self._reconcile()
 
@@ -84,19 +73,16 @@ class Speaker(ABC):
 
     @property
     def deadline(self) -> float:
-        return self._clock.deadline
+        return self.router.clock.deadline
 
     def advance(self, now: float, unix_time: float | None = None) -> None:
-        self._clock.now = now
+        self.router.clock.now = now
         if unix_time is not None:
-            self._clock.unix_offset = unix_time - now
+            self.router.clock.unix_offset = unix_time - now
 
     def poll(self) -> Output:
-        self._clock.fire_due()
-        router = self.router
-        output = Output(router.packets, router.notices, self._updates, self._neighbors_changed)
-        router.packets, router.notices = [], []
-        self._updates, self._neighbors_changed = [], False
+        self.router.clock.fire_due()
+        output, self.router.output = self.router.output, Output()
         return output
 
     def receive(self, ifindex: int, source: Address, destination: Address, data: bytes) -> None:
@@ -144,15 +130,14 @@ class Speaker(ABC):
     @property
     def acknowledged(self) -> bool:
         """Whether the neighbours have every LSA that we have for them."""
-        return not any(flooder.originating for flooder in self._table.flooders()) and not any(
-            neighbor.retransmissions.due for neighbor in self.neighbors()
-        )
+        unsent = any(flooder.originating for flooder in self._table.flooders())
+        return not unsent and not any(each.retransmissions.due for each in self.neighbors())
 
     @property
     def busy(self) -> bool:
         return (
             self.router.restarting
-            or self._throttle.pending
+            or self._throttle.timer.running
             or self._advertise_timer.running
             or any(neighbor.loading for neighbor in self.neighbors())
             or any(flooder.originating for flooder in self._table.flooders())
@@ -169,7 +154,7 @@ class Speaker(ABC):
         for neighbor in self.neighbors():
             neighbor.retransmissions.rush()
         if self._restart:
-            self._restart.cancel()
+            self._restart.timer.stop()
 
     def _reconcile(self) -> None:
         for interface in self._table.reconcile(self._bind):
@@ -177,19 +162,15 @@ class Speaker(ABC):
                 self._restart.announce(interface)
 
     def _advertise(self) -> None:
-        self._neighbors_changed = True
+        self.router.output.neighbors_changed = True
         if self._leaving:
             return
         settings, interfaces = self.router.settings, self.interfaces.values()
         active = {interface.link.settings.area for interface in interfaces}
-        border = len(active) > 1 and BACKBONE in active  # RFC 3509 2.1
-        self._advertise_links(border)
-        local = LocalRouter(
-            settings.router_id,
-            {area: settings.area(area) for area in self.areas},
-            tuple(map(_attachment, interfaces)),
-            settings.stub_router,
-        )
+        self._advertise_links(border=len(active) > 1 and BACKBONE in active)  # RFC 3509 2.1
+        areas = {area: settings.area(area) for area in self.areas}
+        attachments = tuple(map(_attachment, interfaces))
+        local = LocalRouter(settings.router_id, areas, attachments, settings.stub_router)
         if local != self._local:
             # A new cost loses no traffic meanwhile, so it waits its turn like any LSA.
             urgent = self._local is None or _without_costs(local) != _without_costs(self._local)
@@ -205,7 +186,7 @@ class Speaker(ABC):
         local = replace(self._local, addresses=self.router.addresses)
         update = self.routing.calculate(self.router.database, local)
         self.calculations += 1
-        self._updates.append(update)
+        self.router.output.updates.append(update)
         if update.summaries:
             self._advertise_summaries()
 

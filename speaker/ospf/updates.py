@@ -1,15 +1,15 @@
 """Receiving link-state updates from one neighbour (RFC 2328 13 and 13.5)."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from lsa.checksum import checksum_holds
 from lsa.instance import HEADER_SIZE, MAX_SEQUENCE, Lsa, LsaKey, LsaType, MalformedLsa
 from speaker.ospf.clock import Timer
 from speaker.ospf.flooding import Flooder
-from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.link import InterfaceState
+from speaker.ospf.neighbor.state_machine import Neighbor, State
 from speaker.ospf.router import Router
-from speaker.ospf.states import InterfaceState, State
 
 _BULK_TYPES = frozenset({LsaType.SUMMARY, LsaType.EXTERNAL, LsaType.OPAQUE_AS})
 _MAX_HELD = 1000
@@ -22,20 +22,13 @@ class _Verdicts:
 
     fresh: dict[LsaKey, Lsa] = field(default_factory=dict)
     direct_acks: list[bytes] = field(default_factory=list)
-    implied_acks: list[bytes] = field(default_factory=list)
     corrections: list[Lsa] = field(default_factory=list)
     bad_request: bool = False
 
 
 class UpdateReceiver:
-    def __init__(
-        self,
-        router: Router,
-        neighbor: Neighbor,
-        flooders: Mapping[int, Flooder],  # by LSA type
-        exchanging: Callable[[], bool],  # whether any neighbour is, on any link
-    ) -> None:
-        self._router, self._flooders, self._exchanging = router, flooders, exchanging
+    def __init__(self, router: Router, neighbor: Neighbor, flooders: Mapping[int, Flooder]) -> None:
+        self._router, self._flooders = router, flooders  # one for each LSA type
         self._neighbor, self._link, self._requests = neighbor, neighbor.link, neighbor.requests
         self._held: dict[LsaKey, Lsa] = {}
         self._corrected: set[LsaKey] = set()
@@ -63,7 +56,7 @@ class UpdateReceiver:
             key = lsa.key
             if current := fresh.get(key) or scope.get(key):
                 self._weigh(lsa, current, verdicts)
-            elif lsa.flushed and not self._exchanging():
+            elif lsa.flushed and not router.exchanges:
                 verdicts.direct_acks.append(data[:HEADER_SIZE])
             elif room > reserve or self._deserves_reserve(lsa, room):
                 fresh[key] = lsa
@@ -92,9 +85,10 @@ class UpdateReceiver:
         elif key in self._requests.wanted and key not in verdicts.fresh:
             verdicts.bad_request = True
         elif order == 0:
-            implied = due.pop(key, None) is not None
-            acks = verdicts.implied_acks if implied else verdicts.direct_acks
-            acks.append(lsa.data[:HEADER_SIZE])
+            if due.pop(key, None) is None:
+                verdicts.direct_acks.append(lsa.data[:HEADER_SIZE])
+            elif self._link.state is InterfaceState.BACKUP and self._neighbor.id == self._link.dr:
+                self._link.acknowledge_later([lsa.data[:HEADER_SIZE]])  # though it is implied
         elif key not in self._corrected and not (
             current.flushed and current.sequence == MAX_SEQUENCE
         ):
@@ -128,10 +122,7 @@ class UpdateReceiver:
 
     def _carry_out(self, verdicts: _Verdicts) -> None:
         neighbor, link = self._neighbor, self._link
-        acknowledges = link.state is not InterfaceState.BACKUP
-        if not acknowledges and neighbor.id == link.dr:
-            acknowledges = True
-            link.acknowledge_later(verdicts.implied_acks)
+        acknowledges = link.state is not InterfaceState.BACKUP or neighbor.id == link.dr
         if self._requests.wanted:
             self._requests.strike(verdicts.fresh.values())
         by_type: dict[int, list[Lsa]] = {}

@@ -7,9 +7,8 @@ from fib.entries import Address
 from lsa.database import Scope
 from lsa.instance import Lsa
 from pathcalc.topology import RouterId
-from speaker.ospf.keys import Authentication
 from speaker.ospf.packets import Hello, Packet
-from speaker.ospf.settings import Binding
+from speaker.ospf.settings import Authentication, Binding
 
 
 class Unusable(Exception):
@@ -33,9 +32,6 @@ class Version(Protocol):
 
     def identify(self, router_id: RouterId, address: Address) -> int:
         """What a router is known by on a LAN, and named by as DR or backup."""
-
-    def mask_or_id(self, binding: Binding) -> int:
-        """The first field of our hellos."""
 
     def check_hello(self, hello: Hello, source: Address, binding: Binding) -> None:
         """Raise BadPacket if the sender does not belong on this LAN."""

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from manypath.router.ospf.transport import Datagram, Transport
-from speaker.ospf.speaker import Output
+from speaker.ospf.router import Output
 from speaker.ospf.v2.speaker import SpeakerV2
 
 log = logging.getLogger("manypath.ospf")

@@ -7,8 +7,8 @@ from fib.entries import format_address, format_prefix
 from lsa.v2.bodies import RouterLsa
 from manypath.router.ospf.reports import neighbors
 from manypath.router.service import Json, Metric
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.speaker import Speaker
-from speaker.ospf.states import State
 from speaker.ospf.v2.own_lsas import MAX_LINKS
 
 

@@ -6,11 +6,10 @@ from fib.entries import Address, format_address
 from manypath.router.service import Json
 from speaker.ospf.interface.refusals import Refusal
 from speaker.ospf.interface.state_machine import Interface
-from speaker.ospf.keys import Authentication
-from speaker.ospf.neighbor.state_machine import Neighbor
-from speaker.ospf.settings import InterfaceSettings
+from speaker.ospf.link import InterfaceState
+from speaker.ospf.neighbor.state_machine import Neighbor, State
+from speaker.ospf.settings import Authentication, InterfaceSettings
 from speaker.ospf.speaker import Speaker
-from speaker.ospf.states import InterfaceState, State
 
 
 def interfaces(speaker: Speaker) -> Json:

@@ -25,9 +25,9 @@ from manypath.router.routes.link_state import Adjacency
 from manypath.router.routes.rib import DEFAULT_ROUTE
 from manypath.router.service import Json, Metric, Service
 from pathcalc.topology import RouterId
+from speaker.ospf.link import InterfaceState
 from speaker.ospf.neighbor.state_machine import Neighbor
-from speaker.ospf.speaker import Output
-from speaker.ospf.states import InterfaceState
+from speaker.ospf.router import Output
 from speaker.ospf.v2.speaker import SpeakerV2
 
 _FAREWELL_WAIT = 3.0  # for acknowledgments: long enough to repeat what came too early

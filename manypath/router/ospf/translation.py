@@ -9,8 +9,7 @@ from manypath.config import ospf_authentication
 from manypath.config.model import Config
 from manypath.config.ospf import Area, Ospf, OspfInterface
 from pathcalc.topology import Algorithm
-from speaker.ospf.keys import Authentication, Key
-from speaker.ospf.settings import InterfaceSettings, Settings, Timers
+from speaker.ospf.settings import Authentication, InterfaceSettings, Key, Settings, Timers
 
 
 def speaker_settings(config: Config, upgraded: bool, dead_end: bool = False) -> Settings:

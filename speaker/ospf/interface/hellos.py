@@ -5,10 +5,9 @@ from lsa.instance import OPTION_EXTERNAL
 from pathcalc.topology import RouterId
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.link import Link
-from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.neighbor.state_machine import Neighbor, State
 from speaker.ospf.packets import BadPacket, Hello
 from speaker.ospf.router import Router
-from speaker.ospf.states import State
 
 MAX_NEIGHBORS = 255
 _OPTION_NSSA = 0x08

@@ -3,9 +3,9 @@
 from fib.entries import Address, format_address
 from speaker.ospf.interface.hellos import receive_hello
 from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Acknowledgment, BadPacket, Description, Hello, Request, Update
 from speaker.ospf.router import Router
-from speaker.ospf.states import State
 
 _REFUSAL_LIFETIME = 40
 _TYPE, _ROUTER_ID, _AREA = 1, slice(4, 8), slice(8, 12)  # in the header of either version

@@ -1,6 +1,6 @@
 """Routers whose packets an interface drops, remembered so that the operator can see why."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from fib.entries import Address
 from pathcalc.topology import RouterId
@@ -9,8 +9,7 @@ from speaker.ospf.clock import Clock
 _LIMIT = 64
 
 
-@dataclass(frozen=True, slots=True)
-class Refusal:
+class Refusal(NamedTuple):
     router_id: RouterId
     address: Address
     reason: str

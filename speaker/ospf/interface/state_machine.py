@@ -11,12 +11,11 @@ from speaker.ospf.clock import Timer
 from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.election import Candidate, elect
 from speaker.ospf.interface.refusals import Refusals
-from speaker.ospf.link import Link
-from speaker.ospf.neighbor.state_machine import Neighbor
+from speaker.ospf.link import InterfaceState, Link
+from speaker.ospf.neighbor.state_machine import Neighbor, State
 from speaker.ospf.packets import Hello
 from speaker.ospf.router import Router
 from speaker.ospf.settings import Binding, InterfaceSettings
-from speaker.ospf.states import InterfaceState, State
 from speaker.ospf.updates import UpdateReceiver
 
 _ELECTED = (InterfaceState.DR, InterfaceState.BACKUP, InterfaceState.DR_OTHER)
@@ -49,7 +48,6 @@ class Interface:
         self._next_hello = self.silent_until = -math.inf
         self._hello_timer = Timer(router.clock, self._send_hello)
         self._election_timer = Timer(router.clock, self._elect)
-        link.state = _first_state(link.settings, link.binding)
         self.started = router.clock.now
         self.was_alone = False  # before a graceful restart
         if self.speaks:
@@ -104,9 +102,7 @@ class Interface:
             router, self.link, router_id, address, everyone, self.neighbor_change, self._torn_down
         )
         self.neighbors[new.id] = new
-        self.updates[new] = UpdateReceiver(
-            router, new, self._flooders, lambda: any(each.exchanging for each in everyone())
-        )
+        self.updates[new] = UpdateReceiver(router, new, self._flooders)
         self.hello_soon()
         return new
 
@@ -128,11 +124,11 @@ class Interface:
         self._hello_timer.within(max(self._next_hello - self._router.clock.now, 0))
 
     def _send_hello(self) -> None:
-        link, settings, version = self.link, self.link.settings, self._router.version
+        link, settings = self.link, self.link.settings
         heard = tuple(x.router_id for x in self.neighbors.values() if x.state >= State.INIT)
         terms = settings.hello, link.options, settings.priority, settings.dead
-        hello = Hello(version.mask_or_id(link.binding), *terms, link.dr, link.bdr, heard)
-        link.send(hello, version.all_spf_routers)
+        hello = Hello(link.binding.mask_or_id, *terms, link.dr, link.bdr, heard)
+        link.send(hello, self._router.version.all_spf_routers)
         self._next_hello = self._router.clock.now + _HELLO_GAP
         self._hello_timer.start(settings.hello)
 
@@ -160,13 +156,3 @@ class Interface:
         for neighbor in self.neighbors.values():
             neighbor.review_adjacency()
         self._router.links_changed()
-
-
-def _first_state(settings: InterfaceSettings, binding: Binding) -> InterfaceState:
-    if binding.loopback:
-        return InterfaceState.LOOPBACK
-    if settings.passive:
-        return InterfaceState.PASSIVE
-    if settings.point_to_point:
-        return InterfaceState.POINT_TO_POINT
-    return InterfaceState.WAITING if settings.priority else InterfaceState.DR_OTHER

@@ -30,7 +30,8 @@ class Exchange:
         self._first_sequence = 0
         self._opens = -math.inf
         self._master = True
-        self._sent = Description(0, 0, _OPENING, 0)
+        self._flags = _OPENING  # these two are of our last packet
+        self._headers: tuple[bytes, ...] = ()
         self._received: tuple[int, int, int] | None = None
         self._options = 0  # the neighbour's
         self._summary: list[LsaKey] = []  # yet to be described, last first
@@ -49,7 +50,7 @@ class Exchange:
     def start(self) -> None:
         self._master = True
         self._advance()
-        self._sent = self._describe(_OPENING)
+        self._flags, self._headers = _OPENING, ()
         now = self._clock.now
         self._opens = max(now, min(self._opens, now) + _PAUSE)
         self._timer.start_at(self._opens)
@@ -127,33 +128,27 @@ class Exchange:
         self._received = _identity(packet)
         if self._master:
             self._advance()
-            done = not (self._sent.flags | packet.flags) & MORE
-            if not done:
-                self._send_next()
         else:
             self._sequence = packet.sequence
             self._send_next()
-            done = not (self._sent.flags | packet.flags) & MORE
+        done = not (self._flags | packet.flags) & MORE
         if done:
             self._timer.stop()
+        elif self._master:
+            self._send_next()
         return done
 
     def _send_next(self) -> None:
         count = (self._link.room - self._version.description_size) // HEADER_SIZE
         lsas = map(self._link.find, reversed(self._summary[-count:]))
-        headers = tuple([lsa.header(self._clock.now) for lsa in lsas if lsa])
+        self._headers = tuple([lsa.header(self._clock.now) for lsa in lsas if lsa])
         del self._summary[-count:]
-        self._sent = self._describe(MASTER * self._master | MORE * bool(self._summary), headers)
+        self._flags = MASTER * self._master | MORE * bool(self._summary)
         self._transmit()
 
-    def _describe(self, flags: int, headers: tuple[bytes, ...] = ()) -> Description:
-        options = self._link.options | self._version.optional_types_bit
-        return Description(0, options, flags, self._sequence, headers)
-
     def _transmit(self) -> None:
-        link, sent = self._link, self._sent
-        mtu = link.binding.mtu  # as it is now, even in a retransmission
-        packet = Description(mtu, sent.options, sent.flags, sent.sequence, sent.headers)
+        link, options = self._link, self._link.options | self._version.optional_types_bit
+        packet = Description(link.binding.mtu, options, self._flags, self._sequence, self._headers)
         link.send(packet, self._destination)
         if self._master:
             self._timer.start(link.settings.retransmit)

@@ -42,8 +42,7 @@ class RetransmissionList:
 
     def add(self, keys: Iterable[LsaKey], delay: float | None = None) -> None:
         """The keys must not be on the list."""
-        if delay is None:
-            delay = self._interval
+        delay = self._interval if delay is None else delay
         self.due.update(zip(keys, itertools.repeat(self._clock.now + delay)))
         self._timer.within(delay)
 
@@ -98,10 +97,8 @@ class RetransmissionList:
 
     def _send_due(self, times: dict[LsaKey, float]) -> list[LsaKey]:
         """Send one burst from the front of `times`, and take its keys out."""
-        link, now = self._link, self._clock.now
-        taken: list[LsaKey] = []
-        keys = itertools.takewhile(lambda key: times[key] <= now, times)
-        link.send_lsas(link.burst(keys, taken), self._destination)
+        keys = itertools.takewhile(lambda key: times[key] <= self._clock.now, times)
+        taken = self._link.send_burst(keys, self._destination)
         for key in taken:
             del times[key]
         self.count += len(taken)

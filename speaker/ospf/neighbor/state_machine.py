@@ -1,5 +1,6 @@
 """A neighbour and its state machine (RFC 2328 10.3). Each event is a method."""
 
+import enum
 import math
 from collections.abc import Callable, Iterator
 
@@ -14,9 +15,21 @@ from speaker.ospf.neighbor.restart_helper import Helper
 from speaker.ospf.neighbor.retransmission import RetransmissionList
 from speaker.ospf.packets import BadPacket, Description, Request
 from speaker.ospf.router import Router
-from speaker.ospf.states import State
 
 _ROOM_CHECK = 10.0
+
+
+class State(enum.IntEnum):
+    DOWN = 0
+    INIT = 1
+    TWO_WAY = 2
+    EXSTART = 3
+    EXCHANGE = 4
+    LOADING = 5
+    FULL = 6
+
+    def __str__(self) -> str:
+        return "2-way" if self is State.TWO_WAY else self.name.lower()
 
 
 class Neighbor:
@@ -189,7 +202,8 @@ class Neighbor:
             self.kill(f"no hello for {self.link.settings.dead} s")
 
     def enter(self, state: State, reason: str = "") -> None:
-        before, self.state = self.state, state
+        before, exchanged, self.state = self.state, self.exchanging, state
+        self._router.exchanges += self.exchanging - exchanged
         self.since = self._router.clock.now
         if state <= State.EXSTART:
             self.exchange.stop()

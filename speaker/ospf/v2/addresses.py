@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from fib.entries import IPV6, Address, Interface, InterfaceAddress, holds, make_prefix, parse_prefix
+from lsa.v2.bodies import mask_of
 from pathcalc.topology import RouterId
 from speaker.ospf.settings import MINIMUM_MTU, Binding, InterfaceSettings
 from speaker.ospf.version import Unusable
@@ -63,9 +64,8 @@ def bind(
         for own in shown
         if not (unnumbered and own == primary)
     )
-    return Binding(
-        link.name, link.index, mtu, primary, shown, networks, link.loopback, unnumbered, others
-    )
+    place, mask = (link.name, link.index, mtu), 0 if unnumbered else mask_of(primary.length)
+    return Binding(*place, primary, shown, networks, mask, link.loopback, unnumbered, others)
 
 
 def _choose(

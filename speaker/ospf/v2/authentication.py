@@ -5,8 +5,8 @@ import hmac
 import struct
 
 from pathcalc.topology import RouterId
-from speaker.ospf.keys import DIGEST_SIZES, Authentication, Key
 from speaker.ospf.packets import BadPacket, Packet
+from speaker.ospf.settings import DIGEST_SIZES, Authentication, Key
 from speaker.ospf.v2.packets import HEADER, VERSION, Header, encode_body
 
 _NONE, _SIMPLE, _CRYPTOGRAPHIC = 0, 1, 2

@@ -15,7 +15,7 @@ class Host:
         """Those of links that are up. A VRRP backup may keep its address on a link that is down."""
         self.lent: Address | None = None  # to links that have no address
         self._router_id = router_id
-        self._holders: Counter[Address] = Counter()
+        self._holders: Counter[Address] = Counter()  # one address may be on several links
         self._lenders: dict[str, Interface] = {}
 
     def update(self, links: Mapping[str, Interface]) -> set[str]:
@@ -27,27 +27,22 @@ class Host:
             if (old := before.get(name)) is not link and old != link
         }
         changed.update(before.keys() - links.keys())
-        gained: Counter[Address] = Counter()
+        holders, touched = self._holders, set[Address]()
         for name in changed:
-            gained.subtract(_in_use(before.get(name)))
-            gained.update(_in_use(link := links.get(name)))
+            lost, gained = _in_use(before.get(name)), _in_use(link := links.get(name))
+            holders.subtract(lost)
+            holders.update(gained)
+            touched.update(lost, gained)
             if link and lendable_address([link], self._router_id) is not None:
                 self._lenders[name] = link
             else:
                 self._lenders.pop(name, None)
-        self._count(gained)
+        if flipped := {x for x in touched if bool(holders[x]) != (x in self.addresses)}:
+            for address in flipped & self.addresses:
+                del holders[address]
+            self.addresses = frozenset(flipped ^ self.addresses)
         self.lent = lendable_address(self._lenders.values(), self._router_id)
         return changed
-
-    def _count(self, gained: Counter[Address]) -> None:
-        """One address may be on several links."""
-        holders = self._holders
-        flipped = {x for x, more in gained.items() if bool(holders[x]) != bool(holders[x] + more)}
-        holders.update(gained)
-        for address in flipped & self.addresses:
-            del holders[address]
-        if flipped:
-            self.addresses = frozenset(flipped ^ self.addresses)
 
 
 def _in_use(link: Interface | None) -> list[Address]:

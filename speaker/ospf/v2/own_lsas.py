@@ -6,20 +6,13 @@ from fib.entries import split_prefix
 from lsa.database import AreaId
 from lsa.instance import MAX_LINK_METRIC, OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.routing.summaries import Summaries
-from lsa.v2.bodies import (
-    LinkType,
-    NetworkLsa,
-    RouterLink,
-    RouterLsa,
-    SummaryLsa,
-    assign_ids,
-    mask_of,
-)
+from lsa.v2 import bodies
+from lsa.v2.bodies import LinkType, NetworkLsa, RouterLink, RouterLsa, SummaryLsa, mask_of
 from lsa.v2.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id
 from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.link import InterfaceState
 from speaker.ospf.settings import Settings
-from speaker.ospf.states import InterfaceState
 
 MAX_LINKS = 5000
 """A router-LSA with more would not fit in an IP packet. Stub networks are left out first."""
@@ -50,7 +43,7 @@ def advertise_summaries(
 ) -> None:
     networks = {
         link_state_id: SummaryLsa(mask_of(prefix & 0xFF), summaries.networks[prefix]).encode()
-        for link_state_id, prefix in assign_ids(summaries.networks).items()
+        for link_state_id, prefix in bodies.assign_ids(summaries.networks).items()
     }
     routers = {router: SummaryLsa(0, cost).encode() for router, cost in summaries.routers.items()}
     flooder.want(LsaType.SUMMARY, networks, _options(settings, area))
@@ -74,7 +67,7 @@ def _transit_links(interface: Interface, stub_router: bool = False) -> list[Rout
     cost = MAX_LINK_METRIC if stub_router else interface.cost
     data = interface.link.binding.link_data
     if interface.link.settings.point_to_point:
-        routers = sorted(x.router_id for x in interface.neighbors.values() if x.adjacent)
+        routers = sorted(interface.adjacent())
         return [RouterLink(LinkType.POINT_TO_POINT, router, data, cost) for router in routers]
     if _is_transit(interface):
         return [RouterLink(LinkType.TRANSIT, interface.link.dr, data, cost)]
@@ -93,26 +86,25 @@ def _networks(settings: Settings, interfaces: list[Interface]) -> Iterator[tuple
     for interface in interfaces:
         if interface.link.state is InterfaceState.DR and _is_transit(interface):
             routers = tuple(sorted({settings.router_id, *interface.adjacent()}))
-            lan = NetworkLsa(mask_of(interface.link.binding.primary.length), routers)
+            lan = NetworkLsa(interface.link.binding.mask_or_id, routers)
             yield interface.link.binding.address, lan.encode()
 
 
 def _opaque(settings: Settings, interfaces: list[Interface]) -> dict[int, bytes]:
-    bodies = {}
+    lsas = {}
     for interface in interfaces:
-        if (bandwidth := interface.link.settings.bandwidth) and (
-            links := _transit_links(interface)
-        ):
+        bandwidth = interface.link.settings.bandwidth
+        if bandwidth and (links := _transit_links(interface)):
             te_link = TeLink(links[0].type, links[0].id, links[0].data, bandwidth)
             instance = interface.link.binding.ifindex & 0xFFFFFF
-            bodies[opaque_id(OpaqueType.TRAFFIC_ENGINEERING, instance)] = te_link.encode()
-    if bodies:
+            lsas[opaque_id(OpaqueType.TRAFFIC_ENGINEERING, instance)] = te_link.encode()
+    if lsas:
         address = encode_router_address(settings.router_id)
-        bodies[opaque_id(OpaqueType.TRAFFIC_ENGINEERING)] = address
+        lsas[opaque_id(OpaqueType.TRAFFIC_ENGINEERING)] = address
     if settings.information:
         information = _capabilities(settings).encode() + settings.information.encode()
-        bodies[opaque_id(OpaqueType.ROUTER_INFORMATION)] = information
-    return bodies
+        lsas[opaque_id(OpaqueType.ROUTER_INFORMATION)] = information
+    return lsas
 
 
 def _capabilities(settings: Settings) -> Capability:

@@ -4,9 +4,8 @@ from fib.entries import Address, format_address, holds
 from lsa.instance import OPTION_OPAQUE, LsaType
 from lsa.v2 import bodies
 from pathcalc.topology import RouterId
-from speaker.ospf.keys import Authentication
 from speaker.ospf.packets import BadPacket, Hello, Packet
-from speaker.ospf.settings import Binding
+from speaker.ospf.settings import Authentication, Binding
 from speaker.ospf.v2 import authentication, packets, restart
 
 
@@ -29,11 +28,8 @@ class Version2:
     def identify(self, router_id: RouterId, address: Address) -> int:
         return address
 
-    def mask_or_id(self, binding: Binding) -> int:
-        return 0 if binding.unnumbered else bodies.mask_of(binding.primary.length)
-
     def check_hello(self, hello: Hello, source: Address, binding: Binding) -> None:
-        theirs, ours = hello.mask_or_id, self.mask_or_id(binding)
+        theirs, ours = hello.mask_or_id, binding.mask_or_id
         if not theirs:
             raise BadPacket.mismatch("network type", "point-to-point", "broadcast")
         if theirs != ours:

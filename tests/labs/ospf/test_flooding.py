@@ -7,8 +7,8 @@ import pytest
 from fib.entries import parse_address
 from lsa.instance import MAX_SEQUENCE, Lsa, LsaType, make_key
 from lsa.v2.bodies import ExternalLsa
-from speaker.ospf.keys import Authentication
 from speaker.ospf.packets import Update
+from speaker.ospf.settings import Authentication
 from speaker.ospf.v2.authentication import seal
 from tests.labs.harness import wait_for
 from tests.labs.ospf.chain import BIRD, FRR, A, B, bird_config, chain

@@ -9,8 +9,8 @@ import random
 from fib.entries import Interface, InterfaceAddress, format_prefix, parse_address
 from lsa.instance import LsaType
 from lsa.v2.bodies import RouterLsa
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.settings import InterfaceSettings, Settings
-from speaker.ospf.states import State
 from speaker.ospf.v2.packets import Header, decode_packet
 from speaker.ospf.v2.speaker import SpeakerV2
 

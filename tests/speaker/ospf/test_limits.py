@@ -6,9 +6,9 @@ from fib.entries import InterfaceAddress
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.v2.bodies import RouterLsa
 from manypath.router.ospf import health
-from speaker.ospf.keys import Authentication
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Hello
-from speaker.ospf.states import State
+from speaker.ospf.settings import Authentication
 from speaker.ospf.v2.authentication import seal
 from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 from tests.speaker.ospf.lsas import externals, inject

@@ -5,10 +5,10 @@ import pytest
 from fib.entries import InterfaceAddress, make_prefix, parse_address
 from lsa.v2.bodies import RouterLsa
 from lsa.v2.opaque import RouterInformation, router_information
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Acknowledgment, Hello, Update
 from speaker.ospf.restart import GracePeriod
 from speaker.ospf.settings import External, Timers
-from speaker.ospf.states import State
 from tests.speaker.ospf.lsas import external, inject
 from tests.speaker.ospf.network import FAST, Network
 

@@ -10,10 +10,9 @@ from lsa.routing.local import AreaSettings
 from lsa.v2.bodies import LinkType, NetworkLsa
 from lsa.v2.opaque import RouterInformation
 from manypath.router.ospf import health, reports
-from speaker.ospf.keys import Authentication
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Description, Hello, Request, Update
-from speaker.ospf.settings import External
-from speaker.ospf.states import State
+from speaker.ospf.settings import Authentication, External
 from speaker.ospf.v2.authentication import seal
 from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 from tests.speaker.ospf.network import FAST, Network, decoded

@@ -6,9 +6,9 @@ import pytest
 
 from fib.entries import make_prefix
 from lsa.instance import LsaType
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Hello, Request, Update
 from speaker.ospf.settings import External
-from speaker.ospf.states import State
 from tests.speaker.ospf.lsas import externals
 from tests.speaker.ospf.network import Network, decoded
 

@@ -3,7 +3,7 @@
 import pytest
 
 from fib.entries import InterfaceAddress, format_address, parse_address
-from speaker.ospf.states import State
+from speaker.ospf.neighbor.state_machine import State
 from tests.speaker.ospf.network import Network
 
 KINDS = pytest.mark.parametrize("point_to_point", [False, True])

@@ -2,9 +2,9 @@ import pytest
 
 from lsa.instance import Lsa, LsaType, make_key
 from lsa.v2.bodies import RouterLsa
-from speaker.ospf.keys import DIGEST_SIZES, Authentication, Key
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Hello, Update
-from speaker.ospf.states import State
+from speaker.ospf.settings import DIGEST_SIZES, Authentication, Key
 from speaker.ospf.v2.authentication import seal
 from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 from tests.speaker.ospf.network import EPOCH, Network

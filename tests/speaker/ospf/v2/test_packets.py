@@ -11,10 +11,9 @@ from fib.entries import make_prefix
 from lsa.checksum import with_checksum
 from lsa.instance import Lsa
 from lsa.v2.bodies import ExternalLsa, NetworkLsa, RouterLsa, SummaryLsa, validate
-from speaker.ospf.keys import Authentication
+from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import BadPacket, Hello, Update
-from speaker.ospf.settings import External
-from speaker.ospf.states import State
+from speaker.ospf.settings import Authentication, External
 from speaker.ospf.v2.authentication import seal, verify
 from speaker.ospf.v2.packets import Header, decode_packet, encode_body
 from tests.shared_data import shared
