@@ -49,7 +49,7 @@ class Kernel:
         refusals = partial(asyncio.get_running_loop().call_soon, self._on_refusals)
         self._groups = groups = Groups(channel, Gateways(channel, self.host, refusals))
         self._watcher = watcher = Watcher(channel, self.host, self._on_changes)
-        self.routes = RouteWriter(channel, groups, watcher.foreign, self._route_worker.wake)
+        self.routes = RouteWriter(channel, groups, self.host.routes, self._route_worker.wake)
         groups.count_routes = self.routes.__len__
         self.labels = DataPlane(
             channel, groups, watcher, self.routes, self._sysctls, self._label_worker.wake
@@ -134,10 +134,10 @@ class Kernel:
     def _on_changes(self, changes: Changes) -> None:
         changes.nexthops = changes.nexthops or self._concerns_next_hops(changes.host)
         self._audit_due |= changes.nexthops
-        self.routes.repair(changes.damaged | changes.foreign)
+        self.routes.repair(changes.damaged | changes.host.prefixes)
         if changes.lost:
             self.routes.repair_all()
-        if changes.nexthops or changes.damaged or changes.foreign:
+        if changes.nexthops or changes.damaged or changes.host.prefixes:
             self._route_worker.wake()
         self.labels.notice(changes)
         if changes.host and not self._news:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from fib.entries import Address, Interface, InterfaceAddress, Prefix, host_prefix
 from fib.host.index import reindex
-from fib.netlink.links import KernelAddress, KernelLink
+from fib.netlink.links import KernelAddress, KernelLink, Vlan
 
 _IPV4_LINK_LOCAL = 0xA9FE
 
@@ -77,6 +77,9 @@ class Links:
     def details(self, ifindex: int) -> Iterable[KernelAddress]:
         """All that the link has, also while it is unfit."""
         return self._addresses.get(ifindex, {}).values()
+
+    def vlans(self) -> list[Vlan]:
+        return [link.vlan for link in self._links.values() if link.vlan]
 
     def settle(self) -> tuple[set[int], set[Prefix]]:
         """The links that differ from before, and the subnets and addresses that this concerns."""

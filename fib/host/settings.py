@@ -6,10 +6,10 @@ from fib.entries import Interface
 from fib.netlink.links import ALL_LINKS
 
 _STRICT = 1
-_NAMED = 5
+_NAMED = 5  # links in one warning
 
 
-def _listed(names: list[str]) -> str:
+def name_some(names: list[str]) -> str:
     more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
     return ", ".join(names[:_NAMED]) + more
 
@@ -33,11 +33,11 @@ class LinkSettings:
         floor = filters.get(ALL_LINKS, 0)
         if strict := [x.name for x in live if max(floor, filters.get(x.index, 0)) == _STRICT]:
             yield (
-                f"strict rp_filter on {_listed(strict)} drops packets that arrive off the "
+                f"strict rp_filter on {name_some(strict)} drops packets that arrive off the "
                 "shortest path; set it to 2 or 0, on legacy routers too"
             )
         if off := [x.name for x in live if x.index in routed and forwarding.get(x.index) == 0]:
             yield (
-                f"IPv4 forwarding is off on {_listed(off)}, so transit packets that arrive there "
+                f"IPv4 forwarding is off on {name_some(off)}, so transit packets that arrive there "
                 "are dropped; set net.ipv4.conf.NAME.forwarding to 1"
             )

@@ -5,10 +5,10 @@ import contextlib
 import logging
 import socket
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
+from fib.entries import IPV6, Address, Prefix, is_ipv6
 from fib.host.foreign import Candidates, read_foreign_routes
 from fib.host.picture import Host, HostChanges
 from fib.host.settings import LinkSettings
@@ -31,13 +31,11 @@ _EVERY_LINK = 0
 
 @dataclass(slots=True)
 class Changes:
-    interfaces: bool = False
     neighbors: bool = False
     nexthops: bool = False  # objects of ours may be gone, with their routes
     policy: bool = False  # rules or routes in our side tables may be gone
     filters: set[int] = field(default_factory=set)  # links whose tc filters may be gone
     lost: bool = False  # anything may be gone
-    foreign: set[Prefix] = field(default_factory=set)
     damaged: set[Prefix] = field(default_factory=set)  # our routes that others touched
     host: HostChanges = field(default_factory=HostChanges)
 
@@ -50,22 +48,18 @@ def _read_all_foreign_routes() -> Candidates:
 class Watcher:
     def __init__(self, channel: Channel, host: Host, report: Callable[[Changes], None]) -> None:
         self._channel = channel
-        self._host = host
+        self.host = host
         self._report = report
         self._events = Subscription(_GROUPS, ignored=channel)
         self._resync: asyncio.Task[None] | None = None
         self._doubted: set[int] = set()  # links whose routes may have gone with no event
         self.macs: dict[tuple[int, Address], bytes] = {}
         self.settings = LinkSettings()
-        self.foreign = host.routes
-        self.foreign.replace_all(read_foreign_routes(channel))
+        self._foreign = host.routes
+        self._foreign.replace_all(read_foreign_routes(channel))
         self._read_links()
         host.settle()
         asyncio.get_running_loop().add_reader(self._events, self.poll)
-
-    @property
-    def interfaces(self) -> Mapping[str, Interface]:
-        return self._host.interfaces
 
     def close(self) -> None:
         if self._resync:
@@ -116,22 +110,20 @@ class Watcher:
                 changes.filters.add(struct.unpack_from("=4xi", message.body)[0])
 
     def _publish(self, changes: Changes) -> None:
-        changes.host = self._host.settle()
-        changes.interfaces = bool(changes.host.links)
-        changes.foreign = changes.host.prefixes
+        changes.host = self.host.settle()
         self._report(changes)
 
     def _on_link(self, message: Message) -> None:
         if (link := links.decode_link(message)) is None:
             return
         if message.kind == links.DELETE_LINK:
-            self._host.links.remove_link(link.ifindex)
+            self.host.links.remove_link(link.ifindex)
             self._doubted.add(link.ifindex)
             return
-        self._host.links.set_link(link)
+        self.host.links.set_link(link)
         # A route on a next-hop object goes even with the carrier.
         if not link.up and any(
-            not (link.enabled and found.connected) for found in self.foreign.by_link(link.ifindex)
+            not (link.enabled and found.connected) for found in self._foreign.by_link(link.ifindex)
         ):
             self._doubted.add(link.ifindex)
 
@@ -139,12 +131,12 @@ class Watcher:
         if (found := links.decode_address(message)) is None:
             return
         if message.kind == links.NEW_ADDRESS:
-            self._host.links.set_address(found)
+            self.host.links.set_address(found)
             return
-        self._host.links.remove_address(found)
+        self.host.links.remove_address(found)
         if found.own.address < IPV6:
             self._doubted.add(found.ifindex)  # all of a link's routes go with its last address
-            self._doubted.update(self.foreign.links_sourced_by(found.own.address))
+            self._doubted.update(self._foreign.links_sourced_by(found.own.address))
 
     def _on_route(self, message: Message, changes: Changes) -> None:
         decoded = routes.decode_route(message)
@@ -158,15 +150,15 @@ class Watcher:
             changes.damaged.add(prefix)
         elif message.kind == routes.NEW_ROUTE:
             first = not (is_ipv6(prefix) or message.flags & APPEND)
-            self.foreign.add(prefix, route, bool(message.flags & REPLACE), first)
+            self._foreign.add(prefix, route, bool(message.flags & REPLACE), first)
             if is_ipv6(prefix) and len(hops) > 1:  # it may have swallowed routes of one hop
                 self._doubted.update(hop.ifindex for hop in hops)
-        elif not self.foreign.remove(prefix, route):
+        elif not self._foreign.remove(prefix, route):
             self._doubted.update([hop.ifindex for hop in hops] or [_EVERY_LINK])
 
     def _read_doubted_routes(self) -> None:
         """Each reading makes the kernel walk its whole table, so there are few."""
-        foreign, channel = self.foreign, self._channel
+        foreign, channel = self._foreign, self._channel
         doubted, self._doubted = self._doubted, set()
         known = [found for ifindex in doubted for found in foreign.by_link(ifindex)]
         affected = {hop.ifindex for found in known for hop in found.route.hops}
@@ -207,7 +199,7 @@ class Watcher:
 
     def _read_links(self) -> None:
         channel = self._channel
-        self._host.links.replace_all(links.dump_links(channel), links.dump_addresses(channel))
+        self.host.links.replace_all(links.dump_links(channel), links.dump_addresses(channel))
         self._read_settings()
         self.macs.clear()
         for message in links.dump_neighbors(channel):
@@ -215,7 +207,7 @@ class Watcher:
 
     async def _read_everything(self) -> None:
         try:
-            self.foreign.replace_all(await asyncio.to_thread(_read_all_foreign_routes))
+            self._foreign.replace_all(await asyncio.to_thread(_read_all_foreign_routes))
         finally:
             self._resync = None
         asyncio.get_running_loop().add_reader(self._events, self.poll)

@@ -21,8 +21,9 @@ NEW_SETTINGS, DELETE_SETTINGS, _GET_SETTINGS = 80, 81, 82
 ALL_LINKS, FUTURE_LINKS = -1, -2  # stand for an ifindex in settings
 
 _LINK = struct.Struct("=BxHiII")
-_MAC, _NAME, _MTU, _MASTER, _LINK_INFO = 1, 3, 4, 10, 18
-_KIND, _MASTER_KIND = 1, 4
+_MAC, _NAME, _MTU, _PARENT, _MASTER, _LINK_INFO, _PARENT_NAMESPACE = 1, 3, 4, 5, 10, 18, 37
+_KIND, _DETAILS, _MASTER_KIND = 1, 2, 4
+_VLAN_ID, _VLAN_ETHERTYPE = 1, 5
 _ENABLED, _LOOPBACK, _RUNNING, _CARRIER = 0x1, 0x8, 0x40, 0x10000
 _ETHERNET = 1
 
@@ -37,6 +38,12 @@ _USE = 0x01
 _SETTINGS_LINK, _FORWARDING, _RP_FILTER = 1, 2, 3
 
 
+class Vlan(NamedTuple):
+    parent: int
+    ethertype: int
+    id: int
+
+
 class KernelLink(NamedTuple):
     ifindex: int
     name: str
@@ -47,6 +54,7 @@ class KernelLink(NamedTuple):
     mac: bytes = b""
     master: int = 0  # the bridge, bond or VRF that it belongs to
     in_vrf: bool = False  # a VRF's own device too
+    vlan: Vlan | None = None  # if it is one, on a link of this namespace
 
     @property
     def up(self) -> bool:
@@ -96,6 +104,11 @@ def decode_link(message: Message) -> KernelLink | None:
     if family != socket.AF_UNSPEC or _MTU not in found:
         return None
     info = read_attributes(found.get(_LINK_INFO, b""))
+    vlan = None
+    if info.get(_KIND) == b"vlan\0" and _PARENT_NAMESPACE not in found:
+        details = read_attributes(info[_DETAILS])
+        (vlan_id,) = struct.unpack("=H", details[_VLAN_ID])
+        vlan = Vlan(read_number(found, _PARENT), int.from_bytes(details[_VLAN_ETHERTYPE]), vlan_id)
     return KernelLink(
         index,
         os.fsdecode(found[_NAME].rstrip(b"\0")),
@@ -106,6 +119,7 @@ def decode_link(message: Message) -> KernelLink | None:
         mac=found.get(_MAC, b"") if hardware == _ETHERNET else b"",
         master=read_number(found, _MASTER),
         in_vrf=b"vrf\0" in (info.get(_KIND), info.get(_MASTER_KIND)),
+        vlan=vlan,
     )
 
 

@@ -13,6 +13,7 @@ from fib.bpf.program import Program, read_counters
 from fib.bpf.refusal import explain_refusal
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
+from fib.host.settings import name_some
 from fib.host.watcher import Changes, Watcher
 from fib.netlink.channel import Channel
 from fib.netlink.links import resolve_neighbor
@@ -28,8 +29,6 @@ from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
 from fib.tables import MAX_RULES, Counters, DestinationKey, Role, Tables
 from fib.worker import in_slices
-
-_NAMED = 5  # links in one warning
 
 
 class DataPlane:
@@ -49,7 +48,7 @@ class DataPlane:
         self._attachment = Attachment(channel)
         self._slots = Slots(channel, groups)
         self._own_routes = OwnRoutes(channel, groups)
-        self._prefixes = PrefixTable(routes, watcher.foreign, self._own_routes)
+        self._prefixes = PrefixTable(routes, watcher.host.routes, self._own_routes)
         self._numberings = Numberings()
         self._program: Program | None = None
         self._tables: Tables | None = None
@@ -109,8 +108,7 @@ class DataPlane:
             if interface := self._handled.get(ifindex):
                 refused.setdefault(reason, []).append(interface.name)
         for reason, names in refused.items():
-            more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-            yield f"labels are not handled on {', '.join(names[:_NAMED])}{more}: {reason}"
+            yield f"labels are not handled on {name_some(names)}: {reason}"
         if self._failure:
             yield f"the label tables are out of date, as the kernel says: {self._failure.strerror}"
         if self._numberings.slots.exhausted or self._numberings.actions.exhausted:
@@ -129,9 +127,9 @@ class DataPlane:
         self._in_doubt |= changes.policy
         self._attachment.doubt(None if changes.lost else changes.filters)
         self._slots_due |= changes.nexthops
-        queued = self._prefixes.routes_changed(changes.foreign)
+        queued = self._prefixes.routes_changed(changes.host.prefixes)
         damaged = changes.policy or changes.filters or changes.nexthops
-        if queued or damaged or changes.interfaces or changes.neighbors:
+        if queued or damaged or changes.host.links or changes.neighbors:
             self._wake()
 
     async def reconcile(self) -> None:
@@ -153,8 +151,8 @@ class DataPlane:
             self._roles = {}
         if self._slots_due and self._own_routes.repair_groups():
             self._prefixes.doubt()
-        for address, local in self._links.update(self._watcher.interfaces.values()).items():
-            self._prefixes.set_local(address, local)
+        if self._links.update(self._watcher.host.links):
+            self._prefixes.set_local(self._links.local)
         handled = self._handled = self._links.handled(tables.links)
         refused = frozenset(self._attachment.refused)
         mtus = {ifindex: interface.mtu for ifindex, interface in handled.items()}
@@ -166,7 +164,7 @@ class DataPlane:
         elif self._slots_due:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
-        await in_slices(self._attachment.sync(program, handled, self._links.claimed_tags()))
+        await in_slices(self._attachment.sync(program, handled, self._links.claimed_tags))
         if self._attachment.refused.keys() != refused:
             self._wake()
         self._slots.prune(self._numberings.slots.numbers)
