@@ -4,9 +4,7 @@ import weakref
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from fib.entries import IPV6, Prefix, covers, is_ipv6, parse_prefix
-
-FIRST_IPV6: Prefix = IPV6 << 8
+from fib.entries import FIRST_IPV6_PREFIX, Prefix, covers, is_ipv6, parse_prefix
 
 _MARTIANS = tuple(
     map(
@@ -51,7 +49,7 @@ class PrefixIndex:
     def holding(self, prefix: Prefix) -> frozenset[PrefixList]:
         length = prefix & 0xFF
         found = []
-        for shift, level in self._levels[prefix >= FIRST_IPV6].items():
+        for shift, level in self._levels[prefix >= FIRST_IPV6_PREFIX].items():
             for shortest, longest, ranges in level.get(prefix >> shift, ()):
                 if shortest <= length <= longest:
                     found.append(ranges)
@@ -65,16 +63,16 @@ def is_martian(prefix: Prefix) -> bool:
 
 def martians(prefixes: Sequence[Prefix]) -> list[Prefix]:
     """Those of one family's prefixes. One look at the first byte clears nearly all."""
-    if prefixes[0] < FIRST_IPV6:
+    if prefixes[0] < FIRST_IPV6_PREFIX:
         return [p for p in prefixes if p >> 32 in _MARTIAN_OCTETS and is_martian(p)]
     return [p for p in prefixes if not 0 < p >> 128 & 0xFF < 0xFE and is_martian(p)]
 
 
 def by_version(prefixes: list[Prefix]) -> list[tuple[int, list[Prefix]]]:
     """Split them into (4, prefixes) and (6, prefixes)."""
-    if max(prefixes, default=0) < FIRST_IPV6:
+    if max(prefixes, default=0) < FIRST_IPV6_PREFIX:
         return [(4, prefixes)]
     return [
-        (4, [prefix for prefix in prefixes if prefix < FIRST_IPV6]),
-        (6, [prefix for prefix in prefixes if prefix >= FIRST_IPV6]),
+        (4, [prefix for prefix in prefixes if prefix < FIRST_IPV6_PREFIX]),
+        (6, [prefix for prefix in prefixes if prefix >= FIRST_IPV6_PREFIX]),
     ]

@@ -10,11 +10,11 @@ from collections.abc import Collection, Iterable, Sequence
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
 from bgpxm.output import NextHops, Output, Update
-from bgpxm.prefixes import FIRST_IPV6, martians
+from bgpxm.prefixes import martians
 from bgpxm.routes import Reach, Source
 from bgpxm.settings import Peer, Settings
 from bgpxm.table import Resolver, Table
-from fib.entries import Address, Prefix, format_address, format_prefix
+from fib.entries import FIRST_IPV6_PREFIX, Address, Prefix, format_address, format_prefix
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class Process:
         ipv4, ipv6 = self.sources.get((address, 4)), self.sources.get((address, 6))
         limit = self.table.settings.peers[address].max_prefixes
         for attributes, prefixes, path_id in updates:
-            source = prefixes and (ipv4 if prefixes[0] < FIRST_IPV6 else ipv6)
+            source = prefixes and (ipv4 if prefixes[0] < FIRST_IPV6_PREFIX else ipv6)
             if isinstance(source, Source):
                 if ignored := martians(prefixes):
                     names = format_address(address), format_prefix(ignored[0])

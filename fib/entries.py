@@ -17,6 +17,7 @@ Prefix: TypeAlias = int
 """`address << 8 | length`, with the host bits clear."""
 
 IPV6 = 1 << 128
+FIRST_IPV6_PREFIX: Prefix = IPV6 << 8
 
 
 def parse_address(text: str) -> Address:
@@ -78,6 +79,11 @@ def host_prefix(address: Address) -> Prefix:
 def is_link_local(address: Address) -> bool:
     """In fe80::/10, where an address means nothing without its link."""
     return address >> 118 == (IPV6 | 0xFE80 << 112) >> 118
+
+
+def is_ipv4_link_local(address: Address) -> bool:
+    """In 169.254.0.0/16 (RFC 3927)."""
+    return address >> 16 == 0xA9FE
 
 
 def is_loopback(address: Address) -> bool:

@@ -7,18 +7,11 @@ timers. A backup is a second route with the next metric.
 import errno
 from collections.abc import Callable, Hashable, Iterable, Iterator, KeysView
 
-from fib.entries import Prefix, Route, format_prefix
+from fib.entries import FIRST_IPV6_PREFIX, Prefix, Route, format_prefix
 from fib.groups import Group, Groups
 from fib.host.foreign import ForeignRoutes
 from fib.netlink.channel import Channel
-from fib.netlink.routes import (
-    DELETE_ROUTE,
-    FIRST_IPV6_PREFIX,
-    MAIN_TABLE,
-    RouteTemplate,
-    removal,
-    route_by,
-)
+from fib.netlink.routes import DELETE_ROUTE, MAIN_TABLE, RouteTemplate, removal, route_by
 
 METRIC = 30
 BACKUP_METRIC = 31

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable
 
-from fib.entries import Address, Interface, InterfaceAddress, Prefix, host_prefix
+from fib.entries import (
+    Address,
+    Interface,
+    InterfaceAddress,
+    Prefix,
+    host_prefix,
+    is_ipv4_link_local,
+)
 from fib.host.index import reindex
 from fib.netlink.links import KernelAddress, KernelLink, Vlan
-
-_IPV4_LINK_LOCAL = 0xA9FE
 
 
 def _rank(found: KernelAddress) -> tuple[bool, int, bool, bool]:
     """Programs give 169.254 addresses any scope. Among equals the older address comes first."""
-    link_local = found.own.address >> 16 == _IPV4_LINK_LOCAL
-    return link_local, found.scope, found.deprecated, found.secondary
+    return is_ipv4_link_local(found.own.address), found.scope, found.deprecated, found.secondary
 
 
 class Links:

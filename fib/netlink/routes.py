@@ -5,7 +5,15 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fib.entries import IPV6, Address, NextHop, Prefix, Route, pack_address, unpack_address
+from fib.entries import (
+    FIRST_IPV6_PREFIX,
+    Address,
+    NextHop,
+    Prefix,
+    Route,
+    pack_address,
+    unpack_address,
+)
 from fib.netlink.channel import (
     CREATE,
     REPLACE,
@@ -20,7 +28,6 @@ from fib.netlink.channel import (
 PROTOCOL = 158
 MAIN_TABLE = 254
 NEW_ROUTE, DELETE_ROUTE, _GET_ROUTE = 24, 25, 26
-FIRST_IPV6_PREFIX = IPV6 << 8
 ONLINK = 4
 
 _DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _METRICS, _MULTIPATH = 1, 4, 5, 6, 8, 9

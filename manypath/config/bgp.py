@@ -16,6 +16,7 @@ from fib.entries import (
     format_address,
     format_prefix,
     holds,
+    is_link_local,
     parse_address,
     parse_prefix,
 )
@@ -32,7 +33,6 @@ from manypath.config.section import Invalid, IpPrefix, Section, one_or_more
 MAX_K = 64
 
 _NOT_UNICAST = tuple(map(parse_prefix, ("0.0.0.0/32", "224.0.0.0/3", "::/128", "ff00::/8")))
-_LINK_LOCAL = parse_prefix("fe80::/10")
 
 
 class PrefixMultipath(Section):
@@ -68,7 +68,7 @@ def _neighbors(value: Any) -> Any:
             address = parse_address(key if isinstance(key, str) and "%" not in key else "")
         except ValueError:
             raise Invalid("a neighbour is named by its IP address", key) from None
-        if holds(_LINK_LOCAL, address):
+        if is_link_local(address):
             raise Invalid("a link-local address cannot name a neighbour; use a global one", key)
         if any(holds(prefix, address) for prefix in _NOT_UNICAST):
             raise Invalid("expected a unicast address", key)

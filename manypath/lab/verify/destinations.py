@@ -1,6 +1,6 @@
 """Which addresses to walk toward, and from which routers."""
 
-from fib.entries import IPV6, Address, Prefix, covers, parse_prefix, split_prefix
+from fib.entries import Address, Prefix, holds, host_prefix, parse_prefix, split_prefix
 from manypath.lab.verify.snapshot import NodeState, PrefixMap, Snapshot
 
 _NOT_ROUTED = tuple(
@@ -20,16 +20,12 @@ def find_addresses(snapshot: Snapshot) -> set[Address]:
     for prefix in prefixes - set(map(table.match, addresses)):
         if (unused := _first_address(prefix, table)) is not None:
             addresses.add(unused)
-    return {x for x in addresses if not any(covers(p, _host(x)) for p in _NOT_ROUTED)}
-
-
-def _host(address: Address) -> Prefix:
-    return address << 8 | (128 if address >= IPV6 else 32)
+    return {x for x in addresses if not any(holds(p, x) for p in _NOT_ROUTED)}
 
 
 def _last_address(prefix: Prefix) -> Address:
     address, length = split_prefix(prefix)
-    return address | (1 << (_host(address) & 0xFF) - length) - 1
+    return address | (1 << (host_prefix(address) & 0xFF) - length) - 1
 
 
 def _first_address(prefix: Prefix, table: PrefixMap[None]) -> Address | None:

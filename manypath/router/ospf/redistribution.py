@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 
-from fib.entries import Prefix, covers
+from fib.entries import Prefix, covers, is_ipv4_link_local, is_loopback
 from lsa.routing.table import OspfRoute, RouteType
 from manypath.config.ospf import Ospf
 from manypath.config.ospf_redistribution import ExternalMetric, Redistributed
@@ -11,7 +11,6 @@ from pathcalc.topology import RouterId
 from speaker.ospf.settings import External
 
 _MULTICAST: Prefix = 224 << 32  # IPv6 prefixes are greater still
-_LOOPBACK_BYTE, _LINK_LOCAL_BYTES = 127, 0xA9FE
 
 
 class Redistribution:
@@ -124,7 +123,7 @@ def _merged(
 
 
 def _takes(source: Redistributed | None, prefix: Prefix) -> bool:
-    if source is None or prefix >> 32 == _LOOPBACK_BYTE or prefix >> 24 == _LINK_LOCAL_BYTES:
+    if source is None or is_loopback(prefix >> 8) or is_ipv4_link_local(prefix >> 8):
         return False
     return DEFAULT_ROUTE in source.within or any(covers(outer, prefix) for outer in source.within)
 

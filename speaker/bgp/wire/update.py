@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bgpxm.attributes import Attributes
-from fib.entries import IPV6, Address, is_ipv6, pack_address, unpack_address
+from fib.entries import IPV6, Address, is_ipv6, is_link_local, pack_address, unpack_address
 from speaker.bgp.events import Update
 from speaker.bgp.neighbor import Family, Negotiated
 from speaker.bgp.wire.attributes import AttributeList
@@ -95,14 +95,10 @@ def _reachable(value: bytes, found: AttributeList, session: Negotiated) -> list[
         raise MessageError(UPDATE_ERROR, 9, f"a next hop is {size} bytes long, or cut short")
     hops = value[4 : 4 + size]
     next_hop, last = unpack_address(hops[:16]), unpack_address(hops[-16:])
-    link_local = last if _is_link_local(last) else 0
-    if _is_link_local(next_hop):
+    link_local = last if is_link_local(last) else 0
+    if is_link_local(next_hop):
         next_hop, link_local = IPV6, next_hop
     return _updates(_checked(found, next_hop, link_local), value[5 + size :], family, session)
-
-
-def _is_link_local(address: Address) -> bool:
-    return address >> 118 == (IPV6 | 0xFE80 << 112) >> 118
 
 
 def _checked(found: AttributeList, next_hop: Address, link_local: Address = 0) -> Attributes | None:
