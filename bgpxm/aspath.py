@@ -4,7 +4,7 @@ So `len(path)` is the length that route selection compares (RFC 4271 9.1.2.2), a
 equal however their senders cut them into segments.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 from typing import TypeAlias
 
@@ -13,17 +13,6 @@ AsPath: TypeAlias = tuple[int | frozenset[int], ...]
 AS_SET = 1
 AS_SEQUENCE = 2
 SEGMENT_LIMIT = 255
-
-
-def from_segments(segments: Iterable[tuple[int, Iterable[int]]]) -> AsPath:
-    """Join (AS_SET or AS_SEQUENCE, AS numbers) pairs."""
-    path: list[int | frozenset[int]] = []
-    for kind, numbers in segments:
-        if kind == AS_SET:
-            path.append(frozenset(numbers))
-        else:
-            path.extend(numbers)
-    return tuple(path)
 
 
 def to_segments(path: AsPath) -> Iterator[tuple[int, tuple[int, ...]]]:
@@ -75,16 +64,3 @@ def format_path(path: AsPath) -> str:
         str(hop) if isinstance(hop, int) else "{" + " ".join(map(str, sorted(hop))) + "}"
         for hop in path
     )
-
-
-def parse_path(text: str) -> AsPath:
-    """The inverse of `format_path`. Commas may stand for spaces, as FRR prints sets."""
-    sequence, *rest = text.replace(",", " ").split("{")
-    path: list[int | frozenset[int]] = [*map(int, sequence.split())]
-    for part in rest:
-        inside, closed, sequence = part.partition("}")
-        if not closed or not inside.split():
-            raise ValueError(f"an AS_SET is empty or not closed in {text!r}")
-        path.append(frozenset(map(int, inside.split())))
-        path.extend(map(int, sequence.split()))
-    return tuple(path)

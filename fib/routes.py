@@ -93,9 +93,6 @@ class RouteWriter:
             self.has_ipv6 |= ipv6
         return bundle
 
-    def set_route(self, prefix: Prefix, key: Hashable) -> None:
-        self.set_routes((prefix,), key)
-
     def set_routes(self, prefixes: Iterable[Prefix], key: Hashable) -> None:
         wanted, queue = self._wanted, self._queue
         bundle = None
@@ -111,9 +108,6 @@ class RouteWriter:
                 bundle.users += 1
                 queue[prefix] = None
         self._wake()
-
-    def remove_route(self, prefix: Prefix) -> None:
-        self.remove_routes((prefix,))
 
     def remove_routes(self, prefixes: Iterable[Prefix]) -> None:
         for prefix in prefixes:

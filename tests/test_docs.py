@@ -8,9 +8,9 @@ import click
 import pytest
 
 from manypath.cli.main import cli
-from manypath.config.load import parse_config
 from tests.commands import manypath
 from tests.manual import ROOT, matches, transcript
+from tests.manypath.config.parsing import parse_config
 
 README = ROOT / "README.md"
 PAGES = sorted(ROOT.glob("docs/*.md"))

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from manypath.config.document import Document, Location, parse_document, read_document
+from manypath.config.document import Document, Location, read_document
 from manypath.config.model import Config
 from manypath.config.section import Invalid
 from manypath.errors import UserError, nearest
@@ -39,14 +39,10 @@ class Loaded:
 
 
 def load_config(path: Path) -> Loaded:
-    return _validate(read_document(path))
+    return check_config(read_document(path))
 
 
-def parse_config(text: str, name: str = "manypath.yaml") -> Loaded:
-    return _validate(parse_document(text, name))
-
-
-def _validate(document: Document) -> Loaded:
+def check_config(document: Document) -> Loaded:
     try:
         config = Config.model_validate(document.value)
     except ValidationError as error:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bgpxm.aspath import format_path, parse_path
+from bgpxm.aspath import format_path
 from bgpxm.attributes import Attributes
 from bgpxm.export import NextHopSelf
 from bgpxm.process import Process
@@ -10,6 +10,7 @@ from bgpxm.routes import Reach
 from bgpxm.selection import losers
 from bgpxm.settings import Multipath, Peer, Settings
 from fib.entries import parse_prefix
+from tests.bgpxm.as_paths import parse_path
 
 PREFIX = parse_prefix("160.1.0.0/16")
 SELF = {4: NextHopSelf(999), 6: NextHopSelf(1 << 128 | 999)}

@@ -2,18 +2,10 @@ import random
 
 import pytest
 
-from bgpxm.aspath import (
-    AS_SEQUENCE,
-    format_path,
-    from_segments,
-    has_set,
-    members,
-    origin_as,
-    parse_path,
-    to_segments,
-)
+from bgpxm.aspath import AS_SEQUENCE, format_path, has_set, members, origin_as, to_segments
 from bgpxm.assembler import assemble, assemble_path
 from bgpxm.attributes import EGP, INCOMPLETE, Aggregator, Attributes, UnknownAttribute
+from tests.bgpxm.as_paths import from_segments, parse_path
 
 ENCODINGS = "set", "set-origin-last", "sequence"
 

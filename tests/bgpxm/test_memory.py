@@ -10,10 +10,10 @@ from bgpxm import guard
 from bgpxm.backlog import Backlog
 from bgpxm.settings import Peer
 from fib.entries import make_prefix
-from manypath.config.load import parse_config
 from manypath.router.bgp import targets
 from manypath.router.bgp.publisher import Publisher
 from tests.bgpxm.routers import PREFIX, Router, internal
+from tests.manypath.config.parsing import parse_config
 
 
 def prefixes(start, count):

@@ -5,12 +5,13 @@ import time
 
 import pytest
 
-from bgpxm.aspath import format_path, parse_path
+from bgpxm.aspath import format_path
 from bgpxm.pattern_syntax import PLAIN, rewrite
 from bgpxm.patterns import ALLOWANCE, PathPattern
 from bgpxm.policy import Rule, path_pattern
 from bgpxm.settings import Peer
 from manypath.router.bgp.report import slow_patterns
+from tests.bgpxm.as_paths import parse_path
 from tests.bgpxm.routers import PREFIX, Router
 
 SEEDS = 400

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fib.label import Kind, Label, decode_label, encode_label, tag_label
+from fib.label import Kind, Label, encode_label, tag_label
+from tests.fib.label_decoder import decode_label
 
 words = st.integers(0, 2**32 - 1)
 labels = st.builds(Label, st.sampled_from(Kind), words, words, words, st.booleans()) | st.builds(

@@ -67,7 +67,7 @@ class Driver:
     def route(self, prefix, *hops, backup=()):
         def action(kernel):
             kernel.routes.set_group(prefix, Route(hops, backup))
-            kernel.routes.set_route(parse_prefix(prefix), prefix)
+            kernel.routes.set_routes([parse_prefix(prefix)], prefix)
 
         self.do(action)
 

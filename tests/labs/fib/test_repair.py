@@ -57,7 +57,7 @@ def test_another_program_s_route_is_never_replaced_or_removed(driver):
     for prefix in (PREFIX, "198.18.0.0/15"):
         driver.route(prefix, hop(driver, *ONE))
     assert "another program" in driver.do(lambda kernel: kernel.warnings())[0]
-    driver.do(lambda kernel: kernel.routes.remove_route(parse_prefix("198.18.0.0/15")))
+    driver.do(lambda kernel: kernel.routes.remove_routes([parse_prefix("198.18.0.0/15")]))
     assert (node.run("ip route show proto boot"), ours(node)) == (theirs, {})
     node.run(f"ip route del {PREFIX}")
     wait_for(lambda: ours(node) == {PREFIX: {ONE}})

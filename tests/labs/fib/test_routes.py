@@ -84,10 +84,10 @@ def test_random_changes_match_a_model_and_leave_no_objects(driver):
                 kernel.routes.remove_group(key)
             elif chance < 0.8:
                 routes[prefix] = key
-                kernel.routes.set_route(prefix, key)
+                kernel.routes.set_routes([prefix], key)
             else:
                 routes.pop(prefix, None)
-                kernel.routes.remove_route(prefix)
+                kernel.routes.remove_routes([prefix])
 
     for _ in range(40):
         driver.do(change)

@@ -4,7 +4,7 @@ import socket
 import struct
 from dataclasses import dataclass
 
-from fib.label import decode_label
+from tests.fib.label_decoder import decode_label
 
 _ALL_PROTOCOLS = 3
 _SO_RCVBUFFORCE = 33

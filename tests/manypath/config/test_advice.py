@@ -2,7 +2,7 @@
 
 import pytest
 
-from manypath.config.load import parse_config
+from tests.manypath.config.parsing import parse_config
 
 CONFIG = """
 router-id: 10.255.0.1

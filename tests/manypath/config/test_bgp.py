@@ -5,9 +5,10 @@ import pytest
 
 from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
 from fib.entries import parse_address, parse_prefix
-from manypath.config.load import load_config, parse_config
+from manypath.config.load import load_config
 from manypath.errors import UserError
 from tests.bgpxm.routers import Router
+from tests.manypath.config.parsing import parse_config
 
 ROOT = Path(__file__).parents[3]
 

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from manypath.config.load import load_config, parse_config
+from manypath.config.load import load_config
 from manypath.errors import UserError
+from tests.manypath.config.parsing import parse_config
 
 GOOD = """\
 router-id: 10.255.0.1   # Zürich

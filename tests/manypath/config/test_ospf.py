@@ -4,10 +4,10 @@ from typing import get_args
 
 import pytest
 
-from manypath.config.load import parse_config
 from manypath.config.ospf import Ospf
 from manypath.config.section import Section
 from manypath.errors import UserError
+from tests.manypath.config.parsing import parse_config
 
 MANUAL = Path(__file__).parents[3] / "docs/ospf.md"
 

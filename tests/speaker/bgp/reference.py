@@ -11,11 +11,11 @@ from exabgp.environment import getenv
 from exabgp.logger import log
 from exabgp.protocol.family import AFI, SAFI
 
-from bgpxm.aspath import from_segments
 from fib.entries import parse_address, parse_prefix
 from speaker.bgp.neighbor import Negotiated
 from speaker.bgp.wire.message import MARKER, Framer
 from speaker.bgp.wire.update import decode_update
+from tests.bgpxm.as_paths import from_segments
 from tests.shared_data import shared
 from tests.speaker.bgp.samples import BOTH
 

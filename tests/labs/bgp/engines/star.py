@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from bgpxm.aspath import from_segments, parse_path
+from tests.bgpxm.as_paths import from_segments, parse_path
 from tests.labs.harness import Net
 
 HUB_AS = 4200000001

@@ -8,8 +8,9 @@ import struct
 import pytest
 
 from fib.entries import NextHop, Route, parse_address, parse_prefix
-from fib.label import Label, decode_label
+from fib.label import Label
 from fib.tables import Choice, Forward, Link, Match, Role, SteerRule
+from tests.fib.label_decoder import decode_label
 from tests.labs.fib.triangle import steer, triangle
 from tests.labs.harness import wait_for
 
@@ -59,7 +60,7 @@ def test_a_link_without_an_ethernet_header(bed):
         tables.paths[("h2", 5)] = bed.hops("a", "c"), 7
         tables.links[far[0].ifindex] = Link(Role.CORE, True, 0)
         driver.do(lambda kernel: kernel.routes.set_group("far", Route(far)))
-        driver.do(lambda kernel: kernel.routes.set_route(parse_prefix("192.0.2.0/24"), "far"))
+        driver.do(lambda kernel: kernel.routes.set_routes([parse_prefix("192.0.2.0/24")], "far"))
         driver.do(lambda kernel: kernel.labels.set_destination(parse_prefix("192.0.2.0/24"), "far"))
         driver.do(lambda kernel: kernel.labels.apply(tables))
         datagram = (socket.AF_INET, socket.SOCK_DGRAM)

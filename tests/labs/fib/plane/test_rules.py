@@ -96,7 +96,7 @@ def test_a_more_specific_route_wins(bed):
     driver, narrow = bed.drivers["a"], "10.0.3.0/30"
     driver.route(narrow, *bed.hops("a", "b"))
     assert (bed.send("h1", "h2").route, path_mtu(bed, "a")) == (NORTH, 1500)
-    driver.do(lambda kernel: kernel.routes.remove_route(parse_prefix(narrow)))
+    driver.do(lambda kernel: kernel.routes.remove_routes([parse_prefix(narrow)]))
     assert bed.send("h1", "h2").route == SOUTH
     for foreign in (narrow, bed.prefix("h2")):
         bed.lab["a"].run(f"ip route add {foreign} via {bed.gateway('a', 'b')}")
@@ -117,5 +117,5 @@ def test_a_default_route_with_paths_does_not_catch_what_is_more_specific(bed):
         assert "mtu 1484" in bed.lab["a"].run("ip route get 192.0.2.1")
     finally:
         driver.do(lambda kernel: kernel.labels.set_destination(0, None))
-        driver.do(lambda kernel: kernel.routes.remove_route(0))
+        driver.do(lambda kernel: kernel.routes.remove_routes([0]))
     assert None not in [v for k, v in installed(bed, "a").prefixes.items() if k & 0xFF < 32]

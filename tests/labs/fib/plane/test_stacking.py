@@ -132,7 +132,7 @@ def test_a_default_route_at_the_exit_opens_no_way_inside(bed):
         assert (events["stack_refused"], events["popped"]) == (len(inside), 1)
     finally:
         driver.do(lambda kernel: kernel.labels.set_destination(0, None))
-        driver.do(lambda kernel: kernel.routes.remove_route(0))
+        driver.do(lambda kernel: kernel.routes.remove_routes([0]))
 
 
 def test_a_popped_packet_passes_the_firewall_with_its_true_address(bed):

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from fib.label import Label, decode_label, encode_label
+from fib.label import Label, encode_label
 from fib.tables import Forward
+from tests.fib.label_decoder import decode_label
 from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, bare_packet, offer_south, rule, south
 from tests.labs.harness import wait_for
 

@@ -3,15 +3,15 @@
 import asyncio
 from types import SimpleNamespace
 
-from bgpxm.aspath import parse_path
 from bgpxm.attributes import Attributes
 from fib.entries import format_address, parse_address, parse_prefix
 from fib.netlink.links import KernelLink
-from manypath.config.load import parse_config
 from manypath.router.bgp import speaker
 from manypath.router.routes.rib import Rib
 from speaker.bgp import events
 from speaker.bgp.neighbor import Family, GracefulRestart, Negotiated
+from tests.bgpxm.as_paths import parse_path
+from tests.manypath.config.parsing import parse_config
 from tests.manypath.router.kernel import Kernel
 
 A, B, C = (parse_address(f"192.0.2.{n}") for n in (1, 2, 3))

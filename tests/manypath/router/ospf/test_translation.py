@@ -1,5 +1,5 @@
-from manypath.config.load import parse_config
 from manypath.router.ospf.translation import speaker_settings
+from tests.manypath.config.parsing import parse_config
 
 
 def config(section):

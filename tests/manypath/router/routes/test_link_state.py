@@ -12,7 +12,6 @@ import time
 from fib.entries import NextHop, Route, parse_address, parse_prefix
 from fib.netlink.links import KernelLink
 from fib.tables import Role
-from manypath.config.load import parse_config
 from manypath.router.bgp.service import BgpService
 from manypath.router.core import Core
 from manypath.router.health.service import Health
@@ -21,6 +20,7 @@ from manypath.router.routes.rib import Group, Source
 from manypath.router.wiring import wire_features
 from pathcalc.hops.schemes import Mode, Settings
 from pathcalc.topology import Destination, Router
+from tests.manypath.config.parsing import parse_config
 from tests.manypath.router.kernel import Kernel
 from tests.pathcalc.graphs import parse
 
