@@ -59,10 +59,6 @@ class Kernel:
         self._route_worker.start(self._reconcile_routes, self._doubt_everything)
         self._label_worker.start(self._reconcile_labels, self._doubt_everything)
 
-    def load_labels(self) -> str | None:
-        """Load the eBPF program. Returns why that is impossible, or None."""
-        return self.labels.load()
-
     def set_flow_hash(self, ports: bool) -> None:
         """Without `ports`, the kernel's policy for multipath routes is as the operator left it."""
         self._hashes_ports = ports

@@ -1,13 +1,9 @@
 """Reads the label tables out of the kernel, with no help from the daemon. Needs root."""
 
 import contextlib
-import ctypes
-import os
 import struct
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from fib.bpf import layout
 from fib.bpf.layout import ACTION, LINK, PAGE, PAIR, WORD, State, Table
@@ -32,30 +28,14 @@ from fib.tables import (
     Tables,
 )
 
-_NEW_NETWORK_NAMESPACE = 0x40000000
 
-
-def read_tables(namespace: str | Path | None = None) -> InstalledTables | None:
-    """Those of a network namespace, such as /proc/PID/ns/net; None if it has none.
+def read_tables() -> InstalledTables | None:
+    """Those of the calling thread's network namespace; None if it has none.
 
     Hops are the ones that the kernel would use now: () means that they are dead, and that packets
     fall back to the usual route. Weights are shares of 65,536. A link's `routers` are keyed by
     their address where the ARP cache knows it, and by 0 on a point-to-point link.
     """
-    if namespace is None:
-        return _read()
-    with ThreadPoolExecutor(1) as pool:  # the thread that enters the namespace ends there
-        return pool.submit(_read_in, Path(namespace)).result()
-
-
-def _read_in(namespace: Path) -> InstalledTables | None:
-    with namespace.open("rb") as file:
-        if ctypes.CDLL(None, use_errno=True).setns(file.fileno(), _NEW_NETWORK_NAMESPACE):
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(namespace))
-    return _read()
-
-
-def _read() -> InstalledTables | None:
     with contextlib.closing(Channel()) as channel, snapshot(channel) as found:
         if found is None:
             return None

@@ -67,6 +67,7 @@ class DataPlane:
         routes.on_written = self._on_routes
 
     def load(self) -> str | None:
+        """Load the eBPF program. Returns why that is impossible, or None."""
         try:
             self._program = self._program or Program()
         except OSError as error:

@@ -90,7 +90,7 @@ class Daemon:
                 await control.close(self._stopped.set)
 
     def _load_data_plane(self) -> None:
-        self._status.plain_reason = self._kernel.load_labels()
+        self._status.plain_reason = self._kernel.labels.load()
         self._core.upgraded = self._status.plain_reason is None
         installation = map(Path, (sys.executable, __file__, *sys.path))
         drop_capabilities(

@@ -126,7 +126,7 @@ def _read(node: RunningNode) -> NodeState:
         devices,
         _routes([x for x in rows if x["table"] == "main"], {x["id"]: x for x in objects}, indexes),
         forwards,
-        installed_tables(node.name, node.sandbox.pid) if node.spec.role.routes else None,
+        node.sandbox.call(lambda: installed_tables(node.name)) if node.spec.role.routes else None,
         any(rule.get("protocol") not in _KNOWN_RULES for rule in rules),
         _speaks_bgp(node),
     )

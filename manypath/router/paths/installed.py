@@ -1,13 +1,13 @@
-"""The label tables in another network namespace, for `lab verify`. No daemon is asked."""
+"""The label tables in the kernel, for `lab verify`. No daemon is asked."""
 
 from fib.readback import read_tables
 from fib.tables import InstalledTables
 from manypath.errors import UserError
 
 
-def installed_tables(name: str, pid: int) -> InstalledTables | None:
-    """Those of the namespace that the process is in; None if it has no label program."""
+def installed_tables(name: str) -> InstalledTables | None:
+    """To be called inside the node `name`. None if it has no label program."""
     try:
-        return read_tables(f"/proc/{pid}/ns/net")
+        return read_tables()
     except OSError as error:
         raise UserError(f"{name}: cannot read the label tables: {error.strerror}") from None

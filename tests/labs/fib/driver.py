@@ -36,7 +36,7 @@ class Driver:
         self.kernel = Kernel(**options)
         self.do(lambda kernel: kernel.start())
         if labels:
-            assert self.do(lambda kernel: kernel.load_labels()) is None
+            assert self.do(lambda kernel: kernel.labels.load()) is None
 
     def _run(self, namespace):
         assert ctypes.CDLL(None).setns(namespace, 0) == 0

@@ -79,7 +79,7 @@ def assert_packets_arrive(lab):
 def usage(node):
     """The daemon and its children: their kilobytes, and counts of all else that could leak."""
     counts = {kind: node.run(line).count("\n") for kind, line in KERNEL_OBJECTS.items()}
-    labels = installed_tables(node.name, node.node.sandbox.pid)
+    labels = node.call(lambda: installed_tables(node.name))
     counts["label prefixes"], counts["label paths"] = len(labels.prefixes), len(labels.tables.paths)
     daemon = node.daemon().process
     statuses = {x: (x / "status").read_text() for x in daemon.parent.glob("[0-9]*")}

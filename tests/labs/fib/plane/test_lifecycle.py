@@ -87,7 +87,7 @@ def test_without_ebpf_the_reason_is_given_and_an_earlier_program_is_removed(bed,
     heir = bed.drivers["a"] = Driver(bed.lab["a"], labels=False)
     heir.do(lambda _: keep_capabilities(CAP_NET_ADMIN))
     monkeypatch.setattr(program, "OBJECT", Path("/nowhere/forward.o"))
-    assert "/nowhere/forward.o is missing" in heir.do(lambda kernel: kernel.load_labels())
+    assert "/nowhere/forward.o is missing" in heir.do(lambda kernel: kernel.labels.load())
     steer(bed)
     heir.do(lambda kernel: kernel.drop_stale())
     assert bed.lab["a"].call(read_tables) is None

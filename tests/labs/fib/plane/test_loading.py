@@ -30,7 +30,7 @@ def test_a_refusal_by_the_verifier_is_named_as_one(driver, monkeypatch, instruct
         return instruction + code[len(instruction) :], starts
 
     monkeypatch.setattr(ObjectFile, "link", spoil)
-    reason = driver.do(lambda kernel: kernel.load_labels())
+    reason = driver.do(lambda kernel: kernel.labels.load())
     assert reason.startswith(f"the verifier of Linux {platform.release()} refuses")
     assert objection in reason
     assert "root" not in reason
@@ -39,13 +39,13 @@ def test_a_refusal_by_the_verifier_is_named_as_one(driver, monkeypatch, instruct
 
 def test_missing_rights_are_not_blamed_on_the_verifier(driver):
     driver.do(lambda _: keep_capabilities(CAP_NET_ADMIN))
-    reason = driver.do(lambda kernel: kernel.load_labels())
+    reason = driver.do(lambda kernel: kernel.labels.load())
     assert "needs root" in reason
     assert "verifier" not in reason
 
 
 def test_a_verifier_that_is_strict_for_want_of_a_capability_names_it(driver):
     driver.do(lambda _: keep_capabilities(CAP_NET_ADMIN, CAP_BPF))
-    reason = driver.do(lambda kernel: kernel.load_labels())
+    reason = driver.do(lambda kernel: kernel.labels.load())
     assert "the verifier" in reason
     assert "lacks CAP_PERFMON" in reason
