@@ -1,7 +1,7 @@
 """Candidate sets. Prefixes with the same routes and policy share one, and its selection."""
 
 from collections.abc import Container, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from bgpxm.prefixes import PrefixIndex, PrefixList
 from bgpxm.routes import BgpRoute, Learnt
@@ -9,23 +9,15 @@ from bgpxm.settings import Multipath, Settings
 from fib.entries import Prefix
 
 
+@dataclass(eq=False, slots=True)
 class Entry:
     """Its routes and selection never change: its prefixes move to another entry instead."""
 
-    __slots__ = ("checked", "prefixes", "profile", "routes", "selected")
-
-    def __init__(
-        self,
-        profile: "Profile",
-        routes: tuple[Learnt, ...],
-        selected: tuple[BgpRoute, ...],
-        checked: int,
-    ) -> None:
-        self.profile = profile
-        self.routes = routes  # by peer address and path ID
-        self.selected = selected
-        self.checked = checked  # the last generation of the table in which it was known to be right
-        self.prefixes = 0
+    profile: "Profile"
+    routes: tuple[Learnt, ...]  # by peer address and path ID
+    selected: tuple[BgpRoute, ...]
+    checked: int  # the last generation of the table in which it was known to be right
+    prefixes: int = 0
 
 
 class Profile:

@@ -12,6 +12,7 @@ import contextlib
 import errno
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from fib.entries import NextHop, format_address
@@ -28,16 +29,14 @@ _Single: TypeAlias = tuple[NextHop | None, bool, int]
 """A hop of weight 1, or None to discard; whether it serves IPv6 routes; and their MTU, or 0."""
 
 
+@dataclass(eq=False, slots=True)
 class Group:
     """One kernel object. Its `id` is 0 while it is not there, and is never used twice."""
 
-    __slots__ = ("copies", "hops", "id", "members")
-
-    def __init__(self) -> None:
-        self.id = 0
-        self.members: nexthops.Members = ()
-        self.hops: tuple[NextHop, ...] = ()  # as wanted, usable or not
-        self.copies: dict[int, Group] = {}  # by MTU
+    id: int = 0
+    members: nexthops.Members = ()
+    hops: tuple[NextHop, ...] = ()  # as wanted, usable or not
+    copies: dict[int, "Group"] = field(default_factory=dict)  # by MTU
 
 
 class Groups:

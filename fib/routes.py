@@ -6,6 +6,7 @@ timers. A backup is a second route with the next metric.
 
 import errno
 from collections.abc import Callable, Hashable, Iterable, Iterator, KeysView
+from dataclasses import dataclass, field
 
 from fib.entries import FIRST_IPV6_PREFIX, Prefix, Route, format_prefix
 from fib.groups import Group, Groups
@@ -22,20 +23,18 @@ _REMOVE = removal(MAIN_TABLE, METRIC)
 _REMOVE_BACKUP = removal(MAIN_TABLE, BACKUP_METRIC)
 
 
+@dataclass(eq=False, slots=True)
 class _Bundle:
     """The prefixes of one family that share a group key."""
 
-    __slots__ = ("backup", "backup_route", "ipv6", "key", "primary", "route", "users", "written")
-
-    def __init__(self, key: Hashable, ipv6: bool) -> None:
-        self.key = key
-        self.ipv6 = ipv6
-        self.users = 0
-        self.written = False  # some prefix has left the queue, and will not see a new ID by itself
-        self.primary = Group()
-        self.backup = Group()
-        self.route: RouteTemplate = _REMOVE
-        self.backup_route: RouteTemplate | None = None
+    key: Hashable
+    ipv6: bool
+    users: int = 0
+    written: bool = False  # some prefix has left the queue, and will not see a new ID by itself
+    primary: Group = field(default_factory=Group)
+    backup: Group = field(default_factory=Group)
+    route: RouteTemplate = _REMOVE
+    backup_route: RouteTemplate | None = None
 
 
 class RouteWriter:
