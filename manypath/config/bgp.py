@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from bgpxm import settings
-from bgpxm.communities import LIMIT_EXPORT
+from bgpxm.communities import LIMIT_EXPORT, Communities
 from bgpxm.pattern_advice import pitfall
 from bgpxm.prefixes import is_martian, prefix_list
 from fib.entries import (
@@ -21,14 +21,9 @@ from fib.entries import (
     parse_prefix,
 )
 from manypath.config.bgp_neighbor import AsNumber, Neighbor
-from manypath.config.bgp_policy import (
-    CommunityList,
-    PrefixRanges,
-    joined,
-    keeps_relation,
-)
+from manypath.config.bgp_policy import CommunityList, PrefixRanges, keeps_relation
 from manypath.config.document import Location
-from manypath.config.section import Invalid, IpPrefix, Section, one_or_more
+from manypath.config.section import Invalid, IpPrefix, OneOrMore, Section
 
 MAX_K = 64
 
@@ -44,7 +39,7 @@ class PrefixMultipath(Section):
 class Multipath(Section):
     k: int = Field(1, ge=1, le=MAX_K)
     ulmp: int = Field(0, ge=0, le=255)
-    prefixes: Annotated[tuple[PrefixMultipath, ...], BeforeValidator(one_or_more)] = ()
+    prefixes: OneOrMore[PrefixMultipath] = ()
     zero_med_is_none: bool = False
     equal_communities: CommunityList = ()
     oscillation_guard: bool = True
@@ -54,7 +49,7 @@ class Multipath(Section):
             special.k if special and special.k else self.k,
             special.ulmp if special and special.ulmp is not None else self.ulmp,
             self.zero_med_is_none,
-            LIMIT_EXPORT | joined(self.equal_communities),
+            LIMIT_EXPORT | Communities.of(*self.equal_communities),
         )
 
 
@@ -80,7 +75,7 @@ def _neighbors(value: Any) -> Any:
 class Bgp(Section):
     as_: AsNumber
     engine: Literal["exabgp", "native"] = "exabgp"
-    announce: Annotated[tuple[IpPrefix, ...], BeforeValidator(one_or_more)] = ()
+    announce: OneOrMore[IpPrefix] = ()
     multipath: Multipath = Multipath()
     graceful_restart: bool = True
     restart_time: int = Field(120, ge=1, le=4095)

@@ -2,21 +2,20 @@
 
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from bgpxm import settings
 from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
-from fib.entries import (
-    IPV6,
-    Address,
+from fib.entries import IPV6, Address
+from manypath.config.bgp_policy import RelationName, Rules, compile_rules, relation_of
+from manypath.config.section import (
+    Invalid,
+    IpAddress,
+    OneOrMore,
+    Secret,
+    Section,
+    Text,
 )
-from manypath.config.bgp_policy import (
-    RelationName,
-    Rules,
-    compile_rules,
-    relation_of,
-)
-from manypath.config.section import Invalid, IpAddress, Secret, Section, Text, one_or_more
 
 AS_TRANS = 23456
 
@@ -30,9 +29,7 @@ def _as_number(value: Any) -> int:
 
 
 AsNumber: TypeAlias = Annotated[int, PlainValidator(_as_number)]
-Families: TypeAlias = Annotated[
-    tuple[Literal["ipv4", "ipv6"], ...], BeforeValidator(one_or_more), Field(min_length=1)
-]
+Families: TypeAlias = Annotated[OneOrMore[Literal["ipv4", "ipv6"]], Field(min_length=1)]
 
 
 class Neighbor(Section):

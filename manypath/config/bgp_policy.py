@@ -4,27 +4,26 @@ import re
 import warnings
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainValidator,
-    TypeAdapter,
-    ValidationError,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from bgpxm import policy
+from bgpxm.attributes import Community, LargeCommunity
 from bgpxm.communities import LABEL_ONLY, RELATION, Communities, parse_community
 from bgpxm.patterns import PathPattern
 from bgpxm.prefixes import PrefixRange, prefix_list
 from fib.entries import is_ipv6
 from manypath.config.document import Numeral
-from manypath.config.section import Invalid, IpPrefix, Section, one_or_more
+from manypath.config.section import (
+    Invalid,
+    OneOrMore,
+    Section,
+    checked_prefix,
+    one_or_more,
+)
 
 MAX_PREPEND = 16
 MAX_ADDED_COMMUNITIES = 16
 
-_PREFIX: TypeAdapter[int] = TypeAdapter(IpPrefix)
 _RANGE = re.compile(r"(\S+?)(?:(\+)|(?: +ge +([0-9]{1,3}))?(?: +le +([0-9]{1,3}))?)")
 
 
@@ -34,7 +33,7 @@ def _prefix_range(value: Any) -> PrefixRange:
         raise ValueError(
             f"{value} is not a prefix, with + or with ge and le, as in 10.0.0.0/8 le 24"
         )
-    prefix = _parse_prefix(found[1])
+    prefix = checked_prefix(found[1])
     length, bits = prefix & 0xFF, 128 if is_ipv6(prefix) else 32
     shortest = int(found[3] or length)
     longest = int(found[4] or (bits if found[2] or found[3] else length))
@@ -43,18 +42,11 @@ def _prefix_range(value: Any) -> PrefixRange:
     return PrefixRange(prefix, shortest, longest)
 
 
-def _parse_prefix(text: str) -> int:
-    try:
-        return _PREFIX.validate_python(text)
-    except ValidationError as error:
-        raise ValueError(error.errors()[0]["ctx"]["error"]) from None
-
-
-def _community(value: Any) -> Communities:
+def _community(value: Any) -> Community | LargeCommunity:
     community = parse_community(str(value))
     if isinstance(community, tuple) and community[1] in (LABEL_ONLY, RELATION):
         raise ValueError(f"{value} is one of the marks that manypath sets and reads itself")
-    return Communities.of(community)
+    return community
 
 
 def _path_pattern(value: Any) -> PathPattern:
@@ -71,12 +63,10 @@ def _path_pattern(value: Any) -> PathPattern:
 
 
 def _rules(value: Any) -> Any:
-    if isinstance(value, str | bool):
+    if isinstance(value, str | bool | None):
         if value not in ("all", "none"):
             raise ValueError("expected all, none or a list of rules")
         return ({},) if value == "all" else ()
-    if value is None:
-        raise ValueError("expected all, none or a list of rules")
     for index, rule in enumerate(one_or_more(value)):
         if rule is None:
             raise Invalid("a rule is empty; to accept every route, write `action: accept`", index)
@@ -88,20 +78,11 @@ def _rules(value: Any) -> Any:
 Uint32: TypeAlias = Annotated[int, Field(ge=0, lt=1 << 32, strict=True)]
 RelationName: TypeAlias = Literal["customer", "peer", "provider"]
 PrefixRanges: TypeAlias = Annotated[
-    tuple[Annotated[PrefixRange, PlainValidator(_prefix_range)], ...],
-    BeforeValidator(one_or_more),
-    Field(min_length=1),
+    OneOrMore[Annotated[PrefixRange, PlainValidator(_prefix_range)]], Field(min_length=1)
 ]
-CommunityList: TypeAlias = Annotated[
-    tuple[Annotated[Communities, PlainValidator(_community)], ...], BeforeValidator(one_or_more)
+CommunityList: TypeAlias = OneOrMore[
+    Annotated[Community | LargeCommunity, PlainValidator(_community)]
 ]
-
-
-def joined(communities: tuple[Communities, ...]) -> Communities:
-    return Communities(
-        frozenset(one for each in communities for one in each.standard),
-        frozenset(one for each in communities for one in each.large),
-    )
 
 
 def relation_of(name: RelationName | None) -> policy.Relation | None:
@@ -136,8 +117,8 @@ class Changes(Section):
             self.local_preference,
             self.med,
             self.prepend,
-            joined(self.add_communities),
-            joined(self.remove_communities),
+            Communities.of(*self.add_communities),
+            Communities.of(*self.remove_communities),
             relation_of(self.relation),
         )
 
@@ -156,7 +137,7 @@ class Rule(Section):
     def compile(self) -> policy.Rule:
         match = self.match
         prefixes = prefix_list(match.prefix) if match.prefix else None
-        communities = joined(match.community) if match.community else None
+        communities = Communities.of(*match.community) if match.community else None
         changes = self.set.compile() if self.set else None
         return policy.Rule(prefixes, match.as_path, communities, changes, self.action)
 

@@ -12,17 +12,8 @@ from manypath.config.bgp import Bgp
 from manypath.config.document import Location
 from manypath.config.hop_by_hop import Deflection, Multipath
 from manypath.config.ospf import Ospf
-from manypath.config.section import (
-    InterfaceName,
-    Invalid,
-    IpAddress,
-    RouterId,
-    Section,
-    one_or_more,
-)
+from manypath.config.section import InterfaceName, Invalid, IpAddress, OneOrMore, RouterId, Section
 from manypath.config.steer import SteerRule
-
-Interfaces = Annotated[tuple[InterfaceName, ...], BeforeValidator(one_or_more)]
 
 
 class Paths(Section):
@@ -54,14 +45,14 @@ class Config(Section):
     ospf: Annotated[Ospf | None, BeforeValidator(_switch)] = None
     bgp: Bgp | None = None
     bfd: Bfd = Bfd()
-    trust_labels: Interfaces = ()
-    distrust_labels: Interfaces = ()
+    trust_labels: OneOrMore[InterfaceName] = ()
+    distrust_labels: OneOrMore[InterfaceName] = ()
     paths: Paths = Paths()
     multipath: Multipath = "ecmp"
     flow_hash: Literal["ports", "addresses"] = "ports"
     deflection: Annotated[Deflection | None, BeforeValidator(_switch)] = Deflection()
     alternates: bool = True
-    steer: Annotated[tuple[SteerRule, ...], BeforeValidator(one_or_more)] = ()
+    steer: OneOrMore[SteerRule] = ()
     probes: Probes = Probes()
     metrics: Annotated[Metrics | None, BeforeValidator(_switch)] = None
 

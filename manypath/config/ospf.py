@@ -11,7 +11,13 @@ from fib.entries import format_address, format_prefix
 from manypath.config.document import Location
 from manypath.config.ospf_authentication import Authentication
 from manypath.config.ospf_redistribution import MAX_METRIC, Redistribute, sources
-from manypath.config.section import InterfaceName, Invalid, Ipv4Prefix, Section, one_or_more
+from manypath.config.section import (
+    InterfaceName,
+    Invalid,
+    Ipv4Prefix,
+    OneOrMore,
+    Section,
+)
 
 _BANDWIDTH = re.compile(r"(\d+(?:\.\d+)?) ?([kmgt]?)(?:bit|bps|bit/s)?", re.IGNORECASE)
 _UNSUPPORTED = {
@@ -101,9 +107,7 @@ class Area(_OspfSection):
     type: Literal["normal", "stub"] = "normal"
     default_cost: int = Field(default=1, ge=0, le=MAX_METRIC)
     summaries: bool = True
-    ranges: Annotated[
-        tuple[Annotated[Range, BeforeValidator(_range)], ...], BeforeValidator(one_or_more)
-    ] = ()
+    ranges: OneOrMore[Annotated[Range, BeforeValidator(_range)]] = ()
     authentication: Authentication | None = None
 
     @model_validator(mode="after")

@@ -3,9 +3,9 @@
 import datetime
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, PlainValidator, SecretStr, model_validator
+from pydantic import Field, PlainValidator, SecretStr, model_validator
 
-from manypath.config.section import Invalid, Secret, Section, one_or_more
+from manypath.config.section import Invalid, OneOrMore, Secret, Section
 
 
 def _unix_time(value: Any) -> float:
@@ -43,7 +43,7 @@ class Authentication(Section):
     """With neither key there is no authentication, which lets an interface differ from its area."""
 
     password: Secret | None = None
-    keys: Annotated[tuple[Key, ...], BeforeValidator(one_or_more)] = ()
+    keys: OneOrMore[Key] = ()
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:

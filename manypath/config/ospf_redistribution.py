@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from manypath.config.section import Invalid, Ipv4Prefix, Section, one_or_more
+from manypath.config.section import Invalid, Ipv4Prefix, OneOrMore, Section, one_or_more
 
 MAX_METRIC = 0xFFFFFE
 
@@ -20,7 +20,7 @@ class ExternalMetric(Section):
 
 
 class Redistributed(ExternalMetric):
-    within: Annotated[tuple[Ipv4Prefix, ...], BeforeValidator(one_or_more)] = (0,)
+    within: OneOrMore[Ipv4Prefix] = (0,)
 
 
 class DefaultRoute(ExternalMetric):

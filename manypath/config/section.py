@@ -1,7 +1,7 @@
 """What every config section is made of: the base class and the common kinds of value."""
 
 import ipaddress
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -15,6 +15,8 @@ from pydantic import (
 from fib.entries import IPV6, Address, Prefix, is_ipv6, parse_address, parse_prefix
 from manypath.config.document import Location, Numeral
 from manypath.errors import nearest
+
+_Item = TypeVar("_Item")
 
 _SECRETS = frozenset({"password", "secret"})
 
@@ -79,7 +81,7 @@ def _router_id(value: Any) -> int:
     return router_id
 
 
-def _prefix(value: Any) -> Prefix:
+def checked_prefix(value: Any) -> Prefix:
     try:
         network = ipaddress.ip_network(value if isinstance(value, str) else "", strict=False)
     except ValueError:
@@ -91,7 +93,7 @@ def _prefix(value: Any) -> Prefix:
 
 
 def _ipv4_prefix(value: Any) -> Prefix:
-    if is_ipv6(prefix := _prefix(value)):
+    if is_ipv6(prefix := checked_prefix(value)):
         raise ValueError(f"{value} is not an IPv4 prefix")
     return prefix
 
@@ -119,10 +121,11 @@ def one_or_more(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value,)
 
 
+OneOrMore: TypeAlias = Annotated[tuple[_Item, ...], BeforeValidator(one_or_more)]
 IpAddress: TypeAlias = Annotated[Address, PlainValidator(_address)]
 Ipv4Address: TypeAlias = Annotated[Address, PlainValidator(_ipv4_address)]
 RouterId: TypeAlias = Annotated[int, PlainValidator(_router_id)]
-IpPrefix: TypeAlias = Annotated[Prefix, PlainValidator(_prefix)]
+IpPrefix: TypeAlias = Annotated[Prefix, PlainValidator(checked_prefix)]
 Ipv4Prefix: TypeAlias = Annotated[Prefix, PlainValidator(_ipv4_prefix)]
 InterfaceName: TypeAlias = Annotated[str, PlainValidator(_interface_name)]
 Text: TypeAlias = Annotated[str, BeforeValidator(_text)]

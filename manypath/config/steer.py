@@ -6,7 +6,15 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from fib.entries import covers, format_prefix
-from manypath.config.section import Invalid, Ipv4Address, Ipv4Prefix, RouterId, Section, one_or_more
+from manypath.config.section import (
+    Invalid,
+    Ipv4Address,
+    Ipv4Prefix,
+    OneOrMore,
+    RouterId,
+    Section,
+    one_or_more,
+)
 from manypath.errors import nearest
 
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "sctp": 132}
@@ -47,7 +55,6 @@ def _as_numbers(value: Any) -> Any:
     return value.split() if isinstance(value, str) else one_or_more(value)
 
 
-Routers = Annotated[tuple[RouterId, ...], BeforeValidator(one_or_more)]
 Weights = tuple[Annotated[int, Field(ge=0, le=1000, strict=True)], ...]
 AsPath = Annotated[
     tuple[Annotated[int, Field(ge=1, lt=1 << 32)], ...], BeforeValidator(_as_numbers)
@@ -100,8 +107,8 @@ class Match(Section):
 
 
 class Use(Section):
-    via: Routers = ()
-    avoid: Routers = ()
+    via: OneOrMore[RouterId] = ()
+    avoid: OneOrMore[RouterId] = ()
     spread: Weights | None = None  # empty: equally over all paths
     healthiest: bool = False
     probe: Ipv4Address | None = None
