@@ -3,8 +3,8 @@
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import json_option, print_json, print_table
-from manypath.cli.show.router import Row, print_paths, print_routes
+from manypath.cli.output import Row, json_option, print_json, print_table
+from manypath.cli.show.router import print_paths, print_routes
 from manypath.cli.show.tags import print_tags
 
 

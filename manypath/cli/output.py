@@ -6,6 +6,9 @@ from typing import Any
 
 import click
 
+Row = dict[str, Any]
+"""An object in a JSON report."""
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
 
 

@@ -1,11 +1,9 @@
 """`manypath trace`."""
 
-from typing import Any
-
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import json_option, print_json, print_table
+from manypath.cli.output import Row, json_option, print_json, print_table
 from manypath.errors import UserError
 
 
@@ -37,7 +35,7 @@ def trace(dest: str, path: int | None, tag: int | None, as_json: bool) -> None:
         raise click.exceptions.Exit(1)
 
 
-def _print(report: dict[str, Any], by: str) -> None:
+def _print(report: Row, by: str) -> None:
     click.echo(f"To {report['destination']} by {by}")
     predicted = dict(enumerate(report["predicted"]))
     with_ases = bool(report["ases"])

@@ -8,14 +8,7 @@ from bgpxm import settings
 from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
 from fib.entries import IPV6, Address
 from manypath.config.bgp_policy import RelationName, Rules, compile_rules, relation_of
-from manypath.config.section import (
-    Invalid,
-    IpAddress,
-    OneOrMore,
-    Secret,
-    Section,
-    Text,
-)
+from manypath.config.section import Invalid, IpAddress, OneOrMore, Secret, Section, Text
 
 AS_TRANS = 23456
 

@@ -13,13 +13,7 @@ from bgpxm.patterns import PathPattern
 from bgpxm.prefixes import PrefixRange, prefix_list
 from fib.entries import is_ipv6
 from manypath.config.document import Numeral
-from manypath.config.section import (
-    Invalid,
-    OneOrMore,
-    Section,
-    checked_prefix,
-    one_or_more,
-)
+from manypath.config.section import Invalid, OneOrMore, Section, checked_prefix, one_or_more
 
 MAX_PREPEND = 16
 MAX_ADDED_COMMUNITIES = 16

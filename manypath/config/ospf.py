@@ -11,13 +11,7 @@ from fib.entries import format_address, format_prefix
 from manypath.config.document import Location
 from manypath.config.ospf_authentication import Authentication
 from manypath.config.ospf_redistribution import MAX_METRIC, Redistribute, sources
-from manypath.config.section import (
-    InterfaceName,
-    Invalid,
-    Ipv4Prefix,
-    OneOrMore,
-    Section,
-)
+from manypath.config.section import InterfaceName, Invalid, Ipv4Prefix, OneOrMore, Section
 
 _BANDWIDTH = re.compile(r"(\d+(?:\.\d+)?) ?([kmgt]?)(?:bit|bps|bit/s)?", re.IGNORECASE)
 _UNSUPPORTED = {

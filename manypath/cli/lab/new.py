@@ -6,11 +6,16 @@ from typing import Any
 import click
 
 from manypath.cli.output import json_option, notice, print_json, print_table
-from manypath.cli.study.offline import k_option, open_network, topology_argument
+from manypath.cli.study.offline import (
+    ALGORITHMS,
+    ENCODINGS,
+    k_option,
+    open_network,
+    topology_argument,
+    upgrade_option,
+)
 from manypath.errors import UserError
-from pathcalc.explicit.pathid import Encoding
 from pathcalc.hops.schemes import Mode
-from pathcalc.topology import Algorithm
 
 _DEFLECTION: dict[str, Any] = {
     "off": False,
@@ -23,9 +28,7 @@ _DEFLECTION: dict[str, Any] = {
 @click.command()
 @topology_argument
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
-@click.option(
-    "--upgrade", multiple=True, metavar="NAME[=K]", help="A router that runs manypath, or `all`."
-)
+@upgrade_option("A router that runs manypath, or `all`.")
 @click.option(
     "--legacy",
     type=click.Choice(["frr", "bird", "mixed"]),
@@ -35,8 +38,8 @@ _DEFLECTION: dict[str, Any] = {
 )
 @click.option("--host", multiple=True, metavar="NAME", help="A legacy router that gets a host too.")
 @k_option
-@click.option("--algorithm", type=click.Choice([x.name.lower() for x in Algorithm]))
-@click.option("--encoding", type=click.Choice([x.value for x in Encoding]))
+@click.option("--algorithm", type=click.Choice(ALGORITHMS))
+@click.option("--encoding", type=click.Choice(ENCODINGS))
 @click.option("--multipath", type=click.Choice([x.value for x in Mode]))
 @click.option("--deflection", type=click.Choice(list(_DEFLECTION)), help="The rule.")
 @click.option("--hello", type=click.IntRange(1, 16383), default=1, show_default=True)

@@ -1,11 +1,9 @@
 """`manypath show bfd`."""
 
-from typing import Any
-
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import json_option, print_json, print_table
+from manypath.cli.output import Row, json_option, print_json, print_table
 
 _HEADERS = ("Neighbor", "Interface", "For", "State", "Seconds", "Send ms", "Detect ms", "Why")
 
@@ -25,7 +23,7 @@ def bfd(as_json: bool) -> None:
         click.echo(f"Packets discarded, {reason}: {count}")
 
 
-def _why(row: dict[str, Any]) -> str | None:
+def _why(row: Row) -> str | None:
     if row["state"] == "up":
         return None
     if row["remote_state"] == "admin-down":

@@ -7,9 +7,7 @@ from typing import Any
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import json_option, notice, print_json, print_table
-
-Json = dict[str, Any]
+from manypath.cli.output import Row, json_option, notice, print_json, print_table
 
 
 @click.command()
@@ -34,7 +32,7 @@ def bgp(prefix: str | None, limit: int | None, as_json: bool) -> None:
         notice(f"No BGP route covers {prefix}." if prefix else "No BGP routes.")
 
 
-def print_neighbors(rows: list[Json]) -> None:
+def print_neighbors(rows: list[Row]) -> None:
     headers = "Neighbour", "AS", "Relation", "State", "Up", "Received", "Accepted", "Sent", "Note"
     print_table(
         headers,
@@ -50,7 +48,7 @@ def print_neighbors(rows: list[Json]) -> None:
     )
 
 
-def print_explanation(document: Json) -> None:
+def print_explanation(document: Row) -> None:
     title = click.style(document["prefix"], bold=True)
     click.echo(f"{title}  k {document['k']}, ulmp {document['ulmp']}")
     if document["held_for"] is not None:
@@ -68,7 +66,7 @@ def print_explanation(document: Json) -> None:
         print_table(("Sent to", "Advertisement"), _sent_rows(document["sent"]))
 
 
-def _prefixes(prefix: str | None) -> Iterator[Json]:
+def _prefixes(prefix: str | None) -> Iterator[Row]:
     after = None
     while True:
         page = ask("bgp", prefix=prefix, after=after)
@@ -81,14 +79,14 @@ def _blank(value: Any) -> Any:
     return None if value == "" else value
 
 
-def _verdict(route: Json) -> str:
+def _verdict(route: Row) -> str:
     verdict = "selected" if route["rank"] else str(route["reason"])
     if route["rule"]:
         verdict += f" (rule {route['rule']})"
     return f"{verdict}; stale" if route["stale"] else verdict
 
 
-def _sent_rows(rows: list[Json]) -> Iterator[tuple[str, str]]:
+def _sent_rows(rows: list[Row]) -> Iterator[tuple[str, str]]:
     for row in rows:
         route = row["route"]
         yield row["neighbor"], _summary(route) if route else f"nothing: {row['reason']}"
@@ -96,7 +94,7 @@ def _sent_rows(rows: list[Json]) -> Iterator[tuple[str, str]]:
             yield row["neighbor"], f"{extra['as_path']}, label-only"
 
 
-def _summary(route: Json) -> str:
+def _summary(route: Row) -> str:
     parts = [route["as_path"] or "empty path", f"origin {route['origin']}"]
     if route["local_preference"] is not None:
         parts.append(f"pref {route['local_preference']}")
@@ -107,7 +105,7 @@ def _summary(route: Json) -> str:
     return ", ".join(parts)
 
 
-def _note(neighbor: Json) -> str | None:
+def _note(neighbor: Row) -> str | None:
     notes = [neighbor["description"]]
     if neighbor["stale"]:
         notes.append(f"{neighbor['stale']} stale routes")

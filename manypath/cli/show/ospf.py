@@ -6,9 +6,7 @@ from typing import Any
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import json_option, print_json, print_table
-
-Row = dict[str, Any]
+from manypath.cli.output import Row, json_option, print_json, print_table
 
 _LSA_TYPES = ("router", "network", "summary", "asbr-summary", "external", "opaque")
 

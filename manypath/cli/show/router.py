@@ -6,10 +6,8 @@ from typing import Any
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import json_option, print_fields, print_json, print_table
+from manypath.cli.output import Row, json_option, print_fields, print_json, print_table
 from manypath.cli.show.tags import print_tags
-
-Row = dict[str, Any]
 
 
 @click.command()

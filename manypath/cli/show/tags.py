@@ -1,15 +1,13 @@
 """The table of deflection tags in `show paths` and `explain`."""
 
-from typing import Any
-
 import click
 
-from manypath.cli.output import print_table
+from manypath.cli.output import Row, print_table
 
 _COLUMNS = {"Tag": "tag", "Cost": "cost", "Exit": "exit", "AS path": "as_path"}
 
 
-def print_tags(report: dict[str, Any]) -> None:
+def print_tags(report: Row) -> None:
     if "no_tags" in report:
         click.echo(f"\nNo tag changes the path: {report['no_tags']}.")
     elif rows := report.get("tags"):
@@ -21,5 +19,5 @@ def print_tags(report: dict[str, Any]) -> None:
         )
 
 
-def _routers(row: dict[str, Any]) -> str:
+def _routers(row: Row) -> str:
     return " ".join(row["routers"]) + " (some flows)" * bool(row["loose"])

@@ -8,7 +8,7 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, notice, print_json
-from manypath.cli.study.offline import k_option, open_network
+from manypath.cli.study.offline import ALGORITHMS, ENCODINGS, k_option, open_network, upgrade_option
 from manypath.cli.study.reporting import jobs_option, progress
 from manypath.errors import UserError
 from pathcalc.explicit.pathid import Encoding
@@ -30,19 +30,14 @@ _FEW_PAIRS = 20_000  # with no more, starting processes takes longer than it sav
     type=click.Path(dir_okay=False, path_type=Path),
     help="The page to write.",
 )
-@click.option(
-    "--upgrade",
-    multiple=True,
-    metavar="NAME[=K]",
-    help="A router that runs manypath. Repeat it.  [default: all, or those that a database shows]",
+@upgrade_option(
+    "A router that runs manypath. Repeat it.  [default: all, or those that a database shows]"
 )
 @k_option
-@click.option(
-    "--algorithm", type=click.Choice([x.name.lower() for x in Algorithm]), help="[default: best]"
-)
+@click.option("--algorithm", type=click.Choice(ALGORITHMS), help="[default: best]")
 @click.option(
     "--encoding",
-    type=click.Choice([encoding.value for encoding in Encoding]),
+    type=click.Choice(ENCODINGS),
     help="The kind of PathID.  [default: hash; for a running router, its own]",
 )
 @click.option("--to", multiple=True, metavar="NAME", help="Only these destinations. Repeat it.")

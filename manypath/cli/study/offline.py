@@ -1,11 +1,11 @@
 """Commands that compute from a topology file what routers would do. They need no root."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from manypath.cli.output import json_option, notice, print_json, print_table
+from manypath.cli.output import Row, json_option, notice, print_json, print_table
 from manypath.errors import UserError
 from pathcalc.explicit.pathid import Encoding
 from pathcalc.hops.schemes import Mode, Rule
@@ -14,7 +14,8 @@ from pathcalc.topology import MAX_K, Algorithm, Destination
 if TYPE_CHECKING:
     from manypath.study.network import Network
 
-_ALGORITHMS = {algorithm.name.lower(): algorithm for algorithm in Algorithm}
+ALGORITHMS = {algorithm.name.lower(): algorithm for algorithm in Algorithm}
+ENCODINGS = [encoding.value for encoding in Encoding]
 
 topology_argument = click.argument("file", metavar="TOPOLOGY")
 k_option = click.option(
@@ -24,12 +25,10 @@ k_option = click.option(
     show_default=True,
     help="The k of routers that are given none of their own.",
 )
-upgrade_option = click.option(
-    "--upgrade",
-    multiple=True,
-    metavar="NAME[=K]",
-    help="A router that runs manypath; the others are legacy. Repeat it.  [default: all]",
-)
+
+
+def upgrade_option(help: str) -> Callable[[Any], Any]:
+    return click.option("--upgrade", multiple=True, metavar="NAME[=K]", help=help)
 
 
 def open_network(file: str) -> "Network":
@@ -45,17 +44,17 @@ def open_network(file: str) -> "Network":
 @topology_argument
 @click.option("--from", "source", required=True, metavar="NAME", help="Always upgraded.")
 @click.option("--to", "target", required=True, metavar="NAME", help="The destination router.")
-@upgrade_option
+@upgrade_option("A router that runs manypath; the others are legacy. Repeat it.  [default: all]")
 @k_option
 @click.option(
     "--algorithm",
     multiple=True,
     metavar="[NAME=]ALGORITHM",
-    help=f"{', '.join(_ALGORITHMS)}; for all routers, or for one.  [default: best]",
+    help=f"{', '.join(ALGORITHMS)}; for all routers, or for one.  [default: best]",
 )
 @click.option(
     "--encoding",
-    type=click.Choice([encoding.value for encoding in Encoding]),
+    type=click.Choice(ENCODINGS),
     default=Encoding.HASH.value,
     show_default=True,
     help="The kind of PathID.",
@@ -113,17 +112,17 @@ def _algorithms(network: "Network", specs: Iterable[str]) -> tuple[Algorithm, di
     own: dict[str, int] = {}
     for spec in specs:
         name, _, word = spec.rpartition("=")
-        if word not in _ALGORITHMS:
-            raise UserError(f"--algorithm {spec}: choose from {', '.join(_ALGORITHMS)}")
+        if word not in ALGORITHMS:
+            raise UserError(f"--algorithm {spec}: choose from {', '.join(ALGORITHMS)}")
         if name:
             network.id_of(name)
-            own[name] = _ALGORITHMS[word]
+            own[name] = ALGORITHMS[word]
         else:
-            common = _ALGORITHMS[word]
+            common = ALGORITHMS[word]
     return common, own
 
 
-def _print_paths(document: dict[str, list[dict[str, Any]]], lack: str) -> None:
+def _print_paths(document: dict[str, list[Row]], lack: str) -> None:
     rows = [
         (number, row["cost"], row["path_id"], row["next_path_id"], _routers(row))
         for number, row in enumerate(document["paths"], 1)
@@ -135,7 +134,7 @@ def _print_paths(document: dict[str, list[dict[str, Any]]], lack: str) -> None:
         print_table(("Cost", "Not offered", "Because"), table)
 
 
-def _routers(row: dict[str, Any]) -> str:
+def _routers(row: Row) -> str:
     text = " > ".join(row["routers"])
     if row.get("loose"):
         text += f" (loose: only some flows pass {', '.join(row['on_some_branches'])})"

@@ -5,7 +5,11 @@ from typing import TYPE_CHECKING
 import click
 
 from manypath.cli.output import print_table
-from manypath.cli.study.offline import open_network, topology_argument
+from manypath.cli.study.offline import (
+    open_network,
+    topology_argument,
+    upgrade_option,
+)
 from manypath.cli.study.reporting import Output, output_options, progress, seed_option
 from pathcalc.topology import MAX_K
 
@@ -16,12 +20,7 @@ if TYPE_CHECKING:
 @click.command()
 @topology_argument
 @click.option("--budget", type=click.IntRange(1), required=True, help="How many routers to choose.")
-@click.option(
-    "--upgrade",
-    multiple=True,
-    metavar="NAME[=K]",
-    help="A router that runs manypath already, besides those that a database shows.",
-)
+@upgrade_option("A router that runs manypath already, besides those that a database shows.")
 @click.option(
     "-k", type=click.IntRange(1, MAX_K), default=5, show_default=True, help="Of each new router."
 )
