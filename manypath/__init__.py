@@ -8,17 +8,7 @@ if TYPE_CHECKING:
     from manypath.graphs import next_hops, paths, plan, study_deflections, study_mara
     from manypath.sockets import clear_label, search_tags, set_path, set_tag
 
-_HOMES = {
-    "clear_label": "sockets",
-    "search_tags": "sockets",
-    "set_path": "sockets",
-    "set_tag": "sockets",
-    "next_hops": "graphs",
-    "paths": "graphs",
-    "plan": "graphs",
-    "study_deflections": "graphs",
-    "study_mara": "graphs",
-}
+_OF_SOCKETS = ("clear_label", "search_tags", "set_path", "set_tag")
 
 __all__ = [
     "clear_label",
@@ -34,9 +24,10 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'manypath' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"manypath.{_HOMES[name]}"), name)
+    home = "manypath.sockets" if name in _OF_SOCKETS else "manypath.graphs"
+    return getattr(importlib.import_module(home), name)
 
 
 def __dir__() -> list[str]:

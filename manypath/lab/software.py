@@ -17,6 +17,7 @@ FRR_SOCKETS = "/run/frr"
 
 _FRR_FOLDERS = ("/usr/lib/frr", "/usr/libexec/frr", "/usr/local/lib/frr")
 _FRR_STATE = ("/var/lib/frr", "/var/tmp/frr", "/var/log/frr")
+_DETACHING = ("-d", "--daemon")
 _START_SECONDS = 120
 _MAX_CONFIG = 1 << 28
 
@@ -104,7 +105,7 @@ def _start_frr(node: RunningNode) -> list[str]:
         program = _frr_program(name)
         if not program:
             raise UserError(f"{node.name}: the installed FRR has no {name}")
-        options = [x for x in settings.get(f"{name}_options", "").split() if not _detaches(x)]
+        options = [x for x in settings.get(f"{name}_options", "").split() if x not in _DETACHING]
         Daemon(node, name).start([program, *options, "--log", "stdout"])
         if name == "zebra":  # a daemon that starts before it waits ten seconds to try again
             _await_socket(node, name, "zserv.api")
@@ -125,10 +126,6 @@ def _frr_settings(node: RunningNode) -> dict[str, str]:
     path = node.sandbox.path("/etc/frr/daemons")
     text = read_text(path, _MAX_CONFIG) if path.exists() else ""
     return dict(re.findall(r"""(?m)^\s*(\w+)=["']?([^"'#\n]*?)\s*(?:["'#].*)?$""", text))
-
-
-def _detaches(option: str) -> bool:
-    return option in ("-d", "--daemon")
 
 
 def _frr_program(name: str) -> str | None:

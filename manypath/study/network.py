@@ -81,9 +81,7 @@ class Network:
         ends = (name for edge in edges for name in (edge.source, edge.target))
         ordered = list(dict.fromkeys(itertools.chain(names, ends)))
         check_routers(len(ordered))
-        scale = 1
-        for edge in edges:
-            scale = math.lcm(scale, edge.cost.denominator)
+        scale = math.lcm(*(edge.cost.denominator for edge in edges))
         if edges and max(edge.cost for edge in edges) * scale > MAX_COST:
             raise NetworkError("the costs span more than 11 digits; round them")
         return cls(_assign_ids(ordered), _pair(edges, scale), Fraction(1, scale), tuple(notices))

@@ -1,9 +1,9 @@
 """Every router's next hops toward one router, with the whole network on one scheme."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from manypath.study.network import Network
+from manypath.study.results import Row
 from pathcalc.graph import Graph
 from pathcalc.hops.deflection import deflection_table, prime
 from pathcalc.hops.forwarding import ENTERING
@@ -12,8 +12,6 @@ from pathcalc.hops.neighbor_costs import DestinationArrays, NeighborCosts
 from pathcalc.hops.neighbor_spf import NeighborSpf
 from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import Destination
-
-Row = dict[str, Any]
 
 
 def mode_rows(network: Network, target: str, mode: Mode) -> Iterator[Row]:

@@ -5,11 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from manypath.cli.output import print_table
-from manypath.cli.study.offline import (
-    open_network,
-    topology_argument,
-    upgrade_option,
-)
+from manypath.cli.study.offline import open_network, topology_argument, upgrade_option
 from manypath.cli.study.reporting import Output, output_options, progress, seed_option
 from pathcalc.topology import MAX_K
 

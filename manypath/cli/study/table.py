@@ -7,12 +7,7 @@ import click
 
 from manypath.cli.output import print_fields, print_table
 from manypath.cli.study.bgp_xm import K_RANGE, ULMP_RANGE, encoding_option
-from manypath.cli.study.reporting import (
-    Output,
-    output_options,
-    print_figures,
-    progress,
-)
+from manypath.cli.study.reporting import Output, output_options, print_figures, progress
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
