@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from bgpxm.aspath import AsPath, format_path, has_set, names
 from bgpxm.attributes import Attributes
+from bgpxm.candidates import Entry
 from bgpxm.communities import LabelOnly
-from bgpxm.entries import Entry
 from bgpxm.export import NextHopSelf, export
 from bgpxm.routes import BgpRoute
 from bgpxm.settings import Peer

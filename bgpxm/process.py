@@ -7,9 +7,9 @@ backlogs that it watches as fast as their consumers allow.
 import logging
 from collections.abc import Collection, Iterable, Sequence
 
+from bgpxm.adj_rib_out import NextHops, Output, Update
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
-from bgpxm.output import NextHops, Output, Update
 from bgpxm.prefixes import martians
 from bgpxm.routes import Reach, Source
 from bgpxm.settings import Peer, Settings

@@ -11,7 +11,7 @@ from itertools import groupby
 from bgpxm.admission import admit
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
-from bgpxm.entries import Entry, Profile, Profiles
+from bgpxm.candidates import Entry, Profile, Profiles
 from bgpxm.guard import Guard
 from bgpxm.prefixes import PrefixList
 from bgpxm.routes import Gateway, Learnt, Reach, Source, Via

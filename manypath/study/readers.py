@@ -10,9 +10,9 @@ from manypath.study.formats.delimited import find_delimiter, read_delimited
 from manypath.study.formats.documents import is_json, read_json
 from manypath.study.formats.gml import is_gml, read_gml
 from manypath.study.formats.graphml import read_graphml
+from manypath.study.formats.plain import read_plain
 from manypath.study.formats.repetita import is_repetita, read_repetita
 from manypath.study.network import Network, NetworkError, located
-from manypath.study.plain import read_plain
 
 MAX_BYTES = 64 << 20
 MAX_LINES = 250_000  # of the formats that have a link on each

@@ -10,7 +10,7 @@ import numpy as np
 
 from manypath.sockets import search_tags
 from manypath.study.results import Tally
-from manypath.study.tagged import TAGS, TagTables
+from manypath.study.tag_tables import TAGS, TagTables
 from pathcalc.graph import Flags, Graph, Node, Nodes
 from pathcalc.hops.schemes import Rule
 from pathcalc.topology import Destination

@@ -47,8 +47,8 @@ def demo(keep: bool, as_json: bool) -> None:
 
 def _run(story: "Story", file: Path, keep: bool) -> None:
     from manypath.lab.convergence import converge
+    from manypath.lab.deployment import Deployment
     from manypath.lab.reader import read_lab
-    from manypath.lab.runner import Deployment
 
     spec = read_lab(file)
     if not keep:  # under a name of its own, so that the shipped lab may be up at the same time

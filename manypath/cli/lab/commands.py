@@ -54,7 +54,7 @@ def up(file: str, no_wait: bool, timeout: int, as_json: bool) -> None:
     spec = read_lab(locate(file))
     require_root("a lab")
     from manypath.lab.convergence import converge
-    from manypath.lab.runner import Deployment
+    from manypath.lab.deployment import Deployment
 
     start = time.monotonic()
     with interruptible(), progress() as report, Deployment(spec, report, warn) as deployment:
@@ -114,9 +114,9 @@ def down(file: str) -> None:
     from manypath.lab.running import require_root
 
     require_root("taking a lab down")
-    from manypath.lab import runner
+    from manypath.lab import deployment
 
-    click.echo(f"{file} is down." if runner.down(_identify(file)) else f"{file} was not up.")
+    click.echo(f"{file} is down." if deployment.down(_identify(file)) else f"{file} was not up.")
 
 
 @click.command("list")

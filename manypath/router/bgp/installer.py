@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from bgpxm.backlog import Backlog
-from bgpxm.entries import Entry
+from bgpxm.candidates import Entry
 from bgpxm.prefixes import by_version
 from bgpxm.process import Process
 from bgpxm.routes import Via

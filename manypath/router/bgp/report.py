@@ -3,11 +3,11 @@
 import time
 from collections.abc import Iterator
 
+from bgpxm.adj_rib_out import Output
 from bgpxm.aspath import format_path
 from bgpxm.attributes import ORIGIN_NAMES, Attributes
+from bgpxm.candidates import Entry
 from bgpxm.communities import format_community
-from bgpxm.entries import Entry
-from bgpxm.output import Output
 from bgpxm.routes import Learnt
 from bgpxm.selection import Step, losers
 from bgpxm.settings import Settings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bgpxm.aspath import AsPath
-from bgpxm.entries import Entry
+from bgpxm.candidates import Entry
 from bgpxm.explicit import (
     e_path_id,
     exit_route,

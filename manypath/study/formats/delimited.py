@@ -4,10 +4,10 @@ import csv
 import io
 import re
 
+from manypath.study.formats.plain import plain_rows
 from manypath.study.formats.rows import Row, find_header, read_rows
 from manypath.study.formats.values import NUMBER, SHEET_ERROR
 from manypath.study.network import Network, NetworkError
-from manypath.study.plain import plain_rows
 
 _SAMPLE = 50  # lines that decide the delimiter
 _EXCEL_HINT = re.compile(r'\A"?sep=.?"?$', re.MULTILINE)

@@ -3,10 +3,10 @@
 import re
 
 from manypath.study.formats.attributed import AttributedGraph
+from manypath.study.formats.plain import plain_rows
 from manypath.study.formats.rows import Row
 from manypath.study.formats.values import NUMBER
 from manypath.study.network import Network, NetworkError
-from manypath.study.plain import plain_rows
 
 _OPENING = re.compile(r"^[ \t]*NODES[ \t]+\d+\s+label\s", re.MULTILINE)
 

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from manypath.lab.convergence import converge
+from manypath.lab.deployment import Deployment
 from manypath.lab.reader import read_lab
-from manypath.lab.runner import Deployment
 from manypath.lab.shipped import locate
 from manypath.lab.verify.checker import check
 from manypath.lab.verify.snapshot import take

@@ -8,7 +8,7 @@ from pathlib import Path
 from manypath.lab.draft import Draft, DraftNode
 from manypath.lab.generate import Options, generate
 from manypath.lab.model import Role
-from manypath.study.plain import read_plain
+from manypath.study.formats.plain import read_plain
 from tests.labs.harness.live import running
 
 

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
-from bgpxm.entries import Entry
+from bgpxm.candidates import Entry
 from bgpxm.explicit import Rivals, label_only_routes
 from bgpxm.export import NextHopSelf, barrier, export
 from bgpxm.prefixes import by_version
