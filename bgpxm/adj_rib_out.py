@@ -22,7 +22,7 @@ NextHops: TypeAlias = Mapping[int, NextHopSelf]
 _NO_EXTRAS: dict[int, Attributes] = {}
 
 
-class Output:
+class AdjRibOut:
     def __init__(self, table: Table, peer: Peer, next_hops: NextHops, add_path: bool) -> None:
         self.peer = peer
         self.next_hops = next_hops

@@ -7,7 +7,7 @@ backlogs that it watches as fast as their consumers allow.
 import logging
 from collections.abc import Collection, Iterable, Sequence
 
-from bgpxm.adj_rib_out import NextHops, Output, Update
+from bgpxm.adj_rib_out import AdjRibOut, NextHops, Update
 from bgpxm.attributes import Attributes
 from bgpxm.backlog import Backlog
 from bgpxm.prefixes import martians
@@ -29,7 +29,7 @@ class PrefixLimitError(Exception):
 class Process:
     def __init__(self, settings: Settings, resolve: Resolver = lambda _: Reach()) -> None:
         self.table = Table(settings, lambda g: resolve(g) if g.peer.address else Reach())
-        self.outputs: dict[Address, Output] = {}
+        self.outputs: dict[Address, AdjRibOut] = {}
         self.sources: dict[tuple[Address, int], Source] = {}  # by neighbour and IP version
         self.stale: dict[tuple[Address, int], Source] = {}
         self.watchers: list[Backlog] = []  # each is given every prefix whose candidates change
@@ -64,7 +64,7 @@ class Process:
         add_path = add_path and bool(peer.explicit_paths)
         for version in versions:
             self.sources[address, version] = Source(peer, router_id, add_path)
-        self.outputs[address] = Output(self.table, peer, next_hops, add_path)
+        self.outputs[address] = AdjRibOut(self.table, peer, next_hops, add_path)
 
     def down(self, address: Address, keep: Collection[int] = ()) -> None:
         """The routes of the IP versions in `keep` stay in use until `drop_stale` (RFC 4724 4.2)."""

@@ -9,7 +9,7 @@ from fib.entries import Interface, NextHop
 from fib.gateways import Gateways
 from fib.groups import Groups
 from fib.host.picture import Host, HostChanges
-from fib.host.watcher import Changes, Watcher
+from fib.host.watcher import KernelChanges, Watcher
 from fib.netlink.channel import Channel
 from fib.plane.plane import DataPlane
 from fib.routes import RouteWriter
@@ -127,7 +127,7 @@ class Kernel:
         finally:
             self._channel.close()
 
-    def _on_changes(self, changes: Changes) -> None:
+    def _on_changes(self, changes: KernelChanges) -> None:
         changes.nexthops = changes.nexthops or self._concerns_next_hops(changes.host)
         self._audit_due |= changes.nexthops
         self.routes.repair(changes.damaged | changes.host.prefixes)
@@ -157,7 +157,7 @@ class Kernel:
         self._on_host(news)
 
     def _doubt_everything(self) -> None:
-        self._on_changes(Changes(nexthops=True, policy=True, lost=True))
+        self._on_changes(KernelChanges(nexthops=True, policy=True, lost=True))
 
     async def _reconcile_labels(self) -> None:
         await self.labels.reconcile()
@@ -178,7 +178,7 @@ class Kernel:
                 self._audit_due = False
                 self._groups.audit()
                 self.routes.repair_groups()
-                self.labels.notice(Changes(nexthops=True))
+                self.labels.notice(KernelChanges(nexthops=True))
             if self.routes.has_ipv6:
                 self.forward_ipv6()
             if not self.routes.work():

@@ -30,7 +30,7 @@ _EVERY_LINK = 0
 
 
 @dataclass(slots=True)
-class Changes:
+class KernelChanges:
     neighbors: bool = False
     nexthops: bool = False  # objects of ours may be gone, with their routes
     policy: bool = False  # rules or routes in our side tables may be gone
@@ -46,7 +46,9 @@ def _read_all_foreign_routes() -> Candidates:
 
 
 class Watcher:
-    def __init__(self, channel: Channel, host: Host, report: Callable[[Changes], None]) -> None:
+    def __init__(
+        self, channel: Channel, host: Host, report: Callable[[KernelChanges], None]
+    ) -> None:
         self._channel = channel
         self.host = host
         self._report = report
@@ -79,7 +81,7 @@ class Watcher:
             self._resync = asyncio.create_task(self._read_everything())
             return
         if messages:
-            changes = Changes()
+            changes = KernelChanges()
             for message in messages:
                 self._digest(message, changes)
             if any(message.kind in _LINK_EVENTS for message in messages):
@@ -87,7 +89,7 @@ class Watcher:
             self._read_doubted_routes()
             self._publish(changes)
 
-    def _digest(self, message: Message, changes: Changes) -> None:
+    def _digest(self, message: Message, changes: KernelChanges) -> None:
         match message.kind:
             case routes.NEW_ROUTE | routes.DELETE_ROUTE:
                 self._on_route(message, changes)
@@ -109,7 +111,7 @@ class Watcher:
             case kind if kind in _FILTER_EVENTS:
                 changes.filters.add(struct.unpack_from("=4xi", message.body)[0])
 
-    def _publish(self, changes: Changes) -> None:
+    def _publish(self, changes: KernelChanges) -> None:
         changes.host = self.host.settle()
         self._report(changes)
 
@@ -138,7 +140,7 @@ class Watcher:
             self._doubted.add(found.ifindex)  # all of a link's routes go with its last address
             self._doubted.update(self._foreign.links_sourced_by(found.own.address))
 
-    def _on_route(self, message: Message, changes: Changes) -> None:
+    def _on_route(self, message: Message, changes: KernelChanges) -> None:
         decoded = routes.decode_route(message)
         if decoded is None:
             return
@@ -212,4 +214,4 @@ class Watcher:
             self._resync = None
         asyncio.get_running_loop().add_reader(self._events, self.poll)
         self._read_links()
-        self._publish(Changes(neighbors=True, nexthops=True, policy=True, lost=True))
+        self._publish(KernelChanges(neighbors=True, nexthops=True, policy=True, lost=True))

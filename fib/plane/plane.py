@@ -14,7 +14,7 @@ from fib.bpf.refusal import explain_refusal
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
 from fib.host.settings import name_some
-from fib.host.watcher import Changes, Watcher
+from fib.host.watcher import KernelChanges, Watcher
 from fib.netlink.channel import Channel
 from fib.netlink.links import resolve_neighbor
 from fib.plane.amendment import Encoded, amendment
@@ -124,7 +124,7 @@ class DataPlane:
         if self._prefixes.routes_changed(prefixes):
             self._wake()
 
-    def notice(self, changes: Changes) -> None:
+    def notice(self, changes: KernelChanges) -> None:
         self._in_doubt |= changes.policy
         self._attachment.doubt(None if changes.lost else changes.filters)
         self._slots_due |= changes.nexthops

@@ -72,13 +72,15 @@ def start(node: RunningNode) -> list[str]:
     elif node.spec.role is Role.MANYPATH:
         Daemon(node, "manypath").start(["manypath", "run"])
     elif node.spec.role is Role.BIRD:
-        Daemon(node, "bird").start(["bird", "-f", "-c", bird_config(node.spec), "-s", BIRD_SOCKET])
+        Daemon(node, "bird").start(
+            ["bird", "-f", "-c", bird_config_path(node.spec), "-s", BIRD_SOCKET]
+        )
     elif node.spec.role is Role.FRR:
         return _start_frr(node)
     return []
 
 
-def bird_config(node: Node) -> str:
+def bird_config_path(node: Node) -> str:
     bound = (bind.target for bind in node.binds if bind.target.endswith("/bird.conf"))
     return next(bound, "/etc/bird/bird.conf")
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from bgpxm.adj_rib_out import Output
+from bgpxm.adj_rib_out import AdjRibOut
 from bgpxm.aspath import format_path
 from bgpxm.attributes import ORIGIN_NAMES, Attributes
 from bgpxm.candidates import Entry
@@ -108,7 +108,7 @@ def _route(entry: Entry, route: Learnt, step: Step | None) -> Json:
     }
 
 
-def _sent(speaker: Speaker, output: Output, prefix: Prefix, entry: Entry) -> Json:
+def _sent(speaker: Speaker, output: AdjRibOut, prefix: Prefix, entry: Entry) -> Json:
     sent = output.sent.get(prefix)
     reason = None
     if sent is None:

@@ -9,7 +9,7 @@ import pytest
 
 from bgpxm.attributes import Attributes
 from fib.entries import format_prefix, parse_address
-from manypath.lab.software import BIRD_SOCKET, bird_config
+from manypath.lab.software import BIRD_SOCKET, bird_config_path
 from speaker.bgp.events import Update
 from speaker.bgp.neighbor import Family
 from tests.labs.bgp.engines.running import ENGINES, Running, network_namespace
@@ -180,7 +180,9 @@ def test_routes_stay_while_a_neighbour_restarts(lab):
         wait_for(lambda: all(sessions(lab)[spoke.address]["stale"] == 2 for spoke in (FRR, BIRD)))
         lab[FRR.name].start("bgpd")
         bird = lab[BIRD.name]
-        bird.daemon().start(["bird", "-fR", "-c", bird_config(bird.node.spec), "-s", BIRD_SOCKET])
+        bird.daemon().start(
+            ["bird", "-fR", "-c", bird_config_path(bird.node.spec), "-s", BIRD_SOCKET]
+        )
         wait_for(lambda: whole(lab))
 
 
