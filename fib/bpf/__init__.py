@@ -1,1 +1,1 @@
-"""The eBPF program, its build and its loader."""
+"""The eBPF program and its loader. Read `tables.h` and `forward.c`; then `layout` and `program`."""

@@ -1,1 +1,1 @@
-"""Rtnetlink: pyroute2 codecs for rare messages, packed ones for routes and next hops."""
+"""Rtnetlink. Read `channel` and `events`; each other file has one kind of object's messages."""

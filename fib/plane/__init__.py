@@ -1,1 +1,4 @@
-"""The label data plane: from `Tables` to maps, side tables, rules and tc filters."""
+"""The label data plane: from `Tables` to maps, side tables, rules and tc filters.
+
+Read `plane`, then what it drives: `encoder`, `slots`, `prefixes` and `attachment`.
+"""

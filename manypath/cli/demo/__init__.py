@@ -1,0 +1,1 @@
+"""`manypath demo`. Read `command`, then `story` and `recovery`."""

@@ -1,0 +1,1 @@
+"""`manypath lab`. Read `commands`, then `new` and `verify`."""

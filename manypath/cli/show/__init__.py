@@ -1,4 +1,4 @@
-"""`manypath show`."""
+"""`manypath show`. Read `router`; each protocol has a file for its own reports."""
 
 from manypath.cli.main import LazyGroup
 

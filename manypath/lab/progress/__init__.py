@@ -1,1 +1,1 @@
-"""Asks each routing suite how far it has come."""
+"""Asks each routing suite how far it has come. Read `common` first."""

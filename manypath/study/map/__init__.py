@@ -1,1 +1,4 @@
-"""One HTML page that shows a network and its paths. Python computes; the page only draws."""
+"""One HTML page that shows a network and its paths. Python computes; the page only draws.
+
+Read `page` and `tables`, then `app.js`.
+"""
