@@ -1,4 +1,4 @@
 """LSAs, the link-state database and route calculation, apart from any one OSPF version.
 
-Read `instance` (one LSA), `database`, `origination` (our own LSAs), then `routing/` and `v2/`.
+Read `instance` (one LSA), `database`, `origination`, `information`, then `routing/` and `v2/`.
 """

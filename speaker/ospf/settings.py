@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from fib.entries import Address, InterfaceAddress, Prefix
 from lsa.database import BACKBONE, AreaId
+from lsa.information import RouterInformation
 from lsa.routing.local import AreaSettings
-from lsa.v2.opaque import RouterInformation
 from pathcalc.topology import RouterId
 
 MINIMUM_MTU = 256

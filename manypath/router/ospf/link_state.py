@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Mapping
 
 from fib.entries import Address, Prefix, format_address
+from lsa.information import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.destinations import NoPaths
 from lsa.routing.sorter import Sorter
 from lsa.routing.table import RouteType
-from lsa.v2.opaque import RouterInformation
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.routes.link_state import AreaState, LinkState

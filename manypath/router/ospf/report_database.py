@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 from fib.entries import format_address, format_prefix
 from lsa.database import AreaId, Scope
+from lsa.information import RouterInformation
 from lsa.instance import Lsa, LsaType
 from lsa.v2.bodies import (
     ExternalLsa,
@@ -17,7 +18,7 @@ from lsa.v2.bodies import (
     SummaryLsa,
     masked_prefix,
 )
-from lsa.v2.opaque import Grace, OpaqueType, RouterInformation, TeLink
+from lsa.v2.opaque import Grace, OpaqueType, TeLink
 from manypath.errors import UserError
 from manypath.router.service import Json
 from pathcalc.topology import Algorithm

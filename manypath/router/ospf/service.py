@@ -7,9 +7,10 @@ from typing import Any
 
 from fib.host.picture import HostChanges
 from lsa.database import AreaId
+from lsa.information import RouterInformation
 from lsa.routing.table import OspfRoute
 from lsa.v2.calculator import create_calculator
-from lsa.v2.opaque import RouterInformation, router_information
+from lsa.v2.opaque import router_information
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
 from manypath.router.bfd.clients import BfdPeer

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from lsa.information import RouterInformation
 from lsa.routing.local import AreaRange, AreaSettings
-from lsa.v2.opaque import RouterInformation
 from manypath.config import ospf_authentication
 from manypath.config.model import Config
 from manypath.config.ospf import Area, Ospf, OspfInterface

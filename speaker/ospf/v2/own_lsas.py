@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from fib.entries import split_prefix
 from lsa.database import AreaId
+from lsa.information import Capability
 from lsa.instance import MAX_LINK_METRIC, OPTION_EXTERNAL, OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.routing.summaries import Summaries
 from lsa.v2 import bodies
 from lsa.v2.bodies import LinkType, NetworkLsa, RouterLink, RouterLsa, SummaryLsa, mask_of
-from lsa.v2.opaque import Capability, OpaqueType, TeLink, encode_router_address, opaque_id
+from lsa.v2.opaque import OpaqueType, TeLink, encode_router_address, opaque_id
 from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.link import InterfaceState

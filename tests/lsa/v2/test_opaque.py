@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsa.v2.opaque import Grace, RouterInformation, TeLink, decode_tlvs, encode_tlv
+from lsa.information import RouterInformation, decode_tlvs, encode_tlv
+from lsa.v2.opaque import Grace, TeLink
 
 VALUES = [
     RouterInformation("mara-mmmf", 3, node_variant=True, ip_id=True),

@@ -3,8 +3,9 @@
 import pytest
 
 from fib.entries import InterfaceAddress, make_prefix, parse_address
+from lsa.information import RouterInformation
 from lsa.v2.bodies import RouterLsa
-from lsa.v2.opaque import RouterInformation, router_information
+from lsa.v2.opaque import router_information
 from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Acknowledgment, Hello, Update
 from speaker.ospf.restart import GracePeriod

@@ -5,10 +5,10 @@ import dataclasses
 import pytest
 
 from fib.entries import InterfaceAddress, NextHop, make_prefix, parse_address
+from lsa.information import RouterInformation
 from lsa.instance import OPTION_MULTIPATH, OPTION_OPAQUE, LsaType
 from lsa.routing.local import AreaSettings
 from lsa.v2.bodies import LinkType, NetworkLsa
-from lsa.v2.opaque import RouterInformation
 from manypath.router.ospf import health, reports
 from speaker.ospf.neighbor.state_machine import State
 from speaker.ospf.packets import Description, Hello, Request, Update

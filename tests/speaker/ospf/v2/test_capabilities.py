@@ -2,8 +2,9 @@
 
 import pytest
 
+from lsa.information import RouterInformation
 from lsa.instance import LsaType
-from lsa.v2.opaque import RouterInformation, router_information
+from lsa.v2.opaque import router_information
 from tests.speaker.ospf.network import Network
 
 
