@@ -152,8 +152,8 @@ class DataPlane:
             self._roles = {}
         if self._slots_due and self._own_routes.repair_groups():
             self._prefixes.doubt()
-        if self._links.update(self._watcher.host.links):
-            self._prefixes.set_local(self._links.local)
+        for address, local in self._links.update(self._watcher.host.links).items():
+            self._prefixes.set_local(address, local)
         handled = self._handled = self._links.handled(tables.links)
         refused = frozenset(self._attachment.refused)
         mtus = {ifindex: interface.mtu for ifindex, interface in handled.items()}

@@ -6,11 +6,11 @@ without a destination that lie under a prefix with one, and must still win.
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from fib.bpf.layout import NO_DESTINATION, THIS_ROUTER, WORD, prefix_key
 from fib.bpf.syscall import Map
-from fib.entries import Prefix
+from fib.entries import Address, Prefix
 from fib.host.foreign import ForeignRoutes
 from fib.plane.own_routes import NO_ROUTE, OwnRoute, OwnRoutes
 from fib.routes import METRIC, RouteWriter
@@ -50,7 +50,7 @@ class PrefixTable:
         self._users: Counter[int] = Counter()
         self._lengths: Counter[int] = Counter()
         self._octets: set[int] = set()  # a quick first test for `_lies_under`
-        self._local: Set[Prefix] = set()
+        self._local: set[Prefix] = set()
         self._own_mtus: Mapping[int, int] = {}
         self._installed: dict[Prefix, int] = {}
         self._queue: dict[Prefix, None] = {}
@@ -83,10 +83,13 @@ class PrefixTable:
             self._octets.update(_first_octets(prefix))
             self._lengths[prefix & 0xFF] += 1 if number else -1
 
-    def set_local(self, local: Set[Prefix]) -> None:
-        """The router's own addresses."""
-        self._queue.update(dict.fromkeys(local ^ self._local))
-        self._local = local
+    def set_local(self, address: Address, local: bool) -> None:
+        prefix = address << 8 | 32
+        self._queue[prefix] = None
+        if local:
+            self._local.add(prefix)
+        else:
+            self._local.discard(prefix)
 
     def set_own_mtus(self, mtus: Mapping[int, int]) -> None:
         """By destination number: the MTU for own traffic that a rule may label."""

@@ -1,6 +1,6 @@
 import struct
 
-from fib.entries import InterfaceAddress, parse_address, parse_prefix
+from fib.entries import InterfaceAddress, parse_address
 from fib.host.links import Links
 from fib.netlink.channel import Message, attribute, number_attribute
 from fib.netlink.links import NEW_LINK, KernelAddress, KernelLink, decode_link
@@ -44,13 +44,23 @@ def test_an_ipv4_address_is_local_for_as_long_as_some_link_has_it():
     for n, text in (2, "10.0.0.1"), (3, "10.0.0.1"), (4, "2001:db8::1"):
         links.set_link(KernelLink(n, f"eth{n}"))
         links.set_address(address(n, text))
-    assert follow(view, links)
+    shared = parse_address("10.0.0.1")
+    assert follow(view, links) == {shared: True}
     assert not follow(view, links)
     assert set(view.handled(())) == {2, 3}
     links.remove_link(2)
-    assert follow(view, links)
-    assert view.local == {parse_prefix("10.0.0.1")}
+    assert follow(view, links) == {shared: True}
     links.remove_address(address(3, "10.0.0.1"))
-    assert follow(view, links)
-    assert not view.local
+    assert follow(view, links) == {shared: False}
     assert set(view.handled([4])) == {4}
+
+
+def test_a_change_concerns_only_its_own_links_addresses():
+    links, view = Links(), HostLinks()
+    for n in (2, 3):
+        links.set_link(KernelLink(n, f"eth{n}"))
+        links.set_address(address(n, f"10.0.{n}.1"))
+    follow(view, links)
+    links.set_address(address(3, "10.0.3.2"))
+    assert follow(view, links) == {parse_address("10.0.3.2"): True}
+    assert set(view.handled(())) == {2, 3}
