@@ -1,0 +1,1 @@
+"""Traffic engineering: how much traffic upgraded routers should put on each of their paths."""
