@@ -115,6 +115,8 @@ class _Decoder:
         return Link(Role(role), trusted, area if has_area else None, routers, peers, point_to_point)
 
     def _forward(self, number: int) -> Forward:
+        if number == layout.USUAL_ROUTE:
+            return Forward()
         slot, _, kind, body = ACTION.unpack(
             self._rows[Table.ACTIONS].get((number, 0, 0), bytes(32))
         )

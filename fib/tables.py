@@ -62,6 +62,11 @@ class Forward:
 
 @dataclass(frozen=True, slots=True)
 class Choice:
+    """Choices take consecutive ranges of the 65,536 flow hashes, in order and by weight.
+
+    `Forward()` is the usual route. One forward may appear in several choices.
+    """
+
     forward: Forward
     weight: int = 1  # its share of flows
 
@@ -124,6 +129,10 @@ class Tables:
     """On a core router: PathID 0 keeps to shortest paths too."""
 
     rules: tuple[SteerRule, ...] = ()
+
+    router_id: int = 0
+    """Seeds the flow hash. A router sees only the flows that hashed its way at the one before it,
+    so it must hash them differently. This is not read back."""
 
     deflections: Mapping[tuple[DestinationKey, int], Deflection] = field(default_factory=dict)
     """(destination, previous router's ID or ENTERING or UNKNOWN)."""

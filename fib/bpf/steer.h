@@ -111,6 +111,6 @@ INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struc
     if (destination == THIS_ROUTER)
         return;
     u32 action = choose(p->state & BANK, destination, rule & 0xff, flow_hash(ip, ports, set->seed));
-    int steered = take_action(bank, p, destination, action);
+    int steered = action == USUAL_ROUTE || take_action(bank, p, destination, action);
     count(EVENTS + 2 * (rule >> 8) + !steered);
 }

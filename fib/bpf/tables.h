@@ -69,6 +69,8 @@ struct swap {
     u32 slot, next;
 };
 
+#define USUAL_ROUTE 0x8000 /* as a choice's action */
+
 struct choice {
     u16 last_flow, action;
 };

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fib.bpf.layout import KEY, Table
-from fib.plane.encoder import Surroundings, encode_link, hash_seed
+from fib.plane.encoder import Surroundings, encode_link
 from fib.tables import Link, Role, Tables
 
 _UNLISTED = Link()
@@ -31,8 +31,6 @@ def amendment(
     changed |= old.unguarded ^ surroundings.unguarded
     if tables is not before.tables:
         if replace(tables, links=old_links) != before.tables:
-            return None
-        if hash_seed(tables) != hash_seed(before.tables):
             return None
         listed = old_links.keys() | tables.links.keys()
         changed.update(n for n in listed if old_links.get(n) != tables.links.get(n))

@@ -27,6 +27,7 @@ from fib.tables import (
 _SHORT_LABEL = Label().length
 _PAGE_WORDS = 16
 _DEFAULT_MTU = 1500
+_USUAL_ROUTE = Forward()
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,6 @@ def encode_link(link: Link) -> bytes:
     return LINK.pack(
         link.role, link.trusted, has_area, link.point_to_point, link.area or 0, router, peer
     )
-
-
-def hash_seed(tables: Tables) -> int:
-    """A border router sees only the flows that hashed its way, so it must hash differently."""
-    areas = sorted({link.area or 0 for link in tables.links.values()})
-    return zlib.crc32(repr(areas).encode())
 
 
 class Encoder:
@@ -103,7 +98,7 @@ class Encoder:
     @property
     def settings(self) -> bytes:
         rules = self._tables.rules
-        seed = hash_seed(self._tables)
+        seed = zlib.crc32(self._tables.router_id.to_bytes(4))
         head = layout.SETTINGS.pack(len(rules), min(self._tables.indexes, default=0), seed)
         matches = (rule.match for rule in rules)
         return head + b"".join(map(encode_rule, matches, self.counters))
@@ -210,7 +205,10 @@ class Encoder:
             so_far += choice.weight
             self._inserts_tags |= choice.forward.label.kind is Kind.TAG
             yield max(so_far * layout.FLOWS // total - 1, 0)
-            yield self._action(choice.forward, held=self._is_held(destination, choice.forward))
+            if choice.forward == _USUAL_ROUTE:
+                yield layout.USUAL_ROUTE
+            else:
+                yield self._action(choice.forward, held=self._is_held(destination, choice.forward))
 
     def _member(self, hops: Hops, first_hop: bool) -> int:
         slot = self._slot(hops)

@@ -138,6 +138,7 @@ class Labels(Service):
             **vars(draft),
             core=not config.paths.k,
             mtu=config.paths.mtu,
+            router_id=config.router_id,
             rules=tuple(
                 tables.SteerRule(_match(rule), steering.choices)
                 for rule, steering in zip(self.rules, self.steering, strict=True)
