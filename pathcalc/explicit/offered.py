@@ -1,7 +1,7 @@
 """The explicit paths that routers offer: the way in for the daemon and the offline commands."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,10 +44,14 @@ class ExplicitPaths:
         dist = self.graph.distances([destination])[0]
         return _chosen(self.solve(self.graph.nodes[router], destination, dist, encoding).paths)
 
-    def tables(self, destination: Destination) -> dict[RouterId, tuple[Path, ...]]:
-        """The hashed paths of every router."""
+    def tables(
+        self, destination: Destination, routers: Iterable[RouterId] | None = None
+    ) -> dict[RouterId, tuple[Path, ...]]:
+        """The hashed paths of these routers, or of every router."""
         labels = self.labels(self.sweep.run(destination, self.graph.distances([destination])[0]))
-        return {router: _chosen(labels.offered(node)) for router, node in self.graph.nodes.items()}
+        nodes = self.graph.nodes
+        wanted = nodes if routers is None else routers
+        return {router: _chosen(labels.offered(nodes[router])) for router in wanted}
 
     def solve(
         self, source: Node, destination: Destination, dist: Floats, encoding: Encoding

@@ -1,0 +1,1 @@
+"""Traffic engineering in a topology file's own names: predicted `loads`, and the `report`."""

@@ -1,0 +1,84 @@
+"""The load that demands put on each link, with or without splits."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from pathcalc.balance.ecmp import Ecmp
+from pathcalc.balance.splits import Splits
+from pathcalc.explicit.offered import ExplicitPaths
+from pathcalc.graph import Floats, Graph, Node
+from pathcalc.topology import Destination, RouterId
+
+Matrix: TypeAlias = Mapping[tuple[RouterId, RouterId], float]
+"""The rate from one router to another."""
+
+
+def spread(graph: Graph, matrices: Sequence[Matrix]) -> tuple[Ecmp, Floats]:
+    """The states that the demands need, and a row for each matrix of what enters in each."""
+    nodes = graph.nodes
+    sinks = sorted({nodes[target] for matrix in matrices for _, target in matrix})
+    first = {graph.ids[sink]: row * graph.size for row, sink in enumerate(sinks)}
+    entering = np.zeros((len(matrices), len(sinks) * graph.size))
+    for row, matrix in zip(entering, matrices, strict=True):
+        row[[first[target] + nodes[source] for source, target in matrix]] = list(matrix.values())
+    return Ecmp(graph, sinks), entering
+
+
+def on_offer(explicit: ExplicitPaths, splits: Splits) -> Splits:
+    """The splits, less the paths that their routers do not offer."""
+    graph = explicit.graph
+    valid = {}
+    pairs = sorted((to, router) for router, to in splits if {router, to} <= graph.nodes.keys())
+    for to, some in itertools.groupby(pairs, lambda pair: pair[0]):
+        routers = [router for _, router in some]
+        for router, paths in explicit.tables(Destination.of(to), routers).items():
+            offered, shares = {path.routers for path in paths}, splits[router, to]
+            if kept := {path: share for path, share in shares.items() if path in offered}:
+                valid[router, to] = kept
+    return valid
+
+
+class SplitFlow:
+    """Traffic under splits, all of whose paths are on offer."""
+
+    def __init__(self, ecmp: Ecmp, splits: Splits) -> None:
+        self._ecmp = ecmp
+        graph = ecmp.graph
+        first = {graph.ids[sink]: row * graph.size for row, sink in enumerate(ecmp.sinks)}
+        given = [each for (_, to), paths in splits.items() if to in first for each in paths.items()]
+        self.paths = [path for path, _ in given]
+        self._shares = np.array([share for _, share in given], float)
+        self.starts = np.array([first[p[-1]] + graph.nodes[p[0]] for p in self.paths], np.intp)
+        self._unlabelled = (1 - np.bincount(self.starts, self._shares, ecmp.states)).clip(0)
+        turns = [
+            (number, first[path[-1]] + a, first[path[-1]] + b, ecmp.arcs[a, b])
+            for number, path in enumerate(self.paths)
+            for a, b in _turns(graph, path)
+        ]
+        self._path, self._at, self._to, self._way = np.array(turns, np.intp).reshape(-1, 4).T
+
+    def arrivals(self, entering: Floats) -> Floats:
+        """The unlabelled traffic that reaches each state."""
+        return self._ecmp.arrivals(entering, self._unlabelled)
+
+    def labelled(self, entering: Floats) -> Floats:
+        """The traffic on each of `paths`."""
+        rates: Floats = self._shares * self.arrivals(entering)[self.starts]
+        return rates
+
+    def loads(self, entering: Floats) -> Floats:
+        ecmp, turning = self._ecmp, self.labelled(entering)[self._path]
+        moved = np.bincount(self._to, turning, ecmp.states)
+        moved -= np.bincount(self._at, turning, ecmp.states)
+        chosen = np.bincount(self._way, turning, ecmp.ways.shape[0]) @ ecmp.ways
+        loads: Floats = ecmp.loads(entering + moved) + chosen
+        loads[loads < 1e-12 * loads.max(initial=0)] = 0
+        return loads
+
+
+def _turns(graph: Graph, path: Sequence[RouterId]) -> list[tuple[Node, Node]]:
+    steps = itertools.pairwise(graph.nodes[router] for router in path)
+    return [(a, b) for a, b in steps if graph.routers[a].upgraded and graph.routers[a].k]
