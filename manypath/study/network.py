@@ -68,6 +68,7 @@ class Network:
     unit: Fraction = Fraction(1)  # what a cost of 1 is in the file's own units
     notices: tuple[str, ...] = ()  # what the reader had to assume
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # longitude, latitude
+    numbered: tuple[str, ...] = ()  # the routers of a REPETITA graph, as its demands count them
     # Only a link-state database tells these three.
     area: str | None = None
     advertised: Mapping[str, tuple[int, int]] | None = None  # upgraded routers' k and algorithm

@@ -6,22 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from manypath.study.files import read_unpacked
-from manypath.study.formats.delimited import find_delimiter, read_delimited
+from manypath.study.formats.delimited import find_delimiter, fit_of_links, read_delimited
 from manypath.study.formats.documents import is_json, read_json
 from manypath.study.formats.gml import is_gml, read_gml
 from manypath.study.formats.graphml import read_graphml
 from manypath.study.formats.plain import read_plain
-from manypath.study.formats.repetita import is_repetita, read_repetita
+from manypath.study.formats.repetita import is_repetita, is_repetita_demands, read_repetita
+from manypath.study.formats.sndlib import is_sndlib, read_sndlib
+from manypath.study.formats.sndlib_network import sndlib_network
+from manypath.study.formats.text import MAX_BYTES, bare, check_lines
+from manypath.study.formats.xml import is_xml
 from manypath.study.network import Network, NetworkError, located
 
-MAX_BYTES = 64 << 20
 MAX_LINES = 250_000  # of the formats that have a link on each
 MAX_LINE = 10_000  # characters
 
 _WITH_AREA = re.compile(r"(.+)@([\d.]+)")
-# What comes along when a file is copied from a terminal or a wiki: vtysh's prompt, a code fence.
-_SURROUNDINGS = re.compile(r"^(?:[\w.-]{1,64}# ?(?:show ip ospf .*)?|```\w*)$", re.MULTILINE)
-_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)")
 
 
 def load(path: str | os.PathLike[str]) -> Network:
@@ -43,23 +43,21 @@ def split_area(name: str) -> tuple[str, str | None]:
 
 
 def _read(text: str, area: str | None) -> Network:
-    if "\0" in text:
-        raise NetworkError("not a text file")
-    text = _SURROUNDINGS.sub("", text)
+    text = bare(text)
     if is_json(text):
         return read_json(text, area)
     if area is not None:
         raise NetworkError("only a link-state database has areas")
-    if _XML.match(text):
+    if is_sndlib(text):
+        return sndlib_network(read_sndlib(text))
+    if is_xml(text):
         return read_graphml(text)
     if is_gml(text):
         return read_gml(text)
-    if text.count("\n") > MAX_LINES:
-        raise NetworkError(f"more than the limit of {MAX_LINES:,} lines")
-    for number, line in enumerate(text.split("\n"), 1):
-        if len(line) > MAX_LINE:
-            raise NetworkError(f"line {number}: longer than the limit of {MAX_LINE:,} characters")
+    if is_repetita_demands(text):
+        raise NetworkError("these are demands, not a topology; give the .graph file")
+    check_lines(text, MAX_LINES, MAX_LINE)
     if is_repetita(text):
         return read_repetita(text)
-    delimiter = find_delimiter(text)
+    delimiter = find_delimiter(text, fit_of_links)
     return read_delimited(text, delimiter) if delimiter else read_plain(text)

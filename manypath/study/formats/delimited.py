@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 
 from manypath.study.formats.plain import plain_rows
 from manypath.study.formats.rows import Row, find_header, read_rows
@@ -13,18 +14,19 @@ _SAMPLE = 50  # lines that decide the delimiter
 _EXCEL_HINT = re.compile(r'\A"?sep=.?"?$', re.MULTILINE)
 _QUOTED = re.compile(r'"[^"]*"')
 _PLAIN_ONLY = re.compile(r"\s[#{]")  # a comment, or the dictionary of networkx
-_GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
-def find_delimiter(text: str) -> str | None:
+def find_delimiter(text: str, fit: Callable[[list[Row]], tuple[int, ...]]) -> str | None:
     """None for the plain format. Its names may hold commas, so the fit of the rows decides."""
     lines = (line for line in io.StringIO(text) if line.strip() and line.lstrip()[0] != "#")
     sample = "".join(line[:2000] for line, _ in zip(lines, range(_SAMPLE), strict=False))
-    fits: dict[str | None, tuple[bool, int, int]] = {}
+    fits: dict[str | None, tuple[int, ...]] = {}
     blanks = ("\t", None) if _is_tabbed_sheet(text) else (None, "\t")
     for delimiter in (";", ",", *blanks):  # the first wins a tie
         try:
-            fits[delimiter] = _fit(_rows(sample, delimiter) if delimiter else plain_rows(sample))
+            rows = delimited_rows(sample, delimiter) if delimiter else plain_rows(sample)
+            fits[delimiter] = fit(rows)
         except NetworkError:
             continue
     best = max(fits, key=fits.__getitem__)
@@ -32,8 +34,8 @@ def find_delimiter(text: str) -> str | None:
 
 
 def read_delimited(text: str, delimiter: str) -> Network:
-    rows = _rows(text, delimiter, whole=True)
-    return read_rows(rows, lambda cell: _with_decimal_point(cell, delimiter))
+    rows = delimited_rows(text, delimiter, whole=True)
+    return read_rows(rows, lambda cell: with_decimal_point(cell, delimiter))
 
 
 def _is_tabbed_sheet(text: str) -> bool:
@@ -42,7 +44,7 @@ def _is_tabbed_sheet(text: str) -> bool:
     return len({x.count("\t") for x in lines}) == 1 and not any(map(_PLAIN_ONLY.search, lines))
 
 
-def _fit(rows: list[Row]) -> tuple[bool, int, int]:
+def fit_of_links(rows: list[Row]) -> tuple[bool, int, int]:
     """Whether there is a header, how many rows have a cost, and how many are as wide as wanted."""
     start, columns = find_header(rows) or (0, None)
     cost = columns.cost if columns and columns.cost is not None else 2
@@ -58,7 +60,8 @@ def _fit(rows: list[Row]) -> tuple[bool, int, int]:
     )
 
 
-def _rows(text: str, delimiter: str, whole: bool = False) -> list[Row]:
+def delimited_rows(text: str, delimiter: str, whole: bool = False, trim: bool = True) -> list[Row]:
+    """`whole` says that the text is no sample. `trim` drops the empty cells that end a row."""
     # Only a cell that is still open takes in the empty line at the end.
     lines = [*io.StringIO(_EXCEL_HINT.sub("", text)), "\n"]
     reader = csv.reader(
@@ -73,9 +76,9 @@ def _rows(text: str, delimiter: str, whole: bool = False) -> list[Row]:
                 raise NetworkError(f"line {start}: a quote is never closed")
             start = reader.line_num + 1
             cells = [" ".join(cell.split()) for cell in record]
-            while cells and not cells[-1]:
+            while trim and cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if any(cells):
                 rows.append((reader.line_num, cells))
     except csv.Error as error:
         raise NetworkError(f"line {reader.line_num}: {error}") from None
@@ -83,9 +86,9 @@ def _rows(text: str, delimiter: str, whole: bool = False) -> list[Row]:
     return [(line, cells[margin:]) for line, cells in rows]
 
 
-def _with_decimal_point(cell: str, delimiter: str) -> str:
+def with_decimal_point(cell: str, delimiter: str) -> str:
     """Where a spreadsheet divides cells by semicolons, its decimal mark is the comma."""
-    if _GROUPED.fullmatch(cell) and ("," in cell or delimiter == ";"):
+    if GROUPED.fullmatch(cell) and ("," in cell or delimiter == ";"):
         whole, fraction = re.split("[.,]", cell)
         raise NetworkError(
             f"{cell} is ambiguous; write {whole}{fraction}, or {whole}.{fraction}0 for a fraction"

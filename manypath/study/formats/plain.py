@@ -18,7 +18,10 @@ def read_plain(text: str) -> Network:
 def plain_rows(text: str) -> list[Row]:
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
-        cells = [quoted or bare for quoted, bare in _CELL.findall(line) if quoted or bare]
+        if '"' in line or "#" in line:
+            cells = [quoted or bare for quoted, bare in _CELL.findall(line) if quoted or bare]
+        else:
+            cells = line.split()
         if len(cells) > 2 and cells[2].startswith("{") and cells[-1].endswith("}"):
             cells[2:] = _COST_ENTRY.findall(line)[:1]
         if cells:

@@ -1,6 +1,7 @@
 """REPETITA's .graph files: a table of nodes, then a table of one-way links."""
 
 import re
+from dataclasses import replace
 
 from manypath.study.formats.attributed import AttributedGraph
 from manypath.study.formats.plain import plain_rows
@@ -9,16 +10,21 @@ from manypath.study.formats.values import NUMBER
 from manypath.study.network import Network, NetworkError
 
 _OPENING = re.compile(r"^[ \t]*NODES[ \t]+\d+\s+label\s", re.MULTILINE)
+_DEMANDS = re.compile(r"^[ \t]*DEMANDS[ \t]+\d+\s+label\s", re.MULTILINE)
 
 
 def is_repetita(text: str) -> bool:
     return bool(_OPENING.search(text[:4000]))
 
 
+def is_repetita_demands(text: str) -> bool:
+    return bool(_DEMANDS.search(text[:4000]))
+
+
 def read_repetita(text: str) -> Network:
     rows = plain_rows(text)
-    nodes = _table(rows, "NODES")
-    links = _table(rows[len(nodes) + 2 :], "EDGES")
+    nodes = read_table(rows, "NODES")
+    links = read_table(rows[len(nodes) + 2 :], "EDGES")
     if extra := rows[len(nodes) + len(links) + 4 :]:
         raise NetworkError(f"line {extra[0][0]}: more links than the {len(links)} of EDGES")
     found = AttributedGraph()
@@ -29,10 +35,11 @@ def read_repetita(text: str) -> Network:
         if NUMBER.fullmatch(link.get("bw", "")):
             link["bw"] += "k"  # the format's unit is kbit/s
         found.add_link(f"line {line}", link.get("src"), link.get("dest"), link, directed=True)
-    return found.network()
+    network = found.network()
+    return replace(network, numbered=tuple(network.ids))
 
 
-def _table(rows: list[Row], title: str) -> list[tuple[int, dict[str, str]]]:
+def read_table(rows: list[Row], title: str) -> list[tuple[int, dict[str, str]]]:
     if len(rows) < 2:
         raise NetworkError(f"no {title} table; is the file cut short?")
     (line, opening), (_, header) = rows[:2]

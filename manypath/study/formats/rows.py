@@ -21,10 +21,10 @@ from manypath.study.network import Edge, Network, NetworkError, located
 Row: TypeAlias = tuple[int, list[str]]
 """A line's number and its cells, of which the last is not empty."""
 
-_HEADER_WITHIN = 10  # rows; a spreadsheet may have a title above it
+HEADER_WITHIN = 10  # rows; a spreadsheet may have a title above it
 _NOUN = "(?:router|node|device|site|end|name|id)?"
-_SOURCE = re.compile(rf"{_NOUN}(source|src|from|a|1|local){_NOUN}|router|node")
-_TARGET = re.compile(rf"{_NOUN}(target|dst|dest|destination|to|b|z|2|remote){_NOUN}|neighbou?r")
+SOURCE = re.compile(rf"{_NOUN}(source|src|from|a|1|local){_NOUN}|router|node")
+TARGET = re.compile(rf"{_NOUN}(target|dst|dest|destination|to|b|z|2|remote){_NOUN}|neighbou?r")
 _UNIT = re.compile("([kmgt])(?:bps|bit|bs|b(?![a-z]))", re.IGNORECASE)
 _BARE = re.compile("[a-z12]|(router|node|device|site|end)[abz12]?")
 
@@ -66,7 +66,7 @@ def read_rows(rows: Sequence[Row], number: Callable[[str], str] = str) -> Networ
 
 def find_header(rows: Sequence[Row]) -> tuple[int, Columns] | None:
     """How many rows come before the first link, and what the columns hold."""
-    for count, (_, cells) in enumerate(rows[:_HEADER_WITHIN], 1):
+    for count, (_, cells) in enumerate(rows[:HEADER_WITHIN], 1):
         if len(cells) > 2 and NUMBER.fullmatch(cells[2]):
             break
         if (columns := _columns(cells)) and not _is_link(cells, columns, rows):
@@ -87,8 +87,8 @@ def _columns(cells: list[str]) -> Columns | None:
     names = ["".join(each) for each in words]
     cost, capacity = _headed(words, COST_KEYS), _headed(words, CAPACITY_KEYS)
     others = [at for at, name in enumerate(names) if name and at not in (cost, capacity)]
-    source = next((at for at in others if _SOURCE.fullmatch(names[at])), None)
-    target = next((at for at in others if _TARGET.fullmatch(names[at])), None)
+    source = next((at for at in others if SOURCE.fullmatch(names[at])), None)
+    target = next((at for at in others if TARGET.fullmatch(names[at])), None)
     if source is None or target is None:
         if cost is None or cost < 2 or len(others) < 2:
             return None

@@ -12,8 +12,10 @@ NUMBER = re.compile(r"[+-]?(\d{1,20}(\.\d{0,20})?|\.\d{1,20})([eE][+-]?\d{1,2})?
 SHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)")
 """What a failed formula leaves in its cell. It is neither a comment nor a name."""
 
-_RATE = re.compile(rf"(?P<number>{NUMBER.pattern}) ?(?P<unit>[kmgt]?)(bps|b/s|bit/s|bit)?")
-_UNITS = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_RATE = re.compile(
+    rf"(?P<number>{NUMBER.pattern}) ?(?P<unit>(?P<prefix>[kmgt]?)(bps|b/s|bit/s|bit)?)"
+)
+PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 
 def parse_cost(text: str) -> Fraction:
@@ -29,10 +31,17 @@ def parse_capacity(text: str) -> float | None:
     """Bits per second. Nothing, or 0, says that the capacity is not known."""
     if not text:
         return None
-    rate = _RATE.fullmatch(text.lower())
-    if not rate or text.startswith("-"):
+    rate = bits_per_second(text)
+    if rate is None or text.startswith("-"):
         raise NetworkError(f"the capacity {text[:40]!r} is not a rate such as 1e9 or 10G")
-    return float(rate["number"]) * _UNITS[rate["unit"]] or None
+    return rate or None
+
+
+def bits_per_second(text: str, unit: float = 1) -> float | None:
+    """None for what is no rate. `unit` is that of a number which has none of its own."""
+    if not (rate := _RATE.fullmatch(text.lower())):
+        return None
+    return float(rate["number"]) * (PREFIXES[rate["prefix"]] if rate["unit"] else unit)
 
 
 def missing_costs(missing: int, links: int) -> list[str]:
