@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,11 +13,11 @@ from typing import Any, TypeVar
 from manypath.errors import UserError, nearest
 from manypath.textfile import read_text
 from pathcalc.balance.splits import Shares, Splits
-from pathcalc.topology import RouterId
+from pathcalc.topology import MAX_K, RouterId
 
 FORMAT = 1
 MAX_BYTES = 16 << 20
-MAX_K = 31
+MAX_PATHS = 63  # of one split; with the usual route, as many choices as the data plane holds
 ROUNDING = 0.0005  # how far each share may have been rounded up: to three decimals
 
 _Kind = TypeVar("_Kind")
@@ -29,9 +30,12 @@ class SplitsFile:
     k: Mapping[str, int]  # for each upgraded router, the least under which the paths are on offer
     splits: Splits
 
-    @property
+    @cached_property
     def names(self) -> dict[RouterId, str]:
         return {router: name for name, router in self.router_ids.items()}
+
+    def name(self, router: RouterId) -> str:
+        return self.names.get(router) or str(IPv4Address(router))
 
     def document(self) -> dict[str, Any]:
         """The file's content, ready for `json.dumps`."""
@@ -146,6 +150,8 @@ class _Reader:
         return {self._names[self._router(name, "k")]: k for name, k in given.items()}
 
     def _shares(self, paths: list[Any], router: RouterId, to: RouterId, where: str) -> Shares:
+        if len(paths) > MAX_PATHS:
+            raise _Fault(f"{where}: more than the limit of {MAX_PATHS} paths")
         shares: dict[tuple[RouterId, ...], float] = {}
         for index, path in enumerate(paths):
             place = f"{where}[{index}]"

@@ -77,6 +77,11 @@ class Destination(NamedTuple):
         return cls(((router, 0),))
 
     @property
+    def sole_exit(self) -> RouterId | None:
+        """The router at which every path ends, if no other delivers or leaves the area."""
+        return self.exits[0][0] if len(self.exits) == 1 and not self.stops else None
+
+    @property
     def straddles(self) -> bool:
         """Whether the prefix lies both in this area and in another that a border router prefers.
 

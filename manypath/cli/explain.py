@@ -4,7 +4,7 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import Row, json_option, print_json, print_table
-from manypath.cli.show.router import print_paths, print_routes
+from manypath.cli.show.router import percent, print_paths, print_routes
 from manypath.cli.show.tags import print_tags
 
 
@@ -54,5 +54,10 @@ def _outcome(rule: Row, report: Row) -> str:
         return f"the usual route: {rule['reason']}"
     if rule["tag"]:
         return f"tag {rule['tag']}"
+    for split in report.get("splits", ()):
+        if split["rule"] == rule["rule"]:
+            shares = {f"path {n}": share for n, share in enumerate(split["shares"], 1)}
+            shares["the usual route"] = split["usual_share"]
+            return ", ".join(f"{percent(share)} {way}" for way, share in shares.items() if share)
     numbers = [str(n) for n, path in enumerate(report["paths"], 1) if rule["rule"] in path["rules"]]
     return f"path {', '.join(numbers)}" if numbers else "a path of its own making"

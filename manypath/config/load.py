@@ -1,7 +1,9 @@
 """Reads a config file, and words its faults as `FILE:LINE: KEY: what is wrong`."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,9 @@ from pydantic_core import ErrorDetails
 from manypath.config.document import Document, Location, read_document
 from manypath.config.model import Config
 from manypath.config.section import Invalid
+from manypath.config.splits import SplitsFolder
 from manypath.errors import UserError, nearest
+from manypath.splits import SplitsFile, read_splits
 
 MAX_ERRORS = 10
 
@@ -42,9 +46,11 @@ def load_config(path: Path) -> Loaded:
     return check_config(read_document(path))
 
 
-def check_config(document: Document) -> Loaded:
+def check_config(document: Document, read: Callable[[Path], SplitsFile] = read_splits) -> Loaded:
+    """`read` is called once for each splits file, however many rules name it."""
+    context = SplitsFolder(Path(document.name).parent, cache(read))
     try:
-        config = Config.model_validate(document.value)
+        config = Config.model_validate(document.value, context=context)
     except ValidationError as error:
         faults = sorted(
             {_fault(document, details): None for details in error.errors()},

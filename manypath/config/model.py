@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fib.entries import parse_address
+from fib.entries import format_address, parse_address
 from fib.tables import MAX_RULES
 from manypath.config.bfd import Bfd
 from manypath.config.bgp import Bgp
@@ -13,6 +13,7 @@ from manypath.config.document import Location
 from manypath.config.hop_by_hop import Deflection, Multipath
 from manypath.config.ospf import Ospf
 from manypath.config.section import InterfaceName, Invalid, IpAddress, OneOrMore, RouterId, Section
+from manypath.config.splits import NamedSplits
 from manypath.config.steer import SteerRule
 
 
@@ -87,15 +88,46 @@ class Config(Section):
         for name, section in (("ospf", self.ospf), ("bgp", self.bgp)):
             for location, message in section.warnings() if section else ():
                 yield (name, *location), message
-        if not self.paths.k and any(not rule.use.tag for rule in self.steer):
+        if not self.paths.k and any(not (x.use.tag or x.use.splits) for x in self.steer):
             yield ("steer",), "with paths.k 0 this router has no paths to steer onto"
         for index, rule in enumerate(self.steer):
             if self.router_id in rule.use.avoid:
                 yield ("steer", index, "use", "avoid"), "names this router, which is on every path"
             if hiding := [n for n in range(index) if self.steer[n].hides(rule)]:
                 cause = f"steer[{hiding[0]}] takes all that it matches"
+                if self.steer[hiding[0]].use.splits and not rule.use.splits:
+                    cause += ", even what it has no split for; put the splits last"
                 yield ("steer", index), f"never applies, as {cause}"
+            if rule.use.splits:
+                for message in self._unlike_the_plan(rule.use.splits):
+                    yield ("steer", index, "use", "splits"), message
         yield from self._futile_exits()
+
+    def _unlike_the_plan(self, splits: NamedSplits) -> Iterator[str]:
+        """Even a router with no splits of its own carries the paths and the traffic of others."""
+        file, paths, own = splits.file, self.paths, splits.of(self.router_id)
+        if self.router_id not in file.names:
+            yield (
+                f"{splits.path} has no router with the ID {format_address(self.router_id)}, "
+                "so nothing is split here"
+            )
+            return
+        k = max(file.k.get(file.name(self.router_id), 0), 1 if own else 0)
+        if paths.k < k:
+            yield f"the splits need paths.k {k} or more here, and it is {paths.k}"
+        if k and paths.algorithm != "best":
+            yield f"the splits need paths.algorithm best; {paths.algorithm} offers other paths"
+        if own and paths.encoding != "hash":
+            yield "the splits need paths.encoding hash; index may offer other paths"
+        if self.multipath != "ecmp":
+            yield (
+                f"the splits assume multipath ecmp; {self.multipath} spreads the rest of the "
+                "traffic otherwise, so the loads will not be as planned"
+            )
+        if bgp := self.bgp:
+            plain = {x for x, n in bgp.enabled.items() if n.as_ == bgp.as_ and not n.explicit_paths}
+            for name in sorted(file.k.keys() & map(file.name, plain & own.keys())):
+                yield f"BGP routes by {name} are not split, as the session lacks explicit-paths"
 
     def _futile_exits(self) -> Iterator[tuple[Location, str]]:
         bgp = self.bgp

@@ -15,6 +15,7 @@ from manypath.config.section import (
     Section,
     one_or_more,
 )
+from manypath.config.splits import SplitsName
 from manypath.errors import nearest
 
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "sctp": 132}
@@ -115,10 +116,13 @@ class Use(Section):
     tag: Annotated[int, Field(ge=1, le=1023, strict=True)] | None = None
     exit: RouterId | None = None
     as_path: AsPath = ()
+    splits: SplitsName = None
 
     @model_validator(mode="before")
     @classmethod
     def _short_forms(cls, value: Any) -> Any:
+        if value == "splits":
+            raise Invalid("needs a file, as in {splits: splits.json}")
         if isinstance(value, str):
             if value not in _WORDS:
                 close = nearest(value, _WORDS)
@@ -147,7 +151,7 @@ class Use(Section):
         if self.probe and not self.healthiest:
             raise Invalid("needs healthiest: true", "probe")
         choosers = [name for name in chosen if name not in ("via", "avoid", "probe")]
-        clash = chosen if self.tag else choosers
+        clash = chosen if self.tag or self.splits else choosers
         if len(clash) > 1 and clash != ["exit", "as-path"]:
             raise Invalid(f"cannot be combined with {clash[0]}", clash[1])
         return self

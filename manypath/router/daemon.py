@@ -93,8 +93,9 @@ class Daemon:
         self._status.plain_reason = self._kernel.labels.load()
         self._core.upgraded = self._status.plain_reason is None
         installation = map(Path, (sys.executable, __file__, *sys.path))
+        splits = [rule.use.splits.path for rule in self._core.config.steer if rule.use.splits]
         drop_capabilities(
-            reads=[self._config_file, *installation],
+            reads=[self._config_file, *splits, *installation],
             writes=[self._core.run_dir, self._core.state_dir, self._instance.control_socket.parent],
         )
 

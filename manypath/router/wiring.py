@@ -9,6 +9,7 @@ from manypath.router.hops.service import HopByHop
 from manypath.router.ospf.service import OspfService
 from manypath.router.paths.explicit import Explicit
 from manypath.router.paths.links import Links
+from manypath.router.paths.splitting import Splitting
 from manypath.router.paths.steering import PathSteering
 from manypath.router.reports.show import Reports
 from manypath.router.reports.tags import TagReports
@@ -33,6 +34,7 @@ def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service
     links = Links(core, state)
     steering = PathSteering(state, explicit, health)
     exits = Exits(core, bgp, explicit)  # after Links, as it marks the external ones
-    core.labels.sources += [links, hops, explicit, health, steering, exits]
+    splitting = Splitting(core, state, explicit, exits.upgraded_exits)
+    core.labels.sources += [links, hops, explicit, health, steering, exits, splitting]
     reports = Reports(core, state, bgp, TagReports(core, state, hops, bgp))
-    return [links, hops, explicit, health, reports, TracePlans(core, state)]
+    return [links, hops, explicit, health, splitting, reports, TracePlans(core, state)]

@@ -129,18 +129,40 @@ def paths(dest: str | None, as_json: bool) -> None:
 
 
 def print_paths(report: Row) -> None:
-    if not report["paths"]:
+    if report["paths"]:
+        _print_offered(report)
+    else:
         click.echo(f"No explicit paths to {report['prefix']}: {report['reason']}.")
-        return
+    for split in report.get("splits", ()):
+        rest = percent(split["usual_share"])
+        click.echo(f"Steer rule {split['rule']} leaves {rest} of the flows to the usual route.")
+        for path in split["stale"]:
+            click.echo(
+                f"That includes {percent(path['share'])} for {' '.join(path['routers'])}, "
+                f"which is not on offer, as {path['reason']}."
+            )
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.4g}%"
+
+
+def _print_offered(report: Row) -> None:
     click.echo(f"Paths to {report['prefix']}")
-    rows = [_path_cells(number, path) for number, path in enumerate(report["paths"], 1)]
+    splits = report.get("splits", ())
+    titles = ["Share"] if len(splits) == 1 else [f"Share, rule {x['rule']}" for x in splits]
+    shares = {title: split["shares"] for title, split in zip(titles, splits, strict=True)}
+    rows = [
+        _path_cells(n + 1, path, {title: percent(each[n]) for title, each in shares.items()})
+        for n, path in enumerate(report["paths"])
+    ]
     columns = [name for name in rows[0] if any(row[name] not in (None, []) for row in rows)]
     print_table(columns, [[row[name] for name in columns] for row in rows])
     if any(path.get("loose") for path in report["paths"]):
         click.echo("A router in brackets has equal-cost alternatives that legacy routers also use.")
 
 
-def _path_cells(number: int, path: Row) -> Row:
+def _path_cells(number: int, path: Row, shares: Row) -> Row:
     health = path.get("health", {})
     optional = path.get("on_some_branches", ())
     return {
@@ -154,5 +176,6 @@ def _path_cells(number: int, path: Row) -> Row:
         "Loss %": None if health.get("loss") is None else round(health["loss"] * 100, 1),
         "RTT ms": health.get("rtt_ms"),
         "Steer rules": path["rules"],
+        **shares,
         "Routers": " ".join(f"({r})" if r in optional else r for r in path["routers"]),
     }

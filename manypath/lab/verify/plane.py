@@ -184,8 +184,8 @@ class Plane:
                 continue
             if all(narrow(flow, other) != flow for other in earlier):
                 matched = replace(packet, flow=flow)
-                for choice in rule.choices.get(to, ()):
-                    yield from self._take_action(matched, to, choice.forward)
+                for forward in dict.fromkeys(x.forward for x in rule.choices.get(to, ())):
+                    yield from self._take_action(matched, to, forward)
                 if not rule.choices.get(to):
                     yield Plan(matched)
             if flow == packet.flow:
@@ -194,11 +194,13 @@ class Plane:
         yield Plan(packet)
 
     def _take_action(self, packet: Packet, to: int | None, action: Forward) -> Iterator[Plan]:
-        if action.label.kind is not Kind.TAG:
+        if action == Forward():
+            yield Plan(packet)
+        elif action.label.kind is not Kind.TAG:
             yield Plan(packet, action.hops, action)
-            return
-        for hops, last in self._members(to, ENTERING):
-            yield Plan(packet, hops or action.hops, None if last else action)
+        else:
+            for hops, last in self._members(to, ENTERING):
+                yield Plan(packet, hops or action.hops, None if last else action)
 
     def _changes_area(self, link: Link, to: int | None) -> bool:
         from_area = link.role is Role.CORE and link.area is not None

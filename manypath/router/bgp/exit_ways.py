@@ -33,6 +33,7 @@ class ExitWays:
         self._alive = alive
         self._core_links = core_links
         self._usual: dict[Exit, ExitWay | None] = {}
+        self._split: dict[Exit, list[ExitWay]] = {}
 
     def find(self, exit_: Exit, path_id: int = 0, use: Use | None = None) -> ExitWay | None:
         """The way that `use` allows. The e-PathID stays on, as only the exit itself swaps it."""
@@ -49,6 +50,31 @@ class ExitWays:
             label = replace(way.forward.label, e_path_id=path_id)
             return way._replace(forward=replace(way.forward, label=label))
         return way
+
+    def split_destination(self, exit_: Exit) -> Destination | None:
+        """That of an upgraded exit's address, if the exit can be reached and alone delivers it."""
+        if not self.find(exit_):
+            return None
+        found = self._destination(exit_.vias[0].address)
+        return found if found and found.sole_exit == exit_.router_id else None
+
+    def split_ways(self, exit_: Exit | None) -> list[ExitWay]:
+        """Along the paths to an exit that have a share in some splits file."""
+        if exit_ is None:
+            return []
+        if exit_ not in self._split:
+            self._split[exit_] = self._split_ways(exit_) if self.split_destination(exit_) else []
+        return self._split[exit_]
+
+    def _split_ways(self, exit_: Exit) -> list[ExitWay]:
+        config = self._core.config
+        files = [rule.use.splits.file for rule in config.steer if rule.use.splits]
+        splits = [file.splits.get((config.router_id, exit_.router_id), {}) for file in files]
+        return [
+            _along(exit_, live)
+            for live in self._paths_to(exit_.vias[0].address)
+            if any(shares.get(live.path.routers) for shares in splits)
+        ]
 
     def describe(self, way: ExitWay) -> Json:
         """The routers up to the exit, as far as they are known."""
@@ -98,9 +124,13 @@ class ExitWays:
         )
 
     def _paths_to(self, address: Address) -> list[LivePath]:
+        destination = self._destination(address)
+        return self._explicit.paths(destination) if destination else []
+
+    def _destination(self, address: Address) -> Destination | None:
         prefix = self._core.rib.longest_match(host_prefix(address))
         key = None if prefix is None else self._core.rib.destination(prefix)
-        return self._explicit.paths(key) if isinstance(key, Destination) else []
+        return key if isinstance(key, Destination) else None
 
 
 def _along(exit_: Exit, path: LivePath) -> ExitWay:

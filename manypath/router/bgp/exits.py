@@ -15,6 +15,7 @@ from manypath.router.bgp.targets import Exit, Options, Target, steered_ases
 from manypath.router.core import Core
 from manypath.router.paths.explicit import Explicit
 from manypath.router.paths.labels import Draft, LabelSource, OfferedPath, Steering
+from manypath.router.paths.splitting import Toward
 from manypath.router.service import Json
 
 
@@ -70,6 +71,16 @@ class Exits(LabelSource):
             reason += ", or no path to the exit satisfies via and avoid"
         return Steering(choices, unsatisfied, reason)
 
+    def upgraded_exits(self) -> dict[Hashable, Toward]:
+        """The routes that a split may apply to. Stacking keeps legacy routers from other exits."""
+        usual = {target: x.usual for x, target in self._targets().items() if x.usual}
+        toward = {
+            exit_: Toward(destination, exit_.vias[0].address)
+            for exit_ in set(usual.values())
+            if (destination := self._ways.split_destination(exit_))
+        }
+        return {target: toward[exit_] for target, exit_ in usual.items() if exit_ in toward}
+
     def offers(self, prefix: Prefix) -> list[OfferedPath]:
         target = self._core.rib.destination(prefix)
         if not isinstance(target, Target):
@@ -111,6 +122,7 @@ class Exits(LabelSource):
         ]
         config = self._core.config
         others += [(self._chosen(options, r.use), steered_ases(config, r.use)) for r in rules]
+        others += [(way, ()) for way in self._ways.split_ways(options.usual)]
         for way, ases in others:
             if way and all(way.forward != each.way.forward for each in found):
                 # No other router needs to know this ID, so any hash of the way will do.

@@ -53,6 +53,7 @@ class Options(NamedTuple):
     paths: tuple[AsRoute, ...] = ()
     ties: tuple[Address, ...] = ()  # internal next hops among which a deflection may choose
     truncated: bool = False  # its paths were left out for want of room
+    usual: Exit | None = None  # for splits: the upgraded exit that all its unlabelled traffic takes
 
 
 @dataclass(eq=False, slots=True)
@@ -70,7 +71,7 @@ class Targets:
         self.changed = False  # for the owner to clear
         self._core = core
         self._process = process
-        self._explicit = self._deflecting = self._tagging = False
+        self._explicit = self._deflecting = self._tagging = self._splitting = False
         self._steered: set[tuple[int, ...]] = set()
         self._partners: list[Peer] = []
         self._detailed: dict[tuple[AsPath, ...], Target] = {}  # by the paths as they were received
@@ -94,13 +95,14 @@ class Targets:
         """Follow the config, and say whether prefixes may now need other targets."""
         config, upgraded = self._core.config, self._core.upgraded
         peers = self._process.table.settings.peers.values()
-        before = self._explicit, self._deflecting, self._tagging, self._steered
+        before = self._explicit, self._deflecting, self._tagging, self._splitting, self._steered
         self._steered = {steered_ases(config, r.use) for r in config.steer if r.use.as_path}
         leaving = any(rule.use.exit or rule.use.as_path for rule in config.steer)
         self._explicit = upgraded and (leaving or any(peer.explicit_paths for peer in peers))
         self._deflecting = upgraded and bool(config.ospf and config.deflection)
         self._tagging = upgraded and any(rule.use.tag for rule in config.steer)
-        after = self._explicit, self._deflecting, self._tagging, self._steered
+        self._splitting = self._explicit and any(rule.use.splits for rule in config.steer)
+        after = self._explicit, self._deflecting, self._tagging, self._splitting, self._steered
         return before != after
 
     def follow_partners(self) -> bool:
@@ -116,11 +118,12 @@ class Targets:
         if not self._explicit:
             return self._intern(Options(ties=ties))
         exits, full = self._exits(entry), len(self.live) >= MAX_DETAILED
+        usual = _usual_exit(entry, exits) if self._splitting else None
         received = _received(entry)
         if full and received not in self._detailed and not self._is_steered(received):
             # As for most of a full table: working out paths that find no room would be wasted.
-            return self._intern(Options(exits, (), ties, truncated=True))
-        options = Options(exits, self._paths(entry), ties)
+            return self._intern(Options(exits, (), ties, truncated=True, usual=usual))
+        options = Options(exits, self._paths(entry), ties, usual=usual)
         if full and options not in self.live:
             steered = tuple(path for path in options.paths if path.ases in self._steered)
             return self._intern(options._replace(paths=steered, truncated=steered != options.paths))
@@ -199,6 +202,11 @@ def steered_ases(config: Config, use: Use) -> tuple[int, ...]:
 
 def _received(entry: Entry) -> tuple[AsPath, ...]:
     return tuple([route.attributes.as_path for route in entry.routes])
+
+
+def _usual_exit(entry: Entry, exits: Sequence[Exit]) -> Exit | None:
+    routers = {route.router_id if route.peer.internal else None for route in entry.selected}
+    return next((each for each in exits if each.stacked and {each.router_id} == routers), None)
 
 
 def _ties(entry: Entry) -> tuple[Address, ...]:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fib import tables
 from fib.entries import Address, Prefix, covers, format_prefix
@@ -40,6 +41,19 @@ class OfferedPath:
     label: Label  # what a socket of this router sets to choose it
 
 
+class StalePath(NamedTuple):
+    """A path of a split that is not on offer, so that its share takes the usual route."""
+
+    routers: tuple[int, ...]
+    share: float
+    reason: str
+
+
+class Split(NamedTuple):
+    to: int  # the router that the traffic is for
+    stale: tuple[StalePath, ...]
+
+
 @dataclass(frozen=True, slots=True)
 class Steering:
     """What one rule comes to."""
@@ -47,6 +61,8 @@ class Steering:
     choices: Mapping[Hashable, tuple[Choice, ...]] = field(default_factory=dict)
     unsatisfied: tuple[Prefix, ...] = ()  # they match, and take the usual route for want of a path
     reason: str = "no route matches it"  # why a prefix without choices has none
+    splits: Mapping[Hashable, Split] = field(default_factory=dict)  # where choices are from a file
+    warnings: tuple[str, ...] | None = None  # in place of the one made of `unsatisfied`
 
 
 class LabelSource:
@@ -169,8 +185,10 @@ class Labels(Service):
 
     def warnings(self) -> Iterator[str]:
         for number, (rule, steering) in enumerate(zip(self.rules, self.steering, strict=True), 1):
+            if steering.warnings is not None:
+                yield from (f"steer rule {number}: {warning}" for warning in steering.warnings)
             # A rule for all destinations is bound to fail for some: none can avoid its own router.
-            if not steering.choices or (steering.unsatisfied and rule.match.to is not None):
+            elif not steering.choices or (steering.unsatisfied and rule.match.to is not None):
                 some = [format_prefix(prefix) for prefix in sorted(steering.unsatisfied)[:3]]
                 more = len(steering.unsatisfied) - len(some)
                 where = f" to {', '.join(some)}" if some else ""

@@ -20,7 +20,7 @@ class PathSteering(LabelSource):
 
     def steer(self, rule: SteerRule) -> Steering | None:
         use = rule.use
-        if use.tag or use.exit or use.as_path:
+        if use.tag or use.exit or use.as_path or use.splits:
             return None
         choices: dict[object, tuple[Choice, ...]] = {}
         unsatisfied: list[Prefix] = []

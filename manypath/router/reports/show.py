@@ -8,6 +8,7 @@ from fib.entries import NextHop, Prefix, format_address, format_prefix, parse_pr
 from fib.routes import METRIC
 from manypath.errors import UserError
 from manypath.router.core import Core
+from manypath.router.reports.shares import describe_splits
 from manypath.router.reports.tags import TagReports
 from manypath.router.routes.link_state import LinkState
 from manypath.router.routes.rib import Source
@@ -112,8 +113,10 @@ class Reports(Service):
         rows = []
         groups = [*self._state.destinations.prefixes.values(), *await self._bgp_destinations()]
         for prefixes in sorted(map(sorted, groups)):
-            if paths := self._paths_to(prefixes[0])["paths"]:
-                rows.append({"prefixes": list(map(format_prefix, prefixes)), "paths": paths})
+            found = self._paths_to(prefixes[0])
+            if found["paths"] or "splits" in found:
+                del found["prefix"]
+                rows.append({"prefixes": list(map(format_prefix, prefixes)), **found})
             await asyncio.sleep(0)
         return {"destinations": rows}
 
@@ -128,15 +131,18 @@ class Reports(Service):
         return members.values()
 
     def _paths_to(self, prefix: Prefix) -> Json:
-        labels = self._core.labels
-        paths = []
-        for offer in labels.offers(prefix):
+        labels, key = self._core.labels, self._rib.destination(prefix)
+        paths, offers = [], labels.offers(prefix)
+        for offer in offers:
             facts = dict(offer.facts)
             for source in labels.sources:
                 facts |= source.annotate(prefix, offer)
-            rules = labels.rules_choosing(prefix, self._rib.destination(prefix), offer)
-            paths.append(facts | {"rules": rules})
-        report = {"prefix": format_prefix(prefix), "paths": paths}
+            paths.append(facts | {"rules": labels.rules_choosing(prefix, key, offer)})
+        report: Json = {"prefix": format_prefix(prefix), "paths": paths}
+        if splits := describe_splits(labels, prefix, key, offers):
+            for path, share in zip(paths, splits[0]["shares"], strict=True):
+                path["share"] = share
+            report |= {"usual_share": splits[0]["usual_share"], "splits": splits}
         return report if paths else report | {"reason": self._why_no_paths(prefix)}
 
     def _why_no_paths(self, prefix: Prefix) -> str:

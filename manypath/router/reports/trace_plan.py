@@ -6,6 +6,7 @@ from typing import Any
 
 from fib.entries import Address, Prefix, format_address, holds, is_ipv6, parse_address, split_prefix
 from fib.label import encode_label, tag_label
+from fib.tables import Forward
 from manypath.config.steer import PROTOCOLS, Match
 from manypath.errors import UserError
 from manypath.router.core import Core
@@ -73,6 +74,9 @@ class TracePlans(Service):
             if rule.use.tag:
                 return await self._by_tag(prefix, rule.use.tag) | by
             chosen = [o for o in offers if index + 1 in labels.rules_choosing(prefix, key, o)]
+            if any(each.forward == Forward() for each in labels.steering[index].choices[key]):
+                # The usual route has a share, and a router further on may split that again.
+                return by | {"predicted": [offer.facts for offer in offers], "exact": False}
             return by | {"predicted": [offer.facts for offer in chosen]}
         return {"by": "the usual route", "predicted": [o.facts for o in offers], "exact": False}
 

@@ -7,6 +7,7 @@ their prefixes into `destinations`, replaces `areas` and emits `changed`.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from fib.entries import Address, NextHop, Prefix, Route
@@ -15,10 +16,10 @@ from manypath.router.core import Core
 from manypath.router.routes.destinations import DestinationTable
 from manypath.router.service import Json, Signal
 from pathcalc.hops.schemes import Settings
-from pathcalc.topology import Destination, Link, RouterId, Topology
+from pathcalc.topology import Destination, Link, Router, RouterId, Topology
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class AreaState:
     topology: Topology
     next_hops: Mapping[Link, NextHop]  # of our own links that are alive
@@ -27,6 +28,16 @@ class AreaState:
 
     def hops(self, links: Iterable[Link]) -> Hops:
         return tuple(sorted(self.next_hops[link] for link in links if link in self.next_hops))
+
+    @cached_property
+    def routers(self) -> Mapping[RouterId, Router]:
+        return {router.id: router for router in self.topology.routers}
+
+    @cached_property
+    def joined(self) -> Mapping[tuple[RouterId, RouterId], Link]:
+        """The cheapest link from one router to another."""
+        dearest_first = sorted(self.topology.links, key=lambda link: -link.cost)
+        return {(link.source, link.target): link for link in dearest_first}
 
 
 class Adjacency(NamedTuple):
