@@ -41,6 +41,8 @@ class DraftNode:
     cmd: str | None = None
     env: dict[str, str] = field(default_factory=dict)
     sysctls: dict[str, Any] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    shared: list[str] = field(default_factory=list)  # which of the lab's shared files it reads
     interfaces: list[str] = field(default_factory=list)
 
     def add_address(self, interface: str, address: str) -> None:
@@ -65,6 +67,7 @@ class Draft:
     name: str = "lab"
     nodes: dict[str, DraftNode] = field(default_factory=dict)
     links: list[dict[str, Any]] = field(default_factory=list)
+    shared: dict[str, str] = field(default_factory=dict)  # text, by its path in the nodes
 
     def connect(self, a: str, b: str, mtu: int = 1500) -> tuple[str, str]:
         """Join two of NODE or NODE:INTERFACE, and return the interfaces' names."""
@@ -74,16 +77,18 @@ class Draft:
 
     def files(self) -> dict[str, str]:
         """The text of each file, by its path in the lab's folder."""
-        files = {}
+        files = {Path(target).name: text for target, text in self.shared.items()}
         nodes = {}
         for name, node in self.nodes.items():
             binds = []
             for target, text in node.contents().items():
                 files[source := f"{name}/{Path(target).name}"] = text
                 binds.append(f"{source}:{target}")
+            binds += [f"{Path(target).name}:{target}:ro" for target in node.shared]
             settings = {
                 "kind": "bridge" if node.role is Role.BRIDGE else None,
                 "image": IMAGES.get(node.role),
+                "labels": node.labels,
                 "binds": binds,
                 "cmd": node.cmd,
                 "env": node.env,

@@ -2,18 +2,21 @@
 
 import ipaddress
 import itertools
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any
 
 from fib.entries import format_address
 from manypath.errors import UserError
 from manypath.lab.configs import Port, bird_config, frr_config, manypath_config
 from manypath.lab.draft import FILE_NAME, Draft, DraftNode
-from manypath.lab.model import Role
+from manypath.lab.model import CAPACITY_VARIABLE, ROUTER_LABEL, SPLITS, Role
 from manypath.lab.reader import MAX_NODES
+from manypath.splits import SplitsFile
 from manypath.study.network import Network
 
 MAX_COST = 65534  # one more marks a stub router's links
@@ -32,6 +35,16 @@ class Options:
     hello: int = 1
     dead: int = 4
     mtu: int = 1500
+    splits: SplitsFile | None = None  # under the network's router IDs; see `with_splits`
+
+
+def with_splits(options: Options, network: Network, splits: SplitsFile, k: int) -> Options:
+    """Upgrade the routers of the splits too, with `k`, and raise each k to what they need."""
+    splits = splits.renumbered(network.ids)
+    needed = {network.names[router]: 1 for router, _ in splits.splits} | dict(splits.k)
+    upgrades = dict(options.upgrades)
+    upgrades |= {name: max(upgrades.get(name, k), least) for name, least in needed.items()}
+    return replace(options, upgrades=upgrades, splits=splits)
 
 
 def generate(name: str, network: Network, options: Options) -> Draft:
@@ -45,6 +58,8 @@ def generate(name: str, network: Network, options: Options) -> Draft:
         upgraded = router in options.upgrades
         role = Role.MANYPATH if upgraded else options.roles.get(router) or next(legacy)
         draft.nodes[node] = DraftNode(role, sysctls=dict(_PER_FLOW))
+        if router != node:
+            draft.nodes[node].labels[ROUTER_LABEL] = router.replace("$", "$$")
         draft.nodes[node].add_address("lo", format_address(network.ids[router]))
     ports = _add_cables(draft, network, names, options)
     lans = _subnets("10.128.0.0/10", 24, network)
@@ -56,16 +71,21 @@ def generate(name: str, network: Network, options: Options) -> Draft:
             own.config = manypath_config(router_id, ports[node], lan)
             own.config["paths"] = {"k": options.upgrades[router], **options.paths}
             own.config |= options.settings
+            if options.splits:
+                own.config["steer"] = [*own.config.get("steer", ()), {"use": {"splits": SPLITS}}]
+                own.shared.append(SPLITS)
         else:
             write = frr_config if own.role is Role.FRR else bird_config
             own.config = write(router_id, ports[node], lan)
+    if options.splits:
+        draft.shared[SPLITS] = json.dumps(options.splits.document(), indent=1) + "\n"
     return draft
 
 
 def node_names(network: Network) -> dict[str, str]:
     """Each router's node. Names that are safe already keep them; no two differ only in case."""
     names: dict[str, str] = {}
-    taken = {FILE_NAME}
+    taken = {FILE_NAME, PurePath(SPLITS).name}
     for router in sorted(network.ids, key=lambda name: safe_name(name) != name):
         base = safe_name(router)
         choices = itertools.chain([base], (f"{base}-{n}" for n in itertools.count(2)))
@@ -93,6 +113,11 @@ def _add_cables(
             )
         a, b = names[cable.a], names[cable.b]
         near, far = draft.connect(a, b, options.mtu)
+        if cable.capacity or cable.reverse_capacity:
+            rates = [_exact_rate(x or 0) for x in (cable.capacity, cable.reverse_capacity)]
+            draft.links[-1]["vars"] = {
+                CAPACITY_VARIABLE: rates if len(set(rates)) > 1 else rates[0]
+            }
         for node, interface, address, cost, capacity in (
             (a, near, subnet[1], cable.cost, cable.capacity),
             (b, far, subnet[2], cable.reverse_cost, cable.reverse_capacity),
@@ -100,6 +125,13 @@ def _add_cables(
             draft.nodes[node].add_address(interface, f"{address}/24")
             ports[node].append(Port(interface, cost, options.hello, options.dead, capacity))
     return ports
+
+
+def _exact_rate(rate: float) -> str | float:
+    for unit, size in (("G", 10**9), ("M", 10**6), ("k", 10**3)):
+        if rate and not rate % size:
+            return f"{rate / size:.0f}{unit}"
+    return rate
 
 
 def _add_host(draft: Draft, router: str, subnet: ipaddress.IPv4Network, mtu: int) -> str:

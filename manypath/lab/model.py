@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 MANYPATH_CONFIG = "/etc/manypath/manypath.yaml"
+SPLITS = "/etc/manypath/splits.json"
+ROUTER_LABEL = "manypath.router"  # among a node's `labels`
+CAPACITY_VARIABLE = "manypath_capacity"  # among a link's `vars`
 
 
 class Role(enum.StrEnum):
@@ -38,6 +41,7 @@ class Node:
     cmd: tuple[str, ...] = ()
     env: Mapping[str, str] = field(default_factory=dict)
     sysctls: Mapping[str, str] = field(default_factory=dict)
+    router: str | None = None  # its name in the topology, if that is not the node's
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Endpoint:
     interface: str
     mac: str | None = None
     addresses: tuple[str, ...] = ()
+    capacity: float | None = None  # bits per second that it can send; only `lab load` minds it
 
     def __str__(self) -> str:
         return f"{self.node}:{self.interface}"

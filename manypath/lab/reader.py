@@ -4,11 +4,23 @@ import ipaddress
 import os
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 from manypath.config.document import read_document
 from manypath.lab.fields import Field, suggestion
-from manypath.lab.model import Bind, Endpoint, Lab, Link, Node, Role
+from manypath.lab.model import (
+    CAPACITY_VARIABLE,
+    ROUTER_LABEL,
+    Bind,
+    Endpoint,
+    Lab,
+    Link,
+    Node,
+    Role,
+)
+from manypath.study.formats.values import parse_capacity
+from manypath.study.network import NetworkError
 
 DEFAULT_MTU = 9500
 MAX_NODES = 1000
@@ -16,6 +28,7 @@ NODE_NAME = r"[a-zA-Z0-9][a-zA-Z0-9._|-]{0,62}"
 
 _INTERFACE = r"(?!lo$)[a-zA-Z0-9][a-zA-Z0-9._-]{0,14}"
 _NODE_KEYS = ("kind", "group", "image", "binds", "exec", "cmd", "env", "sysctls")
+_LINK_KEYS = ("endpoints", "type", "mtu", "ipv4", "ipv6")
 
 
 def read_lab(path: Path) -> Lab:
@@ -42,7 +55,8 @@ def _node(name: str, own: Field, topology: Field, folder: Path) -> Node:
         raise own.error("a node's name is up to 63 letters, digits, dots, dashes and underscores")
     layers = _layers(own, topology)
     for layer in layers:
-        layer.honour(_NODE_KEYS)
+        layer.honour((*_NODE_KEYS, *_if_only_ours(layer, "labels", ROUTER_LABEL)))
+    router = _ours(own["labels"], ROUTER_LABEL)
     cmd = _words(given) if (given := _last(layers, "cmd")) else ()
     binds = (_bind(bind, folder) for layer in layers for bind in layer["binds"].items())
     return Node(
@@ -53,7 +67,18 @@ def _node(name: str, own: Field, topology: Field, folder: Path) -> Node:
         cmd=cmd,
         env=_environment(_merged(layers, "env")),
         sysctls=_sysctls(_merged(layers, "sysctls")),
+        router=router.text() if router else None,
     )
+
+
+def _ours(holder: Field, key: str) -> Field | None:
+    """An entry of `labels` or `vars`, where other tools may keep whatever they like."""
+    return holder[key] if isinstance(holder.value, dict) else None
+
+
+def _if_only_ours(parent: Field, holder: str, key: str) -> tuple[str, ...]:
+    value = parent[holder].value
+    return (holder,) if isinstance(value, dict) and set(value) == {key} else ()
 
 
 def _layers(own: Field, topology: Field) -> list[Field]:
@@ -131,7 +156,7 @@ def _sysctls(entries: dict[str, Field]) -> dict[str, str]:
 
 
 def _link(link: Field, nodes: set[str], taken: set[str]) -> Link:
-    link.honour(("endpoints", "type", "mtu", "ipv4", "ipv6"))
+    link.honour((*_LINK_KEYS, *_if_only_ours(link, "vars", CAPACITY_VARIABLE)))
     if link["type"] and link["type"].text() != "veth":
         raise link["type"].error(f"{link['type'].text()} links cannot be made; only veth can")
     fields = link["endpoints"].items()
@@ -152,7 +177,19 @@ def _link(link: Field, nodes: set[str], taken: set[str]) -> Link:
     mtu = int(link["mtu"].matching("[0-9]{1,9}", "a number")) if link["mtu"] else DEFAULT_MTU
     if not 68 <= mtu <= 65535:
         raise link["mtu"].error("must be from 68 to 65535")
+    if given := _ours(link["vars"], CAPACITY_VARIABLE):
+        ends = [replace(x, capacity=y) for x, y in zip(ends, _capacities(given), strict=True)]
     return Link((ends[0], ends[1]), mtu)
+
+
+def _capacities(given: Field) -> list[float | None]:
+    rates = given.items() if isinstance(given.value, list) else [given, given]
+    if len(rates) != 2:
+        raise given.error("is one rate, or a list of what each of the two endpoints can send")
+    try:
+        return [parse_capacity(rate.text()) for rate in rates]
+    except NetworkError as error:
+        raise given.error(str(error)) from None
 
 
 def _endpoint(field: Field, addresses: list[Field]) -> Endpoint:

@@ -98,8 +98,10 @@ def _node(node: dict[str, Any]) -> Node:
     binds = tuple(Bind(Path(x["source"]), x["target"], x["read_only"]) for x in node["binds"])
     commands = tuple(map(tuple, node["exec"]))
     role, cmd = Role(node["role"]), tuple(node["cmd"])
-    return Node(node["name"], role, binds, commands, cmd, node["env"], node["sysctls"])
+    settings = node["env"], node["sysctls"], node.get("router")
+    return Node(node["name"], role, binds, commands, cmd, *settings)
 
 
 def _end(end: dict[str, Any]) -> Endpoint:
-    return Endpoint(end["node"], end["interface"], end["mac"], tuple(end["addresses"]))
+    addresses = tuple(end["addresses"])
+    return Endpoint(end["node"], end["interface"], end["mac"], addresses, end.get("capacity"))

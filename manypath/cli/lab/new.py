@@ -30,6 +30,12 @@ _DEFLECTION: dict[str, Any] = {
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @upgrade_option("A router that runs manypath, or `all`.")
 @click.option(
+    "--splits",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="From `manypath balance`: its routers are upgraded, and apply it.",
+)
+@click.option(
     "--legacy",
     type=click.Choice(["frr", "bird", "mixed"]),
     default="mixed",
@@ -52,6 +58,7 @@ def new(
     file: str,
     folder: Path,
     upgrade: tuple[str, ...],
+    splits: Path | None,
     legacy: str,
     host: tuple[str, ...],
     k: int,
@@ -68,7 +75,8 @@ def new(
 ) -> None:
     """Write DIR/lab.clab.yml and every router's config, from a topology."""
     from fib.entries import format_address
-    from manypath.lab.generate import Options, generate, node_names
+    from manypath.lab.generate import Options, generate, node_names, with_splits
+    from manypath.splits import read_splits
 
     network = open_network(file)
     for router in host:
@@ -85,9 +93,15 @@ def new(
         dead=dead or 4 * hello,
         mtu=mtu,
     )
+    if splits:
+        if algorithm not in (None, "best"):
+            notice(
+                f"Splits are made for the algorithm best; {algorithm} may not offer their paths."
+            )
+        options = with_splits(options, network, read_splits(splits), k)
     draft = generate(name or folder.resolve().name, network, options)
     written = draft.write(folder, force)
-    if not upgrade:
+    if not options.upgrades:
         notice("No router runs manypath; choose some with --upgrade NAME or --upgrade all.")
     rows = [
         {

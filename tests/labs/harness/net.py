@@ -28,7 +28,7 @@ class Net(Draft):
         roles = dict.fromkeys(frr, Role.FRR) | dict.fromkeys(bird, Role.BIRD)
         chosen = Options(network.upgrades(upgrade), legacy, roles, dead=dead, **options)
         draft = generate("test", network, chosen)
-        return cls(draft.name, draft.nodes, draft.links)
+        return cls(draft.name, draft.nodes, draft.links, draft.shared)
 
     def manypath(self, name, config, **settings):
         """`config` is YAML text or a dict."""
