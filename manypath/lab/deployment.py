@@ -48,13 +48,13 @@ class Deployment:
         return self
 
     def keep(self) -> None:
-        with _undisturbed():
+        with undisturbed():
             for tether in self._tethers:
                 sandbox.release(tether)
             self._kept = True
 
     def __exit__(self, *_: object) -> None:
-        with _undisturbed():
+        with undisturbed():
             if not self._kept:
                 sandbox.destroy(node.sandbox for node in self._nodes.values())
             while self._tethers:
@@ -66,12 +66,12 @@ class Deployment:
 
     def _create(self) -> None:
         self._progress(f"making {len(self._spec.nodes)} nodes and {len(self._spec.links)} links")
-        _allow_descriptors(len(self._spec.nodes))
-        with _undisturbed():
+        allow_descriptors(len(self._spec.nodes))
+        with undisturbed():
             self._record = claims.claim(self._spec.file)
         for node in self._spec.nodes:
             try:
-                with _undisturbed():
+                with undisturbed():
                     private = software.private_directories(node)
                     made, tether = sandbox.create(node.name, private, node.binds)
                     self._tethers.append(tether)
@@ -100,7 +100,7 @@ def down(file: Path) -> bool:
     record = running.record_path(file)
     lab = running.load(record)
     was_up = bool(lab and lab.alive)
-    with _undisturbed():
+    with undisturbed():
         sandbox.destroy(node.sandbox for node in (lab.nodes.values() if lab else ()))
         record.unlink(missing_ok=True)
     claims.sweep()
@@ -116,13 +116,13 @@ def _boot(node: RunningNode) -> list[str]:
     return warnings
 
 
-def _allow_descriptors(nodes: int) -> None:
+def allow_descriptors(nodes: int) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, max(soft, 512 + 3 * nodes)), hard))
 
 
 @contextlib.contextmanager
-def _undisturbed() -> Iterator[None]:
+def undisturbed() -> Iterator[None]:
     """Hold Ctrl-C back until the block is done."""
     if threading.current_thread() is not threading.main_thread():
         yield

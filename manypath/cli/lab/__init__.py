@@ -1,1 +1,1 @@
-"""`manypath lab`. Read `commands`, then `new` and `verify`."""
+"""`manypath lab`. Read `commands`, then `new`, `verify` and `load`."""

@@ -26,6 +26,7 @@ lab = LazyGroup(
         "exec": "lab.commands:execute",
         "logs": "lab.commands:logs",
         "verify": "lab.verify:verify",
+        "load": "lab.load:load",
         "down": "lab.commands:down",
         "list": "lab.commands:list_labs",
     },

@@ -1,4 +1,4 @@
-"""What a command shows and does while a lab comes up."""
+"""What a command shows and does while a lab comes up, or is at work."""
 
 import contextlib
 import signal
@@ -38,8 +38,8 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def interruptible() -> Iterator[None]:
-    """Treat a request to end like Ctrl-C, so that the lab is taken down."""
+def interruptible(outcome: str = "The lab is gone.") -> Iterator[None]:
+    """Treat a request to end like Ctrl-C, so that what the command did is undone."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
@@ -47,5 +47,5 @@ def interruptible() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        notice("\nInterrupted. The lab is gone.")
+        notice(f"\nInterrupted. {outcome}")
         raise
