@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
-from manypath.study.demands.rates import check_unit, looks_like_rate, unit_in
+from manypath.study.demands.rates import check_unit, is_in_bytes, looks_like_rate, unit_in
 from manypath.study.formats.rows import HEADER_WITHIN, SOURCE, TARGET, Row
 from manypath.study.formats.values import COST_KEYS
 from manypath.study.network import NetworkError, located
@@ -76,7 +76,9 @@ def _heads_matrix(cells: list[str], known: list[bool], below: Sequence[Row]) -> 
         return False
     first = below[0][1]
     if all(known):  # no corner
-        return len(trimmed(first)) > len(cells) or not any(map(looks_like_rate, cells))
+        return len(first) > len(cells) and (
+            len(trimmed(first)) > len(cells) or not any(map(looks_like_rate, cells))
+        )
     if known[0] or len(cells) < 3:
         return False
     labels = [row[0] for _, row in below[: len(cells)]]
@@ -148,9 +150,11 @@ def _rate_column(cells: list[str], others: list[int], rates: list[int]) -> int:
 
 def _unit_above(titles: Sequence[Row], notices: list[str]) -> float | None:
     for line, cells in titles:
-        if unit := unit_in(" ".join(cells)):
+        title = " ".join(trimmed(cells)).strip()
+        unit = unit_in(title)
+        if unit or is_in_bytes(title):
             with located(f"line {line}"):
-                check_unit(" ".join(cells))
+                check_unit(title)
             notices[0] += f", but for the unit on line {line}"
             return unit
     return None

@@ -38,7 +38,7 @@ def looks_like_rate(text: str) -> bool:
 
 def parse_rate(text: str, unit: float = 1) -> float:
     """Bits per second. It may be negative or not finite, which the matrix refuses by name."""
-    if "B" in text and _BYTES.search(text):
+    if "B" in text and is_in_bytes(text):
         raise NetworkError(f"the rate {text[:40]!r} is in bytes; give bits, as in 10M or 10Mbps")
     rate = bits_per_second(text, unit)
     if rate is not None:
@@ -56,8 +56,12 @@ def unit_in(heading: str) -> float | None:
     return PREFIXES[unit[unit.lastindex or 0][:1]] if unit else None
 
 
+def is_in_bytes(text: str) -> bool:
+    return bool(_BYTES.search(_WORD_START.sub(" ", text)))
+
+
 def check_unit(heading: str) -> None:
-    if _BYTES.search(_WORD_START.sub(" ", heading)) or _NO_RATE.search(heading.lower()):
+    if is_in_bytes(heading) or _NO_RATE.search(heading.lower()):
         raise NetworkError(
             f"{heading[:40]!r} is not in bits per second; convert it, and write a unit like Mbps"
         )

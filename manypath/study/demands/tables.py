@@ -43,13 +43,14 @@ def read_table(text: str, network: Network, matrix: Matrix) -> None:
 
 
 def _rows(text: str, network: Network) -> tuple[str | None, list[Row]]:
-    def fit(rows: list[Row]) -> tuple[int, int, int]:
+    def fit(rows: list[Row]) -> tuple[int, ...]:
         """Names with commas or spaces in them come out whole under one delimiter only."""
         cells = [cell for _, row in rows for cell in row]
         return (
             sum(len(row) > 2 and any(cell in network.ids for cell in row) for _, row in rows),
             sum(cell in network.ids and not looks_like_rate(cell) for cell in cells),
             sum(len(row) > 2 and any(map(looks_like_rate, row)) for _, row in rows),
+            sum(len(row) > 2 for _, row in rows),
         )
 
     delimiter = find_delimiter(text, fit)

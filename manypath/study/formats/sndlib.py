@@ -144,6 +144,8 @@ def _add_record(found: Instance, section: str, number: int, line: str) -> None:
         found.nodes.append(Node(number, *record.groups()))
     elif section == "LINKS":
         source, target, capacity, _, cost, _, modules = record.groups()
+        if len(modules.split()) % 2:
+            raise NetworkError(f"line {number}: each module needs a capacity and a cost")
         found.links.append(Link(number, source, target, capacity, cost, modules.split()[::2]))
     else:
         found.demands.append(Demand(number, *record.groups()))

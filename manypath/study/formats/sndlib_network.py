@@ -15,8 +15,7 @@ def sndlib_network(instance: Instance) -> Network:
         raise NetworkError(f"this SNDlib file has {holds or 'no links'}")
     found = AttributedGraph()
     for node in instance.nodes:
-        place = {"longitude": node.x, "latitude": node.y} if instance.geographical else {}
-        found.add_node(f"line {node.line}", node.name, place)
+        found.add_node(f"line {node.line}", node.name, {"longitude": node.x, "latitude": node.y})
     # Whether links have a direction is said in another file, the model. Where they do, each has
     # its opposite.
     ends = Counter((link.source, link.target) for link in links)
@@ -40,4 +39,6 @@ def sndlib_network(instance: Instance) -> Network:
         )
     if directed:
         notices.append("every link is listed both ways, so the two count as one link's directions")
-    return replace(network, notices=tuple(notices))
+    up = 1 if instance.geographical else -1  # pixels count from the top
+    places = {name: (x, up * y) for name, (x, y) in network.places.items()}
+    return replace(network, notices=tuple(notices), places=places)
