@@ -1,7 +1,7 @@
 // What is chosen, and the events that change it. The choice is kept in the address, to be shared.
 
-const choice = { from: null, to: null, view: "paths", mode: "ecmp" };
-const focus = { pinned: null, hovered: null };
+const choice = { from: null, to: null, view: "paths", mode: "ecmp", matrix: 0, stage: STAGES.at(-1), lane: null };
+const focus = { pinned: null, hovered: null, lane: null };
 let [table, view, frame] = [null, message(), 0];
 const camera = new Camera(byId("map"), () => (frame ||= requestAnimationFrame(redraw)));
 
@@ -9,7 +9,8 @@ function scene() {
   const marks = view.marks(focus.hovered ?? focus.pinned);
   const ends = [choice.from, choice.to].filter((router) => router !== null);
   const bright = marks.filter((mark) => !mark.faint);
-  return { marks, ends, involved: new Set(bright.flatMap((x) => [...x.arcs, ...x.branches].flat())) };
+  const involved = new Set(bright.flatMap((x) => [...x.arcs, ...x.branches].flat()));
+  return { marks, ends, involved, load: view.load, lane: focus.lane ?? choice.lane };
 }
 
 function redraw() {
@@ -18,13 +19,15 @@ function redraw() {
 }
 
 function fit() {
-  const { ends, involved } = scene();
+  const { involved, load, ends } = scene();
+  if (load && choice.lane !== null) ends.push(lanes[choice.lane].tail, lanes[choice.lane].head);
   const around = involved.size ? [] : ends.flatMap((end) => [...linkCosts[end].keys()]);
   camera.fit(ends.length ? [...ends, ...involved, ...around] : [...routers.keys()]);
 }
 
 function viewOf({ from, to, view, mode }) {
   if (to === null && from !== null) return message("Now choose the destination.");
+  if (to === null && LOADS) return loadView(choice);
   if (to === null) {
     return message(
       "Click a router to see how traffic reaches it. Click a second to see its paths to the first.",
@@ -46,9 +49,10 @@ async function choose(changes, refit = false) {
   const loaded = target in data.tables ? await Table.load(target) : null;
   if (target !== choice.to) return; // a later choice has overtaken this one
   table = loaded;
-  focus.pinned = focus.hovered = null;
+  focus.pinned = focus.hovered = focus.lane = null;
   view = viewOf(choice);
-  byId("details").replaceChildren(...view.content);
+  byId("details").replaceChildren(...splitRemarks(choice.from, choice.to), ...view.content);
+  byId("tip").hidden ||= Boolean(LOADS);
   showChoice();
   if (refit && LARGE) fit();
   redraw();
@@ -69,7 +73,22 @@ function showChoice() {
   byId("show-hops").ariaPressed = String(!paths);
   byId("mode").hidden = paths;
   byId("mode").value = choice.mode;
+  if (LOADS) showLoadChoice(address);
   history.replaceState(null, "", `#${address}`);
+}
+
+function showLoadChoice(address) {
+  const shown = Boolean(view.load);
+  byId("show-loads").hidden = false;
+  byId("show-loads").ariaPressed = String(shown);
+  byId("levels").hidden = !shown;
+  byId("show-paths").hidden = byId("show-hops").hidden = shown;
+  byId("mode").hidden ||= shown;
+  byId("matrix").hidden = !shown;
+  byId("matrix").disabled = LOADS.matrices.length < 2;
+  byId("matrix").selectedIndex = choice.matrix;
+  if (shown) address.set("load", choice.stage);
+  if (choice.matrix) address.set("demands", choice.matrix + 1);
 }
 
 function followAddress() {
@@ -77,7 +96,9 @@ function followAddress() {
   const [from, to] = ["from", "to"].map((end) => numbers.get(address.get(end)) ?? null);
   const mode = data.modes.includes(address.get("mode")) ? address.get("mode") : choice.mode;
   const view = to !== null && from !== null && address.has("mode") ? "hops" : "paths";
-  choose({ from, to, mode, view }, to !== null);
+  const stage = STAGES.includes(address.get("load")) ? address.get("load") : choice.stage;
+  const matrix = LOADS?.matrices[address.get("demands") - 1] ? address.get("demands") - 1 : 0;
+  choose({ from, to, mode, view, stage, matrix }, to !== null);
 }
 
 // A whole name, or a part that only one name has.
@@ -104,11 +125,23 @@ function routerNear(event) {
   return least < 14 ? distances.indexOf(least) : null;
 }
 
+function laneAt(event) {
+  return view.load ? laneNear(camera.pointAt(event), camera.points(), usualRadius(camera)) : null;
+}
+
+function mapClicked(event) {
+  const router = routerNear(event);
+  if (router !== null) clicked(router);
+  else if (view.load) choose({ lane: laneAt(event) });
+}
+
 function showTip(event) {
   const [tip, router] = [byId("tip"), camera.pointers.size ? null : routerNear(event)];
-  tip.hidden = router === null;
+  const lane = camera.pointers.size || router !== null ? null : laneAt(event);
+  if (lane !== focus.lane) setFocus({ lane });
+  tip.hidden = router === null && lane === null;
   if (tip.hidden) return;
-  tip.replaceChildren(...describe(router, table));
+  tip.replaceChildren(...(lane === null ? describe(router, table) : describeLane(lane, view.loads)));
   const [[x, y], [width, height]] = [camera.pointAt(event), camera.size];
   tip.style.left = `${x > width - 320 ? Math.max(x - tip.offsetWidth - 14, 0) : x + 14}px`;
   tip.style.top = `${Math.min(y + 14, height - tip.offsetHeight - 6)}px`;
@@ -116,24 +149,36 @@ function showTip(event) {
 
 function setFocus(changes) {
   Object.assign(focus, changes);
-  for (const row of byId("details").querySelectorAll("button")) {
+  for (const row of byId("details").querySelectorAll(".path")) {
     row.ariaPressed = String(Number(row.dataset.focus) === focus.pinned);
   }
   redraw();
 }
 
-function rowAt(event) {
-  const row = event.target.closest("[data-focus]");
-  return row ? Number(row.dataset.focus) : null;
+function rowAt(event, key = "focus") {
+  const row = event.target.closest(`[data-${key}]`);
+  return row ? Number(row.dataset[key]) : null;
+}
+
+// The panel is made anew, so the keyboard's focus has to be put back.
+async function loadPanelClicked(event) {
+  const [lane, from, to] = ["lane", "from", "to"].map((key) => rowAt(event, key));
+  const stage = event.target.closest("[data-stage]")?.dataset.stage;
+  if (stage) await choose({ stage });
+  else if (lane !== null) await choose({ lane: lane === choice.lane ? null : lane }, true);
+  else if (from !== null) await choose({ from, to, view: "paths" }, true);
+  document.querySelector(stage ? `#show-${stage}` : `[data-lane="${lane}"]`)?.focus();
 }
 
 const on = (id, type, handler) => byId(id).addEventListener(type, handler);
-const clear = () => choose({ from: null, to: null });
+const clear = () => choose({ from: null, to: null, lane: null });
 for (const end of ["from", "to"]) {
   on(end, "change", () => typed(end));
   on(end, "search", () => byId(end).value || typed(end));
 }
 on("swap", "click", () => choose({ from: choice.to, to: choice.from }));
+on("show-loads", "click", () => choose({ from: null, to: null, lane: null }, true));
+on("matrix", "change", () => choose({ matrix: byId("matrix").selectedIndex }));
 on("show-paths", "click", () => choose({ view: "paths" }));
 on("show-hops", "click", () => choose({ view: "hops" }));
 on("mode", "change", () => choose({ mode: byId("mode").value }));
@@ -142,14 +187,19 @@ on("zoom-out", "click", () => camera.zoom(1 / 1.5));
 on("fit", "click", fit);
 on("whole", "click", () => camera.fit([...routers.keys()]));
 on("clear", "click", clear);
-on("map", "click", (event) => camera.dragged || routerNear(event) === null || clicked(routerNear(event)));
+on("map", "click", (event) => camera.dragged || mapClicked(event));
 on("map", "pointermove", showTip);
-on("map", "pointerleave", () => (byId("tip").hidden = true));
-on("details", "pointerover", (event) => setFocus({ hovered: rowAt(event) }));
-on("details", "pointerleave", () => setFocus({ hovered: null }));
+on("map", "pointerleave", () => {
+  byId("tip").hidden = true;
+  if (focus.lane !== null) setFocus({ lane: null });
+});
+on("details", "pointerover", (event) => setFocus({ hovered: rowAt(event), lane: rowAt(event, "lane") }));
+on("details", "pointerleave", () => setFocus({ hovered: null, lane: null }));
+on("details", "keydown", (event) => event.key === "Enter" && event.target.matches("tr") && event.target.click());
 on("details", "click", (event) => {
   const row = rowAt(event);
-  if (event.target.closest("tbody")) choose({ from: row, view: "hops" });
+  if (view.load) loadPanelClicked(event);
+  else if (event.target.closest("tbody")) choose({ from: row, view: "hops" });
   else setFocus({ pinned: row === focus.pinned ? null : row, hovered: null });
 });
 addEventListener("keydown", (event) => event.key === "Escape" && !event.target.list && clear());
@@ -162,4 +212,6 @@ byId("summary").append(`${counted(routers.length, "router")}, ${upgraded} upgrad
 byId("sources").append(...options([...numbers.keys()].sort()));
 byId("targets").append(...options(Object.keys(data.tables).map(nameOf).sort()));
 byId("mode").append(...options(data.modes));
+byId("matrix").append(...options(LOADS?.matrices.map((matrix) => matrix.name) ?? []));
+byId("levels").append(...loadLegend());
 followAddress();

@@ -1,4 +1,4 @@
-// Draws the network, and over it a scene: { marks, ends, involved }.
+// Draws the network, and over it a scene: { marks, ends, involved, load, lane }.
 // A mark is { arcs, branches, colour, faint, arrows }: one path, or a set of next hops.
 
 const FEW = 40; // routers in view, among which every link's cost has room
@@ -12,16 +12,21 @@ const byDegree = [...routers.keys()].sort((a, b) => linkCosts[b].size - linkCost
 const symbols = routers.map((_, number) => shape("rect", { "data-router": number }));
 byId("routers").append(...symbols);
 
-function draw(camera, scene) {
-  const points = camera.points();
+function usualRadius(camera) {
   const room = camera.scale / Math.sqrt(routers.length); // about the pixels between routers
-  const radius = Math.min(Math.max(room / 13, 3.5), 9);
+  return Math.min(Math.max(room / 13, 3.5), 9);
+}
+
+function draw(camera, scene) {
+  const [points, radius] = [camera.points(), usualRadius(camera)];
+  byId("map").classList.toggle("loaded", Boolean(scene.load));
   byId("map").classList.toggle("large", LARGE);
   byId("map").classList.toggle("chosen", scene.marks.length > 0);
   byId("links").setAttribute("d", links.map(([a, b]) => `M${points[a]}L${points[b]}`).join(""));
+  drawLoads(scene, points, radius);
   drawMarks(scene.marks, points, radius);
   const radii = routers.map((_, number) => drawRouter(number, points[number], radius, scene));
-  drawText(new Lettering(camera.size), scene, points, radii);
+  drawText(new Lettering(camera.size), scene, points, radii, radius);
 }
 
 function standing(router, { ends, involved }) {
@@ -43,16 +48,16 @@ function drawRouter(number, [x, y], usual, scene) {
 
 // Marks that share a link run side by side on it.
 function drawMarks(marks, points, radius) {
-  const lanes = new Map();
+  const users = new Map();
   for (const mark of marks) {
     for (const link of [...mark.arcs, ...mark.branches].map(linkOf)) {
-      lanes.set(link, [...(lanes.get(link) ?? []), mark]);
+      users.set(link, [...(users.get(link) ?? []), mark]);
     }
   }
   const groups = marks.map((mark) => {
     const width = mark.arrows ? Math.min(radius / 3.5, 2.2) : 3;
     const lane = (arc) => {
-      const sharing = lanes.get(linkOf(arc));
+      const sharing = users.get(linkOf(arc));
       const offset = (sharing.indexOf(mark) - (sharing.length - 1) / 2) * Math.min(4, 24 / sharing.length);
       return shifted(points[arc[0]], points[arc[1]], arc[0] < arc[1] ? offset : -offset);
     };
@@ -84,9 +89,12 @@ function arrow(a, b, size) {
 }
 
 // What matters most is written first: the ends, the routers on the way, costs, then the rest.
-function drawText(lettering, scene, points, radii) {
+// Loads take the place of costs, and the worst of them come before any name.
+function drawText(lettering, scene, points, radii, radius) {
   const inView = ([x, y]) => x > 0 && y > 0 && x < lettering.width && y < lettering.height;
-  const shown = byDegree.filter((router) => inView(points[router]));
+  const notable = notableLanes(scene);
+  const busy = notable.flatMap((lane) => [lanes[lane].tail, lanes[lane].head]);
+  const shown = [...new Set([...busy, ...byDegree])].filter((router) => inView(points[router]));
   const ranked = (role) => shown.filter((router) => standing(router, scene) === role);
   const name = (router) => {
     const role = standing(router, scene);
@@ -101,16 +109,26 @@ function drawText(lettering, scene, points, radii) {
   const distinct = [...new Map(arcs.map((arc) => [linkOf(arc), arc])).values()];
   for (const [a, b] of distinct) lettering.shun(points[a], points[b]);
   const chosen = [...ranked("end"), ...ranked("")];
-  const first = chosen.length > 2 * FEW ? landmarks(chosen, points) : chosen;
+  const first = chosen.length > (scene.load ? FEW : 2 * FEW) ? landmarks(chosen, points) : chosen;
   first.forEach(reserve);
+  const figures = (some, beside) => loadFigures(lettering, scene.load, some, points, radius, beside);
+  const crowded = Boolean(scene.load) && shown.length > FEW;
+  const urgent = notable.filter((lane) => crowded || scene.load.level(lane) === LEVELS.length);
+  const plates = figures(urgent, true);
+  if (crowded) reserveBusyLanes(lettering, scene.load, points, radius);
   const names = first.map(name);
+  if (scene.load && !crowded) {
+    const worth = (lane) => !urgent.includes(lane) && (shown.length <= FEW / 2 || scene.load.level(lane) > 0);
+    plates.push(...figures(scene.load.busiest.filter(worth), !LARGE && lettering.width > 600));
+  }
   const costs = distinct
-    .filter(([a, b]) => WEIGHTED && distance(points[a], points[b]) > 60)
+    .filter(([a, b]) => WEIGHTED && !scene.load && distance(points[a], points[b]) > 60)
     .map(([a, b]) => lettering.centred(costText(a, b), middle(points[a], points[b])));
-  const others = shown.length > 3 * FEW ? [] : shown.filter((router) => !first.includes(router));
+  const others = crowded || shown.length > 3 * FEW ? [] : shown.filter((router) => !first.includes(router));
   others.forEach(reserve);
   names.push(...others.map(name));
   byId("names").replaceChildren(...names.filter(Boolean));
+  byId("figures").replaceChildren(...plates.filter(Boolean));
   byId("costs").replaceChildren(...costs.filter(Boolean));
 }
 

@@ -10,6 +10,7 @@ from string import Template
 from typing import Any
 
 from manypath.study.map.layout import layout
+from manypath.study.map.loads import Loads
 from manypath.study.map.tables import Scene, packed_tables
 from manypath.study.network import NetworkError
 from manypath.study.workers import Workers
@@ -19,7 +20,17 @@ from pathcalc.topology import Algorithm, Router
 MAX_PAIRS = 250_000  # of an upgraded router and a destination; about 15 MB of page
 
 _BATCH = 16  # destinations
-_SCRIPTS = ("tables.js", "camera.js", "names.js", "drawing.js", "panel.js", "app.js")
+_SCRIPTS = (
+    "tables",
+    "loads",
+    "camera",
+    "names",
+    "drawing",
+    "load_drawing",
+    "panel",
+    "load_panel",
+    "app",
+)
 _ALGORITHMS = {algorithm.value: algorithm.name.lower() for algorithm in Algorithm}
 
 
@@ -29,6 +40,7 @@ def render(
     targets: Collection[str] = (),
     opening: dict[str, str] | None = None,
     workers: Workers | None = None,
+    loads: Loads | None = None,
 ) -> str:
     """`targets` limits the destinations. `opening` may name the page's first `from` and `mode`."""
     network, routers = scene.network, scene.topology.routers
@@ -44,7 +56,10 @@ def render(
     packed = (workers or Workers()).map(packed_tables, scene, batches)
     tables = dict(zip(sinks, [table for batch in packed for table in batch], strict=True))
     data = _overview(scene) | {"opening": opening or {}, "tables": tables}
-    style, script = _asset("page.css"), "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
+    if loads:
+        data["loads"] = loads.data(scene)
+    style = _asset("page.css")
+    script = "\n".join(['"use strict";', *(_asset(f"{name}.js") for name in _SCRIPTS)])
     return Template(_asset("page.html")).substitute(
         title=html.escape(title),
         style=style,

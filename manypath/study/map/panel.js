@@ -17,13 +17,18 @@ function message(...texts) {
 }
 
 function pathsView(table, source) {
-  const paths = table.paths(source);
+  const paths = table.paths(source)
+    .map((path, number) => ({ ...path, number, share: shareOf(path) }))
+    .sort((a, b) => b.share - a.share);
+  const labelled = paths.reduce((sum, path) => sum + path.share, 0);
+  const usual = (path) => labelled < 1 - 1e-6 && path.cost === table.costs[source];
+  const unused = (at) => labelled > 0 && !paths[at].share && !usual(paths[at]);
   const marks = paths.map((path, position) => ({
     arcs: arcsOf(path.routers), branches: table.branches(path), colour: colourOf(position),
   }));
   return {
     content: paths.map((path, position) => pathCard(path, position, table.costs[source])),
-    marks: (focus) => marks.map((mark, at) => ({ ...mark, faint: focus !== null && at !== focus })),
+    marks: (focus) => marks.map((mark, at) => ({ ...mark, faint: focus === null ? unused(at) : at !== focus })),
   };
 }
 
@@ -33,10 +38,11 @@ function pathCard(path, position, least) {
   const cost = `cost ${path.cost} (${path.cost === least ? "shortest" : `+${excess}%`})`;
   const card = element(
     "button", { className: "path" },
-    line("title", element("b", {}, `Path ${position + 1}`), line("cost", cost)),
+    line("title", element("b", {}, `Path ${path.number + 1}`), line("cost", cost)),
     line("route", path.routers.map(nameOf).join(" › ")),
     line("labels", `PathID ${path.id}, next ${path.nextId === "0" ? "none" : path.nextId}`),
   );
+  if (path.share) card.firstChild.after(line("share", `${percent(path.share)} of the traffic`));
   if (path.optional.length) {
     card.append(line("remark", `Loose: only some flows pass ${listed(path.optional)}.`));
   }

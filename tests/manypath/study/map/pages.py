@@ -1,13 +1,25 @@
 """Reads a map as its user sees it."""
 
+import json
 import re
 
 from tests.commands import manypath
+
+MARKUP = [
+    "</script><script>window.ran=1</script>",
+    "<img src=x onerror='window.ran=1'>",
+    '"><b>&amp; $title ${x}',
+    "<!--<script> \U0001f600",
+]
 
 
 def write_map(folder, topology, *options):
     manypath("map", topology, *options, "-o", folder / "map.html")
     return folder / "map.html"
+
+
+def symbol(browser, name):
+    return f'[data-router="{browser.evaluate(f"numbers.get({json.dumps(name)})")}"]'
 
 
 def shown_paths(browser):

@@ -9,34 +9,24 @@ import networkx as nx
 import pytest
 
 import manypath
-from tests.browser import chromium
 from tests.commands import manypath as command
-from tests.manypath.study.map.pages import essentials, shown_hops, shown_paths, write_map
+from tests.manypath.study.map.pages import (
+    MARKUP,
+    essentials,
+    shown_hops,
+    shown_paths,
+    symbol,
+    write_map,
+)
 from tests.manypath.study.networks import ABILENE
 
 UPGRADED = ["seattle", "sunnyvale", "kansas-city"]
 OPTIONS = [word for name in UPGRADED for word in ("--upgrade", name)]
-MARKUP = [
-    "</script><script>window.ran=1</script>",
-    "<img src=x onerror='window.ran=1'>",
-    '"><b>&amp; $title ${x}',
-    "<!--<script> \U0001f600",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")
 def abilene(tmp_path_factory):
     return write_map(tmp_path_factory.mktemp("map"), ABILENE, *OPTIONS)
-
-
-def symbol(browser, name):
-    return f'[data-router="{browser.evaluate(f"numbers.get({json.dumps(name)})")}"]'
 
 
 def overlaps(boxes):
