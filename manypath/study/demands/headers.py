@@ -82,16 +82,14 @@ def _heads_matrix(cells: list[str], known: list[bool], below: Sequence[Row]) -> 
     if known[0] or len(cells) < 3:
         return False
     labels = [row[0] for _, row in below[: len(cells)]]
+    may_be_demand = len(cells) == 3 and cells[0] and looks_like_rate(cells[2])
     if all(known[1:]):
         # A list of numbered routers looks the same if its first source is mistyped.
-        listed = len(cells) == 3 and cells[0] and looks_like_rate(cells[2])
-        return not listed or sorted(labels) == sorted(cells[1:])
+        return not may_be_demand or sorted(labels) == sorted(cells[1:])
     # Some name is wrong. It is still a matrix if its rows are named as its columns are.
-    if not any(map(looks_like_rate, first[1:])) or not set(labels) & set(cells[1:]):
-        return False
-    return all(not cell or cell == "-" or looks_like_rate(cell) for cell in first[1:]) and (
-        not cells[0] or not any(map(looks_like_rate, cells)) or len(cells) > 3
-    )
+    named_alike = {x.casefold() for x in labels} & {x.casefold() for x in cells[1:]}
+    rates = [cell in ("", "-") or looks_like_rate(cell) for cell in first[1:3]]
+    return bool(named_alike) and all(rates) and not may_be_demand
 
 
 def _check_corner(corner: str) -> None:

@@ -10,13 +10,14 @@ from manypath.study.network import NetworkError
 
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _FIGURES = re.compile(r"([+-]?[\d.,]*)(.*)", re.DOTALL)
-_RATE_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,]*(e[+-]?\d+)? ?[kmgt]?(b[a-z/]{0,5})?", re.IGNORECASE)
+_RATE_LIKE = re.compile(r"[+-]?[.,]?\d[\d., ]*+(e[+-]?\d+)? ?[kmgt]?(b[a-z/]{0,5})?", re.IGNORECASE)
 _BYTES = re.compile(r"(?i:byte|octet)|(?<![A-Za-z])[kKMGT]?i?B(ps|/s)|(?<![A-Za-z])[kKMGT]i?B\b")
 _NO_RATE = re.compile(r"packet|(?<![a-z])[km]?pps|%|percent|(/|per ?)(min|h|day|month)")
 _UNIT = re.compile(
     r"(?<![a-z])(?:([kmgt]?)(?:bps|b/s|bit)|([kmgt])b(?![a-z])|(kilo|mega|giga|tera)bit)"
     r"|[(\[]([kmgt])[)\]]|([kmgt])bps"
 )
+_SPACED = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")  # as in 1 250 000
 _WORD_START = re.compile(r"(?<=[a-z]{2})(?=[KMGT][bB])")  # as in rateMbit
 # Numbers that can be read in one way only, by their decimal mark.
 _TELLING = {
@@ -74,6 +75,8 @@ class Notation:
         self._delimiter, self._unit, self._cells = delimiter, unit, cells
 
     def rate(self, cell: str) -> float:
+        if " " in cell:
+            cell = _SPACED.sub("", cell)
         if "," in cell or cell.count(".") > (self._delimiter != ";"):
             figures, rest = _split(cell)
             if self._mark and _GROUPS[self._mark].fullmatch(figures):

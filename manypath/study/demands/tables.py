@@ -59,12 +59,21 @@ def _rows(text: str, network: Network) -> tuple[str | None, list[Row]]:
         if cells > MAX_CELLS:
             raise NetworkError(f"more than the limit of {MAX_CELLS:,} cells")
     if delimiter:
-        return delimiter, delimited_rows(text, delimiter, whole=True, trim=False)
+        return delimiter, _without_gaps(delimited_rows(text, delimiter, whole=True, trim=False))
     rows = plain_rows(text)
     for _, row in rows:
         if len(row) == 4 and row[3] not in network.ids and _UNIT.fullmatch(row[3]):
             row[2:] = [" ".join(row[2:])]  # 10 Mbps
     return None, rows
+
+
+def _without_gaps(rows: list[Row]) -> list[Row]:
+    """A column with nothing in it, not even a heading, only sets others apart."""
+    gaps = {at for _, cells in rows[-1:] for at, cell in enumerate(cells) if not cell}
+    for _, cells in rows:
+        if not (gaps := gaps - {at for at, cell in enumerate(cells) if cell}):
+            return rows
+    return [(line, [x for at, x in enumerate(cells) if at not in gaps]) for line, cells in rows]
 
 
 def _read_list(
@@ -99,6 +108,8 @@ def _read_matrix(
 ) -> None:
     def router(name: str) -> str | None:
         """None for the totals of a pivot table."""
+        if not name:
+            raise NetworkError("a router's name is missing")
         if name not in network.ids and _TOTAL.fullmatch(name):
             totals.add(name)
             return None
