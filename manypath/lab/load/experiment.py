@@ -93,6 +93,8 @@ class _Experiment:
         live = read_network(self._lab)
         addresses = {x: live.address(x) for x in dict.fromkeys(x for _, x in self._rates)}
         steering = read_steering(live, addresses)
+        if options.splits and (kept := _own_splitters(live, steering)):
+            raise UserError(f"only {SPLITS} can be set aside, and {kept[0]} has other splits")
         topology = live.network.as_running({})
         loads = predict(live.network, topology, self._rates, steering.splits).links
         self._progress("setting up the links")
@@ -130,9 +132,7 @@ class _Experiment:
         return outcome
 
     def _try_splits(self, splits: SplitsFile) -> None:
-        nodes = settings.splitting_nodes(self._lab)
-        if not nodes and not splits.splits:
-            raise UserError(f"no router of {self._lab.spec.name} has {SPLITS} to go without")
+        nodes = [node for node in self._lab.nodes.values() if settings.has_splits(node)]
         converge(self._lab, self._progress, self._options.timeout, _PATIENCE)
         network = read_network(self._lab).network
         splits = splits.renumbered(network.ids)
@@ -198,6 +198,11 @@ class _Experiment:
             )
         ]
         return sorted(links, key=lambda x: (not x.capacity, -x.measured / (x.capacity or 1)))
+
+
+def _own_splitters(live: LiveNetwork, steering: Steering) -> list[str]:
+    names = sorted({live.network.names[router] for router, _ in steering.splits})
+    return [name for name in names if not settings.has_splits(live.nodes[name])]
 
 
 def _shortfalls(outcome: Outcome, free: _Played, needed: int) -> Iterator[str]:

@@ -59,12 +59,9 @@ def _set_hash(node: RunningNode, values: Mapping[str, int]) -> dict[str, int]:
     return node.sandbox.call(write) if node.sandbox.alive else {}
 
 
-def splitting_nodes(lab: RunningLab) -> list[RunningNode]:
-    return [
-        lab.node(node.name)
-        for node in lab.spec.nodes
-        if node.role is Role.MANYPATH and any(bind.target == SPLITS for bind in node.binds)
-    ]
+def has_splits(node: RunningNode) -> bool:
+    """Whether it reads the lab's one splits file, as `lab new --splits` arranges."""
+    return node.spec.role is Role.MANYPATH and any(x.target == SPLITS for x in node.spec.binds)
 
 
 def run_with(node: RunningNode, splits: SplitsFile, undo: ExitStack) -> list[str]:

@@ -1,15 +1,19 @@
 """`lab new`, and the labs that ship."""
 
 import json
+from ipaddress import IPv4Address
 
 import jsonschema
 import pytest
 
 from manypath.config.document import read_document
-from manypath.config.load import load_config
-from manypath.lab.model import MANYPATH_CONFIG, Role
+from manypath.config.load import check_config, load_config
+from manypath.errors import UserError
+from manypath.lab import running
+from manypath.lab.model import MANYPATH_CONFIG, SPLITS, Role
 from manypath.lab.reader import read_lab
 from manypath.lab.shipped import locate, shipped_labs, summary
+from manypath.splits import read_splits
 from tests.commands import manypath
 from tests.shared_data import shared
 
@@ -59,6 +63,71 @@ def test_odd_names_are_made_safe_and_stay_apart(tmp_path):
     validate(lab.file)
 
 
+def test_capacities_and_the_topologys_names_are_recorded(tmp_path):
+    rows = "a,${HOME} $$,1,10G\n${HOME} $$,a,1,2500.5\na,c,1,1.5M\nc,d,1,\n"
+    new(tmp_path, f"source,target,cost,capacity\n{rows}")
+    lab = read_lab(tmp_path / "out/lab.clab.yml")
+    assert [node.router or node.name for node in lab.nodes] == ["a", "${HOME} $$", "c", "d"]
+    capacities = [[end.capacity for end in link.ends] for link in lab.links]
+    assert capacities == [[1e10, 2500.5], [1.5e6, 1.5e6], [None, None]]
+    assert not lab.ignored
+    validate(lab.file)
+
+
+@pytest.mark.parametrize(("value", "said"), [("fast", "not a rate"), ("[1G]", "two endpoints")])
+def test_a_bad_capacity_is_named_with_its_line(tmp_path, value, said):
+    new(tmp_path, "source,target,cost,capacity\na,b,1,10G\n")
+    file = tmp_path / "out/lab.clab.yml"
+    file.write_text(file.read_text().replace("10G", value))
+    with pytest.raises(UserError, match=rf"yml:\d+: .*manypath_capacity: .*{said}"):
+        read_lab(file)
+
+
+def test_a_lab_that_an_earlier_release_brought_up_has_no_capacities(tmp_path):
+    node = {
+        "name": "a",
+        "role": "frr",
+        "binds": [],
+        "exec": [],
+        "cmd": [],
+        "env": {},
+        "sysctls": {},
+    }
+    end = {"node": "a", "interface": "eth1", "mac": None, "addresses": []}
+    lab = {"name": "x", "file": "/x", "nodes": [node], "links": [{"ends": [end] * 2, "mtu": 1500}]}
+    (tmp_path / "record").write_text(json.dumps({"lab": lab, "sandboxes": {"a": [1, "0"]}}))
+    spec = running.load(tmp_path / "record").spec
+    assert (spec.nodes[0].router, spec.links[0].ends[0].capacity) == (None, None)
+
+
+def splits_option(tmp_path, middle="c"):
+    ids = {name: f"192.0.2.{9 - n}" for n, name in enumerate(["a", "b", middle, "d"])}
+    split = {"router": "a", "to": "b", "paths": [{"routers": ["a", middle, "b"], "share": 0.25}]}
+    document = {"format": 1, "router_ids": ids, "k": {"a": 7, middle: 0}, "splits": [split]}
+    (tmp_path / "splits.json").write_text(json.dumps(document))
+    return "--splits", tmp_path / "splits.json"
+
+
+def test_splits_upgrade_their_routers_and_are_one_file_under_the_labs_router_ids(tmp_path):
+    options = *splits_option(tmp_path), "--upgrade", "a=2", "--upgrade", "splits.json=3"
+    new(tmp_path, "a b 1\na c 1\nc b 1\nb splits.json 1\n", *options)
+    lab = read_lab(tmp_path / "out/lab.clab.yml")
+    loaded = {file.parent.name: read_document(file).value for file in configs(lab)}
+    assert {x: y["paths"]["k"] for x, y in loaded.items()} == {"a": 7, "c": 5, "splits.json-2": 3}
+    assert all(x["steer"] == [{"use": {"splits": SPLITS}}] for x in loaded.values())
+    bound = [x.source for node in lab.nodes for x in node.binds if x.target == SPLITS]
+    assert bound == [tmp_path / "out/splits.json"] * 3
+    a, b, c = (int(IPv4Address(f"10.255.0.{n}")) for n in (1, 2, 3))
+    assert read_splits(bound[0]).splits == {(a, b): {(a, c, b): 0.25}}
+    validate(lab.file)
+
+
+def test_the_splits_of_another_network_are_refused(tmp_path):
+    done = new(tmp_path, "a b 1\n", *splits_option(tmp_path, "elsewhere"), status=2)
+    assert "the router elsewhere, which the network lacks" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
 def test_an_edited_config_is_not_overwritten(tmp_path):
     new(tmp_path, "a b 1\n")
     new(tmp_path, "a b 1\n")
@@ -84,7 +153,10 @@ def test_a_shipped_lab_reads_cleanly(name):
     assert (lab.name, lab.ignored) == (name, ())
     assert summary(lab.file), "open the file with a one-line comment, for `lab list`"
     assert len(configs(lab)) == sum(node.role is Role.MANYPATH for node in lab.nodes) > 0
-    assert [load_config(file).warnings for file in configs(lab) if load_config(file).warnings] == []
+    splits = lab.file.with_name("splits.json")
+    for file in configs(lab):
+        loaded = check_config(read_document(file), lambda _: read_splits(splits))
+        assert not loaded.warnings
 
 
 @pytest.mark.parametrize("name", shipped_labs())

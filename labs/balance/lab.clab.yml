@@ -1,0 +1,185 @@
+# Abilene under load: two upgraded routers of eleven take the busiest link from 136% to 79%
+#
+# Shortest paths send all the traffic between the coasts by the north, which drops a fifth of the
+# packets. With splits.json, Los Angeles and New York send 60% of what they have for each other by
+# the south, and nothing is lost. The capacities and the demands are made up.
+#
+#   sudo manypath lab up balance
+#   sudo manypath lab load balance --no-splits
+#   sudo manypath lab load balance
+#   sudo manypath lab down balance
+name: balance
+topology:
+  defaults: {kind: linux}
+  nodes:
+    atlanta:
+      image: quay.io/frrouting/frr:10.5.1
+      binds:
+        - atlanta/frr.conf:/etc/frr/frr.conf
+        - atlanta/daemons:/etc/frr/daemons
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.1/32 dev lo
+        - ip address add 10.0.1.1/24 dev eth1
+        - ip address add 10.0.2.1/24 dev eth2
+        - ip address add 10.0.3.1/24 dev eth3
+    houston:
+      image: ghcr.io/srl-labs/bird:2.13
+      binds:
+        - houston/bird.conf:/etc/bird.conf
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.2/32 dev lo
+        - ip address add 10.0.1.2/24 dev eth1
+        - ip address add 10.0.9.1/24 dev eth2
+        - ip address add 10.0.10.1/24 dev eth3
+    indianapolis:
+      image: quay.io/frrouting/frr:10.5.1
+      binds:
+        - indianapolis/frr.conf:/etc/frr/frr.conf
+        - indianapolis/daemons:/etc/frr/daemons
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.3/32 dev lo
+        - ip address add 10.0.2.2/24 dev eth1
+        - ip address add 10.0.4.2/24 dev eth2
+        - ip address add 10.0.11.1/24 dev eth3
+    washington:
+      image: ghcr.io/srl-labs/bird:2.13
+      binds:
+        - washington/bird.conf:/etc/bird.conf
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.4/32 dev lo
+        - ip address add 10.0.3.2/24 dev eth1
+        - ip address add 10.0.13.2/24 dev eth2
+    chicago:
+      image: quay.io/frrouting/frr:10.5.1
+      binds:
+        - chicago/frr.conf:/etc/frr/frr.conf
+        - chicago/daemons:/etc/frr/daemons
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.5/32 dev lo
+        - ip address add 10.0.4.1/24 dev eth1
+        - ip address add 10.0.5.1/24 dev eth2
+    new-york:
+      image: manypath:latest
+      binds:
+        - new-york/manypath.yaml:/etc/manypath/manypath.yaml
+        - splits.json:/etc/manypath/splits.json:ro
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.6/32 dev lo
+        - ip address add 10.0.5.2/24 dev eth1
+        - ip address add 10.0.13.1/24 dev eth2
+        - ip address add 10.128.1.1/24 dev eth3
+    denver:
+      image: ghcr.io/srl-labs/bird:2.13
+      binds:
+        - denver/bird.conf:/etc/bird.conf
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.7/32 dev lo
+        - ip address add 10.0.6.1/24 dev eth1
+        - ip address add 10.0.7.1/24 dev eth2
+        - ip address add 10.0.8.1/24 dev eth3
+    kansas-city:
+      image: quay.io/frrouting/frr:10.5.1
+      binds:
+        - kansas-city/frr.conf:/etc/frr/frr.conf
+        - kansas-city/daemons:/etc/frr/daemons
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.8/32 dev lo
+        - ip address add 10.0.6.2/24 dev eth1
+        - ip address add 10.0.9.2/24 dev eth2
+        - ip address add 10.0.11.2/24 dev eth3
+    seattle:
+      image: ghcr.io/srl-labs/bird:2.13
+      binds:
+        - seattle/bird.conf:/etc/bird.conf
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.9/32 dev lo
+        - ip address add 10.0.7.2/24 dev eth1
+        - ip address add 10.0.14.1/24 dev eth2
+    sunnyvale:
+      image: quay.io/frrouting/frr:10.5.1
+      binds:
+        - sunnyvale/frr.conf:/etc/frr/frr.conf
+        - sunnyvale/daemons:/etc/frr/daemons
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.10/32 dev lo
+        - ip address add 10.0.8.2/24 dev eth1
+        - ip address add 10.0.12.2/24 dev eth2
+        - ip address add 10.0.14.2/24 dev eth3
+    los-angeles:
+      image: manypath:latest
+      binds:
+        - los-angeles/manypath.yaml:/etc/manypath/manypath.yaml
+        - splits.json:/etc/manypath/splits.json:ro
+      sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
+      exec:
+        - ip address add 10.255.0.11/32 dev lo
+        - ip address add 10.0.10.2/24 dev eth1
+        - ip address add 10.0.12.1/24 dev eth2
+        - ip address add 10.128.2.1/24 dev eth3
+    new-york-host:
+      image: wbitt/network-multitool:3.22.2
+      exec:
+        - ip address add 10.128.1.2/24 dev eth1
+        - ip route replace default via 10.128.1.1
+    los-angeles-host:
+      image: wbitt/network-multitool:3.22.2
+      exec:
+        - ip address add 10.128.2.2/24 dev eth1
+        - ip route replace default via 10.128.2.1
+  links:
+    - endpoints: ["atlanta:eth1", "houston:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["atlanta:eth2", "indianapolis:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["atlanta:eth3", "washington:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["chicago:eth1", "indianapolis:eth2"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["chicago:eth2", "new-york:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["denver:eth1", "kansas-city:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["denver:eth2", "seattle:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["denver:eth3", "sunnyvale:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["houston:eth2", "kansas-city:eth2"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["houston:eth3", "los-angeles:eth1"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["indianapolis:eth3", "kansas-city:eth3"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["los-angeles:eth2", "sunnyvale:eth2"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["new-york:eth2", "washington:eth2"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["seattle:eth2", "sunnyvale:eth3"]
+      mtu: 1500
+      vars: {manypath_capacity: 10G}
+    - endpoints: ["new-york:eth3", "new-york-host:eth1"]
+      mtu: 1500
+    - endpoints: ["los-angeles:eth3", "los-angeles-host:eth1"]
+      mtu: 1500
