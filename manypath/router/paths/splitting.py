@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from fib.bpf.layout import FLOWS
-from fib.entries import Address, Prefix, format_address
+from fib.entries import Address, Prefix
 from fib.tables import Choice, Forward
 from manypath.config.model import Config
 from manypath.config.steer import SteerRule
@@ -16,12 +16,13 @@ from manypath.router.paths.allotments import Allotments
 from manypath.router.paths.explicit import Explicit
 from manypath.router.paths.flow_ranges import USUAL, Ranges, Routers
 from manypath.router.paths.labels import LabelSource, Split, StalePath, Steering
-from manypath.router.routes.link_state import LinkState
+from manypath.router.routes.link_state import AreaState, LinkState
 from manypath.router.service import Service
 from manypath.splits import SplitsFile
 from pathcalc.topology import Algorithm, Destination, RouterId
 
 MAX_WARNINGS = 5  # for one rule
+_NO_SPLIT = "no split here is toward a router that alone delivers it, or is its upgraded exit"
 
 
 class Toward(NamedTuple):
@@ -68,7 +69,7 @@ class Splitting(Service, LabelSource):
         return Steering(
             {key: choices for key, (choices, _) in results.items()},
             tuple(unsatisfied),
-            "the file has no split for it here, or more than one router delivers it",
+            _NO_SPLIT,
             {key: split for key, (_, split) in results.items()},
             _first_few([*self._lacking(own, file), *_stale(concerned, file)]),
         )
@@ -79,9 +80,12 @@ class Splitting(Service, LabelSource):
         """A path that is not on offer keeps its ranges, so no other path's flows move."""
         to = toward.destination.sole_exit
         assert to is not None
+        graph = self._state.areas.get(toward.destination.area)
         offered = {
             live.path.routers: replace(live.forward, exit=toward.exit)
             for live in self._explicit.paths(toward.destination)
+            # The worker may still be at it, while a legacy router already sends the flows back.
+            if graph and all(ends in graph.joined for ends in pairwise(live.path.routers))
         }
         runs = groupby(own[to], key=lambda each: offered.get(each.path, Forward()))
         choices = tuple(Choice(forward, sum(x.size for x in run)) for forward, run in runs)
@@ -90,7 +94,7 @@ class Splitting(Service, LabelSource):
             if path != USUAL and path not in offered:
                 missing[path] += size
         stale = tuple(
-            StalePath(path, size / FLOWS, self._why_not(path, toward.destination.area, file))
+            StalePath(path, size / FLOWS, _why_not(path, graph, file))
             for path, size in sorted(missing.items())
         )
         return choices, Split(to, stale)
@@ -103,30 +107,30 @@ class Splitting(Service, LabelSource):
                 "leads to a prefix that only that router delivers"
             )
 
-    def _why_not(self, path: Routers, area: int, file: SplitsFile) -> str:
-        graph = self._state.areas.get(area)
-        if graph is None:
-            return "the area is not known yet"
-        for hop in path:
-            if hop not in graph.routers:
-                return f"{file.name(hop)} is not in area {format_address(area)}"
-        for ends in pairwise(path):
-            if ends not in graph.joined:
-                return f"there is no link from {file.name(ends[0])} to {file.name(ends[1])}"
-            if graph.joined[ends] in graph.topology.drained:
-                return f"the link from {file.name(ends[0])} to {file.name(ends[1])} is drained"
-        for router in map(graph.routers.__getitem__, path[:-1]):
-            name = file.name(router.id)
-            k = file.k.get(name, 0)
-            if not router.transit and router.id != path[0]:
-                return f"{name} is in stub-router mode"
-            if k and not router.upgraded:
-                return f"{name} is a legacy router"
-            if router.k < k:
-                return f"{name} has paths.k {router.k}, and needs {k}"
-            if k and router.algorithm != Algorithm.BEST:
-                return f"{name} has another paths.algorithm than best"
-        return "the costs or the upgraded routers are not those that the splits were made for"
+
+def _why_not(path: Routers, graph: AreaState | None, file: SplitsFile) -> str:
+    if graph is None:
+        return "the area is not known yet"
+    for hop in path:
+        if hop not in graph.routers:
+            return f"{file.name(hop)} is not in the area"
+    for ends in pairwise(path):
+        if ends not in graph.joined:
+            return f"there is no link from {file.name(ends[0])} to {file.name(ends[1])}"
+        if graph.joined[ends] in graph.topology.drained:
+            return f"the link from {file.name(ends[0])} to {file.name(ends[1])} is drained"
+    for router in map(graph.routers.__getitem__, path[:-1]):
+        name = file.name(router.id)
+        k = file.k.get(name, 0)
+        if not router.transit and router.id != path[0]:
+            return f"{name} is in stub-router mode"
+        if k and not router.upgraded:
+            return f"{name} is a legacy router"
+        if router.k < k:
+            return f"{name} has paths.k {router.k}, and needs {k}"
+        if k and router.algorithm != Algorithm.BEST:
+            return f"{name} has another paths.algorithm than best"
+    return "the costs or the upgraded routers are not those that the splits were made for"
 
 
 def _stale(splits: list[Split], file: SplitsFile) -> Iterator[str]:

@@ -94,7 +94,7 @@ async def test_a_split_applies_to_what_only_its_router_delivers(tmp_path):
         assert [shares(rig, each) for each in alone.values()] == [{3: 1}] * 2
         assert rig.warnings() == []
         (rule,) = (await rig.commands["explain"]("10.7.0.1"))["steer"]
-        assert not rule["steered"] and "more than one router delivers it" in rule["reason"]
+        assert not rule["steered"] and "a router that alone delivers it" in rule["reason"]
 
 
 @in_a_loop
@@ -119,11 +119,21 @@ async def test_the_share_of_a_lost_path_takes_the_usual_route_and_no_other_flow_
 
 
 @in_a_loop
+async def test_a_path_over_a_lost_link_is_left_before_the_paths_are_computed_again(tmp_path):
+    write(tmp_path, {"134": 1})
+    async with running(RULE, tmp_path) as rig:
+        rig.core.worker.call = lambda *_: asyncio.Future()
+        rig.state.publish("1-2:10 2-4:10 1-3:15", BY_2)
+        await asyncio.sleep(0)
+        assert shares(rig) == {USUAL: 1}
+
+
+@in_a_loop
 async def test_the_warning_names_what_is_in_the_way(tmp_path):
     write(tmp_path, {"1354": 0.5}, k={"1": 3, "3": 2})
     links, upgraded = f"{SQUARE} 3-5:10 5-4:10", Router(3, upgraded=True, k=2)
     async with running(RULE, tmp_path) as rig:
-        assert "as 5 is not in area 0.0.0.7;" in rig.warnings()[0]
+        assert "as 5 is not in the area;" in rig.warnings()[0]
         for third, reason in [
             (Router(3), "3 is a legacy router"),
             (replace(upgraded, k=1), "3 has paths.k 1, and needs 2"),
