@@ -48,10 +48,10 @@ def find_header(rows: Sequence[Row], routers: Container[str]) -> Header:
             else:
                 continue
             check_unit(heading)
-        unit = unit_in(heading)
+        unit = unit_in(heading) or _unit_above(rows[:at], notices)
         if unit is None and columns and set(_words(heading)) - _RATE_WORDS:
-            notices.append(f"the column {heading[:40]!r} is taken for the rates")
-        return Header(at + 1, columns, unit or _unit_above(rows[:at], notices), tuple(notices))
+            notices.append(f"the column {heading[:40]!r} is taken for rates in bit/s")
+        return Header(at + 1, columns, unit, tuple(notices))
     return Header()
 
 
@@ -113,6 +113,7 @@ def _columns(cells: list[str], known: list[bool], notices: list[str]) -> Columns
         if at not in (source, target)
         and not _LINK_WORDS & set(words[at])
         and (_RATE_WORDS & set(words[at]) or unit_in(cells[at]))
+        and not known[at]
     ]
     if not rates and any(known[:2]) and not _LINK_WORDS & set(words[named[2]]):
         return None  # a demand between routers named a and b, with a mistake in its rate
@@ -149,7 +150,7 @@ def _rate_column(cells: list[str], others: list[int], rates: list[int]) -> int:
 def _unit_above(titles: Sequence[Row], notices: list[str]) -> float | None:
     for line, cells in titles:
         title = " ".join(trimmed(cells)).strip()
-        unit = unit_in(title)
+        unit = unit_in(title + ".")  # a lone letter, as in "Plan G", is no unit here
         if unit or is_in_bytes(title):
             with located(f"line {line}"):
                 check_unit(title)

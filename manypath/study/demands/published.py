@@ -47,7 +47,7 @@ def _numbered_routers(network: Network, used: set[str], notices: list[str]) -> M
             )
         notices.append(
             "the topology is no .graph file, so the numbers are taken to count its routers as "
-            f"they first appear: 0 is {order[0]}, 1 is {order[1]}, and so on"
+            f"they first appear, from 0 for {order[0]} to {len(order) - 1} for {order[-1]}"
         )
     elif used and used < names.keys() and (last := max(map(int, used))) < len(order) - 1:
         notices.append(

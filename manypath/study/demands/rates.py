@@ -12,10 +12,12 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 _FIGURES = re.compile(r"([+-]?[\d.,]*)(.*)", re.DOTALL)
 _RATE_LIKE = re.compile(r"[+-]?[.,]?\d[\d., ]*+(e[+-]?\d+)? ?[kmgt]?(b[a-z/]{0,5})?", re.IGNORECASE)
 _BYTES = re.compile(r"(?i:byte|octet)|(?<![A-Za-z])[kKMGT]?i?B(ps|/s)|(?<![A-Za-z])[kKMGT]i?B\b")
-_NO_RATE = re.compile(r"packet|(?<![a-z])[km]?pps|%|percent|(/|per ?)(min|h|day|month)")
+_NO_RATE = re.compile(
+    r"packet|(?<![a-z])[km]?pps|%|percent|[kmgt]ib(ps|it|/s)|(/|per ?)(min|h|day|month)"
+)
 _UNIT = re.compile(
     r"(?<![a-z])(?:([kmgt]?)(?:bps|b/s|bit)|([kmgt])b(?![a-z])|(kilo|mega|giga|tera)bit)"
-    r"|[(\[]([kmgt])[)\]]|([kmgt])bps"
+    r"|(?<![^ _(\[])([kmgt])[)\]]?$|([kmgt])bps"
 )
 _SPACED = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")  # as in 1 250 000
 _WORD_START = re.compile(r"(?<=[a-z]{2})(?=[KMGT][bB])")  # as in rateMbit

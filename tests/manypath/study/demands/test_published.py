@@ -38,7 +38,7 @@ def test_another_topology_has_to_fit(read):
     assert (named.rates, named.notices) == ({("0", "1"): 5e3, ("2", "0"): 7.5e3}, ())
     counted = read(DEMANDS, "x y 1\ny z 1\n")
     assert counted.rates == {("x", "y"): 5e3, ("z", "x"): 7.5e3}
-    assert "0 is x, 1 is y" in counted.notices[0]
+    assert "from 0 for x to 2 for z" in counted.notices[0]
     with pytest.raises(UserError, match="give that file as the topology"):
         read(DEMANDS, "w x 1\nx y 1\ny z 1\n")
 
