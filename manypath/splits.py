@@ -145,9 +145,9 @@ class _Reader:
 
     def _k(self, given: dict[str, Any]) -> dict[str, int]:
         for name, k in given.items():
-            if type(k) is not int or not 0 <= k <= MAX_K:
+            if not _is_whole(k) or not 0 <= k <= MAX_K:
                 raise _Fault(f"k.{name}: {_shown(k)} is not a whole number from 0 to {MAX_K}")
-        return {self._names[self._router(name, "k")]: k for name, k in given.items()}
+        return {self._names[self._router(name, "k")]: int(k) for name, k in given.items()}
 
     def _shares(self, paths: list[Any], router: RouterId, to: RouterId, where: str) -> Shares:
         if len(paths) > MAX_PATHS:
@@ -190,7 +190,7 @@ def _check_format(document: Any) -> None:
     if not isinstance(document, dict) or "format" not in document:
         raise _Fault('not a splits file: expected a JSON object with "format" and "splits"')
     version = document["format"]
-    if type(version) is not int or version < 1:
+    if not _is_whole(version) or version < 1:
         raise _Fault(f"format: {_shown(version)} is not a format's number, such as {FORMAT}")
     if version > FORMAT:
         raise _Fault(
@@ -209,6 +209,10 @@ def _expect(value: Any, kind: type[_Kind], place: str) -> _Kind:
     if not isinstance(value, kind):
         raise _Fault(f"{place}: expected {_KINDS[kind]}, not {_shown(value)}")
     return value
+
+
+def _is_whole(value: Any) -> bool:
+    return type(value) is int or (type(value) is float and value.is_integer())
 
 
 def _dotted(text: Any) -> RouterId | None:

@@ -22,7 +22,11 @@ from manypath.router.process.garbage import collect_garbage
 from manypath.router.process.instance import Instance
 from manypath.router.process.logs import start_logging
 from manypath.router.process.metrics import MetricsService
-from manypath.router.process.privileges import drop_capabilities, require_network_rights
+from manypath.router.process.privileges import (
+    drop_capabilities,
+    require_network_rights,
+    with_access_hint,
+)
 from manypath.router.process.status import Status
 from manypath.router.service import Json, Service
 from manypath.router.wiring import wire
@@ -153,8 +157,9 @@ class Daemon:
                 loaded = await asyncio.to_thread(load_config, self._config_file)
                 self._check(loaded)
             except UserError as error:
-                self._status.config_refused(str(error))
-                raise UserError(f"{error}\nThe running config stays in place.") from None
+                reason = with_access_hint(str(error))
+                self._status.config_refused(reason)
+                raise UserError(f"{reason}\nThe running config stays in place.") from None
             self._status.config_accepted(loaded.warnings)
             previous, config = self._core.config, loaded.config
             changed = [

@@ -34,6 +34,7 @@ def with_split(**keys):
 
 def test_a_file_is_read_and_written_back(read):
     assert read(TEXT) == FILE
+    assert read(TEXT.replace(": 7", ": 7.0").replace(": 1,", ": 1.0,")) == FILE
     assert FILE.document() == json.loads(TEXT) | {"upgraded": ["a", "b"]}
     assert read(json.dumps(FILE.document() | {"max_utilization": {"balanced": 0.7}})) == FILE
 

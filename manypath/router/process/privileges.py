@@ -1,6 +1,7 @@
 """Checks for the capabilities that a router needs, and gives up all the others."""
 
 import ctypes
+import errno
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -46,6 +47,13 @@ def drop_capabilities(reads: Iterable[Path], writes: Iterable[Path]) -> None:
                 _call("prctl", _PR_CAPBSET_DROP, capability, 0, 0, 0)
     _call("prctl", _PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
     _set(keep & held, permitted=keep & held)
+
+
+def with_access_hint(message: str) -> str:
+    """`check` run by root can read a file that the running router no longer may."""
+    if not message.endswith(os.strerror(errno.EACCES)):
+        return message
+    return f"{message}; the router cannot read another user's private file, so give it to root"
 
 
 def _header() -> "ctypes.Array[ctypes.c_uint32]":

@@ -5,9 +5,12 @@ a --- b --- m --- d --- z       The top row is the shortest path.
 '---------- c ----------'
 """
 
+import os
+import re
 import signal
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -34,7 +37,8 @@ FEW = 3000
 @pytest.fixture(scope="module")
 def running():
     net = Net.from_text(LINKS, ["a", "m"], frr="bez", bird="cd", hosts=["z"])
-    net.nodes["b"].config += "router ospf\n graceful-restart helper enable\nexit\n"
+    for name in "be":
+        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
     for name in "am":
         net.nodes[name].config["steer"] = [{"use": {"splits": "splits.json"}}]
         net.nodes[name].files["/etc/manypath/splits.json"] = splits_text(IDS, AT_A, AT_M)
@@ -60,6 +64,12 @@ def apply(lab, *splits):
         await_warnings(lab[name], 0)
 
 
+def restart(lab, name="a"):
+    assert lab[name].stop(number=signal.SIGUSR1) == 0
+    lab[name].start()
+    lab.converge()
+
+
 def sent(lab, *flows, sender="a-host"):
     return ways(lab, sender, "z-host", lab["z-host"].address(), LAST_LINKS, *flows)
 
@@ -77,6 +87,7 @@ def test_the_reports_give_the_shares(lab):
     text = lab["a"].run("manypath", "explain", IDS["z"])
     assert "20% path 1, 10% path 2, 30% path 3, 40% the usual route" in text
     assert "leaves 40% of the flows" in lab["a"].run("manypath show paths")
+    assert lab["a"].manypath("trace", IDS["z"])["matches"] is not False
 
 
 def test_a_reload_loses_nothing_and_moves_only_the_difference(lab):
@@ -93,10 +104,23 @@ def test_a_reload_loses_nothing_and_moves_only_the_difference(lab):
     assert moved.keys() == {BY_C}
     assert moved[BY_C] / FEW == pytest.approx(0.05, abs=0.015)
 
-    assert lab["a"].stop(number=signal.SIGUSR1) == 0
-    lab["a"].start()
-    lab.converge()
+    restart(lab)
     assert sent(lab, FEW) == after
+
+
+def test_another_users_private_file_can_be_read_again_only_if_it_was_so_at_the_start(lab):
+    file = lab["m"].path("/etc/manypath/splits.json")
+    os.chown(file, 1234, 1234)
+    file.chmod(0o600)
+    try:
+        # An installation in a private folder makes the router keep the right in any case.
+        status = Path(f"/proc/{lab['m'].pid()}/status").read_text()
+        if not int(re.search(r"CapEff:\s*(\w+)", status)[1], 16) & 0b110:
+            assert "give it to root" in lab["m"].attempt("manypath reload").stderr
+        restart(lab, "m")
+        assert lab["m"].show("reload")["changed"] == []
+    finally:
+        os.chown(file, 0, 0)
 
 
 def test_only_a_changed_file_is_a_change(lab):
