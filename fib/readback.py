@@ -115,7 +115,7 @@ class _Decoder:
         return Link(Role(role), trusted, area if has_area else None, routers, peers, point_to_point)
 
     def _forward(self, number: int) -> Forward:
-        if number == layout.USUAL_ROUTE:
+        if number & layout.USUAL_ROUTE:
             return Forward()
         slot, _, kind, body = ACTION.unpack(
             self._rows[Table.ACTIONS].get((number, 0, 0), bytes(32))
@@ -126,6 +126,8 @@ class _Decoder:
 
     def _choices(self) -> Iterator[tuple[tuple[int, int], tuple[Choice, ...]]]:
         for key, words in self._pages(Table.CHOICES):
+            if words[0] == layout.FLOWS - 1 and words[1] >= layout.NO_CHOICE:
+                continue  # it is there only to be counted
             ends = words[0::2][: words[0::2].index(layout.FLOWS - 1) + 1]
             shares = zip([-1, *ends], ends, words[1::2], strict=False)
             yield key, tuple(Choice(self._forward(n), end - start) for start, end, n in shares)

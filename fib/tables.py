@@ -83,12 +83,18 @@ class Match:
     local_only: bool = False  # only this router's own traffic and that from HOST links
 
 
+PathNames: TypeAlias = Mapping[DestinationKey, Mapping[Forward, Hashable]]
+
+
 @dataclass(frozen=True, slots=True)
 class SteerRule:
     """The first rule that matches decides: with no choice for the destination, the usual route."""
 
     match: Match
     choices: Mapping[DestinationKey, tuple[Choice, ...]] = field(default_factory=dict)
+    names: PathNames = field(default_factory=dict)
+    """What the accounts call each path, so that they go on when its label or hops change. A path
+    with no name goes by its forward. A destination here is counted even if it has no choices."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,6 +170,22 @@ class Counters:
 
     events: Mapping[str, int] = field(default_factory=dict)  # names: docs/forwarding.md
     rules: tuple[RuleCounters, ...] = ()
+
+
+@dataclass(eq=False, slots=True)
+class Account:
+    """The traffic that a rule has sent to a destination by one path. It is one object for life.
+
+    Traffic that was switched by its label has no rule and no destination, and its path is an
+    ifindex. docs/forwarding.md says what a byte is.
+    """
+
+    destination: DestinationKey
+    path: Hashable  # None: the usual route
+    rule: int | None = None  # its position in `Tables.rules`
+    share: float | None = None  # of the flows, as planned; None if no longer in the tables
+    bytes: int = 0
+    packets: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -66,13 +66,15 @@ INLINE int is_held(struct skb *skb, void *bank, const struct packet *p)
 INLINE enum verdict depart(struct skb *skb, void *bank, struct packet *p, const struct link *planned)
 {
     struct label *label = &p->head.label;
+    const struct action *action = p->action ? find(bank, ACTIONS, p->action, 0, 0) : 0;
     if (planned) {
-        struct action *action = p->action ? find(bank, ACTIONS, p->action, 0, 0) : 0;
-        if (action && has_room(p, action->length))
+        p->account = p->on_wire ? planned->switched : action ? action->account : 0;
+        if (action && (action->length | p->on_wire) && has_room(p, action->length))
             put_label(skb, p, action);
         if (label->length && is_empty(label) && !is_held(skb, bank, p))
             remove_label(p);
     } else if (p->slot) {
+        p->account = action ? action->usual_account : 0;
         abandon_plan(p);
     } else if (label->length && skb->ingress_ifindex
                && !find(bank, LINKS, skb->ingress_ifindex, 0, 0)) {
@@ -93,10 +95,7 @@ INLINE u32 length_on_wire(struct skb *skb, const struct packet *p)
     const struct ip *ip = &p->head.ip;
     if (!skb->gso_size)
         return swap16(ip->length);
-    u8 offset = 0; /* TCP's, in words, in the upper four bits */
-    if (ip->protocol == TCP)
-        load_bytes(skb, payload_at(p) + TCP_OFFSET_AT, &offset, sizeof offset);
-    u32 headers = header_length(ip) + (ip->protocol == UDP ? UDP_HEADER : (offset >> 4) * 4);
+    u32 headers = segment_headers(skb, ip);
     return skb->gso_size == SEGMENTS_VARY ? headers : headers + skb->gso_size;
 }
 

@@ -66,6 +66,8 @@ SECTION("ingress") int on_ingress(struct skb *skb)
         return DROP;
     if (p.slot)
         mark(skb, &p);
+    else if (p.account)
+        skb->tc_index = ACCOUNTED | p.account;
     return write_packet(skb, &p);
 }
 
@@ -88,7 +90,11 @@ SECTION("egress") int on_egress(struct skb *skb)
 {
     if (!is_ipv4(skb) || is_on_vlan(skb))
         return PASS;
-    u32 slot = skb->tc_index & OUR_MARK ? skb->mark >> SLOT_SHIFT : 0;
+    u32 index = skb->tc_index, slot = 0;
+    if (index & OUR_MARK)
+        slot = skb->mark >> SLOT_SHIFT;
+    else if (index > ACCOUNTED && index <= (ACCOUNTED | ACCOUNT_BITS))
+        account(skb, index & ACCOUNT_BITS, 0);
     if (!slot && skb->ingress_ifindex && is_ordinary(skb, 0))
         return PASS;
     u32 state = read_state();
@@ -105,7 +111,7 @@ SECTION("egress") int on_egress(struct skb *skb)
     const struct link *planned = 0;
     if (slot) {
         p.slot = slot;
-        p.action = skb->tc_index & ~OUR_MARK;
+        p.action = index & ~OUR_MARK;
         skb->mark &= ~SLOT_MASK;
         skb->tc_index = 0;
         planned = find(bank, SLOT_LINKS, slot, skb->ifindex, 0);
@@ -119,5 +125,9 @@ SECTION("egress") int on_egress(struct skb *skb)
         if (ifindex)
             return send_own(skb, &p, ifindex, &gateway);
     }
-    return depart(skb, bank, &p, planned);
+    if (depart(skb, bank, &p, planned) == DROP)
+        return DROP;
+    if (p.account && skb->tc_index != ACCOUNTED)
+        account(skb, p.account, p.head.label.length);
+    return PASS;
 }

@@ -15,6 +15,12 @@ typedef u32 be32;
 /* Stops the compiler from dropping a bounds check that only the verifier needs. */
 #define opaque(variable) asm volatile("" : "+r"(variable))
 
+/* The compiler's own atomic addition may also fetch, which no kernel before 5.12 can. */
+INLINE void add_atomically(u64 *total, u64 amount)
+{
+    asm volatile("lock *(u64 *)(%0 + 0) += %1" : : "r"(total), "r"(amount) : "memory");
+}
+
 /* `least` plus the bits of `span`, for a size that is known to be such a sum. Linux 6.1's verifier
  * forgets what a comparison showed if the compiler had put the value on the stack before it, so
  * a helper's size must get its bounds from arithmetic.
@@ -29,7 +35,7 @@ INLINE u64 bounded(u64 size, u64 least, u64 span)
 struct skb {
     u32 len, pkt_type, mark, queue_mapping, protocol, vlan_present, vlan_tci, vlan_proto;
     u32 priority, ingress_ifindex, ifindex, tc_index, cb[5], hash, tc_classid, data, data_end;
-    u32 unused[23], gso_size;
+    u32 unused[20], gso_segs, socket[2], gso_size;
 };
 
 struct fib_lookup {
@@ -69,6 +75,7 @@ enum { ICMP = 1, TCP = 6, UDP = 17, DCCP = 33, OSPF = 89, SCTP = 132, UDP_LITE =
 
 static void *(*const map_lookup)(void *map, const void *key) = (void *)1;
 static long (*const map_update)(void *map, const void *key, const void *value, u64) = (void *)2;
+static u32 (*const this_cpu)(void) = (void *)8;
 static long (*const store_bytes)(struct skb *, u32 at, const void *, u32 size, u64) = (void *)9;
 static long (*const replace_l4_checksum)(struct skb *, u32 at, u64 from, u64 to, u64) = (void *)11;
 static long (*const push_tag)(struct skb *, u32 ethertype, u32 control) = (void *)18;

@@ -39,6 +39,7 @@ struct packet {
     u32 edited;
     u32 state;
     u32 slot, action;
+    u32 account;
 };
 
 INLINE u32 header_length(const struct ip *ip) { return (ip->version_and_words & 15) * 4; }

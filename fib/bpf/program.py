@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fib.bpf import syscall
+from fib.bpf.accounts import AccountPages
 from fib.bpf.btf import describe_functions
 from fib.bpf.elf import ObjectFile
 from fib.bpf.layout import (
@@ -75,6 +76,7 @@ class Program:
         self._idle_bank = 0
         self._banks: dict[int, Map] = {}
         _allow_locked_memory()
+        self.accounts = AccountPages()
         try:
             self._create_maps()
             for direction in ("ingress", "egress"):
@@ -92,7 +94,11 @@ class Program:
 
     def _load(self, image: bytes, hook: Hook) -> None:
         maps = {name: found.fd for name, found in self.maps.items()}
-        constants = {"link_header": _ETHERNET_HEADER if hook.ethernet else 0}
+        maps["accounts"] = self.accounts.index.fd
+        constants = {
+            "link_header": _ETHERNET_HEADER if hook.ethernet else 0,
+            "last_copy": self.accounts.copies - 1,
+        }
         code, starts = ObjectFile(image).link(hook.direction, maps, constants)
         types, functions = describe_functions(
             {name: (at, _ARGUMENTS[name]) for name, at in starts.items()}
@@ -105,9 +111,11 @@ class Program:
             os.close(fd)
         for found in (*self.maps.values(), *self._banks.values()):
             found.close()
+        self.accounts.close()
 
-    def prepare(self, settings: bytes, entries: Mapping[bytes, bytes]) -> None:
+    def prepare(self, settings: bytes, entries: Mapping[bytes, bytes], accounts: int) -> None:
         """Fill the idle bank. This waits for packets that still read it, so run it in a thread."""
+        self.accounts.extend(accounts)
         bank = WORD.pack(self._idle_bank)
         shape = _TABLES._replace(entries=len(entries) + _SPARE_ENTRIES)
         self._release_idle_bank()

@@ -67,7 +67,7 @@ INLINE enum reading read_packet(struct skb *skb, struct packet *p, u32 state)
     p->sum = sum_head(&p->head);
     p->on_wire = p->head.label.length;
     p->state = state;
-    p->edited = p->slot = p->action = 0;
+    p->edited = p->slot = p->action = p->account = 0;
     u32 length = swap16(p->head.ip.length);
     if (reading == READ && length < header_length(&p->head.ip) && (length || !skb->gso_size))
         return UNREADABLE;

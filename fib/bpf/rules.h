@@ -28,7 +28,7 @@ FUNCTION int first_match(u32 bank_number, be32 destination, be32 source, u32 por
     return -1;
 }
 
-/* The action for a flow, or 0. */
+/* The choice's action for a flow. */
 FUNCTION int choose(u32 bank_number, u32 destination, u32 rule, u32 flow_hash)
 {
     void *bank = map_lookup(&tables, &bank_number);
@@ -40,5 +40,5 @@ FUNCTION int choose(u32 bank_number, u32 destination, u32 rule, u32 flow_hash)
             if (flow_hash >> 16 <= page[n].last_flow)
                 return page[n].action;
     }
-    return 0;
+    return NO_CHOICE;
 }

@@ -1,5 +1,6 @@
 /* Steering: the first rule that matches an unlabelled packet picks a path for its flow. */
 #pragma once
+#include "account.h"
 #include "deflect.h"
 #include "read.h"
 #include "rules.h"
@@ -68,6 +69,7 @@ INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number
     struct action *action = find(bank, ACTIONS, number, 0, 0);
     if (!action)
         return 0;
+    p->account = action->usual_account;
     if (!has_room(p, action->length)) {
         count(NO_ROOM);
         return 0;
@@ -80,6 +82,7 @@ INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number
         u32 member = tag ? pick_member(bank, destination, ENTERING, tag) : 0;
         if (member & LAST_MEMBER) {
             p->slot = member & ~LAST_MEMBER;
+            p->action = find_number(bank, ACTIONS, number, WITHOUT_LABEL, 0);
             return 1;
         }
         if (member || !slot)
@@ -87,7 +90,7 @@ INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number
                                member ?: find_number(bank, SHORTEST, destination, 0, 0), 0, 0);
     }
     p->slot = slot;
-    p->action = slot && action->length ? number : 0;
+    p->action = slot && (action->length | action->account) ? number : 0;
     return slot != 0;
 }
 
@@ -111,6 +114,10 @@ INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struc
     if (destination == THIS_ROUTER)
         return;
     u32 action = choose(p->state & BANK, destination, rule & 0xff, flow_hash(ip, ports, set->seed));
-    int steered = action == USUAL_ROUTE || take_action(bank, p, destination, action);
+    int steered = action < NO_CHOICE;
+    if (action & USUAL_ROUTE)
+        p->account = action & ACCOUNT_BITS;
+    else
+        steered = take_action(bank, p, destination, action);
     count(EVENTS + 2 * (rule >> 8) + !steered);
 }

@@ -7,7 +7,7 @@
 #include "kernel.h"
 
 /* The loader binds these by name. */
-extern char current, settings, tables, prefixes, counters, fragments;
+extern char current, settings, tables, prefixes, counters, fragments, accounts;
 
 #define MAX_RULES 64
 #define MAX_CHOICE_PAGES 8
@@ -47,7 +47,7 @@ enum table {
     PATHS,       /* destination, PathID: struct swap */
     INDEXES,     /* area, index: slot; index 0 holds the width in bits, then the count */
     CHOICES,     /* destination, rule, page: struct choice[] */
-    ACTIONS,     /* number: struct action */
+    ACTIONS,     /* number: struct action; number, WITHOUT_LABEL: action number */
     DEFLECTIONS, /* destination, previous router, page: u16 prime, count, members... */
     ENTRIES,     /* destination, sender, e-PathID: action number */
     EXITS,       /* destination, e-PathID: struct swap */
@@ -63,13 +63,17 @@ struct link {
     u8 role, trusted, has_area, point_to_point;
     u32 area;
     struct neighbor neighbor; /* on a point-to-point link */
+    u32 switched;             /* in SLOT_LINKS: the account of what a label sends this way */
 };
 
 struct swap {
     u32 slot, next;
 };
 
-#define USUAL_ROUTE 0x8000 /* as a choice's action */
+/* In place of a choice's action, each above an account: as planned, and for want of a path. */
+#define USUAL_ROUTE 0x8000
+#define NO_CHOICE 0xc000
+#define WITHOUT_LABEL 1 /* finds the action that only counts, for a tag that is used up at once */
 
 struct choice {
     u16 last_flow, action;
@@ -80,6 +84,7 @@ struct action {
     u16 slot;
     u8 length, kind;
     be32 selector, e_path_id, exit, further[3];
+    u16 account, usual_account; /* of the path, and of what falls back from it; or 0 */
 };
 
 struct rule {

@@ -8,6 +8,8 @@ from fib.bpf import layout
 from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, State, Table
 from fib.entries import Address
 from fib.label import Kind, Label, encode_label
+from fib.plane.choices import EVERY_FLOW_UNSTEERED, Accountant, Range
+from fib.plane.ledger import Ledger, Subject
 from fib.plane.matches import encode_rule
 from fib.plane.numbering import Numbering
 from fib.plane.slots import Slot
@@ -69,6 +71,7 @@ class Encoder:
         surroundings: Surroundings,
         numberings: Numberings,
         number_destination: Callable[[DestinationKey], int],
+        ledger: Ledger | None = None,
     ) -> None:
         self._tables = tables
         self._surroundings = surroundings
@@ -76,7 +79,9 @@ class Encoder:
         self._number_destination = number_destination
         self._action_numbers: dict[tuple[Forward, int, bool], int] = {}
         self._inserts_tags = False
+        self._ranges: dict[tuple[int, DestinationKey], Sequence[Range]] = {}  # by rule
         self.entries: dict[bytes, bytes] = {}
+        self.accountant = Accountant(ledger, numberings.actions, self.entries)
         self.destinations: set[int] = set()
         self.own_mtus: dict[int, int] = {}
         self.counters = [numberings.counters.number(rule.match) for rule in tables.rules]
@@ -118,9 +123,10 @@ class Encoder:
             action = PAIR.pack(self._action(forward, present=_SHORT_LABEL), 0)
             self._put(Table.ENTRIES, self._destination(destination), sender, e_path_id, action)
             yield
-        yield from self._put_choices()
+        yield from self._plan_choices()
         yield from self._put_deflections()
         self._put_links()
+        yield from self._put_choices()
 
     def _put(self, table: Table, first: int, second: int, third: int, value: bytes) -> None:
         self.entries[KEY.pack(table, first, second, third)] = value
@@ -182,7 +188,7 @@ class Encoder:
                 )
             yield
 
-    def _put_choices(self) -> Iterator[None]:
+    def _plan_choices(self) -> Iterator[None]:
         # Own traffic that no rule matches shares the route, and may leave by any router link.
         links = self._tables.links.items()
         own_mtu = self._mtu([n for n, link in links if link.role in (Role.CORE, Role.EXTERNAL)])
@@ -190,25 +196,39 @@ class Encoder:
             for key, offered in rule.choices.items():
                 choices = [choice for choice in offered if choice.weight > 0][: layout.MAX_CHOICES]
                 destination = self._destination(key)
-                shares = list(self._shares(key, choices))
-                self._put_pages(Table.CHOICES, destination, number, shares)
+                if choices:
+                    self._ranges[number, key] = list(self._share_flows(key, choices))
                 lengths = (label_length(c.forward, self._is_held(key, c.forward)) for c in choices)
                 if growth := max(lengths, default=0):
                     before = self.own_mtus.get(destination, own_mtu)
                     self.own_mtus[destination] = min(before, own_mtu - growth)
                 yield
 
-    def _shares(self, destination: DestinationKey, choices: Sequence[Choice]) -> Iterator[int]:
-        """For each choice, the last flow hash that it takes and its action."""
+    def _share_flows(self, key: DestinationKey, choices: Sequence[Choice]) -> Iterator[Range]:
         total, so_far = sum(choice.weight for choice in choices), 0
         for choice in choices:
+            forward, action = choice.forward, layout.USUAL_ROUTE
             so_far += choice.weight
-            self._inserts_tags |= choice.forward.label.kind is Kind.TAG
-            yield max(so_far * layout.FLOWS // total - 1, 0)
-            if choice.forward == _USUAL_ROUTE:
-                yield layout.USUAL_ROUTE
-            else:
-                yield self._action(choice.forward, held=self._is_held(destination, choice.forward))
+            self._inserts_tags |= forward.label.kind is Kind.TAG
+            if forward != _USUAL_ROUTE:
+                action = self._action(forward, held=self._is_held(key, forward)) or layout.NO_CHOICE
+            yield Range(max(so_far * layout.FLOWS // total - 1, 0), action, forward)
+
+    def _put_choices(self) -> Iterator[None]:
+        """Destinations without choices come last, in case the accounts run out."""
+        rules = self._tables.rules
+        for number, rule in enumerate(rules):
+            for key in rule.names:
+                self._ranges.setdefault((number, key), EVERY_FLOW_UNSTEERED)
+            yield
+        matches = [rule.match for rule in rules]
+        reached = [matches.index(match) == n for n, match in enumerate(matches)]
+        for (number, key), ranges in self._ranges.items():
+            subject = Subject(matches[number], key) if reached[number] else None
+            words = self.accountant.words(subject, ranges, rules[number].names.get(key, {}))
+            self._put_pages(Table.CHOICES, self._destination(key), number, list(words))
+            yield
+        self.accountant.keep_earlier_actions()
 
     def _member(self, hops: Hops, first_hop: bool) -> int:
         slot = self._slot(hops)
@@ -238,9 +258,12 @@ class Encoder:
         encoded = {ifindex: encode_link(link) for ifindex, link in links.items()}
         for ifindex, link in encoded.items():
             self._put(Table.LINKS, ifindex, 0, 0, link)
-        for slot, number in self._numberings.slots.numbers.items():
+        slots = self._numberings.slots.numbers
+        accounts = self.accountant.open_links({hop.ifindex for slot in slots for hop in slot.hops})
+        for slot, number in slots.items():
             for ifindex in {hop.ifindex for hop in slot.hops} & encoded.keys():
-                self._put(Table.SLOT_LINKS, number, ifindex, 0, encoded[ifindex])
+                link = layout.SWITCHED.pack(encoded[ifindex], accounts.get(ifindex, 0))
+                self._put(Table.SLOT_LINKS, number, ifindex, 0, link)
         for (ifindex, address), mac in self._surroundings.macs.items():
             lan = self._tables.links[ifindex]
             neighbor = PAIR.pack(

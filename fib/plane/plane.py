@@ -21,13 +21,14 @@ from fib.plane.amendment import Encoded, amendment
 from fib.plane.attachment import Attachment
 from fib.plane.encoder import Encoder, Numberings, Surroundings
 from fib.plane.host_links import HostLinks
+from fib.plane.ledger import Ledger
 from fib.plane.own_routes import OwnRoutes
 from fib.plane.prefixes import PrefixTable
 from fib.plane.slots import Slots
 from fib.plane.snapshot import snapshot
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
-from fib.tables import MAX_RULES, Counters, DestinationKey, Role, Tables
+from fib.tables import MAX_RULES, Account, Counters, DestinationKey, Role, Tables
 from fib.worker import in_slices
 
 
@@ -59,6 +60,8 @@ class DataPlane:
         self._roles: dict[int, Role] = {}  # of the links whose sysctls are set
         self._macs: dict[tuple[int, Address], bytes] = {}
         self._rule_counters: list[int] = []
+        self._ledger = Ledger(lambda: self._program.accounts.read() if self._program else ())
+        self._uncounted = 0
         self._preparing: asyncio.Future[None] | None = None
         self._in_doubt = True
         self._slots_due = False
@@ -80,7 +83,7 @@ class DataPlane:
         """Programs are replaced link by link, so one's ingress meets the other's egress."""
         with snapshot(self._channel) as found:
             if found:
-                actions = found.rows[Table.ACTIONS].items()
+                actions = (row for row in found.rows[Table.ACTIONS].items() if not row[0][1])
                 self._numberings.actions.numbers = {action: key[0] for key, action in actions}
                 self._numberings.slots.numbers = {slot: n for n, slot in found.slots.items()}
 
@@ -103,6 +106,9 @@ class DataPlane:
             return Counters()
         return read_counters(self._program.maps["counters"], self._rule_counters)
 
+    def accounts(self) -> list[Account]:
+        return self._ledger.accounts() if self._program else []
+
     def complaints(self) -> Iterator[str]:
         refused: dict[str, list[str]] = {}
         for ifindex, reason in self._attachment.refused.items():
@@ -114,6 +120,11 @@ class DataPlane:
             yield f"the label tables are out of date, as the kernel says: {self._failure.strerror}"
         if self._numberings.slots.exhausted or self._numberings.actions.exhausted:
             yield "the label tables are full, so some paths fall back to the usual route"
+        if self._uncounted:
+            yield (
+                f"the traffic counters are full, so `show traffic` leaves out {self._uncounted} "
+                "of the rules' destinations; they are steered all the same"
+            )
 
     @property
     def taking_over(self) -> bool:
@@ -142,7 +153,13 @@ class DataPlane:
             self._failure = error
             raise
         self._failure = None
-        self.adopted = False
+        if self.adopted:
+            self.adopted = False
+            self._encode_again()
+
+    def _encode_again(self) -> None:
+        self._encoded = None
+        self._wake()
 
     async def _reconcile(self, program: Program, tables: Tables) -> None:
         if self._in_doubt:
@@ -221,14 +238,19 @@ class DataPlane:
         numberings.slots.begin(reserved=self._slots.occupied())
         numberings.actions.begin()
         numberings.counters.begin()
-        encoder = Encoder(tables, surroundings, numberings, self._prefixes.number)
+        self._ledger.begin()
+        # The earlier program's egress would not know the actions that count.
+        ledger = None if self.adopted else self._ledger
+        encoder = Encoder(tables, surroundings, numberings, self._prefixes.number, ledger)
         await in_slices(encoder.steps())
         await self._install_slots()
         for match, counter in numberings.counters.numbers.items():
             if numberings.counters.is_new(match):
                 program.reset_rule_counters(counter)
         self._preparing = asyncio.ensure_future(
-            asyncio.to_thread(program.prepare, encoder.settings, encoder.entries)
+            asyncio.to_thread(
+                program.prepare, encoder.settings, encoder.entries, self._ledger.highest
+            )
         )
         await asyncio.shield(self._preparing)
         program.switch(encoder.state)
@@ -239,6 +261,9 @@ class DataPlane:
         self._rule_counters = encoder.counters
         self._prefixes.set_own_mtus(encoder.own_mtus)
         self._prefixes.forget_numbers(encoder.destinations)
+        self._uncounted = encoder.accountant.uncounted
+        if self._ledger.commit([rule.match for rule in tables.rules]) and self._uncounted:
+            self._encode_again()
 
     def drop_unused_inheritance(self) -> None:
         """Without a program of its own, this process would never replace the earlier one."""

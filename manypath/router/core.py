@@ -1,13 +1,14 @@
 """What all parts of the daemon share."""
 
 import asyncio
-from collections.abc import Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from pathlib import Path
 from typing import Any
 
 from fib.entries import Interface
 from fib.host.picture import HostChanges
 from fib.kernel import Kernel
+from fib.tables import Account
 from manypath.config.model import Config
 from manypath.router.bfd.clients import BfdClients
 from manypath.router.paths.labels import Labels
@@ -33,6 +34,7 @@ class Core:
 
         self.rib = Rib(kernel)
         self.labels = Labels(kernel, lambda: self.config)
+        self.accounts: Callable[[], list[Account]] = lambda: kernel.labels.accounts()
         self.bfd = BfdClients()
         self.worker = Worker()
 

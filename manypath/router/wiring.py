@@ -16,6 +16,7 @@ from manypath.router.reports.tags import TagReports
 from manypath.router.reports.trace_plan import TracePlans
 from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Service
+from manypath.router.traffic.service import Traffic
 
 
 def wire(core: Core) -> list[Service]:
@@ -36,5 +37,6 @@ def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service
     exits = Exits(core, bgp, explicit)  # after Links, as it marks the external ones
     splitting = Splitting(core, state, explicit, exits.upgraded_exits)
     core.labels.sources += [links, hops, explicit, health, steering, exits, splitting]
+    traffic = Traffic(core, state, explicit)
     reports = Reports(core, state, bgp, TagReports(core, state, hops, bgp))
-    return [links, hops, explicit, health, splitting, reports, TracePlans(core, state)]
+    return [links, hops, explicit, health, splitting, reports, TracePlans(core, state), traffic]

@@ -14,5 +14,6 @@ show = LazyGroup(
         "bgp": "show.bgp:bgp",
         "bfd": "show.bfd:bfd",
         "paths": "show.router:paths",
+        "traffic": "show.traffic:traffic",
     },
 )

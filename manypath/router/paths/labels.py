@@ -97,6 +97,7 @@ class Labels(Service):
         self.sources: list[LabelSource] = []
         self.steering: list[Steering] = []  # one for each of `rules`
         self.rules: tuple[SteerRule, ...] = ()
+        self.name_paths: Callable[[SteerRule, Steering], tables.PathNames] = lambda *_: {}
         self._kernel = kernel
         self._config = config
         self._pending: asyncio.Handle | None = None
@@ -156,7 +157,7 @@ class Labels(Service):
             mtu=config.paths.mtu,
             router_id=config.router_id,
             rules=tuple(
-                tables.SteerRule(_match(rule), steering.choices)
+                tables.SteerRule(_match(rule), steering.choices, self.name_paths(rule, steering))
                 for rule, steering in zip(self.rules, self.steering, strict=True)
             ),
         )

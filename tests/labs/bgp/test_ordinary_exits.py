@@ -54,6 +54,19 @@ def static_route(lab, route):
         lab["exit"].run(f"ip route del {route}")
 
 
+def test_traffic_to_an_exit_is_counted(lab):
+    def counted():
+        (found,) = lab["entry"].show("traffic", destination=ADDRESS)["destinations"]
+        assert (found["routers"], found["prefixes"]) == ([], ["0.0.0.0/0"])
+        return {(row["exit"], row["planned_share"]): row["packets"] for row in found["paths"]}
+
+    assert_leaves_by(lab, CHOSEN)
+    before = counted()
+    assert_leaves_by(lab, CHOSEN)
+    assert counted() == {(EXIT, 1): before[EXIT, 1] + 10, (None, 0): before[None, 0]}
+    assert f"exit {EXIT}" in lab["entry"].run("manypath show traffic")
+
+
 def test_the_neighbors_address_on_the_border_link_is_reached(lab):
     assert_leaves_by(lab, CHOSEN, "10.6.1.2")
 

@@ -74,6 +74,9 @@ class Driver:
     def counters(self):
         return self.do(lambda kernel: kernel.labels.counters())
 
+    def accounts(self):
+        return self.do(lambda kernel: kernel.labels.accounts())
+
     def close(self, keep=False):
         """With `keep`, the kernel is left as a killed process leaves it."""
         if self._thread.is_alive():

@@ -93,6 +93,11 @@ def test_a_steer_rule_sends_tcp_through_the_other_as(lab):
     before = lab.sent("far", "as3")
     lab.tcp("host", "origin", TARGET, size=1 << 20)
     assert lab.sent("far", "as3") - before > 1 << 20
+    (found,) = lab["inner"].show("traffic", destination=TARGET)["destinations"]
+    assert [(row["tag"], row["bytes"] > 1 << 20) for row in found["paths"]] == [
+        (tag, True),
+        (None, False),
+    ]
     lab["inner"].configure(steer=None)
 
 

@@ -12,6 +12,8 @@ if __name__ == "__main__":
             journey = bed.send(sender, "h2")
             print("steered:", journey.route)
             assert (journey.route, journey.selectors[-3:]) == (way, [7, None, None]), journey
+        counted = [each.packets for each in bed.drivers["a"].accounts() if each.share]
+        assert counted == [2], counted
         bed.reset()
         journey = bed.send("h1", "h2")
         print("plain:", journey.route)
