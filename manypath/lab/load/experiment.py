@@ -154,11 +154,12 @@ class _Experiment:
             limits.setdefault(load.source, {})[end.interface] = limit
         for name, own in limits.items():
             self._meters[name] = Meters(live.nodes[name], own, self._options.seconds, self._undo)
-            self._warnings += [
-                f"{name}: {interface} keeps its own qdisc, so it is not limited to its capacity, "
-                "and its counts include other traffic"
-                for interface in sorted(self._meters[name].foreign)
-            ]
+        if kept := [f"{name}:{x}" for name, x in self._ports if x in self._meters[name].foreign]:
+            more = f" and {len(kept) - 3} more" if kept[3:] else ""
+            self._warnings.append(
+                f"the lab's own qdisc stays on {', '.join(kept[:3])}{more}; such a link is not "
+                "limited to its capacity, and its counts include other traffic"
+            )
 
     def _needed(self, loads: list[LinkLoad]) -> int:
         """Packets enough for hashing to even out, were each link's load half of a larger one."""
@@ -171,6 +172,8 @@ class _Experiment:
         step = "measuring the loads" if which is Pass.FREE else "playing through limited links"
 
         def tell(sent: int) -> None:
+            if not self._lab.alive:  # our sockets would keep its links forwarding
+                raise ProcessLookupError
             self._progress(f"{step}: {sent:,} of {packets:,} packets")
 
         for meters in self._meters.values():

@@ -80,6 +80,8 @@ def run_with(node: RunningNode, splits: SplitsFile, undo: ExitStack) -> list[str
 
 
 def _reload(node: RunningNode) -> list[str]:
+    if not node.sandbox.alive:
+        return []
     try:
         return [f"{node.name}: {warning}" for warning in node.ask("reload")["warnings"]]
     except UserError as error:

@@ -202,7 +202,7 @@ def test_a_lab_with_no_capacities_and_no_manypath_gets_rates(tmp_path):
         options = "--demands", tmp_path / "demands", "--duration", 1, "--rate", 10_000
         done = manypath("lab", "load", lab.file, *options)
         assert "tbf" in lab["b"].run("tc qdisc show dev eth2")
-    assert "b: eth2 keeps its own qdisc" in done.stderr
+    assert "own qdisc stays on b:eth2;" in done.stderr
     for link in "a > b", "b > c":
         assert re.search(rf"(?m)^{link} +- +3G +3(\.0\d)?G ", done.stdout)
     assert "none lost" in done.stdout
