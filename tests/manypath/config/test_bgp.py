@@ -5,7 +5,6 @@ import pytest
 
 from bgpxm.policy import ACCEPT_ALL, REJECT_ALL
 from fib.entries import parse_address, parse_prefix
-from manypath.config.load import load_config
 from manypath.errors import UserError
 from tests.bgpxm.routers import Router
 from tests.manypath.config.parsing import parse_config
@@ -109,7 +108,7 @@ def test_only_trust_relation_false_ends_the_trust():
 
 
 def test_shipped_labs_and_the_manuals_examples_leave_no_trust_unset():
-    loaded = [load_config(file) for file in ROOT.glob("labs/*/*/manypath.yaml")]
+    loaded = [parse_config(file.read_text()) for file in ROOT.glob("labs/*/*/manypath.yaml")]
     for page in "bgp", "exits":
         text = (ROOT / "docs" / f"{page}.md").read_text()
         example = re.search(r"(?s)```yaml\n(?:router-id: \S+\n)?(.*?)```", text)[1]
