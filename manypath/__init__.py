@@ -5,12 +5,13 @@ import importlib
 # Every command imports this package, so a name's module loads only when the name is used.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from manypath.graphs import next_hops, paths, plan, study_deflections, study_mara
+    from manypath.graphs import balance, next_hops, paths, plan, study_deflections, study_mara
     from manypath.sockets import clear_label, search_tags, set_path, set_tag
 
 _OF_SOCKETS = ("clear_label", "search_tags", "set_path", "set_tag")
 
 __all__ = [
+    "balance",
     "clear_label",
     "next_hops",
     "paths",

@@ -5,11 +5,14 @@ Each returns what its command prints with --json. A graph's routers are its own 
 
 import os
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from manypath.errors import UserError
 from manypath.study import deflections, mara
+from manypath.study.demands.given import given_demands
+from manypath.study.demands.readers import load_demands
 from manypath.study.formats.attributed import from_networkx
 from manypath.study.next_hops import mode_rows, rule_rows
 from manypath.study.offered import describe
@@ -23,8 +26,12 @@ from pathcalc.topology import MAX_K, Algorithm, Destination
 
 Upgrades = Iterable[Hashable] | Mapping[Any, int]
 
-_NAMES = ("router", "from", "by_degree_router")
-_LISTS_OF_NAMES = ("routers", "on_some_branches", "via", "members")
+# The keys whose values are routers, or lists of them.
+_NAMES = {
+    *("router", "from", "to", "source", "target", "by_degree_router", "routers", "via", "members"),
+    *("on_some_branches", "upgraded", "chosen", "spare", "failed", "busiest"),
+}
+_KEYED_BY_NAMES = ("k", "router_ids")
 
 
 def paths(
@@ -70,6 +77,35 @@ def plan(topology: Any, budget: int, *, upgraded: Upgrades = (), k: int = 5) -> 
     return _document(report) | {"steps": given.with_nodes(report.rows)}
 
 
+def balance(
+    topology: Any,
+    demands: Any,
+    *,
+    budget: int = 0,
+    upgraded: Upgrades | None = (),
+    k: int = 16,
+    effort: float = 1,
+) -> Row:
+    """The splits for the `upgraded` routers and `budget` more, and what they achieve.
+
+    `demands` is a file's path, a mapping from (source, target) to a rate, or a list of either.
+    """
+    from manypath.study.balance.report import balance_load  # loads the solver
+
+    if not isinstance(budget, int) or budget < 0 or k < 1 or not 0.1 <= effort <= 100:
+        raise ValueError("the budget must be at least 0, k at least 1, and the effort 0.1 to 100")
+    given = _Given(topology)
+    several = demands if isinstance(demands, list | tuple) else [demands]
+    if not several:
+        raise ValueError("the list of demands is empty")
+    matrices = []
+    for each in several:
+        matrices.append(given.demands(each))
+    ks = given.upgrades(upgraded, k)
+    report = balance_load(given.network, matrices, ks, budget, k, effort)
+    return given.with_nodes([_document(report)])[0]
+
+
 def study_mara(topology: Any) -> Row:
     """The paths, connectivity and max-flow of each multipath mode."""
     return _document(mara.study_mara(_Given(topology).network))
@@ -89,10 +125,8 @@ def _document(report: Report) -> Row:
 class _Given:
     def __init__(self, topology: Any) -> None:
         if isinstance(topology, str | os.PathLike):
-            try:
+            with _as_value_error():
                 self.network = load(topology)
-            except UserError as error:
-                raise ValueError(str(error)) from None
             nodes = list(self.network.ids)
         elif hasattr(topology, "is_directed"):
             self.network, nodes = from_networkx(topology), list(topology)
@@ -115,13 +149,36 @@ class _Given:
             raise ValueError(f"k must be a whole number from 0 to {MAX_K}")
         return {self.name(router): own for router, own in routers.items()}
 
+    def demands(self, source: Any) -> Mapping[tuple[str, str], float]:
+        if isinstance(source, str | os.PathLike):
+            with _as_value_error():
+                demands = load_demands(source, self.network)
+        else:
+            demands = given_demands(source, self.name)
+        for notice in demands.notices:
+            warnings.warn(notice, stacklevel=3)
+        return demands.rates
+
+    def _in_nodes(self, value: Any, key: str = "") -> Any:
+        """A document, with the graph's own nodes in the place of names."""
+        if isinstance(value, list):
+            return [self._in_nodes(item, key) for item in value]
+        if isinstance(value, dict):
+            if key in _KEYED_BY_NAMES:
+                return {self._nodes[name]: item for name, item in value.items()}
+            return {name: self._in_nodes(item, name) for name, item in value.items()}
+        return self._nodes.get(value) if key in _NAMES else value
+
     def with_nodes(self, rows: Iterable[Row]) -> list[Row]:
-        return [
-            row
-            | {key: self._nodes.get(row[key]) for key in _NAMES if key in row}
-            | {key: [self._nodes[x] for x in row[key]] for key in _LISTS_OF_NAMES if key in row}
-            for row in rows
-        ]
+        return [self._in_nodes(row) for row in rows]
+
+
+@contextmanager
+def _as_value_error() -> Iterator[None]:
+    try:
+        yield
+    except UserError as error:
+        raise ValueError(str(error)) from None
 
 
 def _choice(what: str, word: str, known: Mapping[str, Any]) -> Any:

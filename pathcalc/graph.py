@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -69,6 +70,9 @@ class Graph:
 
     def named(self, nodes: Iterable[Node]) -> tuple[RouterId, ...]:
         return tuple([self.ids[node] for node in nodes])
+
+    def cost_of(self, path: Iterable[RouterId]) -> int:
+        return sum(self.neighbors[a][b] for a, b in pairwise(self.nodes[hop] for hop in path))
 
     def exits(self, destination: Destination) -> list[tuple[Node, int]]:
         nodes = self.nodes

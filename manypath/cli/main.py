@@ -50,6 +50,7 @@ cli = LazyGroup(
         "next-hops": "study.offline:next_hops",
         "study": "study.commands:study",
         "plan": "study.plan:plan",
+        "balance": "study.balance:balance",
         "map": "study.map:map_",
     },
 )

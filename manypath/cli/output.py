@@ -45,6 +45,14 @@ def notice(message: str) -> None:
     click.echo(message, err=True)
 
 
+def format_rate(rate: float) -> str:
+    """As files write a capacity."""
+    for unit, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if rate >= 0.9995 * size:
+            return f"{rate / size:.3g}{unit}"
+    return f"{rate:.3g}"
+
+
 def _cell(value: Any) -> str:
     if value is None:
         return "-"

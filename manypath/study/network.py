@@ -104,9 +104,9 @@ class Network:
         hint = hint if hint.isprintable() else repr(hint)[1:-1]
         raise NetworkError(f"no router is named {name!r}; {hint}")
 
-    def check_size(self, work: str) -> None:
-        if len(self.ids) > MAX_STUDIED:
-            raise NetworkError(f"{work} takes up to {MAX_STUDIED:,} routers, not {len(self.ids):,}")
+    def check_size(self, work: str, limit: int = MAX_STUDIED) -> None:
+        if len(self.ids) > limit:
+            raise NetworkError(f"{work} takes up to {limit:,} routers, not {len(self.ids):,}")
 
     def in_file_units(self, cost: int) -> int | float:
         exact = cost * self.unit

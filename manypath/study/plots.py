@@ -50,6 +50,7 @@ def _draw(axes: Any, panel: Panel) -> None:
         axes.set_xlim(left=min(values))
     elif all(x == round(x) for x in values):
         axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=(-0.02, 1.02))
+    top = max([1, *(y for _, ys in panel.curves.values() for y in ys)])
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=(-0.02 * top, 1.02 * top))
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small")

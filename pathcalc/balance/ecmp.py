@@ -43,6 +43,7 @@ class Ecmp:
         )
         self.tails, self.heads = graph.tails[self.link_arcs], graph.heads[self.link_arcs]
         self.costs: Floats = np.array([link.cost or 1 for link in self.links], float)
+        self.capacities: Floats = np.array([link.capacity for link in self.links], float)
         onward = self.costs + self.dist[:, self.heads]
         rows, links = np.nonzero((onward == self.dist[:, self.tails]) & (onward < np.inf))
         before, after = (rows * graph.size + ends[links] for ends in (self.tails, self.heads))

@@ -9,8 +9,8 @@ import numpy as np
 from pathcalc.balance.ecmp import Ecmp
 from pathcalc.balance.splits import Splits
 from pathcalc.explicit.offered import ExplicitPaths
-from pathcalc.graph import Floats, Graph, Node
-from pathcalc.topology import Destination, RouterId
+from pathcalc.graph import Floats, Graph
+from pathcalc.topology import Destination, Router, RouterId
 
 Matrix: TypeAlias = Mapping[tuple[RouterId, RouterId], float]
 """The rate from one router to another."""
@@ -44,7 +44,7 @@ def on_offer(explicit: ExplicitPaths, splits: Splits) -> Splits:
 class SplitFlow:
     """Traffic under splits, all of whose paths are on offer."""
 
-    def __init__(self, ecmp: Ecmp, splits: Splits) -> None:
+    def __init__(self, ecmp: Ecmp, routers: Sequence[Router], splits: Splits) -> None:
         self._ecmp = ecmp
         graph = ecmp.graph
         first = {graph.ids[sink]: row * graph.size for row, sink in enumerate(ecmp.sinks)}
@@ -56,7 +56,8 @@ class SplitFlow:
         turns = [
             (number, first[path[-1]] + a, first[path[-1]] + b, ecmp.arcs[a, b])
             for number, path in enumerate(self.paths)
-            for a, b in _turns(graph, path)
+            for a, b in itertools.pairwise(graph.nodes[router] for router in path)
+            if routers[a].upgraded and routers[a].k
         ]
         self._path, self._at, self._to, self._way = np.array(turns, np.intp).reshape(-1, 4).T
 
@@ -77,8 +78,3 @@ class SplitFlow:
         loads: Floats = ecmp.loads(entering + moved) + chosen
         loads[loads < 1e-12 * loads.max(initial=0)] = 0
         return loads
-
-
-def _turns(graph: Graph, path: Sequence[RouterId]) -> list[tuple[Node, Node]]:
-    steps = itertools.pairwise(graph.nodes[router] for router in path)
-    return [(a, b) for a, b in steps if graph.routers[a].upgraded and graph.routers[a].k]

@@ -8,7 +8,7 @@ import click
 
 from manypath.cli.lab.commands import open_lab, timeout_option
 from manypath.cli.lab.waiting import interruptible, progress, warn
-from manypath.cli.output import json_option, notice, print_json, print_table
+from manypath.cli.output import format_rate, json_option, notice, print_json, print_table
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
@@ -137,10 +137,10 @@ def _print_links(links: list["Measured"], top: int | None) -> None:
         name = f"{x.source} > {x.target}"
         name += f" ({x.interface})" if parallel[x.source, x.target] > 1 else ""
         loads = [
-            f"{rate / x.capacity:.1%}" if x.capacity else _rate(rate)
+            f"{rate / x.capacity:.1%}" if x.capacity else format_rate(rate)
             for rate in (x.predicted, x.measured, x.carried)
         ]
-        cells = (_rate(x.capacity) if x.capacity else "-", *loads, f"{x.dropped:,}")
+        cells = (format_rate(x.capacity) if x.capacity else "-", *loads, f"{x.dropped:,}")
         rows.append((name, *(a.rjust(len(b)) for a, b in zip(cells, headers, strict=True))))
     print_table(("Link", *headers), rows)
 
@@ -155,7 +155,7 @@ def _print_summary(outcome: "Outcome", duration: int) -> None:
         click.echo(f"{paths} not on offer, and that traffic takes the usual route.")
     link = outcome.furthest
     share = link.share(link.difference)
-    gap = _rate(link.difference) if share is None else f"{100 * share:.1f} points"
+    gap = format_rate(link.difference) if share is None else f"{100 * share:.1f} points"
     click.echo(f"Largest difference from the prediction: {gap}, on {link.source} > {link.target}.")
     count = outcome.splits
     how = f"With {count} split{'s' * (count > 1)}" if count else "With no splits"
@@ -164,11 +164,4 @@ def _print_summary(outcome: "Outcome", duration: int) -> None:
         f"{how}: {outcome.sent:,} packets sent in {duration} s, {outcome.received:,} received, "
         + (f"{lost:,} lost ({lost / outcome.sent:.1%})." if lost else "none lost.")
     )
-    click.echo(f"One packet a second stands for a rate of {_rate(outcome.scale)}.")
-
-
-def _rate(rate: float) -> str:
-    for unit, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
-        if rate >= 0.9995 * size:
-            return f"{rate / size:.3g}{unit}"
-    return f"{rate:.3g}"
+    click.echo(f"One packet a second stands for a rate of {format_rate(outcome.scale)}.")

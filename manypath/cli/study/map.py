@@ -1,6 +1,5 @@
 """`manypath map`."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +8,15 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, notice, print_json
-from manypath.cli.study.offline import ALGORITHMS, ENCODINGS, k_option, open_network, upgrade_option
+from manypath.cli.study.offline import (
+    ALGORITHMS,
+    ENCODINGS,
+    check_output,
+    k_option,
+    open_demands,
+    open_network,
+    upgrade_option,
+)
 from manypath.cli.study.reporting import jobs_option, progress
 from manypath.errors import UserError
 from pathcalc.explicit.pathid import Encoding
@@ -90,7 +97,7 @@ def map_(
         raise UserError("--splits needs --demands, the traffic to split")
     if demands and file is None:
         raise UserError("--demands needs a TOPOLOGY, as a running router knows no capacities")
-    _check_output(output, file, [*demands, *filter(None, [splits_path])])
+    check_output(output, "page", file, [*demands, *filter(None, [splits_path])])
     if file is None:
         network, name, opening, own_encoding = _running_router(area)
     elif area is not None:
@@ -139,20 +146,13 @@ def _open_demands(
 ) -> list[tuple[str, "Rates"]]:
     """Each matrix, with the name that the page gives it."""
     from manypath.study.balance.loads import check_capacities
-    from manypath.study.demands.readers import load_demands
     from manypath.study.network import located
 
     if files:
         with located(topology):
             check_capacities(network)
     distinct = len({Path(file).name for file in files}) == len(files)
-    matrices = []
-    for file in files:
-        demands = load_demands(file, network)
-        for remark in demands.notices:
-            notice(f"{file}: {remark}")
-        matrices.append((Path(file).name if distinct else file, demands.rates))
-    return matrices
+    return [(Path(file).name if distinct else file, open_demands(file, network)) for file in files]
 
 
 def _open_splits(path: Path, network: "Network", k: int) -> tuple["Splits", dict[str, int]]:
@@ -173,17 +173,6 @@ def _not_on_offer(paths: Sequence[Sequence[RouterId]], network: "Network") -> st
         return f"the path {first!r} is not on offer, so its share takes the usual route"
     some = f"{len(paths):,} paths, such as {first!r},"
     return f"{some} are not on offer, so their shares take the usual route"
-
-
-def _check_output(output: Path, file: str | None, others: Sequence[str | Path]) -> None:
-    from manypath.study.files import check_writable
-    from manypath.study.readers import split_area
-
-    check_writable(output)
-    if file and os.path.realpath(output) == os.path.realpath(split_area(file)[0]):
-        raise UserError(f"{output} is the topology itself; give the page another name")
-    if os.path.realpath(output) in map(os.path.realpath, others):
-        raise UserError(f"{output} is one of the files to read; give the page another name")
 
 
 def _running_router(area: str | None) -> tuple["Network", str, dict[str, str], str | None]:

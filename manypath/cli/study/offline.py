@@ -1,6 +1,8 @@
 """Commands that compute from a topology file what routers would do. They need no root."""
 
+import os
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,6 +14,7 @@ from pathcalc.hops.schemes import Mode, Rule
 from pathcalc.topology import MAX_K, Algorithm, Destination
 
 if TYPE_CHECKING:
+    from manypath.study.balance.loads import Rates
     from manypath.study.network import Network
 
 ALGORITHMS = {algorithm.name.lower(): algorithm for algorithm in Algorithm}
@@ -38,6 +41,26 @@ def open_network(file: str) -> "Network":
     for remark in network.notices:
         notice(f"{file}: {remark}")
     return network
+
+
+def open_demands(file: str, network: "Network") -> "Rates":
+    from manypath.study.demands.readers import load_demands
+
+    demands = load_demands(file, network)
+    for remark in demands.notices:
+        notice(f"{file}: {remark}")
+    return demands.rates
+
+
+def check_output(output: Path, what: str, file: str | None, others: Iterable[str | Path]) -> None:
+    from manypath.study.files import check_writable
+    from manypath.study.readers import split_area
+
+    check_writable(output)
+    if file and os.path.realpath(output) == os.path.realpath(split_area(file)[0]):
+        raise UserError(f"{output} is the topology itself; give the {what} another name")
+    if os.path.realpath(output) in map(os.path.realpath, others):
+        raise UserError(f"{output} is one of the files to read; give the {what} another name")
 
 
 @click.command()

@@ -50,7 +50,8 @@ def predict(
     check_delivery(network, ecmp, entering)
     valid = on_offer(explicit, splits)
     stale = [x for pair, paths in splits.items() for x in paths if x not in valid.get(pair, ())]
-    return Prediction(link_loads(network, ecmp, SplitFlow(ecmp, valid).loads(entering)), stale)
+    loads = SplitFlow(ecmp, topology.routers, valid).loads(entering)
+    return Prediction(link_loads(network, ecmp, loads), stale)
 
 
 def by_id(network: Network, rates: Rates) -> Matrix:
