@@ -10,6 +10,8 @@ import pytest
 from fib.bpf import layout, syscall
 from fib.bpf.accounts import AccountPages
 from fib.label import Label, tag_label
+from fib.netlink import tc
+from fib.plane.plane import DataPlane
 from fib.tables import ENTERING, Choice, Deflection, Forward, Match, SteerRule
 from tests.labs.fib.ladder import AT_A, NORTH, SOUTH, UDP_SEGMENT, installed, offer_south, south
 from tests.labs.fib.triangle import is_steered, steer, steering, triangle
@@ -258,6 +260,25 @@ def test_a_new_process_counts_from_zero():
         steer(bed)
         assert is_steered(bed)
         assert sum(account.packets for account in heir.accounts()) == 2
+
+
+@pytest.mark.parametrize("earlier", ["ingress", "egress"])
+def test_halfway_through_a_takeover_the_two_programs_understand_each_other(monkeypatch, earlier):
+    def set_filter(ifindex, direction, *rest, original=tc.set_filter):
+        skipped = direction == earlier
+        return tc.confirm_clsact(ifindex) if skipped else original(ifindex, direction, *rest)
+
+    with triangle() as bed:
+        bed.apply("a", **steering(bed, selector=8))
+        (rule,) = steering(bed)["rules"]
+        bed.apply("a", rules=(replace(rule, match=Match()),))  # with other accounts than the heir's
+        bed.drivers["a"].close(keep=True)
+        monkeypatch.setattr(tc, "set_filter", set_filter)
+        monkeypatch.setattr(DataPlane, "_encode_again", lambda _: None)
+        heir = bed.start("a")
+        steer(bed)
+        assert is_steered(bed)
+        assert not any(account.packets for account in heir.accounts())
 
 
 def test_many_cpus_share_a_few_copies_which_add_up(monkeypatch):
