@@ -8,7 +8,7 @@ import pytest
 
 from tests.labs.harness import wait_for
 from tests.labs.harness.flow import Flow
-from tests.labs.router.detour import ID, PATHS, await_paths, ids, network, settle, steer
+from tests.labs.router.detour import ID, PATHS, await_paths, ids, restartable, settle, steer
 from tests.manypath.splits_files import splits_text
 
 pytestmark = pytest.mark.lab
@@ -20,10 +20,7 @@ UDP = {"match": {"protocol": "udp"}}
 
 @pytest.fixture(scope="module")
 def running():
-    net = network(dead=60)
-    for name in "bey":
-        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
-    with net.up() as lab:
+    with restartable().up() as lab:
         yield lab
         assert [lab[name].show("status")["internal_errors"] for name in "amz"] == [0] * 3
 

@@ -20,6 +20,14 @@ def network(**options):
     return Net.from_text(LINKS, ["a", "m", "z"], frr="bey", bird="c", hosts=["y"], **options)
 
 
+def restartable():
+    """The legacy routers help with a graceful restart, and are patient."""
+    net = network(dead=60)
+    for name in "bey":
+        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
+    return net
+
+
 def ids(names):
     return [ID[name] for name in names]
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.labs.harness import wait_for
 from tests.labs.harness.flow import Flow
-from tests.labs.router.detour import ID, await_paths, network, offered, settle, steer, way
+from tests.labs.router.detour import ID, await_paths, offered, restartable, settle, steer, way
 
 pytestmark = pytest.mark.lab
 
@@ -26,10 +26,7 @@ KERNEL_STATE = (
 
 @pytest.fixture(scope="module")
 def running():
-    net = network(dead=60)
-    for name in "bey":
-        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
-    with net.up() as lab:
+    with restartable().up() as lab:
         yield lab
 
 

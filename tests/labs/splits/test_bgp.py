@@ -52,6 +52,12 @@ def test_a_route_by_an_upgraded_exit_is_split_and_keeps_its_exit(lab):
     paths = lab["a"].show("paths", destination=BOTH)["paths"]
     shared = [(path["routers"], path["share"]) for path in paths if path["share"]]
     assert shared == [([IDS[name] for name in "asx"], 0.4)]
+    (found,) = lab["a"].show("traffic", destination=BOTH)["destinations"]
+    counted = [(row["routers"], row["exit"], row["share"]) for row in found["paths"]]
+    assert counted == [
+        (shared[0][0], IDS["x"], pytest.approx(0.4, abs=0.05)),
+        ([], None, pytest.approx(0.6, abs=0.05)),
+    ]
     assert await_warnings(lab["a"], 0) == []
     lab.verify()
 

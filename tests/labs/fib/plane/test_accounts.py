@@ -204,8 +204,10 @@ def test_no_packet_is_missed_while_the_shares_change(bed):
             share(weight)
         sent = int(stream.communicate("\n")[0])
         wait_for(lambda: sum(k[:2] == "a>" for k, _ in seen(protocol=17)) == sent, interval=1)
-        links = Counter(link for link, _ in seen(protocol=17))
-    assert counted == {p: (28 * links[k], links[k]) for p, k in (("south", "a>c"), (USUAL, "a>b"))}
+        # A packet whose path is withdrawn between ingress and egress leaves without its label.
+        left = [packet for link, packet in seen(protocol=17) if link[:2] == "a>"]
+    paths = Counter("south" if packet.label else USUAL for packet in left)
+    assert counted == {path: (28 * count, count) for path, count in paths.items()}
 
 
 FLOWS = """
