@@ -1,6 +1,7 @@
 """Traffic engineering: how much traffic upgraded routers should put on each of their paths.
 
 Read `splits` for the result, and `ecmp` and `loads` for the model. `problem` and `catalog` are the
-input of the linear `program`, from which `shares` gets the splits and `optimum` the bound.
-`search` chooses routers among those that `candidates` ranks, and `failures` tries each link.
+input of the linear `program`. From that `shares` gets the splits, with `refinement` for several
+matrices, and `optimum` the best of any routing, over `trees`. `search` chooses routers among the
+`candidates`, and `failures` tries each link. `balancer` runs them all.
 """

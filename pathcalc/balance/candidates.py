@@ -3,6 +3,7 @@
 The guesses spare the search most of its path calculations. No result rests on them.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from heapq import heappop, heappush
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from pathcalc.balance.problem import Problem
 from pathcalc.balance.program import OfferedProgram
+from pathcalc.balance.trees import Trees
 from pathcalc.explicit.stretches import SINK, UNUSABLE
 from pathcalc.graph import Flags, Floats, Node, Nodes
 
@@ -60,7 +62,7 @@ class Candidates:
     def _turn_prices(self, program: OfferedProgram) -> Floats:
         ecmp = self._problem.ecmp
         turns = np.zeros(self._at.shape)
-        for part, prices in zip(program.mix, program.prices, strict=True):
+        for part, prices in zip(self._problem.mix, program.prices, strict=True):
             onward, arcs = ecmp.route @ prices, (ecmp.ways @ prices)[: len(ecmp.graph.links)]
             turns += part[self._at] * (arcs + onward[self._to] - onward[self._at])
         return turns
@@ -91,6 +93,29 @@ class Candidates:
         order = np.argsort(costs, axis=1, kind="stable")[:, : self._k]
         self.work += 500 + paths.size // 10 + len(surcharges) // 25
         return np.take_along_axis(np.where(costs < np.inf, prices, np.inf), order, axis=1)
+
+
+def teams(program: OfferedProgram, most: int) -> list[frozenset[Node]]:
+    """Sets of two to `most` legacy routers that a paying path needs together; the best first."""
+    problem, ecmp = program.problem, program.problem.ecmp
+    size, dist, prices = ecmp.graph.size, ecmp.dist.ravel(), program.prices.mean(axis=0)
+    trees, states = Trees(problem, prices), np.flatnonzero(problem.volume)
+    saving = problem.volume[states] * (ecmp.route @ prices - trees.dist)[states]
+    best = np.argsort(-saving, kind="stable")[: min(np.count_nonzero(saving > 1e-9), 500)]
+    if not len(best):
+        return []
+    turns = trees.turns(states[best])
+    costs = ecmp.costs[turns.way - len(ecmp.graph.links)]
+    off = costs + dist[turns.to] > dist[turns.at]
+    needs = [{node} for node in (states[best] % size).tolist()]
+    for path, node in zip(turns.path[off].tolist(), (turns.at[off] % size).tolist(), strict=True):
+        needs[path].add(node)
+    worth: dict[frozenset[Node], float] = defaultdict(float)
+    for nodes, saved in zip(needs, saving[best].tolist(), strict=True):
+        team = frozenset(node for node in nodes if not program.catalog.routers[node].upgraded)
+        if 2 <= len(team) <= most:
+            worth[team] += saved / len(team)
+    return sorted(worth, key=worth.__getitem__, reverse=True)
 
 
 def reliance(program: OfferedProgram) -> Floats:

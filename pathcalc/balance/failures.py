@@ -83,7 +83,7 @@ class _Failures:
     def work(self, cable: int) -> int:
         """Of asking the routers, as `Program.work` counts it."""
         routers = self._topology.routers
-        sweep = 200 + 2 * len(routers) + 8 * sum(router.k for router in routers)
+        sweep = 200 + 2 * len(routers) + 6 * sum(router.k for router in routers)
         return sweep * len({to for _, to in self._doubtful(cable)})
 
     def fail(self, cable: int, survivors: _Survivors) -> Failure:

@@ -29,16 +29,12 @@ def spread(graph: Graph, matrices: Sequence[Matrix]) -> tuple[Ecmp, Floats]:
 
 def on_offer(explicit: ExplicitPaths, splits: Splits) -> Splits:
     """The splits, less the paths that their routers do not offer."""
-    graph = explicit.graph
-    valid = {}
-    pairs = sorted((to, router) for router, to in splits if {router, to} <= graph.nodes.keys())
-    for to, some in itertools.groupby(pairs, lambda pair: pair[0]):
-        routers = [router for _, router in some]
-        for router, paths in explicit.tables(Destination.of(to), routers).items():
-            offered, shares = {path.routers for path in paths}, splits[router, to]
-            if kept := {path: share for path, share in shares.items() if path in offered}:
-                valid[router, to] = kept
-    return valid
+    wanted: dict[RouterId, list[tuple[RouterId, ...]]] = {}
+    for (_, to), shares in splits.items():
+        wanted.setdefault(to, []).extend(shares)
+    offered = {x for to, paths in wanted.items() for x in explicit.among(Destination.of(to), paths)}
+    left = {pair: {x: each[x] for x in each if x in offered} for pair, each in splits.items()}
+    return {pair: shares for pair, shares in left.items() if shares}
 
 
 class SplitFlow:

@@ -24,10 +24,5 @@ class Problem:
         self.arrivals: Floats = arrivals / (self.peak * capacity)
         self.utilization: Floats = utilization / self.peak
         self.volume: Floats = self.arrivals.sum(axis=0)  # of each state, over all matrices
-        self.mix = mix_of(self.arrivals, 1 / len(entering))
-
-
-def mix_of(arrivals: Floats, default: Floats | float) -> Floats:
-    """Each matrix's part in the traffic of each state, or `default` where there is none."""
-    total = arrivals.sum(axis=0)
-    return np.where(total > 0, arrivals / np.where(total > 0, total, 1), default)
+        # A path's traffic is taken to come from the matrices as that of its first state does.
+        self.mix: Floats = self.arrivals / np.where(self.volume > 0, self.volume, 1)

@@ -39,11 +39,9 @@ LEAST_PEAK = Goal()
 
 
 class Program:
-    def __init__(self, problem: Problem, goal: Goal, mix: Floats | None = None) -> None:
-        """A path's traffic is taken to have each matrix in the `mix` of its first state."""
+    def __init__(self, problem: Problem, goal: Goal) -> None:
         self.problem = problem
         self.goal = goal
-        self.mix = problem.mix if mix is None else mix
         self.work = 0  # grows with the time spent, but is the same on every machine
         # The last solution.
         self.value = math.inf
@@ -78,7 +76,7 @@ class Program:
         shifts = problem.ecmp.shifts(turns, len(states))
         shifts.data /= problem.capacities[shifts.indices]
         reach = problem.ecmp.reach[states]
-        loads = [diags_array(part[states]) @ shifts for part in self.mix]
+        loads = [diags_array(part[states]) @ shifts for part in self.problem.mix]
         self._add_columns(costs, hstack([*loads, reach[:, self._rows]], "csr"))
         self._reach = vstack([self._reach, reach], "csr")
 
@@ -131,10 +129,9 @@ class OfferedProgram(Program):
         goal: Goal,
         start: Iterable[Walk] = (),
         barred: Flags | None = None,
-        mix: Floats | None = None,
     ) -> None:
         """`start` names paths that are likely to be of use."""
-        super().__init__(problem, goal, mix)
+        super().__init__(problem, goal)
         self.catalog = catalog
         self.paths: Nodes = np.zeros(0, np.intp)  # of the columns
         stretch = catalog.costs / problem.ecmp.dist.ravel()[catalog.at]
@@ -148,7 +145,7 @@ class OfferedProgram(Program):
         while True:
             self.solve()
             prices = self._tolls + self.surcharges()
-            self.work += len(prices) * len(self.mix) // 30
+            self.work += len(prices) * len(self.problem.mix) // 30
             # The solver has judged its own columns, and its rounding must not bring them back.
             prices[self.paths] = np.inf
             best = catalog.cheapest(prices)
@@ -161,7 +158,7 @@ class OfferedProgram(Program):
         """Of each path in the catalog, at the last solution's prices."""
         catalog = self.catalog
         total = np.zeros(len(catalog.at))
-        for part, prices in zip(self.mix, self.prices, strict=True):
+        for part, prices in zip(self.problem.mix, self.prices, strict=True):
             total += part[catalog.at] * catalog.surcharges(prices)
         return total
 

@@ -11,7 +11,7 @@ import random
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from pathcalc.balance.candidates import Candidates, needing, reliance
+from pathcalc.balance.candidates import Candidates, needing, reliance, teams
 from pathcalc.balance.catalog import Catalog
 from pathcalc.balance.problem import Problem
 from pathcalc.balance.program import LEAST_PEAK, Goal, OfferedProgram
@@ -70,11 +70,15 @@ class Search:
             count = max(len(best.chosen) // 3, min(len(best.chosen), 2))
             out = rng.sample(sorted(best.chosen), count)
             rest = self._try(best.chosen.difference(out), best)
+            if vain % 2:
+                rest = self._team(rest, budget) or rest
             trial = self._swap(self._grow(rest, budget, out), budget)
             peak, vain = self._peak(trial), vain + 1
             if peak < least - _STEP or (peak <= least and trial.value < best.value - _STEP):
                 best, least, vain = trial, peak, 0
-        return self._fill(best, budget, least).program.catalog, best.chosen
+        full = self._fill(best, budget, least)
+        enough = full if full is not best and self._peak(full) < least / _CLOSE else best
+        return full.program.catalog, enough.chosen
 
     @property
     def _left(self) -> int:
@@ -136,10 +140,17 @@ class Search:
                     useless.add(node)
                 if (count >= rivals and best is not trial) or self._over(best):
                     break
-            if best is trial:
+            if not (grown := self._team(trial, budget) if best is trial else best):
                 break
-            trial = best
+            trial = grown
         return trial
+
+    def _team(self, trial: _Trial, budget: int) -> _Trial | None:
+        """Add routers that pay only together, as when a neighbour would send the traffic back."""
+        beat = trial.value - _STEP
+        some = teams(trial.program, budget - len(trial.chosen))[:_RIVALS]
+        tried = (self._try(trial.chosen | team, trial, beat) for team in some if self._left > 0)
+        return next((added for added in tried if added.value < beat), None)
 
     def _swap(self, trial: _Trial, budget: int) -> _Trial:
         """Add a router and, if that makes one too many, drop the one that is least missed."""

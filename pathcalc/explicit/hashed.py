@@ -54,10 +54,14 @@ class Labels:
         legacy = self._kept.stretches.branches
         return [route[at:] for at in range(len(route) - 1) if route[at] not in legacy]
 
+    def path_ids(self, route: Walk) -> list[int]:
+        """At each router that looks its label up; none if one of them cannot."""
+        ids = [self.path_id(suffix) for suffix in self.suffixes(route)]
+        return ids if all(ids) else []
+
     def offered(self, node: Node) -> tuple[Path, ...]:
         paths = []
         for rank in self._kept.paths[node]:
-            ids = [self.path_id(suffix) for suffix in self.suffixes(rank[2])]
-            if all(ids):
+            if ids := self.path_ids(rank[2]):
                 paths.append(make_path(self._kept.stretches, rank, ids[0], (*ids, 0)[1]))
         return tuple(paths)

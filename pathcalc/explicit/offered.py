@@ -44,14 +44,25 @@ class ExplicitPaths:
         dist = self.graph.distances([destination])[0]
         return _chosen(self.solve(self.graph.nodes[router], destination, dist, encoding).paths)
 
-    def tables(
-        self, destination: Destination, routers: Iterable[RouterId] | None = None
-    ) -> dict[RouterId, tuple[Path, ...]]:
-        """The hashed paths of these routers, or of every router."""
+    def tables(self, destination: Destination) -> dict[RouterId, tuple[Path, ...]]:
+        """The hashed paths of every router."""
         labels = self.labels(self.sweep.run(destination, self.graph.distances([destination])[0]))
+        return {router: _chosen(labels.offered(node)) for router, node in self.graph.nodes.items()}
+
+    def among(
+        self, destination: Destination, paths: Iterable[tuple[RouterId, ...]]
+    ) -> set[tuple[RouterId, ...]]:
+        """Those of the paths that their first routers offer by hashed PathIDs."""
         nodes = self.graph.nodes
-        wanted = nodes if routers is None else routers
-        return {router: _chosen(labels.offered(nodes[router])) for router in wanted}
+        kept = self.sweep.run(destination, self.graph.distances([destination])[0])
+        labels = self.labels(kept)
+        routes = (tuple(map(nodes.__getitem__, x)) for x in paths if nodes.keys() >= set(x))
+        return {
+            self.graph.named(route)
+            for route in routes
+            if labels.path_id(route) and labels.path_ids(route)
+            if kept.stretches.drained_at(route) is None
+        }
 
     def solve(
         self, source: Node, destination: Destination, dist: Floats, encoding: Encoding
