@@ -166,7 +166,10 @@ async function loadPanelClicked(event) {
   const stage = event.target.closest("[data-stage]")?.dataset.stage;
   if (stage) await choose({ stage });
   else if (lane !== null) await choose({ lane: lane === choice.lane ? null : lane }, true);
-  else if (from !== null) await choose({ from, to, view: "paths" }, true);
+  else if (from !== null) {
+    await choose({ from, to, view: "paths" }, true);
+    byId("details").scrollTop = byId("details").parentElement.scrollTop = 0;
+  }
   document.querySelector(stage ? `#show-${stage}` : `[data-lane="${lane}"]`)?.focus();
 }
 
@@ -193,7 +196,11 @@ on("map", "pointerleave", () => {
   byId("tip").hidden = true;
   if (focus.lane !== null) setFocus({ lane: null });
 });
-on("details", "pointerover", (event) => setFocus({ hovered: rowAt(event), lane: rowAt(event, "lane") }));
+// A row that merely appears under a resting pointer is not pointed at.
+on("details", "pointermove", (event) => {
+  const [hovered, lane] = [rowAt(event), rowAt(event, "lane")];
+  if (hovered !== focus.hovered || lane !== focus.lane) setFocus({ hovered, lane });
+});
 on("details", "pointerleave", () => setFocus({ hovered: null, lane: null }));
 on("details", "keydown", (event) => event.key === "Enter" && event.target.matches("tr") && event.target.click());
 on("details", "click", (event) => {

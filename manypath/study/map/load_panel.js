@@ -10,12 +10,12 @@ function loadView({ matrix, stage, lane }) {
   const content = [
     element("div", { className: "stages" }, ...STAGES.map((x) => stageButton(x, loads[x], x === stage))),
     busiestTable(loads, load, lane),
+    remark(`The demands add up to ${bitRate(LOADS.matrices[matrix].total)}. ` +
+      "Point at a link for its load. Click a router, and then a second, for the paths to the first."),
     STAGES.length > 1 ? splitsTable() : remark(
       "To see the loads after balancing, run manypath balance with -o splits.json, " +
       "and make this map again with --splits splits.json.",
     ),
-    remark(`The demands add up to ${bitRate(LOADS.matrices[matrix].total)}. ` +
-      "Point at a link for its load. Click a router, and then a second, for the paths to the first."),
   ];
   return { content, marks: () => [], load, loads };
 }

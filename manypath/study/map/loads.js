@@ -28,8 +28,11 @@ class Load {
   constructor(matrix, stage) {
     this.rates = LOADS.matrices[matrix][stage];
     this.utilizations = this.rates.map((rate, lane) => rate / lanes[lane].capacity);
-    this.busiest = [...lanes.keys()].sort((a, b) => this.utilizations[b] - this.utilizations[a]);
-    this.peak = this.utilizations[this.busiest[0]];
+    this.peak = this.utilizations.reduce((a, b) => Math.max(a, b));
+    // Balancing leaves many lanes level. Of those, the one that was busiest before comes first.
+    const now = (lane) => Math.ceil(this.utilizations[lane] * 1000 - 1e-3);
+    const before = (lane) => LOADS.matrices[matrix].before[lane] / lanes[lane].capacity;
+    this.busiest = [...lanes.keys()].sort((a, b) => now(b) - now(a) || before(b) - before(a));
     this.overloaded = this.busiest.filter((lane) => this.level(lane) === LEVELS.length);
   }
 

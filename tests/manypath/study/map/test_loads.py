@@ -70,6 +70,7 @@ def test_the_switch_shows_the_loads_before_and_after(browser, page):
     browser.open(page)
     assert browser.each(".stages strong") == ["130%", "45%"]
     assert busiest(browser)[:3] == ["ac 0% 45%", "cd 0% 45%", "bd 130% 40%"]
+    assert busiest(browser)[3:6] == ["ab 120% 30%", "ba 30% 30%", "db 30% 30%"]
     assert arrows(browser) == [6, 6, 0, 0, 0]
     assert browser.each("#figures .over") == []
     browser.click("#show-before")
@@ -154,7 +155,7 @@ def test_without_splits_it_says_how_to_get_them(browser, folder):
     assert "--splits" in said
     browser.open(folder / "map.html", "load=after")
     assert browser.each(".stages strong") == ["130%"]
-    assert "--splits" in browser.each("#details > p")[0]
+    assert "--splits" in browser.each("#details > p")[-1]
 
 
 def test_without_demands_there_is_no_sign_of_loads(browser, folder):
