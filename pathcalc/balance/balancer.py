@@ -16,7 +16,7 @@ from pathcalc.graph import Floats
 from pathcalc.topology import RouterId, Topology
 
 # The search's work, of which a unit takes about a microsecond.
-_WORK_PER_STATE = 1300
+_WORK_PER_STATE = 1200
 _LEAST_WORK, _MOST_WORK = 3_000_000, 60_000_000
 
 
@@ -24,6 +24,7 @@ _LEAST_WORK, _MOST_WORK = 3_000_000, 60_000_000
 class Balance:
     topology: Topology  # with the chosen routers upgraded, and each at the k that it needs
     enough: tuple[RouterId, ...]  # of the chosen; the others do not lower the peak
+    cut_short: bool  # the work ran out before the budget did
     splits: Splits
     optima: list[Optimum]  # of each matrix
     failure_before: Failure | None
@@ -42,15 +43,16 @@ def balance(
     """`ecmp` and `entering` are as `loads.spread` gives them. `progress` is told the share done."""
     work = int(effort * min(max(_WORK_PER_STATE * ecmp.states, _LEAST_WORK), _MOST_WORK))
     problem = Problem(ecmp, entering)
-    optima = [optimum(ecmp, row, work // 2) for row in entering]
+    optima = [optimum(ecmp, row, work // 3 // len(entering)) for row in entering]
     searching = 0.7 if budget else 0.2
     progress(0.05)
     if budget:
         bound = max(each.utilization for each in optima) / problem.peak
         search = Search(problem, k, bound, work, lambda done: progress(0.05 + searching * done))
         catalog, enough = search.choose(budget)
+        cut_short = search.cut_short
     else:
-        catalog, enough = Catalog(ecmp, topology.routers), frozenset()
+        catalog, enough, cut_short = Catalog(ecmp, topology.routers), frozenset(), False
     progress(0.05 + searching)
     topology = replace(topology, routers=tuple(catalog.routers))
     splits = best_splits(problem, catalog, ExplicitPaths(topology))
@@ -58,8 +60,10 @@ def balance(
     routers = tuple(replace(router, k=ks.get(router.id, 0)) for router in topology.routers)
     topology = replace(topology, routers=routers)
     progress(0.8)
-    before = worst_failure(topology, ecmp, entering, {}, 0)
+    before = worst_failure(topology, ecmp, entering, {}, work // 4)
     progress(0.85)
-    after = worst_failure(topology, ecmp, entering, splits, work // 5) if splits else before
+    after = worst_failure(topology, ecmp, entering, splits, work // 3) if splits else before
     progress(1)
-    return Balance(topology, ecmp.graph.named(sorted(enough)), splits, optima, before, after)
+    return Balance(
+        topology, ecmp.graph.named(sorted(enough)), cut_short, splits, optima, before, after
+    )

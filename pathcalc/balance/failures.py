@@ -29,7 +29,7 @@ class Failure:
     busiest: Link
     utilization: float  # the highest under any matrix
     undelivered: float  # the rate that has no way left, likewise
-    certain: bool = True  # that no other is worse; otherwise, none is by the estimate
+    certain: bool = True  # that no other is worse; otherwise the work ran out
 
 
 def worst_failure(
@@ -43,17 +43,16 @@ def worst_failure(
     order: list[int] = np.argsort(-bounds, kind="stable").tolist()
     estimates = np.zeros(len(bounds))
     for cable in order if splits else ():
-        if bounds[cable] > estimates.max():
+        if bounds[cable] > estimates.max() and failures.work < work * 2 // 3:
             estimates[cable] = failures.fail(cable, _walkable).utilization
     order.sort(key=lambda cable: -estimates[cable])
-    worst = failures.fail(order[0], on_offer)
+    worst = failures.fail(order[0], failures.offered)
     for count, cable in enumerate(order[1:], 1):
         if bounds[cable] <= worst.utilization:
             continue
-        work -= failures.work(cable)
-        if work < 0 and count >= _FEWEST and estimates[cable] <= worst.utilization:
+        if failures.work > work and count >= _FEWEST and estimates[cable] <= worst.utilization:
             return replace(worst, certain=False)
-        failure = failures.fail(cable, on_offer)
+        failure = failures.fail(cable, failures.offered)
         if failure.utilization > worst.utilization * (1 + 1e-9):
             worst = failure
     return worst
@@ -68,6 +67,7 @@ class _Failures:
         self._keys, self._cables = np.unique([x.key for x in ecmp.links], return_inverse=True)
         self._flow = SplitFlow(ecmp, topology.routers, splits)
         self._at_risk = self._bearings()
+        self.work = 0  # as `Program.work` counts it
 
     def bounds(self) -> Floats:
         """For each cable, a utilization that its failure cannot exceed."""
@@ -80,11 +80,11 @@ class _Failures:
             bounds = np.maximum(bounds, peaks)
         return bounds
 
-    def work(self, cable: int) -> int:
-        """Of asking the routers, as `Program.work` counts it."""
+    def offered(self, explicit: ExplicitPaths, splits: Splits) -> Splits:
         routers = self._topology.routers
         sweep = 200 + 2 * len(routers) + 6 * sum(router.k for router in routers)
-        return sweep * len({to for _, to in self._doubtful(cable)})
+        self.work += sweep * len({to for _, to in splits})
+        return on_offer(explicit, splits)
 
     def fail(self, cable: int, survivors: _Survivors) -> Failure:
         key, whole, doubtful = int(self._keys[cable]), self._topology, self._doubtful(cable)
@@ -96,6 +96,7 @@ class _Failures:
         flow = SplitFlow(ecmp, whole.routers, splits)
         utilization = np.max([flow.loads(row) for row in self._entering], axis=0) / ecmp.capacities
         undelivered = (self._entering @ np.isinf(ecmp.dist.ravel())).max()
+        self.work += 2000 + 8 * len(links) + self._entering.size // 2 + 25 * len(flow.paths)
         busiest = int(utilization.argmax())
         return Failure(key, ecmp.links[busiest], float(utilization[busiest]), float(undelivered))
 

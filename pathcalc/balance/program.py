@@ -90,7 +90,7 @@ class Program:
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise ArithmeticError(f"the solver ended with: {highs.modelStatusToString(status)}")
         steps = highs.getInfo().simplex_iteration_count
-        self.work += 3000 + highs.getNumNz() * (steps + 40) // 400 + problem.entering.size // 20
+        self.work += 3000 + highs.getNumNz() * (steps + 40) // 250 + problem.entering.size // 20
         solution, links = highs.getSolution(), len(self._limits)
         duals, columns = -np.array(solution.row_dual), np.array(solution.col_value)
         self.value = highs.getObjectiveValue()

@@ -50,6 +50,7 @@ class Search:
         self._allowed, self._spent = work, 0
         self._trial_work = 1  # of the last
         self._progress = progress
+        self.cut_short = False  # the work ran out before the budget did
         graph = problem.ecmp.graph
         self._legacy = [x for x in range(graph.size) if not graph.routers[x].upgraded]
 
@@ -63,7 +64,9 @@ class Search:
         if math.comb(len(self._legacy), budget) * self._trial_work * 2 < self._left:
             best = self._exhaustive(start, budget)
             return best.program.catalog, best.chosen
-        best = self._swap(self._grow(start, budget), budget)
+        best = self._grow(start, budget)
+        self.cut_short = self._left <= 0 and len(best.chosen) < budget and not self._reached(best)
+        best = self._swap(best, budget)
         least = self._peak(best)
         rng, vain = random.Random(0), 0
         while best.chosen and not self._over(best) and vain < _RESTARTS:
@@ -199,7 +202,8 @@ class Search:
         for order, tries in ((useful, 2), (quiet, _PATIENCE)):
             order, size = [node for node in order if node not in trial.chosen], budget
             for _ in range(tries):
-                if not (size := min(size, budget - len(trial.chosen), len(order))):
+                size = min(size, budget - len(trial.chosen), len(order))
+                if not size or self._left < -self._allowed // 4:
                     break
                 more = self._try(trial.chosen.union(order[:size]), trial)
                 if self._peak(more) <= peak + _STEP:

@@ -174,7 +174,7 @@ def _failure(failure: Row | None) -> str:
     text = f"{failure['utilization']:.1%} on {source} > {target}, without {a} - {b}"
     if failure["undelivered"]:
         text += f", which cuts off {format_rate(failure['undelivered'])}"
-    return text if failure["certain"] else f"{text} (some failures were only estimated)"
+    return text if failure["certain"] else f"{text} (the worst of those tried)"
 
 
 def _print_routers(document: Row) -> None:

@@ -77,7 +77,9 @@ def balance_load(
     notices = []
     if (left := len(network.ids) - len(old)) < budget:
         notices.append(f"only {left} routers are left to upgrade")
-    if len(chosen) < min(budget, left):
+    if result.cut_short:
+        notices.append("the search ran out of time before it was done; raise the effort for more")
+    elif len(chosen) < min(budget, left):
         notices.append(
             f"chose {len(chosen)} routers, not {budget}: the others that were tried would crowd"
             " useful paths out of the k best"
