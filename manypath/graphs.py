@@ -31,7 +31,7 @@ _NAMES = {
     *("router", "from", "to", "source", "target", "by_degree_router", "routers", "via", "members"),
     *("on_some_branches", "upgraded", "chosen", "spare", "failed", "busiest"),
 }
-_KEYED_BY_NAMES = ("k", "router_ids")
+_KEYED_BY_NAMES = ("k", "max_k", "router_ids")
 
 
 def paths(
@@ -102,7 +102,7 @@ def balance(
     for each in several:
         matrices.append(given.demands(each))
     ks = given.upgrades(upgraded, k)
-    report = balance_load(given.network, matrices, ks, budget, k, effort)
+    report, _ = balance_load(given.network, matrices, ks, budget, k, effort)
     return given.with_nodes([_document(report)])[0]
 
 

@@ -4,7 +4,7 @@ import json
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -29,6 +29,7 @@ class SplitsFile:
     router_ids: Mapping[str, RouterId]  # every router, by name
     k: Mapping[str, int]  # for each upgraded router, the least under which the paths are on offer
     splits: Splits
+    max_k: Mapping[str, int] = field(default_factory=dict)  # the most; more could crowd paths out
 
     @cached_property
     def names(self) -> dict[RouterId, str]:
@@ -45,6 +46,7 @@ class SplitsFile:
             "router_ids": {name: str(IPv4Address(id_)) for name, id_ in self.router_ids.items()},
             "upgraded": list(self.k),
             "k": dict(self.k),
+            **({"max_k": dict(self.max_k)} if self.max_k else {}),
             "splits": [
                 {
                     "router": names[router],
@@ -57,6 +59,13 @@ class SplitsFile:
                 for (router, to), shares in self.splits.items()
             ],
         }
+
+    def text(self) -> str:
+        """The file, with a split on each line, so that two versions can be compared."""
+        document = self.document()
+        splits = ",\n".join(f"  {json.dumps(split)}" for split in document.pop("splits"))
+        head = "".join(f' "{key}": {json.dumps(value)},\n' for key, value in document.items())
+        return f'{{\n{head} "splits": [\n{splits}\n ]\n}}\n'
 
     def renumbered(self, ids: Mapping[str, RouterId]) -> "SplitsFile":
         """The same splits, by name, in a network whose routers have these IDs."""
@@ -74,7 +83,7 @@ class SplitsFile:
             for (router, to), shares in self.splits.items()
             if shares
         }
-        return SplitsFile(dict(ids), self.k, splits)
+        return SplitsFile(dict(ids), self.k, splits, self.max_k)
 
 
 def read_splits(path: Path) -> SplitsFile:
@@ -125,7 +134,7 @@ class _Reader:
             if router in self._names:
                 raise _Fault(f"router_ids.{name}: {self._names[router]} has the ID {text} too")
             self._ids[name], self._names[router] = router, name
-        k = self._k(_expect(document.get("k", {}), dict, "k"))
+        k, max_k = self._k(document, "k"), self._k(document, "max_k")
         splits: dict[tuple[RouterId, RouterId], Shares] = {}
         for index, split in enumerate(_member(document, "splits", list, "")):
             place = f"splits[{index}]"
@@ -141,13 +150,14 @@ class _Reader:
                 raise _Fault(f"{place}: a second split {ends}")
             paths = _member(split, "paths", list, place)
             splits[router, to] = self._shares(paths, router, to, f"{place}.paths")
-        return SplitsFile(self._ids, k, splits)
+        return SplitsFile(self._ids, k, splits, max_k)
 
-    def _k(self, given: dict[str, Any]) -> dict[str, int]:
+    def _k(self, document: dict[str, Any], key: str) -> dict[str, int]:
+        given = _expect(document.get(key, {}), dict, key)
         for name, k in given.items():
             if not _is_whole(k) or not 0 <= k <= MAX_K:
-                raise _Fault(f"k.{name}: {_shown(k)} is not a whole number from 0 to {MAX_K}")
-        return {self._names[self._router(name, "k")]: int(k) for name, k in given.items()}
+                raise _Fault(f"{key}.{name}: {_shown(k)} is not a whole number from 0 to {MAX_K}")
+        return {self._names[self._router(name, key)]: int(k) for name, k in given.items()}
 
     def _shares(self, paths: list[Any], router: RouterId, to: RouterId, where: str) -> Shares:
         if len(paths) > MAX_PATHS:

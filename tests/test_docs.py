@@ -138,7 +138,7 @@ def test_the_reader_can_come_by_every_file_that_a_command_reads(page):
                 assert listed or word in made or (ROOT / word).exists(), word
 
 
-@pytest.mark.parametrize("name", ["paths.md", "studies.md"])
+@pytest.mark.parametrize("name", ["paths.md", "studies.md", "balance.md"])
 def test_offline_examples_print_what_the_page_shows(name):
     examples = transcript("".join(blocks(ROOT / "docs" / name, "console")))
     assert examples
@@ -158,6 +158,12 @@ def test_the_python_example_finds_paths(monkeypatch, capsys):
     (example,) = blocks(ROOT / "docs/studies.md", "python")
     exec(example, {})
     assert re.fullmatch(r"(\S+ \['seattle', .*'atlanta'\]\n){2,3}", capsys.readouterr().out)
+
+
+def test_the_python_example_of_balancing_prints_what_its_comment_says(capsys):
+    (example,) = blocks(ROOT / "docs/balance.md", "python")
+    exec(example, {})
+    assert capsys.readouterr().out == example.rpartition("# ")[2]
 
 
 @pytest.mark.parametrize(

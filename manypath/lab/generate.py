@@ -2,7 +2,6 @@
 
 import ipaddress
 import itertools
-import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -39,11 +38,13 @@ class Options:
 
 
 def with_splits(options: Options, network: Network, splits: SplitsFile, k: int) -> Options:
-    """Upgrade the routers of the splits too, with `k`, and raise each k to what they need."""
+    """Upgrade the routers of the splits too, each with a k that the splits allow, or else `k`."""
     splits = splits.renumbered(network.ids)
     needed = {network.names[router]: 1 for router, _ in splits.splits} | dict(splits.k)
     upgrades = dict(options.upgrades)
-    upgrades |= {name: max(upgrades.get(name, k), least) for name, least in needed.items()}
+    for name, least in needed.items():
+        wanted = upgrades.get(name, splits.max_k.get(name, k))
+        upgrades[name] = max(min(wanted, splits.max_k.get(name, wanted)), least)
     return replace(options, upgrades=upgrades, splits=splits)
 
 
@@ -78,7 +79,7 @@ def generate(name: str, network: Network, options: Options) -> Draft:
             write = frr_config if own.role is Role.FRR else bird_config
             own.config = write(router_id, ports[node], lan)
     if options.splits:
-        draft.shared[SPLITS] = json.dumps(options.splits.document(), indent=1) + "\n"
+        draft.shared[SPLITS] = options.splits.text()
     return draft
 
 

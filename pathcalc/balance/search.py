@@ -61,9 +61,9 @@ class Search:
         """
         budget = min(budget, len(self._legacy))
         start = self._try((), None)
-        if math.comb(len(self._legacy), budget) * self._trial_work * 2 < self._left:
+        if (math.comb(len(self._legacy), budget) + budget) * self._trial_work * 2 < self._left:
             best = self._exhaustive(start, budget)
-            return best.program.catalog, best.chosen
+            return best.program.catalog, self._pruned(best).chosen
         best = self._grow(start, budget)
         self.cut_short = self._left <= 0 and len(best.chosen) < budget and not self._reached(best)
         best = self._swap(best, budget)
@@ -124,6 +124,13 @@ class Search:
     def _exhaustive(self, start: _Trial, budget: int) -> _Trial:
         trials = (self._try(x, start) for x in itertools.combinations(self._legacy, budget))
         return min(trials, key=lambda trial: (round(self._peak(trial), 5), trial.value))
+
+    def _pruned(self, trial: _Trial) -> _Trial:
+        peak = self._peak(trial)
+        for node in sorted(trial.chosen, key=reliance(trial.program).item):
+            fewer = self._try(trial.chosen - {node}, trial)
+            trial = fewer if self._peak(fewer) <= peak + _STEP else trial
+        return trial
 
     def _grow(self, trial: _Trial, budget: int, barred: Collection[Node] = ()) -> _Trial:
         """The `barred` may come back once as many others have been added."""

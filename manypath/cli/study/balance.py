@@ -1,6 +1,5 @@
 """`manypath balance`."""
 
-import json
 import math
 import os
 from collections.abc import Sequence
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
     from manypath.study.results import Report
 
 _SHOWN = 5  # of the busiest links before, and of those after
-_SAVED = ("format", "max_utilization", "upgraded", "k", "router_ids")
 
 
 @click.command()
@@ -97,20 +95,13 @@ def balance(
         notice("with neither --budget nor --upgrade, every router counts as upgraded")
     upgraded = network.upgrades(["all"] if everyone else upgrade, k)
     with progress("Balancing") as advance:
-        report = balance_load(network, matrices, upgraded, budget or 0, k, effort, advance)
+        report, result = balance_load(network, matrices, upgraded, budget or 0, k, effort, advance)
     if splits:
-        _write_splits(splits, report.document)
+        try:
+            splits.write_text(result.text())  # in place, as labs mount the file
+        except OSError as error:
+            raise UserError(f"{splits}: {error.strerror}") from None
     output.give(report, partial(_print_balance, demands))
-
-
-def _write_splits(path: Path, document: Row) -> None:
-    """A split on each line, so that two files can be compared. In place, as labs mount the file."""
-    lines = [f' "{key}": {json.dumps(document[key])},' for key in _SAVED]
-    splits = ",\n".join(f"  {json.dumps(split)}" for split in document["splits"])
-    try:
-        path.write_text("\n".join(["{", *lines, ' "splits": [', splits, " ]", "}\n"]))
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None
 
 
 def _print_balance(names: Sequence[str], report: "Report") -> None:
@@ -177,6 +168,10 @@ def _failure(failure: Row | None) -> str:
     return text if failure["certain"] else f"{text} (the worst of those tried)"
 
 
+def _range(least: int, most: int) -> str:
+    return f"{least} to {most}" if least < most else str(least)
+
+
 def _print_routers(document: Row) -> None:
     def role(name: str) -> str:
         if name in document["spare"]:
@@ -184,7 +179,10 @@ def _print_routers(document: Row) -> None:
         return "chosen" if name in document["chosen"] else "given"
 
     splitting = [split["router"] for split in document["splits"]]
-    rows = [[name, k, splitting.count(name), role(name)] for name, k in document["k"].items()]
+    rows = [
+        [name, _range(k, document["max_k"][name]), splitting.count(name), role(name)]
+        for name, k in document["k"].items()
+    ]
     rows.sort(key=lambda row: row[0] in document["spare"])
     print_table(("Upgraded", "Needs k", "Splits", ""), rows, "No router is upgraded.")
     if document["spare"]:

@@ -130,6 +130,10 @@ def _why_not(path: Routers, graph: AreaState | None, file: SplitsFile) -> str:
             return f"{name} has paths.k {router.k}, and needs {k}"
         if k and router.algorithm != Algorithm.BEST:
             return f"{name} has another paths.algorithm than best"
+    for name, most in file.max_k.items():
+        other = graph.routers.get(file.router_ids[name])
+        if other and other.k > most:
+            return f"{name} has paths.k {other.k}, and the splits allow for {most} at most"
     return "the costs or the upgraded routers are not those that the splits were made for"
 
 

@@ -81,7 +81,7 @@ def check_capacities(network: Network) -> None:
         others = f", and neither have {len(unknown) - 1:,} more" if unknown[1:] else ""
         raise NetworkError(
             "the link from {!r} to {!r} has no capacity".format(*unknown[0])
-            + f"{others}; give each link one, such as 10G"
+            + f"{others}; give each one, such as 10G, in a column named capacity"
         )
 
 

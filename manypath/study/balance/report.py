@@ -35,7 +35,7 @@ def balance_load(
     k: int = DEFAULT_K,
     effort: float = 1,
     progress: Progress = quietly,
-) -> Report:
+) -> tuple[Report, SplitsFile]:
     """`upgraded` gives the k of the routers that run manypath already, but for a database's own."""
     network.check_size("balancing", MAX_BALANCED)
     if len(matrices) > MAX_MATRICES:
@@ -53,14 +53,15 @@ def balance_load(
         raise NetworkError(f"{error}; are some capacities or rates in the wrong unit?") from None
 
     ks = {network.names[x.id]: x.k for x in result.topology.routers if x.upgraded}
-    old = {network.names[router.id] for router in given.routers if router.upgraded}
+    old = {network.names[router.id]: router.k for router in given.routers if router.upgraded}
+    file = SplitsFile(network.ids, ks, result.splits, {name: old.get(name, k) for name in ks})
     chosen = [name for name in ks if name not in old]
     flow = SplitFlow(ecmp, result.topology.routers, result.splits)
     before = np.array([ecmp.loads(row) for row in entering])
     after = np.array([flow.loads(row) for row in entering])
     links = _links(network, ecmp, before, after)
     peaks = _peaks(ecmp, before, after, result)
-    document = SplitsFile(network.ids, ks, result.splits).document() | {
+    document = file.document() | {
         "chosen": chosen,
         "spare": [name for name in chosen if network.ids[name] not in result.enough],
         "max_utilization": {key: max(each[key] for each in peaks) for key in peaks[0]},
@@ -84,7 +85,7 @@ def balance_load(
             f"chose {len(chosen)} routers, not {budget}: the others that were tried would crowd"
             " useful paths out of the k best"
         )
-    return Report(document, links, [_panel(document)], notices)
+    return Report(document, links, [_panel(document)], notices), file
 
 
 def _links(network: Network, ecmp: Ecmp, before: Floats, after: Floats) -> list[Row]:

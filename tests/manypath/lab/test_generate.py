@@ -122,6 +122,16 @@ def test_splits_upgrade_their_routers_and_are_one_file_under_the_labs_router_ids
     validate(lab.file)
 
 
+def test_routers_get_the_k_that_the_splits_assumed_and_never_more(tmp_path):
+    option = splits_option(tmp_path)
+    document = json.loads(option[1].read_text())
+    option[1].write_text(json.dumps(document | {"max_k": {"a": 16, "c": 3}}))
+    new(tmp_path, "a b 1\na c 1\nc b 1\n", *option, "--upgrade", "c=9")
+    lab = read_lab(tmp_path / "out/lab.clab.yml")
+    ks = {file.parent.name: read_document(file).value["paths"]["k"] for file in configs(lab)}
+    assert ks == {"a": 16, "c": 3}
+
+
 def test_the_splits_of_another_network_are_refused(tmp_path):
     done = new(tmp_path, "a b 1\n", *splits_option(tmp_path, "elsewhere"), status=2)
     assert "the router elsewhere, which the network lacks" in done.stderr

@@ -129,6 +129,17 @@ async def test_a_path_over_a_lost_link_is_left_before_the_paths_are_computed_aga
 
 
 @in_a_loop
+async def test_too_large_a_k_elsewhere_crowds_a_path_out_and_is_named(tmp_path):
+    write(tmp_path, {"134": 0.5}, k={"1": 5, "2": 1}, max_k={"1": 5, "2": 4})
+    links = "1-2:1 2-4:1 1-3:10 3-4:10" + "".join(f" 2-{x}:1 {x}-4:1" for x in range(5, 9))
+    async with running(RULE, tmp_path) as rig:
+        for k, expected in ((4, []), (5, ["2 has paths.k 5, and the splits allow for 4 at most"])):
+            rig.state.publish(links, BY_2, r2=Router(2, upgraded=True, k=k))
+            await rig.settle()
+            assert [x.partition(", as ")[2].partition(";")[0] for x in rig.warnings()] == expected
+
+
+@in_a_loop
 async def test_the_warning_names_what_is_in_the_way(tmp_path):
     write(tmp_path, {"1354": 0.5}, k={"1": 3, "3": 2})
     links, upgraded = f"{SQUARE} 3-5:10 5-4:10", Router(3, upgraded=True, k=2)
