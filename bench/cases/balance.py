@@ -28,7 +28,7 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
     seeds = range(FIRST_SEED, FIRST_SEED + max(round(4 * scale), 1))
     with tempfile.TemporaryDirectory() as folder:
         for part, words in PARTS.items():
-            for work, cases, bounds in _jobs(Path(folder), seeds):
+            for work, cases, bounds in _jobs(Path(folder), seeds, part):
                 sides = {
                     side: partial(_mean, cases, part, side == BY_DEGREE)
                     for side in (OURS, BY_DEGREE)
@@ -39,7 +39,7 @@ def run(scale: float, rounds: int | None) -> Iterator[Comparison]:
 
 
 def _jobs(
-    folder: Path, seeds: range
+    folder: Path, seeds: range, part: int
 ) -> Iterator[tuple[str, list[tuple[Path, Path]], dict[str, float]]]:
     def published(name: str, which: str = "") -> list[tuple[Path, Path]]:
         return [(_map(name), data_set(f"repetita/{name}_real_hard{which}.demands.xz"))]
@@ -53,7 +53,9 @@ def _jobs(
     yield "Sprint", published(SPRINT), {"busiest": 0.78, "wall_s": 180, "memory_mb": 2000}
     several = drawn(SMALL, seeds)
     yield f"mean of {len(several)} gravity matrices", several, {"over_optimum": 1.05, "wall_s": 30}
-    yield "Sprint, gravity", drawn([SPRINT], seeds[:1]), {"wall_s": 180, "memory_mb": 2000}
+    if part == 5:
+        several, bounds = drawn([SPRINT], seeds), {"wall_s": 180, "memory_mb": 2000}
+        yield f"mean of {len(several)} on Sprint", several, {"over_optimum": 1.05, **bounds}
 
 
 def _map(name: str) -> Path:

@@ -61,9 +61,16 @@ class Search:
         """
         budget = min(budget, len(self._legacy))
         start = self._try((), None)
-        if (math.comb(len(self._legacy), budget) + budget) * self._trial_work * 2 < self._left:
-            best = self._exhaustive(start, budget)
-            return best.program.catalog, self._pruned(best).chosen
+        each = 2 * self._trial_work + 5 * budget * self._k * len(self._problem.ecmp.sinks)
+        sets = sum(math.comb(len(self._legacy), size + 1) for size in range(budget))
+        best = (self._exhaustive if sets * each < self._left else self._heuristic)(start, budget)
+        least = self._peak(best)
+        full = self._fill(best, budget, least)
+        if full is not best and self._peak(full) < least / _CLOSE:
+            best = full
+        return full.program.catalog, best.chosen
+
+    def _heuristic(self, start: _Trial, budget: int) -> _Trial:
         best = self._grow(start, budget)
         self.cut_short = self._left <= 0 and len(best.chosen) < budget and not self._reached(best)
         best = self._swap(best, budget)
@@ -79,9 +86,7 @@ class Search:
             peak, vain = self._peak(trial), vain + 1
             if peak < least - _STEP or (peak <= least and trial.value < best.value - _STEP):
                 best, least, vain = trial, peak, 0
-        full = self._fill(best, budget, least)
-        enough = full if full is not best and self._peak(full) < least / _CLOSE else best
-        return full.program.catalog, enough.chosen
+        return best
 
     @property
     def _left(self) -> int:
@@ -122,15 +127,17 @@ class Search:
         return program.peak
 
     def _exhaustive(self, start: _Trial, budget: int) -> _Trial:
-        trials = (self._try(x, start) for x in itertools.combinations(self._legacy, budget))
-        return min(trials, key=lambda trial: (round(self._peak(trial), 5), trial.value))
-
-    def _pruned(self, trial: _Trial) -> _Trial:
-        peak = self._peak(trial)
-        for node in sorted(trial.chosen, key=reliance(trial.program).item):
-            fewer = self._try(trial.chosen - {node}, trial)
-            trial = fewer if self._peak(fewer) <= peak + _STEP else trial
-        return trial
+        """The smallest of the best sets."""
+        best, least = start, self._peak(start)
+        for size in range(1, budget + 1):
+            if self._reached(best):
+                break
+            for chosen in itertools.combinations(self._legacy, size):
+                trial = self._try(chosen, start)
+                peak, leaner = self._peak(trial), trial.value < best.value - _STEP
+                if peak < least - _STEP or (peak <= least and leaner and size == len(best.chosen)):
+                    best, least = trial, peak
+        return best
 
     def _grow(self, trial: _Trial, budget: int, barred: Collection[Node] = ()) -> _Trial:
         """The `barred` may come back once as many others have been added."""

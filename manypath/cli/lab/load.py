@@ -8,7 +8,8 @@ import click
 
 from manypath.cli.lab.commands import open_lab, timeout_option
 from manypath.cli.lab.waiting import interruptible, progress, warn
-from manypath.cli.output import format_rate, json_option, notice, print_json, print_table
+from manypath.cli.output import format_rate, json_option, print_json, print_table
+from manypath.cli.study.offline import open_demands
 from manypath.errors import UserError
 
 if TYPE_CHECKING:
@@ -68,21 +69,17 @@ def load(
         raise UserError("--splits and --no-splits exclude each other")
     lab = open_lab(file)
     from manypath.lab.load.experiment import Options, play
-    from manypath.lab.load.network import router_names
+    from manypath.lab.load.network import drawn_network
     from manypath.splits import SplitsFile, read_splits
-    from manypath.study.demands.readers import load_demands
-    from manypath.study.network import Network
 
     if demands is None:
         demands = lab.spec.file.with_name(_OWN_DEMANDS)
         if not demands.exists():
             raise UserError(f"give --demands FILE, as there is no {demands}")
-    matrix = load_demands(demands, Network.build([], router_names(lab.spec).values()))
-    for remark in matrix.notices:
-        notice(f"{demands}: {remark}")
+    rates = open_demands(str(demands), drawn_network(lab.spec))
     trial = read_splits(splits) if splits else SplitsFile({}, {}, {}) if no_splits else None
     with interruptible("The lab is as it was."), progress() as report:
-        outcome = play(lab, matrix.rates, Options(duration, rate, trial, timeout), report)
+        outcome = play(lab, rates, Options(duration, rate, trial, timeout), report)
     for warning in outcome.warnings:
         warn(warning)
     if as_json:

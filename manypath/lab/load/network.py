@@ -53,6 +53,17 @@ def router_names(lab: Lab) -> dict[str, str]:
     return names
 
 
+def drawn_network(lab: Lab) -> Network:
+    """As the lab's file has it, which is enough to read demands by. The costs are not known."""
+    names = router_names(lab)
+    cables = (
+        Cable(names[a.node], names[b.node], 0, 0, a.capacity, b.capacity)
+        for a, b in (link.ends for link in lab.links)
+        if a.node in names and b.node in names
+    )
+    return replace(Network.build([], names.values()), cables=tuple(cables))
+
+
 def read_network(lab: RunningLab) -> LiveNetwork:
     names = router_names(lab.spec)
     said = {node: advertised(lab.node(node)) for node in names}

@@ -133,6 +133,14 @@ def test_the_search_finds_routers_that_pay_only_together():
     assert result.enough == (50, 52)
 
 
+def test_a_router_that_would_crowd_the_way_round_out_is_not_chosen():
+    # Upgraded, 1 would fill both of 0's places with paths over the same busy link.
+    topology = equal_capacities(parse("0-1:1 1-2:1 1-4:1 4-2:1 0-3:5 3-2:5"))
+    result = balanced(topology, [{(0, 2): 1e6}], budget=5, k=2)
+    assert list(result.splits[0, 2]) == [(0, 3, 2)]
+    assert not result.topology.routers[1].upgraded
+
+
 @pytest.mark.parametrize("seed", [1, 3, 7, 11, 29, 45])
 def test_shares_for_several_matrices_cannot_be_bettered_by_a_general_optimizer(seed):
     topology, matrices = random_case(seed, 3, (5, 7))
