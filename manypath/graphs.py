@@ -81,18 +81,20 @@ def balance(
     topology: Any,
     demands: Any,
     *,
-    budget: int = 0,
-    upgraded: Upgrades | None = (),
+    budget: int | None = None,
+    upgraded: Upgrades | None = None,
     k: int = 16,
     effort: float = 1,
 ) -> Row:
     """The splits for the `upgraded` routers and `budget` more, and what they achieve.
 
+    With neither, all routers count as upgraded, unless a link-state database shows some.
     `demands` is a file's path, a mapping from (source, target) to a rate, or a list of either.
     """
     from manypath.study.balance.report import balance_load  # loads the solver
 
-    if not isinstance(budget, int) or budget < 0 or k < 1 or not 0.1 <= effort <= 100:
+    count = 0 if budget is None else budget
+    if not isinstance(count, int) or count < 0 or k < 1 or not 0.1 <= effort <= 100:
         raise ValueError("the budget must be at least 0, k at least 1, and the effort 0.1 to 100")
     given = _Given(topology)
     several = demands if isinstance(demands, list | tuple) else [demands]
@@ -101,8 +103,10 @@ def balance(
     matrices = []
     for each in several:
         matrices.append(given.demands(each))
+    if upgraded is None and (budget is not None or given.network.advertised):
+        upgraded = ()
     ks = given.upgrades(upgraded, k)
-    report, _ = balance_load(given.network, matrices, ks, budget, k, effort)
+    report, _ = balance_load(given.network, matrices, ks, count, k, effort)
     return given.with_nodes([_document(report)])[0]
 
 
@@ -153,10 +157,11 @@ class _Given:
         if isinstance(source, str | os.PathLike):
             with _as_value_error():
                 demands = load_demands(source, self.network)
+            place = f"{os.fspath(source)}: "
         else:
-            demands = given_demands(source, self.name)
+            demands, place = given_demands(source, self.name, self.network), ""
         for notice in demands.notices:
-            warnings.warn(notice, stacklevel=3)
+            warnings.warn(place + notice, stacklevel=3)
         return demands.rates
 
     def _in_nodes(self, value: Any, key: str = "") -> Any:

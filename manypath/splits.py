@@ -105,7 +105,9 @@ def _parse(text: str) -> Any:
         return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise _Fault(f"{place}: not valid JSON: {error.msg}") from None
+        raise _Fault(
+            f"{place}: not valid JSON: {error.msg.removesuffix(' at').removesuffix(' starting')}"
+        ) from None
     except RecursionError:
         raise _Fault("the JSON is nested too deep") from None
     except ValueError:

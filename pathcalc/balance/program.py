@@ -3,24 +3,23 @@
 A column is the traffic on one path. There is a row for each link under each demand matrix, and one
 for each state that has a column: no more can leave the usual route, there and upstream, than it
 would have brought there. Few paths are of any use, so columns are added only as the links' prices
-show that they pay, and HiGHS goes on from its last solution.
+show that they pay.
 """
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from pathcalc.balance.catalog import Catalog
 from pathcalc.balance.ecmp import Turns
 from pathcalc.balance.problem import Problem
+from pathcalc.balance.solver import Solver
 from pathcalc.explicit.ranking import Walk
 from pathcalc.graph import Flags, Floats, Nodes
 
-_PRIMAL_SIMPLEX = 4  # new columns leave the last solution feasible
 _TOLERANCE = 2e-7  # a little above the solver's own
 _DETOUR = 1e-3  # of the toll, for a path of twice the cost: among equals, the shortest wins
 
@@ -52,48 +51,36 @@ class Program:
         self._limits: Floats = goal.target - problem.utilization.ravel()
         self._rows: Nodes = np.zeros(0, np.intp)  # their states
         self._reach = csr_array((0, problem.ecmp.states))  # of each column
-        self._highs = highspy.Highs()
-        for option in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("simplex_strategy", _PRIMAL_SIMPLEX),
-        ):
-            self._highs.setOptionValue(*option)
+        self._solver = Solver()
         links = len(self._limits)
-        self._add_rows(self._limits, csr_array((links, 0)))
+        self._solver.add_rows(self._limits, csr_array((links, 0)))
         # What all links may carry above the target, and then what each may carry above that.
-        self._add_columns(np.array([goal.peak]), csr_array(-np.ones((1, links))))
+        self._solver.add_columns(np.array([goal.peak]), csr_array(-np.ones((1, links))))
         if goal.excess:
-            self._add_columns(np.full(links, goal.excess), diags_array(-np.ones(links)).tocsr())
-        self._first_path: int = self._highs.getNumCol()
+            self._solver.add_columns(
+                np.full(links, goal.excess), diags_array(-np.ones(links)).tocsr()
+            )
+        self._first_path = 1 + links * bool(goal.excess)
 
     def add(self, states: Nodes, turns: Turns, costs: Floats) -> None:
         problem = self.problem
         if len(new := np.setdiff1d(states, self._rows)):
             ahead = csr_array((len(new), self._first_path))
-            self._add_rows(problem.volume[new], hstack([ahead, self._reach[:, new].T], "csr"))
+            self._solver.add_rows(
+                problem.volume[new], hstack([ahead, self._reach[:, new].T], "csr")
+            )
             self._rows = np.concatenate([self._rows, new])
         shifts = problem.ecmp.shifts(turns, len(states))
         shifts.data /= problem.capacities[shifts.indices]
         reach = problem.ecmp.reach[states]
         loads = [diags_array(part[states]) @ shifts for part in self.problem.mix]
-        self._add_columns(costs, hstack([*loads, reach[:, self._rows]], "csr"))
+        self._solver.add_columns(costs, hstack([*loads, reach[:, self._rows]], "csr"))
         self._reach = vstack([self._reach, reach], "csr")
 
     def solve(self) -> None:
-        highs, problem = self._highs, self.problem
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()
-            highs.setOptionValue("simplex_strategy", 1)
-            highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise ArithmeticError(f"the solver ended with: {highs.modelStatusToString(status)}")
-        steps = highs.getInfo().simplex_iteration_count
-        self.work += 3000 + highs.getNumNz() * (steps + 40) // 250 + problem.entering.size // 20
-        solution, links = highs.getSolution(), len(self._limits)
-        duals, columns = -np.array(solution.row_dual), np.array(solution.col_value)
-        self.value = highs.getObjectiveValue()
+        problem, links = self.problem, len(self._limits)
+        self.value, columns, duals = self._solver.solve()
+        self.work += self._solver.work + problem.entering.size // 20
         self.rates = columns[self._first_path :]
         self.peak = self.goal.target + columns[0] + columns[1 : self._first_path].max(initial=0)
         self.prices = duals[:links].clip(0).reshape(self.prices.shape) / problem.capacities
@@ -109,14 +96,6 @@ class Program:
         """As many as are worth adding at once."""
         count = min(np.count_nonzero(gains), 100 + 2 * len(self.problem.ecmp.sinks))
         return np.argsort(-gains, kind="stable")[:count]
-
-    def _add_rows(self, limits: Floats, rows: csr_array) -> None:
-        floors = np.full(len(limits), -np.inf)
-        self._highs.addRows(len(limits), floors, limits, *_packed(rows))
-
-    def _add_columns(self, costs: Floats, columns: csr_array) -> None:
-        bounds = np.zeros(len(costs)), np.full(len(costs), np.inf)
-        self._highs.addCols(len(costs), costs, *bounds, *_packed(columns))
 
 
 class OfferedProgram(Program):
@@ -169,7 +148,3 @@ class OfferedProgram(Program):
         if len(numbers):
             self.add(self.catalog.at[numbers], self.catalog.turns(numbers), self._tolls[numbers])
             self.paths = np.concatenate([self.paths, numbers])
-
-
-def _packed(matrix: csr_array) -> tuple[int, Nodes, Nodes, Floats]:
-    return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data

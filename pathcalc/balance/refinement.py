@@ -6,11 +6,11 @@ shrinks whenever the step does not truly help. That ends at a local optimum.
 """
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
 from pathcalc.balance.catalog import Catalog
 from pathcalc.balance.problem import Problem
+from pathcalc.balance.solver import Solver
 from pathcalc.graph import Floats, Nodes
 
 _STEPS = 40
@@ -69,17 +69,16 @@ class _Model:
         ]
         utilization = self.at(shares)[0].ravel()
         peak, links = utilization.max(), vstack([each[:-1] for each in slopes])
-        rows = vstack(
-            [
-                hstack([links, csr_array(-np.ones((len(utilization), 1)))]),
-                hstack([self._sums, csr_array((len(self._plain.T), 1))]),
-            ]
-        )
         room = np.concatenate([peak - utilization, (1 - self._sums @ shares).clip(0)])
         tolls = toll * vstack([each[[-1]] for each in slopes]).sum(axis=0)
-        bounds = [*((-min(share, distance), distance) for share in shares), (None, None)]
-        result = linprog(np.append(tolls, 1), rows, room, bounds=bounds)
-        return ((shares + result.x[:-1]).clip(0), result.fun) if result.success else (shares, 0)
+        solver = Solver()
+        solver.add_rows(room, csr_array((len(room), 0)))
+        columns = vstack([links, self._sums]).T.tocsr()
+        solver.add_columns(tolls, columns, -np.minimum(shares, distance), distance)
+        raising = np.append(-np.ones(len(utilization)), np.zeros(len(room) - len(utilization)))
+        solver.add_columns(np.ones(1), csr_array(raising[None]), -np.inf)
+        change, values, _ = solver.solve()
+        return (shares + values[:-1]).clip(0), change
 
     def _arrivals(self, shares: Floats) -> Floats:
         totals, arrivals, taken = self._sums @ shares, self._plain.copy(), self._plain

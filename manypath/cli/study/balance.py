@@ -106,6 +106,8 @@ def balance(
 
 def _print_balance(names: Sequence[str], report: "Report") -> None:
     document = report.document
+    routers, links = len(document["router_ids"]), len(document["links"]) // 2
+    click.echo(f"{routers:,} routers, {len(document['upgraded']):,} upgraded, {links:,} links\n")
     _print_links(document["links"])
     click.echo()
     _print_peaks(names, document)
@@ -127,7 +129,7 @@ def _print_links(links: Sequence[Row]) -> None:
     shown = [x for at, x in enumerate(links) if at < _SHOWN or any(x is y for y in after)]
     rows = (
         [
-            f"{link['source']} > {link['target']}",
+            f"{link['source']} > {link['target']}{_which(link['parallel'])}",
             f"{format_rate(link['capacity']):>8}",
             f"{link['shortest_paths']:14.1%}",
             f"{link['balanced']:15.1%}",
@@ -135,6 +137,10 @@ def _print_links(links: Sequence[Row]) -> None:
         for link in shown
     )
     print_table(("Busiest links", "Capacity", "Shortest paths", "With the splits"), rows)
+
+
+def _which(parallel: int | None) -> str:
+    return f" (link {parallel})" if parallel else ""
 
 
 def _print_peaks(names: Sequence[str], document: Row) -> None:
@@ -162,7 +168,10 @@ def _failure(failure: Row | None) -> str:
     if failure is None:
         return "no link would be left"
     (a, b), (source, target) = failure["failed"], failure["busiest"]
-    text = f"{failure['utilization']:.1%} on {source} > {target}, without {a} - {b}"
+    text = (
+        f"{failure['utilization']:.1%} on {source} > {target}{_which(failure['busiest_parallel'])}"
+    )
+    text += f", without {a} - {b}{_which(failure['failed_parallel'])}"
     if failure["undelivered"]:
         text += f", which cuts off {format_rate(failure['undelivered'])}"
     return text if failure["certain"] else f"{text} (the worst of those tried)"

@@ -7,10 +7,12 @@ shows what is carried and what is lost.
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+from fib.entries import format_address
 from manypath.errors import UserError
 from manypath.lab.convergence import TIMEOUT, converge
 from manypath.lab.deployment import allow_descriptors, undisturbed
@@ -22,7 +24,7 @@ from manypath.lab.load.traffic import Pass, Traffic
 from manypath.lab.model import SPLITS
 from manypath.lab.route_watch import RouteWatch
 from manypath.lab.running import RunningLab
-from manypath.splits import SplitsFile
+from manypath.splits import SplitsFile, read_splits
 from manypath.study.balance.loads import LinkLoad, Rates, predict
 
 Report = Callable[[str], None]
@@ -95,6 +97,8 @@ class _Experiment:
         steering = read_steering(live, addresses)
         if options.splits and (kept := _own_splitters(live, steering)):
             raise UserError(f"only {SPLITS} can be set aside, and {kept[0]} has other splits")
+        if not options.splits:
+            self._warnings += _unloaded(live, steering, addresses)
         topology = live.network.as_running({})
         loads = predict(live.network, topology, self._rates, steering.splits).links
         self._progress("setting up the links")
@@ -133,6 +137,8 @@ class _Experiment:
 
     def _try_splits(self, splits: SplitsFile) -> None:
         nodes = [node for node in self._lab.nodes.values() if settings.has_splits(node)]
+        for node in nodes:  # or one whose own files are bad could not be given its splits back
+            settings.reload(node)
         converge(self._lab, self._progress, self._options.timeout, _PATIENCE)
         network = read_network(self._lab).network
         splits = splits.renumbered(network.ids)
@@ -206,6 +212,32 @@ class _Experiment:
 def _own_splitters(live: LiveNetwork, steering: Steering) -> list[str]:
     names = sorted({live.network.names[router] for router, _ in steering.splits})
     return [name for name in names if not settings.has_splits(live.nodes[name])]
+
+
+def _unloaded(live: LiveNetwork, steering: Steering, targets: Iterable[str]) -> Iterator[str]:
+    """A file that was changed after the routers read it."""
+    network, behind = live.network, defaultdict(list)
+    for name, node in live.nodes.items():
+        if not settings.has_splits(node):
+            continue
+        path = settings.file_of(node)
+        try:
+            splits = read_splits(path).splits
+        except UserError as error:
+            yield f"{error}; the routers run with the splits that they last read"
+            return
+        for pair in ((network.ids[name], network.ids[target]) for target in targets):
+            running = steering.splits.get(pair, {})
+            written = {
+                routers: share
+                for routers, share in splits.get(pair, {}).items()
+                if [network.names.get(x, format_address(x)) for x in routers] not in steering.stale
+            }
+            if any(abs(written.get(x, 0) - running.get(x, 0)) > 1e-3 for x in {*written, *running}):
+                behind[path].append(name)
+                break
+    for path, names in behind.items():
+        yield f"{path} has other splits than are in use at {', '.join(names)}; reload there"
 
 
 def _shortfalls(outcome: Outcome, free: _Played, needed: int) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import fcntl
-import json
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -64,22 +63,26 @@ def has_splits(node: RunningNode) -> bool:
     return node.spec.role is Role.MANYPATH and any(x.target == SPLITS for x in node.spec.binds)
 
 
+def file_of(node: RunningNode) -> Path:
+    return next(bind.source for bind in node.spec.binds if bind.target == SPLITS)
+
+
 def run_with(node: RunningNode, splits: SplitsFile, undo: ExitStack) -> list[str]:
     """Reload a router while other splits cover its own file, and return its warnings."""
     trial = f"{HOME}/splits.json"
-    node.sandbox.path(trial).write_text(json.dumps(splits.document()))
+    node.sandbox.path(trial).write_text(splits.text())
     node.refresh_binds()
     node.sandbox.call(lambda: mount(trial, SPLITS, MS_BIND))
     try:
-        warnings = _reload(node)
-        undo.callback(_reload, node)
+        warnings = reload(node)
+        undo.callback(reload, node)
         return warnings
     finally:
         node.sandbox.call(lambda: unmount(SPLITS))
         node.sandbox.path(trial).unlink()
 
 
-def _reload(node: RunningNode) -> list[str]:
+def reload(node: RunningNode) -> list[str]:
     if not node.sandbox.alive:
         return []
     try:

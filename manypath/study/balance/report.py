@@ -1,10 +1,12 @@
 """Balances a network's load, and says what that achieves."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from manypath.splits import SplitsFile
+from manypath.study.balance.doubts import about_input, about_result
 from manypath.study.balance.loads import (
     Rates,
     by_id,
@@ -75,7 +77,7 @@ def balance_load(
         },
         "links": links,
     }
-    notices = []
+    notices = [*about_input(network, matrices), *about_result(document)]
     if (left := len(network.ids) - len(old)) < budget:
         notices.append(f"only {left} routers are left to upgrade")
     if result.cut_short:
@@ -91,10 +93,12 @@ def balance_load(
 def _links(network: Network, ecmp: Ecmp, before: Floats, after: Floats) -> list[Row]:
     """Each at its highest under any matrix; the busiest under shortest paths come first."""
     loads = (link_loads(network, ecmp, each.max(axis=0)) for each in (before, after))
+    parallel = _parallel(network)
     rows = [
         {
             "source": old.source,
             "target": old.target,
+            "parallel": parallel.get(old.cable),
             "capacity": old.capacity,
             "shortest_paths": round(old.utilization or 0, _DIGITS),
             "balanced": round(new.utilization or 0, _DIGITS),
@@ -103,6 +107,14 @@ def _links(network: Network, ecmp: Ecmp, before: Floats, after: Floats) -> list[
         if old.source != old.target
     ]
     return sorted(rows, key=lambda row: (-row["shortest_paths"], -row["balanced"]))
+
+
+def _parallel(network: Network) -> dict[int, int]:
+    """For each cable that has others beside it, which of them it is in the file, from 1."""
+    bundles = defaultdict(list)
+    for key, cable in enumerate(network.cables):
+        bundles[frozenset((cable.a, cable.b))].append(key)
+    return {key: n for keys in bundles.values() if keys[1:] for n, key in enumerate(keys, 1)}
 
 
 def _peaks(ecmp: Ecmp, before: Floats, after: Floats, result: Balance) -> list[dict[str, float]]:
@@ -136,10 +148,12 @@ def _labelled(ecmp: Ecmp, flow: SplitFlow, entering: Floats) -> Row:
 def _failure(network: Network, failure: Failure | None) -> Row | None:
     if failure is None:
         return None
-    cable, names = network.cables[failure.key], network.names
+    cable, names, parallel = network.cables[failure.key], network.names, _parallel(network)
     return {
         "failed": [cable.a, cable.b],
         "busiest": [names[failure.busiest.source], names[failure.busiest.target]],
+        "failed_parallel": parallel.get(failure.key),
+        "busiest_parallel": parallel.get(failure.busiest.key),
         "utilization": _figure(failure.utilization),
         "undelivered": failure.undelivered,
         "certain": failure.certain,
@@ -155,4 +169,6 @@ def _panel(document: Row) -> Panel:
     }
     best = "bound on the optimum" if document["optimum_is_bound"] else "optimum"
     curves[best] = ranks, [document["max_utilization"]["optimum"]] * len(links)
-    return Panel("Links, busiest first", "Load as a share of capacity", curves, True, False)
+    curves["capacity"] = ranks, [1] * len(links)
+    long = len(links) > 100
+    return Panel("Links, busiest first", "Load as a share of capacity", curves, long, False)

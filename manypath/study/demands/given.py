@@ -5,12 +5,14 @@ from typing import Any
 
 from manypath.study.demands.matrix import Demands, Matrix
 from manypath.study.demands.rates import parse_rate
-from manypath.study.network import NetworkError, located
+from manypath.study.network import Network, NetworkError, located
 
 _FORMS = "{(source, target): rate} or {source: {target: rate}}"
 
 
-def given_demands(mapping: Mapping[Any, Any], name_of: Callable[[Hashable], str]) -> Demands:
+def given_demands(
+    mapping: Mapping[Any, Any], name_of: Callable[[Hashable], str], network: Network
+) -> Demands:
     """A rate is bits per second, or text such as "10M". `name_of` refuses an unknown router."""
     matrix = Matrix()
     with located("demands"):
@@ -19,6 +21,7 @@ def given_demands(mapping: Mapping[Any, Any], name_of: Callable[[Hashable], str]
                 matrix.add(name_of(source), name_of(target), _rate(rate))
             except NetworkError as error:
                 raise NetworkError(f"({source!r}, {target!r}): {error}") from None
+        matrix.check_unit(network)
         return matrix.demands()
 
 

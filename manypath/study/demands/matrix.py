@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from manypath.study.network import Network, NetworkError
 
 MAX_RATE = 1e18  # bits per second
+_TINY = 1e-4  # of the least capacity
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,14 @@ class Matrix:
             self._repeats.append(pair)
         else:
             self.rates[pair] = rate
+
+    def check_unit(self, network: Network) -> None:
+        least = min((cable.capacity for cable in network.cables if cable.capacity), default=0)
+        if self.rates and (largest := max(self.rates.values())) < least * _TINY:
+            self.notices.append(
+                f"the largest demand is only {largest:g} bit/s; if another unit is meant, "
+                "write it after each rate (10M) or in the header (Mbps)"
+            )
 
     def demands(self) -> Demands:
         if not self.rates:

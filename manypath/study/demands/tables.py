@@ -17,7 +17,6 @@ MAX_CELLS = 5_000_000
 _UNIT = re.compile(r"[kmgt]?(bps|b/s|bit/s|bit)|[kmgt]|[(\[].*[)\]]", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 _NO_TRAFFIC = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
-_TINY = 1e-4  # of the least capacity
 
 
 def read_table(text: str, network: Network, matrix: Matrix) -> None:
@@ -160,12 +159,7 @@ def _check_scale(network: Network, matrix: Matrix, headed: bool) -> None:
             rate == network.in_file_units(costs[pair]) for pair, rate in rates.items()
         ):
             raise NetworkError("these are the topology's links and costs, not demands")
-    least = min((cable.capacity for cable in cables if cable.capacity), default=0)
-    if rates and (largest := max(rates.values())) < least * _TINY:
-        matrix.notices.append(
-            f"the largest demand is only {largest:g} bit/s; if another unit is meant, "
-            "write it after each rate (10M) or in the header (Mbps)"
-        )
+    matrix.check_unit(network)
 
 
 def _quoted(cells: list[str]) -> str:

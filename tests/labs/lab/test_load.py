@@ -119,8 +119,13 @@ def test_two_routers_split_in_a_row_and_over_a_loose_path(knots):
     file.write_text(text.replace("0.25", "0.75"))
     try:
         report = load(knots)
+        file.write_text(text[:100])
+        before = state(knots)
+        refusal = manypath("lab", "load", knots.file, "--no-splits", status=2).stderr
+        assert "not valid JSON" in refusal and state(knots) == before
     finally:
         file.write_text(text)
+    assert [x for x in report["warnings"] if "has other splits than are in use at s;" in x]
     assert gigabits(report, "s", "x") == [2]
     assert gigabits(report, "m", "x") == [3 + 0.5]
     assert gigabits(report, "x", "y") == [2.5]
@@ -189,6 +194,7 @@ def test_after_a_failure_and_new_costs_a_stale_split_loses_nothing(knots):
     finally:
         knots.set_link("x", "s", up=True)
         knots["a"].vtysh("configure", "interface eth4", "ip ospf cost 2")
+    assert not [x for x in report["warnings"] if "has other splits" in x]
     assert (report["down"], report["stale"]) == ([["s", "x"]], [["s", "x", T]])
     assert gigabits(report, "a", "c") == [0.667] * 3
     assert gigabits(report, "m", "x") == [4 + 0.5]

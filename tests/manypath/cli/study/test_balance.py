@@ -103,6 +103,24 @@ def test_a_failure_that_cuts_traffic_off_says_so(ring, tmp_path):
     assert "which cuts off 100M" in ring(topology="fork.csv", demands="far").stdout
 
 
+def test_parallel_links_are_told_apart_and_named_as_the_obstacle(ring, tmp_path):
+    (tmp_path / "two.csv").write_text("source,target,capacity\na,c,40G\na,c,10G\n")
+    done = ring(topology="two.csv")
+    assert "has a parallel one with more room" in done.stderr
+    assert "120.0% on a > c (link 2), without a - c (link 1)" in done.stdout
+    assert "parallel" not in ring().stderr
+
+
+def test_a_misspelt_router_and_a_missing_unit_are_noticed(ring, tmp_path):
+    (tmp_path / "typo.csv").write_text(RING.replace("e,a,1,10G", "e,aa,1,10"))
+    (tmp_path / "many").write_text("a c 1G\nb d 1G\ne a 1G\n")
+    said = ring(topology="typo.csv", demands="many").stderr
+    assert "no traffic can pass 'aa'" in said and "'aa' has a capacity of only 10 bit/s" in said
+    assert ring("--budget", 1, demands="many").stderr == ""
+    with pytest.warns(UserWarning, match="the largest demand is only 9 bit/s"):
+        assert api.balance(tmp_path / "ring.csv", {("a", "c"): 9})["upgraded"] == list("abcde")
+
+
 def test_the_file_the_json_the_csv_and_the_api_agree(tmp_path):
     arguments = "balance", TOPOLOGY, "--demands", DEMANDS, "--budget", 3
     saved, printed, plot = tmp_path / "saved.json", tmp_path / "printed.json", tmp_path / "x.svg"
@@ -174,7 +192,7 @@ def test_the_api_raises_value_error(demands, options):
         api.balance(TOPOLOGY, demands, **options)
 
 
-@pytest.mark.filterwarnings("ignore:traffic from a router to itself")
+@pytest.mark.filterwarnings("ignore:.*traffic from a router to itself")
 def test_a_fifth_of_an_isps_routers_reach_the_optimum():
     files = (shared(f"repetita/rf3967_real_hard.{end}") for end in ("graph", "0000.demands.xz"))
     peaks = api.balance(*files, budget=15)["max_utilization"]

@@ -9,6 +9,7 @@ import pytest
 
 from manypath.study.demands.given import given_demands
 from manypath.study.formats.attributed import from_networkx
+from manypath.study.network import Network
 
 NETWORK = from_networkx(nx.path_graph([1, 2, (0, 0)]))
 
@@ -26,7 +27,10 @@ def name_of(node):
     ],
 )
 def test_pairs_and_nested_mappings(mapping):
-    assert given_demands(mapping, name_of).rates == {("1", "2"): 5e6, ("(0, 0)", "1"): 3}
+    assert given_demands(mapping, name_of, Network.build([])).rates == {
+        ("1", "2"): 5e6,
+        ("(0, 0)", "1"): 3,
+    }
 
 
 @pytest.mark.parametrize(
@@ -46,4 +50,4 @@ def test_pairs_and_nested_mappings(mapping):
 )
 def test_mistakes_are_value_errors_that_name_the_cause(mapping, words):
     with pytest.raises(ValueError, match=re.escape(words)):
-        given_demands(mapping, name_of)
+        given_demands(mapping, name_of, Network.build([]))
