@@ -116,7 +116,7 @@ def test_two_routers_split_in_a_row_and_over_a_loose_path(knots):
     # The routers go on with the splits that they have read.
     file = knots.file.with_name("splits.json")
     text = file.read_text()
-    file.write_text(text.replace("0.25", "0.75"))
+    file.write_text(text.replace('"share": 0.25', '"share": 0.75'))
     try:
         report = load(knots)
         file.write_text(text[:100])
