@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from fib.bpf.layout import ACCOUNTS_PER_PAGE
 from manypath.router.paths.installed import installed_tables
 from tests.labs.harness import wait_for
 from tests.labs.lab.chaos import ID, SPARED, STEERED, UPGRADED, Chaos
@@ -76,6 +77,12 @@ def assert_packets_arrive(lab):
         wait_for(all_arrived, "every datagram", timeout=20)
 
 
+def is_counter_page(fdinfo):
+    with contextlib.suppress(FileNotFoundError):
+        return f"value_size:\t{16 * ACCOUNTS_PER_PAGE}\n" in fdinfo.read_text()
+    return False
+
+
 def usage(node):
     """The daemon and its children: their kilobytes, and counts of all else that could leak."""
     counts = {kind: node.run(line).count("\n") for kind, line in KERNEL_OBJECTS.items()}
@@ -85,7 +92,10 @@ def usage(node):
     statuses = {x: (x / "status").read_text() for x in daemon.parent.glob("[0-9]*")}
     family = [x for x, text in statuses.items() if x == daemon or f"PPid:\t{daemon.name}\n" in text]
     counts["processes"] = len(family)
-    counts["descriptors"] = sum(len(list(Path(x, "fd").iterdir())) for x in family)
+    # Traffic counters outlast their paths by an hour, and their pages are kept for use again.
+    pages = sum(map(is_counter_page, Path(daemon, "fdinfo").iterdir()))
+    assert pages <= 4
+    counts["descriptors"] = sum(len(list(Path(x, "fd").iterdir())) for x in family) - pages
     return sum(int(re.search(r"VmRSS:\s+(\d+)", statuses[x])[1]) for x in family), counts
 
 
