@@ -107,6 +107,7 @@ def test_a_segment_from_too_far_is_dropped(link, version, passive):
 
 # Each of FRR and BIRD has a session on our link in each family, and one through the other router.
 # FRR uses BFD's multihop port for its first neighbour, and the usual one for the group's member.
+# Should FRR miss the close of a refused call, it calls again only after its hold time.
 AS = {"frr": 65002, "bird": 65003}
 DISTANT = {"frr": "10.0.3.1", "bird": "10.0.3.2"}
 FRR = f"""\
@@ -125,6 +126,7 @@ router bgp 65002
  neighbor {OURS["bird"]} remote-as 65001
  neighbor {OURS["bird"]} ttl-security hops 2
  neighbor {OURS["bird"]} timers connect 1
+ neighbor {OURS["bird"]} timers 5 20
  address-family ipv6 unicast
   neighbor {OURS_6["frr"]} activate
 """
@@ -176,4 +178,9 @@ def test_frr_and_bird_come_up_only_from_within_the_distance(engine_name):
             wait_for(lambda peer=peer: lab[peer].ping("10.255.0.1"))
 
         lab["m"].configure(bgp=routing(engine_name, 2))
-        wait_for(lambda: up() == rows().keys())
+
+        def all_up():
+            assert up() == rows().keys(), (rows(), lab["frr"].vtysh("show bgp summary"))
+            return True
+
+        wait_for(all_up)
