@@ -36,10 +36,9 @@ class Candidates:
         catalog, graph = program.catalog, self._problem.ecmp.graph
         surcharges = program.surcharges()
         turns = self._turn_prices(program)
-        usable = catalog.landings[:, graph.heads] != UNUSABLE
-        turns[self._returns | ~usable] = np.inf
-        # What lies beyond each arc: a landing's state, or at the end of these arrays none.
         landings = catalog.landings[:, graph.heads]
+        turns[self._returns | (landings == UNUSABLE)] = np.inf
+        # What lies beyond each arc: a landing's state, or at the end of these arrays none.
         beyond = np.where(landings < 0, SINK, self._first + landings)
         best = np.zeros(self._problem.ecmp.states + 1)
         best[catalog.states] = surcharges[catalog.cheapest(surcharges)]
@@ -61,10 +60,9 @@ class Candidates:
 
     def _turn_prices(self, program: OfferedProgram) -> Floats:
         ecmp = self._problem.ecmp
-        turns = np.zeros(self._at.shape)
+        turns, arcs = np.zeros(self._at.shape), np.arange(len(ecmp.graph.links))
         for part, prices in zip(self._problem.mix, program.prices, strict=True):
-            onward, arcs = ecmp.route @ prices, (ecmp.ways @ prices)[: len(ecmp.graph.links)]
-            turns += part[self._at] * (arcs + onward[self._to] - onward[self._at])
+            turns += part[self._at] * ecmp.turn_prices(prices, self._at, self._to, arcs)
         return turns
 
     def _gain(self, program: OfferedProgram, node: Node, surcharges: Floats) -> float:

@@ -67,8 +67,7 @@ class Catalog:
 
     def surcharges(self, prices: Floats) -> Floats:
         """How much dearer than the usual route each path is, at these prices of the links."""
-        onward = self.ecmp.route @ prices
-        first = (self.ecmp.ways @ prices)[self.way] + onward[self.to] - onward[self.at]
+        first = self.ecmp.turn_prices(prices, self.at, self.to, self.way)
         surcharges: Floats = self.suffixes @ first
         return surcharges
 

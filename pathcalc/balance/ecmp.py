@@ -91,6 +91,12 @@ class Ecmp:
         """The share of a state's traffic that each link carries."""
         return self.reach @ self.use
 
+    def turn_prices(self, prices: Floats, at: Nodes, to: Nodes, way: Nodes) -> Floats:
+        """How much dearer than the usual route each turn is, at these prices of the links."""
+        onward = self.route @ prices
+        surcharges: Floats = (self.ways @ prices)[way] + onward[to] - onward[at]
+        return surcharges
+
     def shifts(self, turns: Turns, count: int) -> csr_array:
         """For each of `count` paths, what a unit of traffic on it adds to each link's load."""
 

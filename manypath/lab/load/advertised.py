@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import dataclass, field
 
+from fib.entries import format_address
 from lsa.instance import MAX_LINK_METRIC
 from manypath.lab.model import Role
 from manypath.lab.node import Daemon, RunningNode
@@ -79,5 +80,5 @@ def _bird(node: RunningNode) -> Advertised:
 def _interfaces(node: RunningNode) -> dict[str, str]:
     """Each interface's name by its Link Data: an address, or its index if it is unnumbered."""
     links = json.loads(node.output("ip", "-json", "-4", "address"))
-    indexes = {".".join(map(str, x["ifindex"].to_bytes(4))): x["ifname"] for x in links}
+    indexes = {format_address(x["ifindex"]): x["ifname"] for x in links}
     return indexes | {x["local"]: link["ifname"] for link in links for x in link["addr_info"]}

@@ -22,7 +22,6 @@ from pathcalc.balance.failures import Failure
 from pathcalc.balance.loads import SplitFlow, spread
 from pathcalc.graph import Floats, Graph
 
-DEFAULT_K = 16
 MAX_BALANCED = 1000  # routers
 MAX_MATRICES = 32
 
@@ -33,9 +32,9 @@ def balance_load(
     network: Network,
     matrices: Sequence[Rates],
     upgraded: Mapping[str, int],
-    budget: int = 0,
-    k: int = DEFAULT_K,
-    effort: float = 1,
+    budget: int,
+    k: int,
+    effort: float,
     progress: Progress = quietly,
 ) -> tuple[Report, SplitsFile]:
     """`upgraded` gives the k of the routers that run manypath already, but for a database's own."""
