@@ -10,6 +10,8 @@ OPTION = 158  # RFC 4727's experimental option, copied into fragments
 MAX_INDEX_BITS = 128
 INSERTED = 0x01
 STACKED = 0x02
+TUNNEL_PORT = 4790  # VXLAN-GPE's
+TUNNEL_HEADER = 36  # bytes of IPv4, UDP and VXLAN-GPE
 
 _FIXED = struct.Struct("!BBBBIII")
 _WORD = 0xFFFFFFFF

@@ -26,6 +26,10 @@ UNKNOWN = 0xFFFFFFFF
 """As a previous router: any that has no entry of its own."""
 INSIDE = 0
 """As the sender of an e-PathID: this router's own sockets, or a trusted host link."""
+BY_OPTION = 0
+"""As a landing: the label travels as the option."""
+
+MARK_BITS = 0xFFF00000
 
 
 class Role(enum.IntEnum):
@@ -58,6 +62,7 @@ class Forward:
     hops: Hops = ()
     label: Label = field(default_factory=Label)
     exit: Address = 0
+    landing: Address = BY_OPTION  # the router that reads a hashed PathID next, by a tunnel
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,7 +143,7 @@ class Tables:
 
     router_id: int = 0
     """Seeds the flow hash. A router sees only the flows that hashed its way at the one before it,
-    so it must hash them differently. This is not read back."""
+    so it must hash them differently. It is also this router's end of every tunnel."""
 
     deflections: Mapping[tuple[DestinationKey, int], Deflection] = field(default_factory=dict)
     """(destination, previous router's ID or ENTERING or UNKNOWN)."""
@@ -156,6 +161,30 @@ class Tables:
 
     mtu: int | None = None
     """The largest labelled packet that every path carries, if less than this router's links do."""
+
+    tunnel_ends: Mapping[int, frozenset[Address]] = field(default_factory=dict)
+    """Area: the IDs of the other routers that accept tunnels. Only these may send one here, and a
+    tunnel to one of them is dropped unless it comes by a trusted CORE link of that area."""
+
+    accepts_tunnels: bool = False
+    """Unwrap those that are addressed to `router_id`."""
+
+    sends_tunnels: bool = False
+    """From `router_id`. Without it, every label travels as the option."""
+
+    landings: Mapping[tuple[DestinationKey, int], Address] = field(default_factory=dict)
+    """For the keys of `paths` whose next PathID is not 0 and goes by a tunnel: who reads it."""
+
+    last_landings: Mapping[tuple[DestinationKey, int], Address] = field(default_factory=dict)
+    """(destination, ifindex): where a hashed label with PathID 0 is tunnelled to, if it stays on.
+
+    It stays on when it is stacked or held, and on the usual route. The landing is the last upgraded
+    router on the shortest paths from that link's neighbour, or BY_OPTION. With no entry, no router
+    ahead would read the label: an empty one is removed, and any other travels as the option.
+    """
+
+    mark_bits: int = MARK_BITS
+    """One run of bits in the packet mark. They are used only to route by a chosen uplink."""
 
 
 @dataclass(frozen=True, slots=True)

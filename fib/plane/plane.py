@@ -67,6 +67,10 @@ class DataPlane:
         self._slots_due = False
         self.adopted = bool(self._attachment)
         """An earlier process's program is forwarding, until the first `apply`."""
+        self.accepts_tunnels = False
+        """The kernel unwraps tunnels now, by this process's tables or by an earlier one's."""
+        self.on_tunnels: Callable[[], object] = lambda: None
+        """Called when `accepts_tunnels` has changed."""
         routes.on_written = self._on_routes
 
     def load(self) -> str | None:
@@ -153,6 +157,9 @@ class DataPlane:
             self._failure = error
             raise
         self._failure = None
+        if self.accepts_tunnels != self._tables.accepts_tunnels:
+            self.accepts_tunnels = self._tables.accepts_tunnels
+            self.on_tunnels()
         if self.adopted:
             self.adopted = False
             self._encode_again()

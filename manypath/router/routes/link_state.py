@@ -67,10 +67,20 @@ class LinkState(ABC):
         self.changed = Signal[[]]()
         self.settings: Mapping[int, Mapping[RouterId, Settings]] = {}  # by area
         self.settings_changed = Signal[[]]()
+        self.carriers: Mapping[int, Mapping[RouterId, bool]] = {}
+        """By area, whether each router accepts tunnels. It lacks those that say nothing of it, as
+        legacy routers and earlier releases do. `settings_changed` tells of a change."""
+        self.accepts_tunnels = False  # what this router is to say; set it by `announce_tunnels`
+        self.announcement_changed = Signal[[]]()
         self.neighbors: tuple[Adjacency, ...] = ()
         self.neighbors_changed = Signal[[]]()
         self.overridden = Signal[[Mapping[Destination, Override]]]()
         """The other way: multipath names all the routes that the source should widen."""
+
+    def announce_tunnels(self, accepts: bool) -> None:
+        if accepts != self.accepts_tunnels:
+            self.accepts_tunnels = accepts
+            self.announcement_changed.emit()
 
     @abstractmethod
     def interfaces(self) -> Mapping[str, bool]:

@@ -1,13 +1,15 @@
-"""IPv4 packets as they cross an interface."""
+"""IPv4 packets as they cross an interface. One in a tunnel is given with its `outer` packet."""
 
 import socket
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from fib.label import Label
 from tests.fib.label_decoder import decode_label
 
 _ALL_PROTOCOLS = 3
 _SO_RCVBUFFORCE = 33
+_TUNNEL_PORT, _GPE = (4790).to_bytes(2), bytes([0x0C, 0, 0, 1])
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Packet:
     options: bytes
     payload: bytes
     outgoing: bool
+    outer: "Packet | None" = None  # the tunnel packet that carries it
 
     @classmethod
     def parse(cls, data, outgoing=False):
@@ -34,10 +37,22 @@ class Packet:
         body = data[20:header], data[header : length or None]
         return cls(*addresses, protocol, ttl, tos >> 2, ident, length, *place, *body, outgoing)
 
+    def unwrapped(self):
+        """What a tunnel packet carries, with the TTL and length that the link sees; else itself."""
+        is_tunnel = self.protocol == socket.IPPROTO_UDP and self.payload[2:4] == _TUNNEL_PORT
+        if self.offset or not is_tunnel or self.payload[8:12] != _GPE or len(self.payload) < 36:
+            return self
+        inner = Packet.parse(self.payload[16:], self.outgoing)
+        return replace(inner, ttl=self.ttl, length=self.length, outer=self)
+
     @property
     def label(self):
-        """A `fib.label.Label`, or None."""
-        return decode_label(self.options)
+        """A `fib.label.Label` by either carrier, or None."""
+        label = decode_label(self.options)
+        if self.outer is None:
+            return label
+        path_id = int.from_bytes(self.outer.payload[12:16])
+        return replace(label or Label(inserted=True), selector=path_id)
 
     @property
     def ports(self):
@@ -77,4 +92,5 @@ class Capture:
             except OSError:  # reported once when the link goes down
                 continue
             if protocol == 0x0800:
-                self._packets.append(Packet.parse(data, kind == socket.PACKET_OUTGOING))
+                packet = Packet.parse(data, kind == socket.PACKET_OUTGOING)
+                self._packets.append(packet.unwrapped())
