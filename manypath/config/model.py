@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from fib.entries import format_address, parse_address
-from fib.tables import MAX_RULES
+from fib.tables import MARK_BITS, MAX_RULES
 from manypath.config.bfd import Bfd
 from manypath.config.bgp import Bgp
 from manypath.config.document import Location
@@ -16,12 +16,26 @@ from manypath.config.section import InterfaceName, Invalid, IpAddress, OneOrMore
 from manypath.config.splits import NamedSplits
 from manypath.config.steer import SteerRule
 
+MIN_MARK_BITS = 4
+
+
+def _mark_bits(value: Any) -> int:
+    if not isinstance(value, int) or isinstance(value, bool) or not 0 <= value <= 0xFFFFFFFF:
+        raise ValueError(f"expected a 32-bit mask, such as {MARK_BITS:#x}")
+    if "0" in f"{value:b}".strip("0"):
+        raise ValueError(f"the bits of {value:#x} are not one run, as those of {MARK_BITS:#x} are")
+    if (count := value.bit_count()) < MIN_MARK_BITS:
+        raise ValueError(f"at least {MIN_MARK_BITS} bits are needed, and {value:#x} has {count}")
+    return int(value)
+
 
 class Paths(Section):
     k: int = Field(default=5, ge=0, le=31)
     algorithm: Literal["shortest", "best", "disjoint", "hops", "all"] = "best"
     encoding: Literal["hash", "index"] = "hash"
     mtu: int | None = Field(default=None, ge=576, le=65535)
+    carrier: Literal["option", "udp"] = "option"
+    mark_bits: Annotated[int, PlainValidator(_mark_bits)] = MARK_BITS
 
 
 class Probes(Section):
@@ -102,6 +116,16 @@ class Config(Section):
                 for message in self._unlike_the_plan(rule.use.splits):
                     yield ("steer", index, "use", "splits"), message
         yield from self._futile_exits()
+        if self.paths.carrier == "udp":
+            yield from self._not_tunnelled()
+
+    def _not_tunnelled(self) -> Iterator[tuple[Location, str]]:
+        kept = "name no router to tunnel to, so they keep the IP option under paths.carrier udp"
+        if self.paths.encoding == "index":
+            yield ("paths", "encoding"), f"index labels {kept}"
+        for index, rule in enumerate(self.steer):
+            if rule.use.tag:
+                yield ("steer", index, "use", "tag"), f"tags {kept}"
 
     def _unlike_the_plan(self, splits: NamedSplits) -> Iterator[str]:
         """Even a router with no splits of its own carries the paths and the traffic of others."""

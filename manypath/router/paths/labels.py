@@ -155,6 +155,7 @@ class Labels(Service):
             **vars(draft),
             core=not config.paths.k,
             mtu=config.paths.mtu,
+            mark_bits=config.paths.mark_bits,
             router_id=config.router_id,
             rules=tuple(
                 tables.SteerRule(_match(rule), steering.choices, self.name_paths(rule, steering))
