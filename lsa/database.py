@@ -4,7 +4,7 @@ A scope keeps live LSAs apart from those being flushed, so that route calculatio
 LSA at MaxAge. It also notes which LSAs have changed in substance, for incremental calculation.
 """
 
-from collections.abc import Iterable, Iterator, KeysView
+from collections.abc import Callable, Iterable, Iterator, KeysView
 from typing import TypeAlias
 
 from lsa.instance import Lsa, LsaKey, LsaType, make_key
@@ -12,6 +12,7 @@ from pathcalc.topology import RouterId
 
 AreaId: TypeAlias = int
 BACKBONE: AreaId = 0
+_Same: TypeAlias = Callable[[Lsa, Lsa], bool]
 
 
 class Scope:
@@ -45,8 +46,8 @@ class Scope:
     def router(self, router: RouterId) -> Lsa | None:
         return self.live[LsaType.ROUTER].get(make_key(LsaType.ROUTER, router, router))
 
-    def install(self, lsa: Lsa) -> bool:
-        """Replace any earlier instance, and tell whether that changed more than its numbering."""
+    def install(self, lsa: Lsa, same: _Same = Lsa.says_the_same) -> bool:
+        """Replace any earlier instance, and tell whether that is a change, as `same` judges."""
         key = lsa.key
         live = self.live[key >> 64]
         old = live.get(key)
@@ -59,12 +60,14 @@ class Scope:
             live[key] = lsa
             if old is None:
                 self.flushing.pop(key, None)
-            elif old.says_the_same(lsa):
+            elif same(old, lsa):
                 return False
         self._changes.setdefault(key, old)
         return True
 
-    def install_all(self, lsas: list[Lsa]) -> tuple[list[Lsa], list[Lsa]]:
+    def install_all(
+        self, lsas: list[Lsa], same: _Same = Lsa.says_the_same
+    ) -> tuple[list[Lsa], list[Lsa]]:
         """The instances that these replaced, and those of them that changed something."""
         fresh = {lsa.key: lsa for lsa in lsas if not lsa.flushed}
         live, keys = self.live[lsas[0].type], fresh.keys()
@@ -77,7 +80,7 @@ class Scope:
             self._changes.update(dict.fromkeys(fresh))
             return [], lsas
         replaced = [old for lsa in lsas if (old := self.get(lsa.key))]
-        return replaced, [lsa for lsa in lsas if self.install(lsa)]
+        return replaced, [lsa for lsa in lsas if self.install(lsa, same)]
 
     @property
     def changed(self) -> bool:

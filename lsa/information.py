@@ -25,7 +25,7 @@ def decode_tlvs(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 _CAPABILITIES_TLV = 1
 _SETTINGS_TLV = 32768
-_SETTINGS = struct.Struct("!4sBBB")
+_SETTINGS = struct.Struct("!4s3s")
 _SIGNATURE = b"mnyp"  # anybody may use an experimental TLV type for something else
 _NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED, _DEAD_END = 0x01, 0x02, 0x04, 0x08
 _MODES = ("ecmp", "downhill", "mara-spe", "mara-mc", "mara-mmmf")
@@ -61,16 +61,23 @@ class RouterInformation:
     def decode(cls, body: bytes) -> "RouterInformation | None":
         for kind, value in decode_tlvs(body):
             if kind == _SETTINGS_TLV and len(value) >= _SETTINGS.size:
-                signature, mode, rule, flags = _SETTINGS.unpack_from(value)
+                signature, packed = _SETTINGS.unpack_from(value)
                 if signature == _SIGNATURE:
-                    multipath = _MODES[mode] if mode < len(_MODES) else "unknown"
-                    bits = (_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED, _DEAD_END)
-                    return cls(multipath, rule, *(bool(flags & bit) for bit in bits))
+                    return cls.unpack(packed)
         return None
 
     def encode(self) -> bytes:
+        return encode_tlv(_SETTINGS_TLV, _SETTINGS.pack(_SIGNATURE, self.pack()))
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "RouterInformation":
+        mode, rule, flags = packed
+        multipath = _MODES[mode] if mode < len(_MODES) else "unknown"
+        bits = (_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED, _DEAD_END)
+        return cls(multipath, rule, *(bool(flags & bit) for bit in bits))
+
+    def pack(self) -> bytes:
+        """The three bytes that both the TLV and the settings link carry."""
         flags = self.node_variant * _NODE_VARIANT | self.ip_id * _IP_ID
         flags |= self.avoids_drained * _AVOIDS_DRAINED | self.dead_end * _DEAD_END
-        mode = _MODES.index(self.multipath)
-        settings = _SETTINGS.pack(_SIGNATURE, mode, self.deflection_rule, flags)
-        return encode_tlv(_SETTINGS_TLV, settings)
+        return bytes((_MODES.index(self.multipath), self.deflection_rule, flags))

@@ -1,4 +1,4 @@
-"""OSPFv2's records (`bodies`, `opaque`), and how route calculation reads them.
+"""OSPFv2's records (`bodies`, `opaque`, `settings_link`), and how route calculation reads them.
 
 Start at `calculator`, then `graph` with `own_links`, then `topology` with `drained`.
 """

@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 from fib.entries import Address, Prefix, split_prefix
 from lsa.checksum import checksum_holds
-from lsa.instance import HEADER_SIZE, INFINITY, Lsa, LsaType, MalformedLsa
+from lsa.instance import HEADER_SIZE, INFINITY, MAX_LINK_METRIC, Lsa, LsaType, MalformedLsa
 from pathcalc.topology import RouterId
 
 _LINK = struct.Struct("!IIBBH")
 _SUMMARY = struct.Struct("!II")
 _EXTERNAL = struct.Struct("!IIII")
 _BORDER, _BOUNDARY, _VIRTUAL = 0x01, 0x02, 0x04
+SETTINGS_ID = 158  # a settings link's ID is in 0.158.0.0/16
+SETTINGS_DATA = 224  # the first byte of its data, which is thus no interface's address or index
 
 
 class LinkType(enum.IntEnum):
@@ -45,6 +47,12 @@ class RouterLink(NamedTuple):
     data: int
     metric: int
 
+    @property
+    def holds_settings(self) -> bool:
+        """Whether it is a settings link, of whatever version."""
+        form = self.type, self.id >> 16, self.data >> 24, self.metric
+        return form == (LinkType.POINT_TO_POINT, SETTINGS_ID, SETTINGS_DATA, MAX_LINK_METRIC)
+
 
 @dataclass(frozen=True, slots=True)
 class RouterLsa:
@@ -54,29 +62,34 @@ class RouterLsa:
     k: int = 0  # this and the algorithm count only beside the MPC option
     algorithm: int = 0
     virtual: bool = False  # bit V: a virtual link of this router crosses this area
+    settings_links: tuple[RouterLink, ...] = ()  # apart from `links`, as they lead nowhere
 
     @classmethod
     def decode(cls, body: bytes) -> "RouterLsa":
         if len(body) < 4:
             raise MalformedLsa("router-LSA without a link count")
         flags, paths, count = struct.unpack_from("!BBH", body)
-        links = []
+        links: list[RouterLink] = []
+        settings: list[RouterLink] = []
         offset = 4
         for _ in range(count):
             if offset + _LINK.size > len(body):
                 raise MalformedLsa("router-LSA with fewer links than it counts")
             link_id, data, kind, tos_count, metric = _LINK.unpack_from(body, offset)
-            links.append(RouterLink(kind, link_id, data, metric))
+            link = RouterLink(kind, link_id, data, metric)
+            (settings if metric == MAX_LINK_METRIC and link.holds_settings else links).append(link)
             offset += _LINK.size + 4 * tos_count
         if offset != len(body):
             raise MalformedLsa("router-LSA whose length does not fit its links")
         border, boundary = bool(flags & _BORDER), bool(flags & _BOUNDARY)
-        return cls(tuple(links), border, boundary, paths & 0x1F, paths >> 5, bool(flags & _VIRTUAL))
+        k, algorithm, virtual = paths & 0x1F, paths >> 5, bool(flags & _VIRTUAL)
+        return cls(tuple(links), border, boundary, k, algorithm, virtual, tuple(settings))
 
     def encode(self) -> bytes:
         flags = self.border * _BORDER | self.boundary * _BOUNDARY | self.virtual * _VIRTUAL
-        head = struct.pack("!BBH", flags, self.algorithm << 5 | self.k, len(self.links))
-        return head + b"".join(_LINK.pack(x.id, x.data, x.type, 0, x.metric) for x in self.links)
+        links = self.links + self.settings_links
+        head = struct.pack("!BBH", flags, self.algorithm << 5 | self.k, len(links))
+        return head + b"".join(_LINK.pack(x.id, x.data, x.type, 0, x.metric) for x in links)
 
 
 @dataclass(frozen=True, slots=True)

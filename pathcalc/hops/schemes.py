@@ -70,7 +70,10 @@ class Agreement:
     obstacles: tuple[Obstacle, ...] = ()
 
 
-_UNHEARD = "has no Router Information LSA here (FRR floods those only with `capability opaque`)"
+_UNHEARD = (
+    "has no Router Information LSA here, which the area needs while it has a router of an earlier "
+    "release (FRR floods those only with `capability opaque`)"
+)
 
 
 def agree(topology: Topology, router: RouterId, named: Mapping[RouterId, Settings]) -> Agreement:

@@ -88,7 +88,10 @@ class Flooder:
     def install(self, lsas: list[Lsa], sender: Neighbor | None = None) -> Collection[LsaKey]:
         """Install and flood newer instances. Returns those sent back out where they came in."""
         recent = self._clock.now - PEER_MIN_ARRIVAL
-        replaced, changed = self.scope.install_all(lsas)
+        version = self._router.version
+        replaced, changed = self.scope.install_all(lsas, version.same_but_for_settings)
+        if len(changed) < len(lsas) and any(x.type in version.settings_types for x in replaced):
+            self._router.output.settings_changed = True
         if changed:
             self._router.database_changed()
         self._watch_ages(lsas)

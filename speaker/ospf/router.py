@@ -37,6 +37,7 @@ class Output:
     notices: list[Notice] = field(default_factory=list)
     updates: list[Update] = field(default_factory=list)  # of the routes
     neighbors_changed: bool = False
+    settings_changed: bool = False  # some router's may have, though no calculation is due
 
 
 @dataclass(slots=True)

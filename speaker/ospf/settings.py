@@ -112,6 +112,7 @@ class Settings:
     k: int = 0
     algorithm: int = 0
     information: RouterInformation | None = None
+    accepts_tunnels: bool = False  # said in the settings link, which needs `information`
     boundary: bool = False  # set bit E even while there is nothing to redistribute
     stub_router: bool = False
     max_lsas: int = 250_000

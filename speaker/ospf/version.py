@@ -29,6 +29,7 @@ class Version(Protocol):
     as_types: tuple[int, ...]
     optional_types: frozenset[int]  # kept from a neighbour whose descriptions lack this option:
     optional_types_bit: int
+    settings_types: frozenset[int]  # of the LSAs in which a router may name its settings
 
     def identify(self, router_id: RouterId, address: Address) -> int:
         """What a router is known by on a LAN, and named by as DR or backup."""
@@ -49,6 +50,9 @@ class Version(Protocol):
 
     def validate(self, lsa: Lsa) -> None:
         """Raise MalformedLsa unless it is sound."""
+
+    def same_but_for_settings(self, old: Lsa, new: Lsa) -> bool:
+        """Whether a new instance changes at most what a manypath router says of its settings."""
 
     def grace_lsa(self, binding: Binding, options: int, seconds: int, planned: bool) -> Lsa:
         """Our request for help, but for its advertising router and its sequence number."""

@@ -2,13 +2,16 @@
 
 import asyncio
 from collections.abc import Mapping
+from functools import partial
 
 from fib.entries import Address, Prefix, format_address
+from lsa.database import AreaId, Database
 from lsa.information import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.destinations import NoPaths
 from lsa.routing.sorter import Sorter
 from lsa.routing.table import RouteType
+from lsa.v2.settings_link import Announcements
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.routes.link_state import AreaState, LinkState
@@ -31,6 +34,8 @@ class OspfLinkState(LinkState, Service):
         self._sorter = Sorter()
         self._calculations = 0
         self._due = asyncio.Event()
+        self._said: dict[AreaId, Announcements] = {}
+        self.dead_ends: set[RouterId] = set()  # they offer a default route without having one
 
     async def start(self) -> None:
         self._core.spawn(self._follow())
@@ -48,12 +53,25 @@ class OspfLinkState(LinkState, Service):
         if update.areas or update.routes or update.restated:
             self._due.set()
 
-    def on_information(self, areas: Mapping[int, Mapping[RouterId, RouterInformation]]) -> None:
-        self.settings = {
-            area: {router: _settings(said) for router, said in routers.items()}
-            for area, routers in areas.items()
+    def read_announcements(self, database: Database) -> bool:
+        """Take in the routers' settings, and tell whether any has changed."""
+        said = {
+            area: Announcements.read(scope, partial(self._reaches, area))
+            for area, scope in database.areas.items()
         }
+        if said == self._said:
+            return False
+        self._said = said
+        self.dead_ends = {
+            router for x in said.values() for router, own in x.information.items() if own.dead_end
+        }
+        self.settings = {
+            area: {router: _settings(own) for router, own in x.common.items()}
+            for area, x in said.items()
+        }
+        self.carriers = {area: x.accepts_tunnels for area, x in said.items()}
         self.settings_changed.emit()
+        return True
 
     def interfaces(self) -> Mapping[str, bool]:
         named = self._core.config.ospf.interfaces if self._core.config.ospf else {}
@@ -98,6 +116,10 @@ class OspfLinkState(LinkState, Service):
         route = self._calculator.table.find(prefix)
         view = self._calculator.views.get(route.area) if route else None
         return why.value if view and isinstance(why := view.destination(prefix), NoPaths) else None
+
+    def _reaches(self, area: AreaId, router: RouterId) -> bool:
+        view = self._calculator.views.get(area)
+        return view is not None and view.distance(router) is not None
 
     async def _follow(self) -> None:
         while True:

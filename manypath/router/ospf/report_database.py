@@ -19,6 +19,7 @@ from lsa.v2.bodies import (
     masked_prefix,
 )
 from lsa.v2.opaque import Grace, OpaqueType, TeLink
+from lsa.v2.settings_link import SettingsLink
 from manypath.errors import UserError
 from manypath.router.service import Json
 from pathcalc.topology import Algorithm
@@ -106,7 +107,7 @@ def _body(lsa: Lsa) -> Json:
 
 
 def _router(lsa: Lsa) -> Json:
-    router = lsa.read(RouterLsa.decode)
+    router, said = lsa.read(RouterLsa.decode), SettingsLink.of(lsa)
     return {
         "upgraded": lsa.upgraded,
         "k": router.k if lsa.upgraded else None,
@@ -115,6 +116,9 @@ def _router(lsa: Lsa) -> Json:
         "boundary": router.boundary,
         "virtual_link_end": router.virtual,
         "links": list(map(_link, router.links)),
+        "settings_links": list(map(_link, router.settings_links)),
+        "settings": asdict(said.information) if said else None,
+        "accepts_tunnels": said.accepts_tunnels if said else None,
     }
 
 

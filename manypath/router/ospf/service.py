@@ -6,11 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from fib.host.picture import HostChanges
-from lsa.database import AreaId
-from lsa.information import RouterInformation
 from lsa.routing.table import OspfRoute
 from lsa.v2.calculator import create_calculator
-from lsa.v2.opaque import router_information
 from manypath.config.model import Config
 from manypath.config.ospf import Ospf
 from manypath.router.bfd.clients import BfdPeer
@@ -25,10 +22,10 @@ from manypath.router.ospf.translation import speaker_settings
 from manypath.router.routes.link_state import Adjacency
 from manypath.router.routes.rib import DEFAULT_ROUTE
 from manypath.router.service import Json, Metric, Service
-from pathcalc.topology import RouterId
 from speaker.ospf.link import InterfaceState
 from speaker.ospf.neighbor.state_machine import Neighbor
 from speaker.ospf.router import Output
+from speaker.ospf.settings import Settings
 from speaker.ospf.v2.speaker import SpeakerV2
 
 _FAREWELL_WAIT = 3.0  # for acknowledgments: long enough to repeat what came too early
@@ -45,7 +42,6 @@ class OspfService(Service):
         self._calculator = create_calculator()
         self.state = OspfLinkState(core, self._calculator)
         self._installer = Installer(core, self._calculator, self.state, self._refuses_default)
-        self._information: dict[AreaId, dict[RouterId, RouterInformation]] = {}
         self._redistribution = Redistribution(core.rib)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
         idle = SpeakerV2(speaker_settings(core.config, False), 0, 0)  # until `start`
@@ -68,13 +64,13 @@ class OspfService(Service):
         if not core.adopted:
             grace, self._recovering = None, False
         self._redistribution.configure(self._section)
-        self._dead_end = self._redistribution.dead_end
-        settings = speaker_settings(core.config, core.upgraded, self._dead_end)
+        settings = self._take_settings()
         speaker = SpeakerV2(settings, time.monotonic(), time.time(), grace, self._calculator)
         self._driver = Driver(speaker, self._publish)
         self._running = True
         core.host_changed.connect(self._on_host)
         core.rib.bgp_default_changed.connect(self._review_default_soon)
+        self.state.announcement_changed.connect(self._on_announcement)
         core.bfd.failed.connect(self._on_bfd_failure)
         self._follow_kernel()
         core.spawn(self._await_settling())
@@ -146,14 +142,20 @@ class OspfService(Service):
         return await report_database.database(self._speaker, area, type, router)
 
     def _refuses_default(self, route: OspfRoute) -> bool:
-        areas = self._information.values()
-        dead_ends = {router for area in areas for router, said in area.items() if said.dead_end}
-        return self._redistribution.refuses_default(route, dead_ends)
+        return self._redistribution.refuses_default(route, self.state.dead_ends)
+
+    def _take_settings(self) -> Settings:
+        core, self._dead_end = self._core, self._redistribution.dead_end
+        tunnels = self.state.accepts_tunnels
+        return speaker_settings(core.config, core.upgraded, self._dead_end, tunnels)
 
     def _configure_speaker(self) -> None:
-        core, self._dead_end = self._core, self._redistribution.dead_end
         with self._driver.input() as speaker:
-            speaker.configure(speaker_settings(core.config, core.upgraded, self._dead_end))
+            speaker.configure(self._take_settings())
+
+    def _on_announcement(self) -> None:
+        if self._running:
+            self._configure_speaker()
 
     def _on_host(self, changes: HostChanges) -> None:
         changed = self._redistribution.review(changes.prefixes)
@@ -202,16 +204,13 @@ class OspfService(Service):
                 if not self._recovering:
                     self._leave_record()
                 self.state.neighbors_changed.emit()
-        if output.updates:
-            before = self._information
-            areas = self._speaker.router.database.areas
-            self._information = {area: router_information(scope) for area, scope in areas.items()}
-            for update in output.updates:
-                self.state.on_calculated(update)
-                self._installer.on_calculated(update)
-            if self._information != before:
-                self.state.on_information(self._information)
-                self._review_default_soon()
+        router = self._driver.speaker.router
+        stale = output.updates or (output.settings_changed and not router.restarting)
+        if stale and self.state.read_announcements(router.database):
+            self._review_default_soon()
+        for update in output.updates:
+            self.state.on_calculated(update)
+            self._installer.on_calculated(update)
 
     async def _await_settling(self) -> None:
         calm = 0

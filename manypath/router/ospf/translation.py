@@ -12,7 +12,9 @@ from pathcalc.topology import Algorithm
 from speaker.ospf.settings import Authentication, InterfaceSettings, Key, Settings, Timers
 
 
-def speaker_settings(config: Config, upgraded: bool, dead_end: bool = False) -> Settings:
+def speaker_settings(
+    config: Config, upgraded: bool, dead_end: bool = False, accepts_tunnels: bool = False
+) -> Settings:
     ospf = config.ospf or Ospf()
     return Settings(
         config.router_id,
@@ -22,6 +24,7 @@ def speaker_settings(config: Config, upgraded: bool, dead_end: bool = False) -> 
         k=config.paths.k,
         algorithm=Algorithm[config.paths.algorithm.upper()],
         information=replace(_information(config, upgraded), dead_end=dead_end),
+        accepts_tunnels=accepts_tunnels,
         boundary=ospf.redistribute.anything,
         stub_router=ospf.stub_router,
         max_lsas=ospf.max_lsas,

@@ -10,6 +10,7 @@ from lsa.routing.summaries import Summaries
 from lsa.v2 import bodies
 from lsa.v2.bodies import LinkType, NetworkLsa, RouterLink, RouterLsa, SummaryLsa, mask_of
 from lsa.v2.opaque import OpaqueType, TeLink, encode_router_address, opaque_id
+from lsa.v2.settings_link import SettingsLink
 from speaker.ospf.flooding import Flooder
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.link import InterfaceState
@@ -32,6 +33,7 @@ def advertise_links(
         boundary=settings.boundary and bool(options),
         k=settings.k if settings.upgraded else 0,
         algorithm=settings.algorithm if settings.upgraded else 0,
+        settings_links=_settings_links(settings),
     )
     router_options = options | OPTION_MULTIPATH * settings.upgraded
     flooder.want(LsaType.ROUTER, {settings.router_id: router.encode()}, router_options)
@@ -53,6 +55,13 @@ def advertise_summaries(
 
 def _options(settings: Settings, area: AreaId) -> int:
     return 0 if settings.area(area).stub else OPTION_EXTERNAL
+
+
+def _settings_links(settings: Settings) -> tuple[RouterLink, ...]:
+    if not settings.information:
+        return ()
+    accepts_tunnels = settings.upgraded and settings.accepts_tunnels
+    return (SettingsLink(settings.information, accepts_tunnels).encode(),)
 
 
 def _is_transit(interface: Interface) -> bool:

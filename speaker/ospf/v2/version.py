@@ -2,7 +2,7 @@
 
 from fib.entries import Address, format_address, holds
 from lsa.instance import OPTION_OPAQUE, LsaType
-from lsa.v2 import bodies
+from lsa.v2 import bodies, settings_link
 from pathcalc.topology import RouterId
 from speaker.ospf.packets import BadPacket, Hello, Packet
 from speaker.ospf.settings import Authentication, Binding
@@ -18,7 +18,9 @@ class Version2:
     as_types: tuple[int, ...] = (LsaType.EXTERNAL, LsaType.OPAQUE_AS)
     optional_types = frozenset(range(LsaType.OPAQUE_LINK, LsaType.OPAQUE_AS + 1))
     optional_types_bit = OPTION_OPAQUE
+    settings_types: frozenset[int] = frozenset({LsaType.ROUTER, LsaType.OPAQUE_AREA})
     validate = staticmethod(bodies.validate)
+    same_but_for_settings = staticmethod(settings_link.same_but_for_settings)
     grace_lsa = staticmethod(restart.grace_lsa)
     grace_period = staticmethod(restart.grace_period)
     far_ends = staticmethod(restart.far_ends)

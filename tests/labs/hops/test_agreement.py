@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.labs.harness import Net, wait_for
+from tests.labs.harness import Net
 
 pytestmark = pytest.mark.lab
 
@@ -74,17 +74,37 @@ def test_a_prefix_in_two_areas_does_not_go_round_between_their_border_routers(la
     lab.verify()
 
 
-def test_behind_frr_without_opaque_lsas_the_defaults_work_and_mara_waits():
-    text = "a frr 1\nfrr b 1\nb t 1\nb bird 1\nbird t 1"
-    net = Net.from_text(text, ["a", "b"], frr=["frr"], bird=["bird", "t"], settings=SPE)
-    net.nodes["frr"].config = net.nodes["frr"].config.replace(" capability opaque\n", "")
+@pytest.fixture(scope="module")
+def split_lab():
+    """FRR keeps opaque LSAs from passing between a and b. Each has a longer way to t as well."""
+    text = "bird t 1\na frr 1\nfrr b 1\nb t 2\nb bird 2\na far 3\nfar t 2"
+    net = Net.from_text(
+        text, ["a", "b"], frr=["frr", "far"], bird=["bird", "t"], settings=SPE | RULE_3
+    )
+    for name in ("frr", "far"):
+        net.nodes[name].config = net.nodes[name].config.replace(" capability opaque\n", "")
     with net.up() as lab:
-        state = area(lab["a"])
-        assert (state["multipath"], state["deflection"]) == ("ecmp", "rule2")
-        assert [each["router"] for each in state["in_the_way"]] == [lab["b"].address()]
-        assert "capability opaque" in lab["a"].run("manypath show status")
-        report = lab["a"].manypath(f"trace {lab['t'].address()} --tag 1")
-        assert report["matches"]
-        assert lab["bird"].address() in report["routers"]
-        lab["frr"].vtysh("configure terminal", "router ospf", "capability opaque")
-        wait_for(lambda: area(lab["a"])["multipath"] == "mara-spe")
+        yield lab
+
+
+def test_mara_and_rule_3_work_through_frr_without_opaque_lsas(split_lab):
+    lab = split_lab
+    for name, other in ("ab", "ba"):
+        assert not lab[name].show("database", type="opaque", router=lab[other].address())["lsas"]
+        state = area(lab[name])
+        assert (state["multipath"], state["deflection"]) == ("mara-spe", "rule3")
+        assert not lab[name].show("status")["warnings"]
+    target = lab["t"].address()
+    assert len(lab["b"].routes()[f"{target}/32"]) == 2
+    reports = [lab["a"].manypath(f"trace {target} --tag {tag}") for tag in range(1, 5)]
+    assert all(report["matches"] for report in reports)
+    assert len({tuple(report["routers"]) for report in reports}) > 1
+    lab.verify()
+
+
+def test_frr_and_bird_hold_the_settings_link_and_route_nothing_by_it(split_lab):
+    lab = split_lab
+    assert lab["frr"].vtysh("show ip ospf database router").count("Router ID: 0.158.1.0") == 2
+    assert lab["bird"].birdc("show ospf state").count("router 0.158.1.0 metric 65535") == 2
+    for name in ("frr", "bird"):
+        assert not [x for x in lab[name].routes() if x.startswith(("0.158.", "224."))]
