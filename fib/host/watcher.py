@@ -5,8 +5,9 @@ import contextlib
 import logging
 import socket
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from fib.entries import IPV6, Address, Prefix, is_ipv6
 from fib.host.foreign import Candidates, read_foreign_routes
@@ -14,7 +15,7 @@ from fib.host.picture import Host, HostChanges
 from fib.host.settings import LinkSettings
 from fib.netlink import links, nexthops, routes
 from fib.netlink.channel import APPEND, REPLACE, Channel, Message
-from fib.netlink.events import EventsLost, Subscription
+from fib.netlink.events import EventsLost, Subscription, all_but_echoes
 
 log = logging.getLogger("manypath.fib")
 
@@ -27,6 +28,8 @@ _FILTER_EVENTS = (37, 45)  # RTM_DELQDISC, RTM_DELTFILTER
 _EVENTS_AT_ONCE = 500
 _LINKS_READ_SINGLY = 4
 _EVERY_LINK = 0
+
+NeighborKey: TypeAlias = tuple[int, Address]
 
 
 @dataclass(slots=True)
@@ -52,10 +55,14 @@ class Watcher:
         self._channel = channel
         self.host = host
         self._report = report
-        self._events = Subscription(_GROUPS, ignored=channel)
+        self._events = Subscription(_GROUPS, all_but_echoes(channel))
         self._resync: asyncio.Task[None] | None = None
         self._doubted: set[int] = set()  # links whose routes may have gone with no event
-        self.macs: dict[tuple[int, Address], bytes] = {}
+        self.macs: dict[NeighborKey, bytes] = {}
+        self.neighbor_states: dict[NeighborKey, links.NeighborState] = {}  # of those in `macs`
+        self.on_neighbors: Callable[[Collection[NeighborKey] | None], object] = lambda keys: None
+        """Called with the entries that the kernel has announced; None if any may have changed."""
+        self._announced: set[NeighborKey] = set()
         self.settings = LinkSettings()
         self._foreign = host.routes
         self._foreign.replace_all(read_foreign_routes(channel))
@@ -114,6 +121,9 @@ class Watcher:
     def _publish(self, changes: KernelChanges) -> None:
         changes.host = self.host.settle()
         self._report(changes)
+        announced, self._announced = self._announced, set()
+        if announced or changes.lost:
+            self.on_neighbors(None if changes.lost else announced)
 
     def _on_link(self, message: Message) -> None:
         if (link := links.decode_link(message)) is None:
@@ -188,12 +198,15 @@ class Watcher:
         if decoded is None:
             return False
         key, mac = decoded[:2], decoded[2]
+        self._announced.add(key)
         if message.kind == links.DELETE_NEIGHBOR or not mac:
             self.macs.pop(key, None)
+            self.neighbor_states.pop(key, None)
             return False
         news = self.macs.get(key) != mac
         self.macs[key] = mac
-        return news
+        self.neighbor_states[key] = links.neighbor_state(message)
+        return news and key[1] < IPV6
 
     def _read_settings(self) -> None:
         for message in links.dump_settings(self._channel):
@@ -204,8 +217,10 @@ class Watcher:
         self.host.links.replace_all(links.dump_links(channel), links.dump_addresses(channel))
         self._read_settings()
         self.macs.clear()
-        for message in links.dump_neighbors(channel):
-            self._on_neighbor(message)
+        self.neighbor_states.clear()
+        for family in (socket.AF_INET, socket.AF_INET6):
+            for message in links.dump_neighbors(channel, family):
+                self._on_neighbor(message)
 
     async def _read_everything(self) -> None:
         try:

@@ -51,6 +51,15 @@ def read_attributes(data: bytes, offset: int = 0) -> dict[int, bytes]:
     return found
 
 
+def read_list(data: bytes) -> Iterator[dict[int, bytes]]:
+    """The attributes of each member of a nested list."""
+    offset = 0
+    while offset + 4 <= len(data):
+        length, _ = _ATTRIBUTE.unpack_from(data, offset)
+        yield read_attributes(data[offset + 4 : offset + length])
+        offset += max(length + 3 & ~3, 4)
+
+
 def read_number(attributes: dict[int, bytes], kind: int) -> int:
     """A 32-bit attribute, or 0 if it is absent."""
     return int(struct.unpack("=I", attributes.get(kind, b"\0\0\0\0"))[0])
@@ -70,8 +79,8 @@ def _read_error(body: bytes) -> OSError:
     return OSError(code, reason.decode(errors="replace") or os.strerror(code))
 
 
-def open_socket(buffer_size: int) -> socket.socket:
-    opened = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+def open_socket(buffer_size: int, protocol: int) -> socket.socket:
+    opened = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, protocol)
     try:
         opened.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, buffer_size)
     except PermissionError:
@@ -81,8 +90,8 @@ def open_socket(buffer_size: int) -> socket.socket:
 
 
 class Channel:
-    def __init__(self) -> None:
-        self._socket = open_socket(1 << 20)
+    def __init__(self, protocol: int = socket.NETLINK_ROUTE) -> None:
+        self._socket = open_socket(1 << 20, protocol)
         for option in (_CAP_ACK, _EXT_ACK, _STRICT_CHECK):
             self._socket.setsockopt(SOL_NETLINK, option, 1)
         self.port: int = self._socket.getsockname()[0]
@@ -112,6 +121,14 @@ class Channel:
                 raise error
             return False
         return True
+
+    def get(self, kind: int, body: bytes) -> Message:
+        """Ask for one object."""
+        self._socket.send(HEADER.pack(16 + len(body), kind, REQUEST, 0, 0) + body)
+        _, message = next(split_messages(self._socket.recv(READ_SIZE)))
+        if message.kind == _ERROR:
+            raise _read_error(message.body)
+        return message
 
     def _failures(self) -> Iterator[tuple[int, OSError]]:
         while True:

@@ -4,7 +4,8 @@ import ctypes
 import errno
 import socket
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 from fib.netlink.channel import (
     READ_SIZE,
@@ -23,24 +24,35 @@ class EventsLost(Exception):
     """The receive buffer overflowed, so the kernel's state must be read afresh."""
 
 
-class Subscription:
-    """Events of some multicast groups, except the echoes of one channel's own requests."""
+Sieve: TypeAlias = Sequence[tuple[int, int, int, int]]
+"""Classic BPF that drops events in the kernel, since a million of them would swamp the buffer."""
 
-    def __init__(self, groups: Iterable[int], ignored: Channel) -> None:
-        self._socket = open_socket(2 << 20)
+_LOAD_WORD, _LOAD_HALF, _IF_EQUAL = 0x20, 0x28, 0x15
+_DROP, _PASS = (6, 0, 0, 0), (6, 0, 0, 1 << 30)
+
+
+def all_but_echoes(channel: Channel) -> Sieve:
+    """Drops the events that the channel's own requests cause."""
+    return (_LOAD_WORD, 0, 0, 12), (_IF_EQUAL, 0, 1, socket.htonl(channel.port)), _DROP, _PASS
+
+
+def only(kind: int) -> Sieve:
+    return (_LOAD_HALF, 0, 0, 4), (_IF_EQUAL, 0, 1, socket.htons(kind)), _PASS, _DROP
+
+
+class Subscription:
+    """Those events of some multicast groups that pass the sieve."""
+
+    def __init__(
+        self, groups: Iterable[int], sieve: Sieve, protocol: int = socket.NETLINK_ROUTE
+    ) -> None:
+        self._socket = open_socket(2 << 20, protocol)
         self._socket.setblocking(False)
-        self._ignore(ignored.port)
+        self._attach(sieve)
         for group in groups:
             self._socket.setsockopt(SOL_NETLINK, _ADD_MEMBERSHIP, group)
 
-    def _ignore(self, port: int) -> None:
-        # Classic BPF, since a million echoes would swamp the buffer: load nlmsg_pid, compare, drop.
-        steps = [
-            (0x20, 0, 0, 12),
-            (0x15, 0, 1, socket.htonl(port)),
-            (6, 0, 0, 0),
-            (6, 0, 0, 1 << 30),
-        ]
+    def _attach(self, steps: Sieve) -> None:
         code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *step) for step in steps))
         program = struct.pack("HP", len(steps), ctypes.addressof(code))
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)

@@ -3,39 +3,53 @@
 They are unpacked directly: pyroute2 takes seconds over the ten thousand that a host may have.
 """
 
+import enum
 import os
 import socket
 import struct
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from pyroute2.netlink.rtnl.ndmsg import ndmsg
+from fib.entries import IPV6, Address, InterfaceAddress, pack_address, unpack_address
+from fib.netlink.channel import (
+    CREATE,
+    HEADER,
+    Channel,
+    Message,
+    attribute,
+    read_attributes,
+    read_number,
+)
 
-from fib.entries import Address, InterfaceAddress, format_address, unpack_address
-from fib.netlink.channel import CREATE, HEADER, Channel, Message, read_attributes, read_number
-
-NEW_LINK, DELETE_LINK, _GET_LINK, _SET_LINK = 16, 17, 18, 19
+NEW_LINK, DELETE_LINK, GET_LINK, SET_LINK = 16, 17, 18, 19
 NEW_ADDRESS, DELETE_ADDRESS, _GET_ADDRESS = 20, 21, 22
 NEW_NEIGHBOR, DELETE_NEIGHBOR, _GET_NEIGHBOR = 28, 29, 30
 NEW_SETTINGS, DELETE_SETTINGS, _GET_SETTINGS = 80, 81, 82
 ALL_LINKS, FUTURE_LINKS = -1, -2  # stand for an ifindex in settings
 
-_LINK = struct.Struct("=BxHiII")
-_MAC, _NAME, _MTU, _PARENT, _MASTER, _LINK_INFO, _PARENT_NAMESPACE = 1, 3, 4, 5, 10, 18, 37
-_KIND, _DETAILS, _MASTER_KIND = 1, 2, 4
+LINK = struct.Struct("=BxHiII")
+_MAC, NAME, MTU, _PARENT, _MASTER, LINK_INFO, _PARENT_NAMESPACE = 1, 3, 4, 5, 10, 18, 37
+KIND, DETAILS, _MASTER_KIND = 1, 2, 4
 _VLAN_ID, _VLAN_ETHERTYPE = 1, 5
-_ENABLED, _LOOPBACK, _RUNNING, _CARRIER = 0x1, 0x8, 0x40, 0x10000
+ENABLED, _LOOPBACK, _RUNNING, _CARRIER = 0x1, 0x8, 0x40, 0x10000
 _ETHERNET = 1
 
 _ADDRESS = struct.Struct("=4Bi")
 _FAR, _NEAR = 1, 2
 _SECONDARY, _DUPLICATE, _DEPRECATED, _TENTATIVE, _PERMANENT = 0x01, 0x08, 0x20, 0x40, 0x80
 
-_NEIGHBOR = struct.Struct("=B3xi4x")
-_NEIGHBOR_ADDRESS, _NEIGHBOR_MAC = 1, 2
-_USE = 0x01
+_NEIGHBOR = struct.Struct("=B3xiHBx")
+_NEIGHBOR_ADDRESS, _NEIGHBOR_MAC, _NEIGHBOR_FLAGS = 1, 2, 15
+_STALE, _NO_ARP, _STATIC = 0x04, 0x40, 0x80
+_USE, _LEARNED_ELSEWHERE, _MANAGED = 0x01, 0x10, 0x01
 
 _SETTINGS_LINK, _FORWARDING, _RP_FILTER = 1, 2, 3
+
+
+class NeighborState(enum.Enum):
+    FRESH = enum.auto()  # confirmed, or the kernel is confirming it
+    STALE = enum.auto()  # the kernel will confirm it once it is used
+    FOREIGN = enum.auto()  # static, or kept by another program
 
 
 class Vlan(NamedTuple):
@@ -90,35 +104,35 @@ def await_change(channel: Channel) -> None:
 
     It holds one lock throughout, which dumps need not take, but this futile request must.
     """
-    channel.send([Message(_SET_LINK, 0, _LINK.pack(socket.AF_UNSPEC, 0, 0x7FFFFFFF, 0, 0))])
+    channel.send([Message(SET_LINK, 0, LINK.pack(socket.AF_UNSPEC, 0, 0x7FFFFFFF, 0, 0))])
 
 
 def dump_links(channel: Channel) -> list[KernelLink]:
-    return list(filter(None, map(decode_link, channel.dump(_GET_LINK, bytes(_LINK.size)))))
+    return list(filter(None, map(decode_link, channel.dump(GET_LINK, bytes(LINK.size)))))
 
 
 def decode_link(message: Message) -> KernelLink | None:
     """None for what bridges and wireless drivers send in the same kind of message."""
-    family, hardware, index, flags, _ = _LINK.unpack_from(message.body)
-    found = read_attributes(message.body, _LINK.size)
-    if family != socket.AF_UNSPEC or _MTU not in found:
+    family, hardware, index, flags, _ = LINK.unpack_from(message.body)
+    found = read_attributes(message.body, LINK.size)
+    if family != socket.AF_UNSPEC or MTU not in found:
         return None
-    info = read_attributes(found.get(_LINK_INFO, b""))
+    info = read_attributes(found.get(LINK_INFO, b""))
     vlan = None
-    if info.get(_KIND) == b"vlan\0" and _PARENT_NAMESPACE not in found:
-        details = read_attributes(info[_DETAILS])
+    if info.get(KIND) == b"vlan\0" and _PARENT_NAMESPACE not in found:
+        details = read_attributes(info[DETAILS])
         (vlan_id,) = struct.unpack("=H", details[_VLAN_ID])
         vlan = Vlan(read_number(found, _PARENT), int.from_bytes(details[_VLAN_ETHERTYPE]), vlan_id)
     return KernelLink(
         index,
-        os.fsdecode(found[_NAME].rstrip(b"\0")),
-        enabled=bool(flags & _ENABLED),
+        os.fsdecode(found[NAME].rstrip(b"\0")),
+        enabled=bool(flags & ENABLED),
         carrier=not ~flags & (_RUNNING | _CARRIER),
-        mtu=read_number(found, _MTU),
+        mtu=read_number(found, MTU),
         loopback=bool(flags & _LOOPBACK),
         mac=found.get(_MAC, b"") if hardware == _ETHERNET else b"",
         master=read_number(found, _MASTER),
-        in_vrf=b"vrf\0" in (info.get(_KIND), info.get(_MASTER_KIND)),
+        in_vrf=b"vrf\0" in (info.get(KIND), info.get(_MASTER_KIND)),
         vlan=vlan,
     )
 
@@ -162,22 +176,45 @@ def decode_settings(message: Message) -> tuple[int, dict[str, int]]:
     return struct.unpack("=i", found[_SETTINGS_LINK])[0], values
 
 
-def dump_neighbors(channel: Channel) -> list[Message]:
-    return channel.dump(_GET_NEIGHBOR, _NEIGHBOR.pack(socket.AF_INET, 0))
+def dump_neighbors(channel: Channel, family: int = socket.AF_INET) -> list[Message]:
+    messages = channel.dump(_GET_NEIGHBOR, _NEIGHBOR.pack(family, 0, 0, 0))
+    return [message for message in messages if message.body[0] == family]
 
 
 def decode_neighbor(message: Message) -> tuple[int, Address, bytes] | None:
-    """Ifindex, IPv4 address and MAC address of a neighbour; b"" while it is unresolved."""
-    family, index = _NEIGHBOR.unpack_from(message.body)
-    if family != socket.AF_INET:
+    """Ifindex, IP address and MAC address of a neighbour; b"" while it is unresolved."""
+    family, index, _, _ = _NEIGHBOR.unpack_from(message.body)
+    if family not in (socket.AF_INET, socket.AF_INET6):
         return None
     found = read_attributes(message.body, _NEIGHBOR.size)
     mac = found.get(_NEIGHBOR_MAC, b"")
     return index, unpack_address(found[_NEIGHBOR_ADDRESS]), mac if len(mac) == 6 else b""
 
 
+def neighbor_state(message: Message) -> NeighborState:
+    """Of an entry that has a MAC address."""
+    _, _, state, flags = _NEIGHBOR.unpack_from(message.body)
+    more_flags = read_number(read_attributes(message.body, _NEIGHBOR.size), _NEIGHBOR_FLAGS)
+    if state & (_NO_ARP | _STATIC) or flags & _LEARNED_ELSEWHERE or more_flags & _MANAGED:
+        return NeighborState.FOREIGN
+    return NeighborState.STALE if state & _STALE else NeighborState.FRESH
+
+
+def _neighbor(ifindex: int, address: Address, state: int, flags: int) -> bytes:
+    family = socket.AF_INET6 if address >= IPV6 else socket.AF_INET
+    head = _NEIGHBOR.pack(family, ifindex, state, flags)
+    return head + attribute(_NEIGHBOR_ADDRESS, pack_address(address))
+
+
 def resolve_neighbor(ifindex: int, address: Address) -> Message:
-    """Have the kernel send an ARP request, as it would for a packet."""
-    attributes = {"NDA_DST": format_address(address)}
-    body = encode(ndmsg, attributes, family=socket.AF_INET, ifindex=ifindex, flags=_USE)
+    """Have the kernel ask for the MAC address, or confirm a stale one, as it would for a packet.
+
+    This would turn a foreign entry into an ordinary one.
+    """
+    return Message(NEW_NEIGHBOR, CREATE, _neighbor(ifindex, address, 0, _USE))
+
+
+def suggest_neighbor(ifindex: int, address: Address, mac: bytes) -> Message:
+    """A stale entry. It does not replace another MAC address that the kernel has learned."""
+    body = _neighbor(ifindex, address, _STALE, 0) + attribute(_NEIGHBOR_MAC, mac)
     return Message(NEW_NEIGHBOR, CREATE, body)
