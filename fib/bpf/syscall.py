@@ -24,7 +24,7 @@ _LOG_SIZE = 1 << 23  # before Linux 6.4, a log that overflows loses its end
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
-def _call(command: int, attributes: bytes) -> int:
+def call(command: int, attributes: bytes) -> int:
     number = _NUMBERS.get(platform.machine())
     if number is None:
         raise OSError(errno.ENOSYS, f"eBPF is not supported on {platform.machine()}")
@@ -44,7 +44,7 @@ def _pointer(data: bytes) -> int:
 
 def _read_info(fd: int, template: bytes) -> bytes:
     info = ctypes.create_string_buffer(template, len(template))
-    _call(_INFO, struct.pack("=IIQ", fd, len(template), ctypes.addressof(info)))
+    call(_INFO, struct.pack("=IIQ", fd, len(template), ctypes.addressof(info)))
     return info.raw
 
 
@@ -77,18 +77,18 @@ class Map:
     @classmethod
     def create(cls, name: str, shape: Shape, inner: "Map | None" = None) -> Self:
         attributes = struct.pack("=7I16s", *shape, inner.fd if inner else 0, 0, name.encode())
-        return cls(_call(_CREATE, attributes))
+        return cls(call(_CREATE, attributes))
 
     @classmethod
     def by_id(cls, map_id: int) -> Self:
-        return cls(_call(_MAP_BY_ID, struct.pack("=I", map_id)))
+        return cls(call(_MAP_BY_ID, struct.pack("=I", map_id)))
 
     def close(self) -> None:
         os.close(self.fd)
 
     def _element(self, command: int, key: bytes | None, value: int = 0) -> bool:
         try:
-            _call(command, struct.pack("=I4xQQ", self.fd, _pointer(key) if key else 0, value))
+            call(command, struct.pack("=I4xQQ", self.fd, _pointer(key) if key else 0, value))
         except FileNotFoundError:
             return False
         return True
@@ -107,7 +107,7 @@ class Map:
         if keys:
             pointers = _pointer(all_keys), _pointer(all_values)
             try:
-                _call(_UPDATE_BATCH, struct.pack("=16xQQII", *pointers, len(keys), self.fd))
+                call(_UPDATE_BATCH, struct.pack("=16xQQII", *pointers, len(keys), self.fd))
             except OSError as error:
                 if error.errno != _NOT_SUPPORTED:  # as for a trie before Linux 5.13
                     raise
@@ -140,18 +140,18 @@ def _objection(log: str) -> str:
 def load_program(name: str, code: bytes, types: bytes, functions: bytes) -> int:
     """A tc program's descriptor. `functions` has each function's start and its type in `types`."""
     licence = b"Dual MIT/GPL"  # the kernel keeps bpf_fib_lookup for GPL-compatible programs
-    types_fd = _call(_LOAD_TYPES, struct.pack("=Q8xI", _pointer(types), len(types)))
+    types_fd = call(_LOAD_TYPES, struct.pack("=Q8xI", _pointer(types), len(types)))
     head = struct.pack("=IIQQ", _TC_CLASSIFIER, len(code) // 8, _pointer(code), _pointer(licence))
     tail = struct.pack(
         "=8x16s8xIIQI", name.encode(), types_fd, 8, _pointer(functions), len(functions) // 8
     )
     try:
-        return _call(_LOAD, head + bytes(16) + tail)
+        return call(_LOAD, head + bytes(16) + tail)
     except OSError as error:
         log = ctypes.create_string_buffer(_LOG_SIZE)
         with contextlib.suppress(OSError):  # again, to hear the verifier's last words
             os.close(
-                _call(_LOAD, head + struct.pack("=IIQ", 1, len(log), ctypes.addressof(log)) + tail)
+                call(_LOAD, head + struct.pack("=IIQ", 1, len(log), ctypes.addressof(log)) + tail)
             )
         if log.value:
             objection = _objection(log.value.decode(errors="replace"))
@@ -161,9 +161,20 @@ def load_program(name: str, code: bytes, types: bytes, functions: bytes) -> int:
         os.close(types_fd)
 
 
+def open_program(identifier: int) -> int:
+    """Needs CAP_SYS_ADMIN."""
+    return call(_PROGRAM_BY_ID, struct.pack("=I", identifier))
+
+
+def identify_program(fd: int) -> tuple[int, str]:
+    """Its ID and its name."""
+    identifier, name = struct.unpack("=4xI56x16s", _read_info(fd, bytes(80)))
+    return identifier, name.rstrip(b"\0").decode(errors="replace")
+
+
 def program_maps(identifier: int) -> list[Map]:
     """The maps of a loaded program, which may belong to a process that is gone."""
-    fd = _call(_PROGRAM_BY_ID, struct.pack("=I", identifier))
+    fd = open_program(identifier)
     try:
         ids = (ctypes.c_uint32 * _MAX_MAPS)()
         _read_info(fd, struct.pack("=52xIQ", _MAX_MAPS, ctypes.addressof(ids)))

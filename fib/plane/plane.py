@@ -13,7 +13,6 @@ from fib.bpf.program import Program, read_counters
 from fib.bpf.refusal import explain_refusal
 from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
 from fib.groups import Groups
-from fib.host.settings import name_some
 from fib.host.watcher import KernelChanges, Watcher
 from fib.netlink.channel import Channel
 from fib.netlink.links import resolve_neighbor
@@ -114,12 +113,7 @@ class DataPlane:
         return self._ledger.accounts() if self._program else []
 
     def complaints(self) -> Iterator[str]:
-        refused: dict[str, list[str]] = {}
-        for ifindex, reason in self._attachment.refused.items():
-            if interface := self._handled.get(ifindex):
-                refused.setdefault(reason, []).append(interface.name)
-        for reason, names in refused.items():
-            yield f"labels are not handled on {name_some(names)}: {reason}"
+        yield from self._attachment.complaints()
         if self._failure:
             yield f"the label tables are out of date, as the kernel says: {self._failure.strerror}"
         if self._numberings.slots.exhausted or self._numberings.actions.exhausted:
@@ -189,7 +183,7 @@ class DataPlane:
         elif self._slots_due:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
-        await in_slices(self._attachment.sync(program, handled, self._links.claimed_tags))
+        await in_slices(self._attachment.sync(program, handled))
         if self._attachment.refused.keys() != refused:
             self._wake()
         self._slots.prune(self._numberings.slots.numbers)
@@ -288,6 +282,7 @@ class DataPlane:
             await asyncio.wait([self._preparing])
         if not keep:
             self._remove()
+        self._attachment.close()
         if self._program:
             self._program.close()
             self._program = None

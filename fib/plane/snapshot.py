@@ -10,7 +10,7 @@ from fib.bpf.syscall import Map, program_maps
 from fib.netlink import nexthops, routes
 from fib.netlink.channel import Channel
 from fib.netlink.rules import dump_rules
-from fib.plane.attachment import find_filters
+from fib.plane.attachment import attached_program
 from fib.plane.slots import Slot
 
 _ZERO = WORD.pack(0)
@@ -28,7 +28,7 @@ class Snapshot:
 @contextlib.contextmanager
 def snapshot(channel: Channel) -> Iterator[Snapshot | None]:
     """Needs CAP_SYS_ADMIN. The maps stay open inside the `with`."""
-    program = max((found.program_id for _, found in find_filters(channel)), default=0)
+    program = attached_program(channel)
     if not program:
         yield None
         return

@@ -9,7 +9,6 @@ import bisect
 import contextlib
 import enum
 import itertools
-import json
 import random
 import select
 import socket
@@ -19,12 +18,14 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from ipaddress import IPv4Network
 
 from manypath.errors import UserError
 from manypath.lab.load.network import LiveNetwork
 from manypath.lab.node import RunningNode, search_path
 from manypath.lab.syscalls import NAMESPACES, apart, unshare
+from manypath.router.paths.installed import handles_link
 from manypath.study.balance.loads import Rates
 
 CATCH_UP = 0.05  # seconds of a stall that the sender makes up for; the rest is never sent
@@ -87,9 +88,7 @@ class Traffic:
         """Until each upgraded router would steer what enters it."""
         deadline = time.monotonic() + _PATIENCE
         for name, node in self._upgraded.items():
-            while not json.loads(
-                node.output("tc", "-json", "filter", "show", "dev", _ENTRY, "ingress") or "[]"
-            ):
+            while not node.sandbox.call(partial(handles_link, name, _ENTRY)):
                 if time.monotonic() > deadline:
                     raise UserError(f"{name} does not take up the link {_ENTRY}; see its log")
                 time.sleep(0.05)

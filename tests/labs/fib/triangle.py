@@ -4,6 +4,7 @@ import contextlib
 
 from fib.label import Label
 from fib.tables import Choice, Forward, Match, SteerRule
+from tests.labs.fib.hooks import hooks
 from tests.labs.fib.testbed import Testbed
 
 STEERED = "h1 a c b h2"
@@ -29,7 +30,7 @@ def kernel_state(node):
         f"tc filter show dev {n} {d}" for n in ("h10", "b1", "c3") for d in ("ingress", "egress")
     ]
     settings = "cd /proc/sys/net; grep -r . ipv4/conf ipv?/fib_multipath* ipv6/conf/*/forwarding"
-    return node.run("sh", "-c", "; ".join([*commands, settings])).splitlines()
+    return node.run("sh", "-c", "; ".join([*commands, settings])).splitlines() + hooks(node)
 
 
 @contextlib.contextmanager

@@ -15,6 +15,7 @@ import pytest
 
 from fib.bpf.layout import ACCOUNTS_PER_PAGE
 from manypath.router.paths.installed import installed_tables
+from tests.labs.fib.hooks import hooks
 from tests.labs.harness import wait_for
 from tests.labs.lab.chaos import ID, SPARED, STEERED, UPGRADED, Chaos
 
@@ -29,7 +30,6 @@ KERNEL_OBJECTS = {
     "rules": "ip -4 rule show",
     "next hops": "ip nexthop show",
     "queueing disciplines": "tc qdisc show",
-    "filters": "sh -c 'for x in $(ls /sys/class/net); do tc filter show dev $x ingress; done'",
 }
 
 
@@ -86,6 +86,7 @@ def is_counter_page(fdinfo):
 def usage(node):
     """The daemon and its children: their kilobytes, and counts of all else that could leak."""
     counts = {kind: node.run(line).count("\n") for kind, line in KERNEL_OBJECTS.items()}
+    counts["hooks"] = len(hooks(node))
     labels = node.call(lambda: installed_tables(node.name))
     counts["label prefixes"], counts["label paths"] = len(labels.prefixes), len(labels.tables.paths)
     daemon = node.daemon().process

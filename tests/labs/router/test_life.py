@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.labs.fib.hooks import hooks
 from tests.labs.harness import wait_for
 from tests.labs.harness.flow import Flow
 from tests.labs.router.detour import ID, await_paths, offered, restartable, settle, steer, way
@@ -43,7 +44,7 @@ def flow(lab):
 
 
 def kernel_state(node):
-    return [node.run(command) for command in KERNEL_STATE]
+    return [*map(node.run, KERNEL_STATE), "\n".join(hooks(node))]
 
 
 def sequence_of_own_lsa(node):

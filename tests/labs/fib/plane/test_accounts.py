@@ -10,9 +10,10 @@ import pytest
 from fib.bpf import layout, syscall
 from fib.bpf.accounts import AccountPages
 from fib.label import Label, tag_label
-from fib.netlink import tc
+from fib.plane.attachment import Attachment
 from fib.plane.plane import DataPlane
 from fib.tables import ENTERING, Choice, Deflection, Forward, Match, SteerRule
+from tests.labs.fib.hooks import attached
 from tests.labs.fib.ladder import AT_A, NORTH, SOUTH, UDP_SEGMENT, installed, offer_south, south
 from tests.labs.fib.triangle import is_steered, steer, steering, triangle
 from tests.labs.harness import wait_for
@@ -230,7 +231,7 @@ def test_own_traffic_that_passes_two_links_of_one_router_counts_once():
         upper = wait_for(lambda: driver.kernel.interfaces.get("upper"))
         driver.route(bed.prefix("h2"), bed.hops("a", "b")[0]._replace(ifindex=upper.index))
         bed.apply("a", rules=(named(),))
-        wait_for(lambda: "manypath" in node.run("tc filter show dev upper egress"))
+        wait_for(lambda: attached(node, "upper"))
         assert f"via {gateway} dev upper" in node.run(f"ip route get {bed.address('h2')}")
         with counting(bed) as counted:
             bed.send("a", "h2")
@@ -266,16 +267,16 @@ def test_a_new_process_counts_from_zero():
 
 @pytest.mark.parametrize("earlier", ["ingress", "egress"])
 def test_halfway_through_a_takeover_the_two_programs_understand_each_other(monkeypatch, earlier):
-    def set_filter(ifindex, direction, *rest, original=tc.set_filter):
-        skipped = direction == earlier
-        return tc.confirm_clsact(ifindex) if skipped else original(ifindex, direction, *rest)
+    def attach(self, place, fd, original=Attachment._attach):
+        if place.direction != earlier:
+            original(self, place, fd)
 
     with triangle() as bed:
         bed.apply("a", **steering(bed, selector=8))
         (rule,) = steering(bed)["rules"]
         bed.apply("a", rules=(replace(rule, match=Match()),))  # with other accounts than the heir's
         bed.drivers["a"].close(keep=True)
-        monkeypatch.setattr(tc, "set_filter", set_filter)
+        monkeypatch.setattr(Attachment, "_attach", attach)
         monkeypatch.setattr(DataPlane, "_encode_again", lambda _: None)
         heir = bed.start("a")
         steer(bed)

@@ -117,8 +117,6 @@ def test_what_others_damage_is_repaired(bed):
         "ip route del 0.158.0.1 table 158000",
         "ip route del default table 158001",
         "ip nexthop flush",
-        "tc qdisc del dev c3 clsact",
-        "tc filter del dev h10 ingress",
     ):
         # This holds the writer's loop, as `ip rule flush` fails if a repair begins halfway.
         bed.drivers["a"].do(lambda _, damage=damage: node.run(damage))

@@ -11,7 +11,7 @@ from fib.entries import NextHop, Route, parse_address, parse_prefix
 from fib.label import Label
 from fib.tables import Choice, Forward, Link, Match, Role, SteerRule
 from tests.fib.label_decoder import decode_label
-from tests.labs.fib.triangle import steer, triangle
+from tests.labs.fib.triangle import triangle
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -30,16 +30,6 @@ def test_parallel_links_share_a_path_s_flows(bed, sender):
             bed.send(sender, "h2", Label(selector=7) if sender == "c" else None, port=port)
     assert first.packets(protocol=17)
     assert second.packets(protocol=17)
-
-
-def test_an_ingress_qdisc_of_another_program_is_left_alone(bed):
-    bed.drivers["a"].close()
-    bed.lab["a"].run("tc qdisc add dev h10 ingress")
-    driver = bed.start("a")
-    steer(bed)
-    assert "not handled on h10" in driver.do(lambda kernel: kernel.warnings())[0]
-    journey = bed.send("h1", "h2", Label(selector=7))
-    assert journey.selectors == [7, None, None]
 
 
 def test_a_link_without_an_ethernet_header(bed):

@@ -8,6 +8,7 @@ import pytest
 
 from fib.label import Label, encode_label
 from fib.tables import Link, Role
+from tests.labs.fib.hooks import attached
 from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, bare_packet, offer_south, rule, south
 from tests.labs.fib.testbed import Journey
 from tests.labs.harness import wait_for
@@ -113,7 +114,7 @@ def vlan(bed, protocol, vlan_id):
     node.run(f"ip link add link h10 name tagged up type vlan protocol {protocol} id {vlan_id}")
     try:
         node.run("ip address add 10.9.0.1/24 dev tagged")
-        wait_for(lambda: "manypath" in node.run("tc filter show dev tagged ingress"))
+        wait_for(lambda: attached(node, "tagged"))
         yield kernel.interfaces["tagged"].index
     finally:
         node.run("ip link del tagged")
@@ -149,8 +150,9 @@ def test_a_priority_that_another_filter_adds_on_the_way_out_hides_nothing(bed, s
     node = bed.lab["a"]
     offer_south(bed, rule(south(bed)))
     push = "egress prio 1 protocol ip u32 match u32 0 0 action vlan push id 0 priority 5 continue"
-    node.run(f"tc filter add dev b1 {push}")
-    node.run(f"tc filter add dev c4 {push}")
+    for link in ("b1", "c4"):
+        node.attempt(f"tc qdisc add dev {link} clsact")
+        node.run(f"tc filter add dev {link} {push}")
     try:
         with bed.lab.capture("c", "e") as capture:
             bed.tcp(sender, "h2", size=1 << 16)

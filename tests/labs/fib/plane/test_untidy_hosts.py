@@ -14,6 +14,7 @@ from fib.entries import NextHop, parse_address, parse_prefix
 from fib.label import Label
 from fib.readback import read_tables
 from fib.tables import Choice, Forward, Link, Match, Role, SteerRule
+from tests.labs.fib.hooks import attached
 from tests.labs.fib.triangle import is_steered, steer, steering, triangle
 from tests.labs.harness import wait_for
 
@@ -119,7 +120,7 @@ def test_links_that_come_and_go_are_entered_in_the_live_tables(bed, monkeypatch)
     rest = dict.fromkeys([added[1], *added[5:]], Link())
     assert installed(bed).tables.links == before | trusted | rest
     assert bed.lab["a"].run("sysctl -n net.ipv4.conf.x0.send_redirects") == "0\n"
-    assert "clsact" not in bed.lab["a"].run("tc qdisc show dev x4")
+    assert not attached(bed.lab["a"], "x4")
     steer(bed)
     assert installed(bed).tables.links[added[0]] == Link()
     assert is_steered(bed)
@@ -169,19 +170,6 @@ def test_a_path_keeps_to_its_link_where_two_share_a_subnet(bed, sender):
     assert "dev b1" in bed.lab["a"].run(f"ip route get {bed.gateway('a', 'c')}")
     bed.lab["a"].run("ip neighbor flush all")
     assert bed.send(sender, "h2").route.endswith("a c b h2")
-
-
-def test_links_that_cannot_be_handled_share_one_warning_which_goes_with_its_cause(bed):
-    node, driver = bed.lab["a"], bed.drivers["a"]
-    change(bed, *(f"link add x{n} type veth peer name y{n}" for n in range(7)))
-    node.run("tc -batch -", input="".join(f"qdisc add dev x{n} ingress\n" for n in range(7)))
-    change(bed, *(f"address add 172.16.{n}.1/24 dev x{n}" for n in range(7)))
-    (warning,) = driver.do(lambda kernel: kernel.warnings())
-    assert "not handled on x0, x1, x2, x3, x4 and 2 more: its ingress qdisc" in warning
-    change(bed, *(f"link del x{n}" for n in range(6)))
-    node.run("tc qdisc del dev x6 ingress")
-    wait_for(lambda: not driver.do(lambda kernel: kernel.warnings()))
-    assert "manypath" in node.run("tc filter show dev x6 ingress")
 
 
 def test_a_map_that_the_kernel_will_not_fill_is_a_warning_until_it_does(bed, monkeypatch):
