@@ -7,7 +7,7 @@ export PATH="$PATH:/usr/sbin:/sbin"
 unset PYTHONDONTWRITEBYTECODE # or each of a lab's daemons would compile the sources anew
 
 demo_packages=(iproute2 frr "bird2|bird3" nftables iputils-ping)
-test_packages=("${demo_packages[@]}" ethtool git gobgpd iperf3 procps tcpdump traceroute)
+test_packages=("${demo_packages[@]}" ethtool git gobgpd iperf3 iptables procps tcpdump traceroute)
 guest_packages=(cpio debian-archive-keyring kmod mmdebstrap qemu-system-x86)
 
 say() { printf '%s\n' "$*" >&2; }

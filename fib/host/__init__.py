@@ -2,4 +2,5 @@
 
 `links` holds the links and their addresses, and `foreign` other programs' routes. `picture` joins
 the two and answers the protocols' questions. `watcher` feeds them from the kernel.
+`firewall` stands apart: it follows the rules that `nftables` and `iptables` read.
 """

@@ -10,8 +10,10 @@ import os
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
-from fib.host.ruleset import Ruleset, read_ruleset
+from fib.host.iptables import MODULES, Ruleset, read_legacy_tables
+from fib.host.nftables import read_ruleset
 from fib.netlink import nftables
 from fib.netlink.channel import Channel
 from fib.netlink.events import EventsLost, Subscription, only
@@ -20,8 +22,8 @@ _POLL = 2.0  # seconds; legacy iptables has no events
 _PAUSE = 50  # times the processor time of a reading
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.02, 60.0
 _EVENTS_AT_ONCE = 1000
-_LOADED = Path("/sys/module")
-_LEGACY_TABLES = Path("/proc/thread-self/net/ip_tables_names")
+
+T = TypeVar("T")
 
 
 def _is_a_module(name: str) -> bool:
@@ -32,22 +34,17 @@ def _is_a_module(name: str) -> bool:
     return False
 
 
-def _has_legacy_tables() -> bool:
-    try:
-        return bool(_LEGACY_TABLES.read_text())
-    except PermissionError:  # only root may read it, and to ask for a table would create it
-        built_in = not (_LOADED / "ip_tables/initstate").exists()
-        return built_in or any(_LOADED.glob("iptable_*"))
-    except OSError:
-        return False
-
-
-def _read() -> tuple[Ruleset | None, float]:
-    """None if it failed, as when a set went meanwhile. Also gives the processor time."""
-    start, ruleset = time.thread_time(), None
+def _read_nftables() -> Ruleset | None:
+    """None if it failed, as when a set went meanwhile."""
     with contextlib.suppress(OSError), contextlib.closing(Channel(nftables.NETFILTER)) as channel:
-        ruleset = read_ruleset(channel)
-    return ruleset, time.thread_time() - start
+        return read_ruleset(channel)
+    return None
+
+
+def _timed(read: Callable[[], T]) -> tuple[T, float]:
+    """Also gives the pause that the reading has earned."""
+    start = time.thread_time()
+    return read(), min((time.thread_time() - start) * _PAUSE, _LONGEST_PAUSE)
 
 
 class Firewall:
@@ -58,15 +55,14 @@ class Firewall:
         self._loop = asyncio.get_running_loop()
         self._events: Subscription | None = None
         self._due = asyncio.Event()
-        self._modular = not (_LOADED / "nf_tables").exists() and _is_a_module("nf_tables")
-        self._ruleset = (_read()[0] if self._subscribe() else None) or Ruleset()
-        self._legacy = _has_legacy_tables()
-        self._timer = self._loop.call_later(_POLL, self._poll)
-        self._reader = asyncio.create_task(self._keep_reading())
+        self._modular = not (MODULES / "nf_tables").exists() and _is_a_module("nf_tables")
+        self._ruleset = (_read_nftables() if self._subscribe() else None) or Ruleset()
+        self._legacy = read_legacy_tables()
+        self._tasks = asyncio.create_task(self._follow()), asyncio.create_task(self._poll())
 
     def close(self) -> None:
-        self._timer.cancel()
-        self._reader.cancel()
+        for task in self._tasks:
+            task.cancel()
         if self._events:
             self._loop.remove_reader(self._events)
             self._events.close()
@@ -75,17 +71,16 @@ class Firewall:
     @property
     def sees_forwarding(self) -> bool:
         """Some rule may filter or translate a packet by the link that it leaves on."""
-        return self._legacy or self._ruleset.sees_forwarding
+        return self._legacy.sees_forwarding or self._ruleset.sees_forwarding
 
     def may_drop_input(self, udp_port: int) -> bool:
         """An input chain drops what no rule accepts, and none of its rules names the port."""
-        return any(
-            not any(udp_port in ports for ports in named) for named in self._ruleset.closed_inputs
-        )
+        closed = self._ruleset.closed_inputs + self._legacy.closed_inputs
+        return any(not any(udp_port in ports for ports in named) for named in closed)
 
     def _subscribe(self) -> bool:
         """To subscribe would load the module, and while that is not loaded there are no rules."""
-        if self._modular and not (_LOADED / "nf_tables").exists():
+        if self._modular and not (MODULES / "nf_tables").exists():
             return False
         try:
             sieve = only(nftables.NEW_GENERATION)
@@ -101,20 +96,23 @@ class Firewall:
             events.read(_EVENTS_AT_ONCE)
         self._due.set()
 
-    def _poll(self) -> None:
-        self._timer = self._loop.call_later(_POLL, self._poll)
-        if self._events is None and self._subscribe():
-            self._due.set()
-        if self._legacy != (legacy := _has_legacy_tables()):
-            self._legacy = legacy
-            self._on_change()
+    async def _poll(self) -> None:
+        pause = 0.0
+        while True:
+            await asyncio.sleep(max(pause, _POLL))
+            if self._events is None and self._subscribe():
+                self._due.set()
+            legacy, pause = await asyncio.to_thread(_timed, read_legacy_tables)
+            if legacy != self._legacy:
+                self._legacy = legacy
+                self._loop.call_soon(self._on_change)
 
-    async def _keep_reading(self) -> None:
+    async def _follow(self) -> None:
         while True:
             await self._due.wait()
             self._due.clear()
-            ruleset, cost = await asyncio.to_thread(_read)
+            ruleset, pause = await asyncio.to_thread(_timed, _read_nftables)
             if ruleset is not None and ruleset != self._ruleset:
                 self._ruleset = ruleset
                 self._loop.call_soon(self._on_change)
-            await asyncio.sleep(min(max(cost * _PAUSE, _SHORTEST_PAUSE), _LONGEST_PAUSE))
+            await asyncio.sleep(max(pause, _SHORTEST_PAUSE))

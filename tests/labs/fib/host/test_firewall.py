@@ -1,6 +1,6 @@
 """What the data plane learns of the firewall, from real rules."""
 
-import shutil
+import contextlib
 
 import pytest
 
@@ -12,14 +12,20 @@ from tests.labs.harness import Net, wait_for
 PORT = 4790
 
 
-@pytest.fixture(scope="module")
-def router():
+@contextlib.contextmanager
+def one_router():
     net = Net()
     net.host("r")
     with net.up(wait=False) as lab:
         driver = Driver(lab["r"], labels=False)
         yield driver
         driver.close()
+
+
+@pytest.fixture(scope="module")
+def router():
+    with one_router() as driver:
+        yield driver
 
 
 def answers(firewall):
@@ -85,23 +91,30 @@ def test_it_reads_nftables(router, ruleset, expected):
     assert read_once(router) == expected
 
 
-@pytest.mark.skipif(not shutil.which("iptables-nft"), reason="iptables is not installed")
-@pytest.mark.parametrize(
-    ("commands", "expected"),
-    [
-        (["-t nat -A POSTROUTING -j MASQUERADE"], FORWARDING),
-        (["-A INPUT -m comment --comment last -j REJECT"], INPUT),
-        (["-P INPUT DROP", "-A INPUT -p udp --sport 53 -j ACCEPT"], INPUT),
-        (["-P INPUT DROP", "-A INPUT -p udp --dport 4790 -j ACCEPT"], NOTHING),
-        (["-P INPUT DROP", "-A INPUT -p udp -m multiport --dports 9,4700:4800 -j ACCEPT"], NOTHING),
-        (["-P INPUT DROP", "-A INPUT -p udp -m multiport --dports 4700,4800 -j ACCEPT"], INPUT),
-    ],
-)
-def test_it_reads_the_rules_of_iptables_nft(router, commands, expected):
-    router.node.run("nft flush ruleset")
-    for command in commands:
-        router.node.run(f"iptables-nft {command}")
-    assert read_once(router) == expected
+OPEN = "-p udp --dport 4790 -j ACCEPT"
+
+
+@pytest.mark.parametrize("program", ["iptables-nft", "iptables-legacy"])
+def test_it_reads_iptables(program):
+    listed = "-P INPUT DROP; -A INPUT -p udp -m multiport -j ACCEPT --dports"
+    drops = {
+        "-A INPUT -p tcp -j DROP": False,
+        "-A INPUT -m comment --comment last -j REJECT": True,
+        "-A INPUT; -A INPUT -p udp --sport 53 -j ACCEPT; -A INPUT -j DROP": True,
+        f"-P INPUT DROP; -A INPUT {OPEN}": False,
+        f"-P INPUT DROP; -A OUTPUT {OPEN}; -N x; -N y; -A INPUT -j x; -A y {OPEN}": True,
+        f"-P INPUT DROP; -N x; -N y; -A INPUT -j x; -A x -g y; -A y {OPEN}": False,
+        f"{listed} 9,4700:4800": False,
+        f"{listed} 4700,4800": True,
+    }
+    with one_router() as router:
+        assert read_once(router) == read_once(router) == NOTHING  # reading has made no table
+        router.node.run(f"{program} -t nat -A POSTROUTING -j MASQUERADE")
+        assert read_once(router) == FORWARDING
+        for commands, expected in drops.items():
+            lines = ["*filter", "-P INPUT ACCEPT", *commands.split("; "), "COMMIT\n"]
+            router.node.run(f"{program}-restore", input="\n".join(lines))
+            assert read_once(router) == (True, expected), commands
 
 
 @pytest.fixture
@@ -125,16 +138,18 @@ def test_it_follows_changes_and_tells_only_of_those_that_matter(router, told):
     wait_for(lambda: told == [FORWARDING, INPUT, NOTHING])
 
 
-def test_it_notices_a_legacy_table(told, monkeypatch, tmp_path):
-    (tmp_path / "names").write_text("nat\n")
-    monkeypatch.setattr(module, "_LEGACY_TABLES", tmp_path / "names")
-    wait_for(lambda: told == [FORWARDING])
-    (tmp_path / "names").unlink()
-    wait_for(lambda: told == [FORWARDING, NOTHING])
+def test_it_notices_a_legacy_table(monkeypatch):
+    monkeypatch.setattr(module, "_POLL", 0.05)
+    with one_router() as router:
+        calls = []
+        firewall = router.do(lambda kernel: Firewall(lambda: calls.append(answers(firewall))))
+        router.node.run("iptables-legacy -t nat -A POSTROUTING -j MASQUERADE")
+        wait_for(lambda: calls == [FORWARDING])
+        router.do(lambda kernel: firewall.close())
 
 
 def test_it_waits_for_the_module_and_does_not_load_it(router, monkeypatch, tmp_path, request):
-    monkeypatch.setattr(module, "_LOADED", tmp_path)
+    monkeypatch.setattr(module, "MODULES", tmp_path)
     monkeypatch.setattr(module, "_is_a_module", lambda name: True)
     told = request.getfixturevalue("told")
     router.node.run("nft -f -", input=chain("forward", "counter"))

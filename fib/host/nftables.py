@@ -1,10 +1,9 @@
 """What the rules of nftables mean for the data plane. It is an estimate: no rule is evaluated."""
 
-import struct
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
+from fib.host.iptables import PORTS, Ruleset, match_ports
 from fib.netlink import nftables
 from fib.netlink.channel import Channel
 from fib.netlink.nftables import BaseChain, Element, Expression
@@ -19,14 +18,6 @@ _META_KEY, _FAMILY = 2, 15
 _EXTENSION, _EXTENSION_DATA = 1, 3
 
 _PORT_END = 4  # of the destination port, in a UDP header
-_PORTS = 1 << 16
-_MULTIPORT = struct.Struct("=xB15H15B")
-
-
-class Ruleset(NamedTuple):
-    sees_forwarding: bool = False
-    closed_inputs: tuple[frozenset[range], ...] = ()
-    """For each input chain that drops by default, the destination ports that its rules name."""
 
 
 def read_ruleset(channel: Channel) -> Ruleset:
@@ -89,7 +80,7 @@ def _named_ports(channel: Channel, base: BaseChain) -> Iterator[range]:
                 elif step.name == b"immediate":
                     targets.add(step.data(_IMMEDIATE_DATA).chain)
                 elif step.name == b"match":
-                    yield from extension_ports(_extension(step), step.attributes[_EXTENSION_DATA])
+                    yield from match_ports(_extension(step), step.attributes[_EXTENSION_DATA])
                 elif step.name == b"lookup":
                     if _LOOKUP_RESULT in step.attributes:
                         targets.update(element.chain for element in elements(step))
@@ -131,19 +122,6 @@ def _set_ports(elements: list[Element]) -> Iterator[range]:
             yield range(port, port + 1)
     if any(element.ends_interval for element in elements):
         bounds = sorted((int.from_bytes(x.key), not x.ends_interval) for x in elements)
-        for (start, opens), (end, _) in pairwise([*bounds, (_PORTS, False)]):
+        for (start, opens), (end, _) in pairwise([*bounds, (PORTS, False)]):
             if opens:
                 yield range(start, end)
-
-
-def extension_ports(name: bytes, data: bytes) -> Iterator[range]:
-    """The destination ports that a match of iptables names."""
-    if name == b"udp":
-        lowest, highest = struct.unpack_from("=4xHH", data)
-        if highest - lowest + 1 < _PORTS:
-            yield range(lowest, highest + 1)
-    elif name == b"multiport" and len(data) >= _MULTIPORT.size:
-        count, *fields = _MULTIPORT.unpack_from(data)
-        ports, opens_range = fields[:count], fields[15:]
-        for n, port in enumerate(ports):
-            yield range(port, ports[n + opens_range[n]] + 1)
