@@ -47,7 +47,7 @@ class Capability(enum.IntFlag):
 
 @dataclass(frozen=True, slots=True)
 class RouterInformation:
-    """The settings that an area's routers must agree on, in a TLV of an RFC 7770 LSA."""
+    """The settings that an area's routers must agree on."""
 
     multipath: str = "ecmp"  # "unknown" for a mode of a later release
     deflection_rule: int = 0  # 0: off

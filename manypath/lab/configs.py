@@ -57,6 +57,7 @@ exit
 !
 router ospf
  ospf router-id {router_id}
+ ! Optional: for link capacities, graceful restart and earlier releases of manypath.
  capability opaque
  timers throttle spf 0 50 1000
 exit

@@ -18,7 +18,7 @@ MAX_ROUTERS = 255  # the greatest TTL
 TAGS_TRIED = 100
 PATHS_LISTED = 8
 
-# What an upgraded router is taken to run if its Router Information LSA does not reach us.
+# What an upgraded router is taken to run if its settings do not reach us.
 _ASSUMED = Settings(rule=Rule.TWO)
 _LEGACY = Agreement(Mode.ECMP, Rule.OFF)
 

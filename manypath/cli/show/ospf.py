@@ -104,6 +104,8 @@ def _lines(lsa: Row, links: bool) -> Iterator[tuple[Any, ...]]:
     for link in lsa.get("links", ()) if links else ():
         text = f"  {link['type']} {link['id']} {link['data']} cost {link['metric']}"
         yield "", "", "", "", None, "", text
+    for link in lsa.get("settings_links", ()) if links else ():
+        yield "", "", "", "", None, "", f"  settings {link['id']} {link['data']}"
 
 
 def _contents(lsa: Row) -> Iterator[str]:
@@ -127,3 +129,5 @@ def _contents(lsa: Row) -> Iterator[str]:
         rule = settings["deflection_rule"]
         yield f"multipath {settings['multipath']}"
         yield f"deflection rule {rule}" if rule else "no deflection"
+    if lsa.get("accepts_tunnels"):
+        yield "accepts tunnels"

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from lsa.instance import MAX_LINK_METRIC
+from lsa.v2.bodies import SETTINGS_ID
 from manypath.study.network import Edge, Network, NetworkError, check_routers
 from pathcalc.topology import MAX_K, Algorithm
 
@@ -54,7 +55,7 @@ def read_database(documents: Sequence[Mapping[str, Any]], area: str | None = Non
     if not known:
         raise NetworkError("no router-LSAs; FRR's are in `show ip ospf database router json`")
     chosen = known[0] if area is None else _area_named(area, known)
-    network = _network(areas[chosen], chosen)
+    network = _network(_without_settings_links(areas[chosen]), chosen)
     if area is None and len(known) > 1:
         others = ", ".join(map(str, known[1:]))
         remark = f"this is area {chosen}; the database also has {others}"
@@ -117,6 +118,16 @@ def _frr_lsas(document: Mapping[str, Any], key: str) -> Iterator[tuple[Address, 
 
 def _withdrawn(age: int) -> bool:
     return int(age) & ~_DO_NOT_AGE >= _MAX_AGE
+
+
+def _without_settings_links(area: _Area) -> _Area:
+    """FRR, and earlier releases, print a settings link as a link to a router."""
+
+    def is_real(link: _Link) -> bool:
+        return link.lan or int(link.to) >> 16 != SETTINGS_ID or link.to in area.routers
+
+    routers = {router: list(filter(is_real, links)) for router, links in area.routers.items()}
+    return replace(area, routers=routers)
 
 
 def _network(area: _Area, number: Address) -> Network:

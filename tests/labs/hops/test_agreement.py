@@ -1,8 +1,11 @@
 """Mixtures that would loop never take effect. tests/labs/lab forces them, and sees them loop."""
 
+import socket
+
 import pytest
 
 from tests.labs.harness import Net
+from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
 
@@ -95,7 +98,10 @@ def test_mara_and_rule_3_work_through_frr_without_opaque_lsas(split_lab):
         assert (state["multipath"], state["deflection"]) == ("mara-spe", "rule3")
         assert not lab[name].show("status")["warnings"]
     target = lab["t"].address()
-    assert len(lab["b"].routes()[f"{target}/32"]) == 2
+    with Wiretap(lab) as tap, lab["t"].socket(socket.AF_INET, socket.SOCK_DGRAM) as sink:
+        sink.bind((target, 9))
+        ways = {tuple(tap.way("b-host", "t")) for _ in range(40)}
+    assert ways == {("b", "t"), ("b", "bird", "t")}
     reports = [lab["a"].manypath(f"trace {target} --tag {tag}") for tag in range(1, 5)]
     assert all(report["matches"] for report in reports)
     assert len({tuple(report["routers"]) for report in reports}) > 1

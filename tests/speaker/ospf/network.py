@@ -36,6 +36,7 @@ class Node:
         self.wires = {}
         self.log = []
         self.updates = []
+        self.settings_changes = 0
         self.start()
 
     def start(self, grace=None):
@@ -187,6 +188,7 @@ class Network:
                 output = node.speaker.poll()
                 node.log += map(str, output.notices)
                 node.updates += output.updates
+                node.settings_changes += output.settings_changed
                 for packet in output.packets:
                     self._carry(node, packet)
                 deadline = node._speaker.deadline

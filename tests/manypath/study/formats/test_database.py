@@ -53,6 +53,18 @@ def test_a_stub_router_carries_no_transit(read):
     assert [each.transit for each in network.topology().routers] == [False, True]
 
 
+@pytest.mark.parametrize("metric", [65535, 1, 0])
+def test_a_settings_link_is_no_link_to_a_router(read, metric):
+    settings = ("0.158.1.0", metric)
+    network = read(dump(router(A, (B, 65535), settings), router(B, (A, 2), settings)))
+    assert network == read(dump(router(A, (B, 65535)), router(B, (A, 2))))
+
+
+def test_a_real_router_may_have_the_id_of_a_settings_link(read):
+    odd = "0.158.1.0"
+    assert read(dump(router(A, (odd, 1)), router(odd, (A, 2)))).cables == (Cable(odd, A, 2, 1),)
+
+
 def test_the_backbone_is_read_unless_an_area_is_named(read):
     other = [router(a, (b, 1), area="0.0.0.7") for a, b in ((A, C), (C, A))]
     text = dump(*other, router(A, (B, 1)), router(B, (A, 1)))
