@@ -95,7 +95,9 @@ class Config(Section):
     @property
     def index_table_only(self) -> bool:
         """A core router with nothing else to do, whose label tables need no destinations."""
-        return not (self.paths.k or self.deflection or self.steer) and self.multipath == "ecmp"
+        tunnels_to_exits = self.bgp and self.paths.carrier == "udp"
+        work = self.paths.k or self.deflection or self.steer or tunnels_to_exits
+        return not work and self.multipath == "ecmp"
 
     def warnings(self) -> Iterator[tuple[Location, str]]:
         """What is valid, but probably not what was meant."""

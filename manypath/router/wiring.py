@@ -7,7 +7,9 @@ from manypath.router.core import Core
 from manypath.router.health.service import Health
 from manypath.router.hops.service import HopByHop
 from manypath.router.ospf.service import OspfService
+from manypath.router.paths.carrier import Carrier
 from manypath.router.paths.explicit import Explicit
+from manypath.router.paths.landings import Landings
 from manypath.router.paths.links import Links
 from manypath.router.paths.splitting import Splitting
 from manypath.router.paths.steering import PathSteering
@@ -30,13 +32,18 @@ def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service
     # Before the explicit paths, so that its short calculation gets the worker first.
     hops = HopByHop(core, state)
     bgp.ties_changed.connect(hops.set_bgp_next_hops)
-    explicit = Explicit(core, state)
+    carrier = Carrier(core, state)
+    landings = Landings(core, state, carrier)
+    explicit = Explicit(core, state, landings)
     health = Health(core, state, explicit)
     links = Links(core, state)
     steering = PathSteering(state, explicit, health)
     exits = Exits(core, bgp, explicit)  # after Links, as it marks the external ones
     splitting = Splitting(core, state, explicit, exits.upgraded_exits)
+    landings.bgp_next_hops = exits.usual_next_hops
     core.labels.sources += [links, hops, explicit, health, steering, exits, splitting]
+    core.labels.sources += [carrier, landings]
     traffic = Traffic(core, state, explicit)
     reports = Reports(core, state, bgp, TagReports(core, state, hops, bgp))
-    return [links, hops, explicit, health, splitting, reports, TracePlans(core, state), traffic]
+    paths = [links, hops, explicit, carrier, landings, health, splitting]
+    return [*paths, reports, TracePlans(core, state), traffic]

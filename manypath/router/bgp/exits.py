@@ -81,6 +81,11 @@ class Exits(LabelSource):
         }
         return {target: toward[exit_] for target, exit_ in usual.items() if exit_ in toward}
 
+    def usual_next_hops(self) -> dict[Hashable, tuple[Address, ...]]:
+        """Of the routes that lead across this AS."""
+        found = ((target, x.next_hops or x.ties) for x, target in self._targets().items())
+        return {target: next_hops for target, next_hops in found if next_hops}
+
     def offers(self, prefix: Prefix) -> list[OfferedPath]:
         target = self._core.rib.destination(prefix)
         if not isinstance(target, Target):

@@ -54,6 +54,7 @@ class Options(NamedTuple):
     ties: tuple[Address, ...] = ()  # internal next hops among which a deflection may choose
     truncated: bool = False  # its paths were left out for want of room
     usual: Exit | None = None  # for splits: the upgraded exit that all its unlabelled traffic takes
+    next_hops: tuple[Address, ...] = ()  # for tunnels: those of its usual route, if internal
 
 
 @dataclass(eq=False, slots=True)
@@ -72,6 +73,7 @@ class Targets:
         self._core = core
         self._process = process
         self._explicit = self._deflecting = self._tagging = self._splitting = False
+        self._tunnelling = False
         self._steered: set[tuple[int, ...]] = set()
         self._partners: list[Peer] = []
         self._detailed: dict[tuple[AsPath, ...], Target] = {}  # by the paths as they were received
@@ -95,15 +97,19 @@ class Targets:
         """Follow the config, and say whether prefixes may now need other targets."""
         config, upgraded = self._core.config, self._core.upgraded
         peers = self._process.table.settings.peers.values()
-        before = self._explicit, self._deflecting, self._tagging, self._splitting, self._steered
+        before = self._needs()
         self._steered = {steered_ases(config, r.use) for r in config.steer if r.use.as_path}
         leaving = any(rule.use.exit or rule.use.as_path for rule in config.steer)
         self._explicit = upgraded and (leaving or any(peer.explicit_paths for peer in peers))
         self._deflecting = upgraded and bool(config.ospf and config.deflection)
         self._tagging = upgraded and any(rule.use.tag for rule in config.steer)
         self._splitting = self._explicit and any(rule.use.splits for rule in config.steer)
-        after = self._explicit, self._deflecting, self._tagging, self._splitting, self._steered
-        return before != after
+        self._tunnelling = self._explicit and config.paths.carrier == "udp"
+        return before != self._needs()
+
+    def _needs(self) -> tuple[object, ...]:
+        details = self._splitting, self._tunnelling, self._steered
+        return self._explicit, self._deflecting, self._tagging, *details
 
     def follow_partners(self) -> bool:
         """An external neighbour's e-PathIDs count only while it is offered their routes."""
@@ -119,11 +125,12 @@ class Targets:
             return self._intern(Options(ties=ties))
         exits, full = self._exits(entry), len(self.live) >= MAX_DETAILED
         usual = _usual_exit(entry, exits) if self._splitting else None
+        next_hops = _internal_next_hops(entry) if self._tunnelling else ()
         received = _received(entry)
         if full and received not in self._detailed and not self._is_steered(received):
             # As for most of a full table: working out paths that find no room would be wasted.
-            return self._intern(Options(exits, (), ties, truncated=True, usual=usual))
-        options = Options(exits, self._paths(entry), ties, usual=usual)
+            return self._intern(Options(exits, (), ties, True, usual, next_hops))
+        options = Options(exits, self._paths(entry), ties, usual=usual, next_hops=next_hops)
         if full and options not in self.live:
             steered = tuple(path for path in options.paths if path.ases in self._steered)
             return self._intern(options._replace(paths=steered, truncated=steered != options.paths))
@@ -207,6 +214,10 @@ def _received(entry: Entry) -> tuple[AsPath, ...]:
 def _usual_exit(entry: Entry, exits: Sequence[Exit]) -> Exit | None:
     routers = {route.router_id if route.peer.internal else None for route in entry.selected}
     return next((each for each in exits if each.stacked and {each.router_id} == routers), None)
+
+
+def _internal_next_hops(entry: Entry) -> tuple[Address, ...]:
+    return tuple(sorted({route.gateway.address for route in entry.selected if route.peer.internal}))
 
 
 def _ties(entry: Entry) -> tuple[Address, ...]:

@@ -17,6 +17,7 @@ from manypath.router.paths.labels import Draft, LabelSource, Steering
 from manypath.router.process.recalculation import Recalculation
 from manypath.router.process.worker import WorkerFailed
 from manypath.router.routes.link_state import LinkState
+from manypath.router.routes.nearest_exits import nearest_exits
 from manypath.router.service import Json, Metric, Service
 from pathcalc.hops.forwarding import HopPlan, TaggedPath
 from pathcalc.hops.schemes import Agreement, Mode, Rule, Settings, blind_to_drains
@@ -128,7 +129,8 @@ class HopByHop(Service, LabelSource):
         return found
 
     async def _compute(self) -> None:
-        found = ((key, self._exits(hops)) for key, hops in self._bgp_next_hops.items())
+        core, state = self._core, self._state
+        found = ((key, nearest_exits(core, state, x)) for key, x in self._bgp_next_hops.items())
         exits_of = {key: exits for key, exits in found if exits}
         jobs = {area: self._job(area, exits_of) for area in self._state.areas}
         try:
@@ -161,22 +163,6 @@ class HopByHop(Service, LabelSource):
         exits = dict.fromkeys(x for x in exits_of.values() if x.area == area)
         destinations = (*graph.destinations, *exits)
         return _Job(config.router_id, graph.topology, destinations, named, config.alternates)
-
-    def _exits(self, next_hops: Sequence[Address]) -> Destination | None:
-        """Each router heads for its nearest exit. That can be foreseen only inside one area."""
-        costs: dict[RouterId, int] = {}
-        areas = set()
-        for address in next_hops:
-            resolution = self._core.rib.resolve(address)
-            if resolution is None or resolution.area is None or not resolution.exits:
-                return None
-            areas.add(resolution.area)
-            for router, cost in resolution.exits:
-                costs[router] = min(cost, costs.get(router, cost))
-        graph = self._state.areas.get(area := areas.pop()) if len(areas) == 1 else None
-        if graph is None or not graph.regular:
-            return None
-        return Destination(tuple(sorted(costs.items())), internal=False, area=area)
 
     def _install(self) -> None:
         self._tables = HopTables()

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from fib.entries import Prefix, format_address
 from fib.label import Kind, Label
-from fib.tables import Forward
+from fib.tables import BY_OPTION, Forward, Hops
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.paths.labels import Draft, LabelSource, OfferedPath
+from manypath.router.paths.landings import Landings
 from manypath.router.process.recalculation import Recalculation
 from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Json, Metric, Service
@@ -29,9 +30,10 @@ class LivePath:
 
 
 class Explicit(Service, LabelSource):
-    def __init__(self, core: Core, state: LinkState) -> None:
+    def __init__(self, core: Core, state: LinkState, landings: Landings) -> None:
         self._core = core
         self._state = state
+        self._landings = landings
         self._paths: dict[_Job, dict[Destination, tuple[Path, ...]]] = {}
         self._inputs: dict[_Job, tuple[Topology, tuple[Destination, ...]]] = {}
         self._work = Recalculation("path", self._compute)
@@ -59,11 +61,16 @@ class Explicit(Service, LabelSource):
         graph = self._state.areas.get(destination.area)
         kind = Kind.INDEX if self.encoding is Encoding.INDEX else Kind.HASH
         return [
-            LivePath(path, Forward(hops, Label(kind, path.next_path_id)), Label(kind, path.path_id))
+            self._live(destination.area, path, hops, kind)
             for path in self._paths.get((destination.area, self.encoding), {}).get(destination, ())
             if not (path.drained or destination.may_return(path.routers[-1]))
             if graph and (hops := graph.hops(path.links))
         ]
+
+    def _live(self, area: int, path: Path, hops: Hops, kind: Kind) -> LivePath:
+        landing = self._landings.of(area, path) if kind is Kind.HASH else BY_OPTION
+        forward = Forward(hops, Label(kind, path.next_path_id), landing=landing)
+        return LivePath(path, forward, Label(kind, path.path_id))
 
     def offers(self, prefix: Prefix) -> list[OfferedPath]:
         destination = self._core.rib.destination(prefix)
@@ -85,6 +92,8 @@ class Explicit(Service, LabelSource):
                 for path in hashed.get(destination, ()):
                     if hops := graph.hops(path.links):
                         draft.paths[destination, path.path_id] = hops, path.next_path_id
+                        if landing := self._landings.of(area, path):
+                            draft.landings[destination, path.path_id] = landing
             indexed = []
             for neighbor in index_table(graph.topology, router_id):
                 links = [link for link in graph.next_hops if link.target == neighbor]
@@ -106,6 +115,7 @@ class Explicit(Service, LabelSource):
                 "k": settings.k,
                 "algorithm": settings.algorithm,
                 "encoding": settings.encoding,
+                "carrier": settings.carrier,
                 "destinations": len(offered),
                 "offered": sum(offered),
                 "destinations_computed": self._computed,

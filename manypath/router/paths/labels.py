@@ -30,6 +30,11 @@ class Draft:
     ip_id: bool = False
     entries: dict[tuple[Hashable, Address, int], Forward] = field(default_factory=dict)
     exits: dict[tuple[Hashable, int], tuple[Hops, int]] = field(default_factory=dict)
+    tunnel_ends: dict[int, frozenset[Address]] = field(default_factory=dict)
+    accepts_tunnels: bool = False
+    sends_tunnels: bool = False
+    landings: dict[tuple[Hashable, int], Address] = field(default_factory=dict)
+    last_landings: dict[tuple[Hashable, int], Address] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +108,15 @@ class Labels(Service):
         self._pending: asyncio.Handle | None = None
         self._applied: Tables | None = None
         self._held = True
+
+    @property
+    def accepts_tunnels(self) -> bool:
+        """Whether the kernel unwraps them now."""
+        return self._kernel.labels.accepts_tunnels
+
+    def watch_tunnels(self, listener: Callable[[], object]) -> None:
+        """Have it called when `accepts_tunnels` changes."""
+        self._kernel.labels.on_tunnels = listener
 
     def refresh(self) -> None:
         """Have the tables gathered again, once, after the current turn of the event loop."""

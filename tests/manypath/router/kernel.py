@@ -14,6 +14,7 @@ class Kernel:
         self.routes = self.labels = self
         self.groups, self.prefixes, self.destinations = {}, {}, {}
         self.writes = 0
+        self.accepts_tunnels = False
         self.host = Host()
         self.refused = set()
 
