@@ -53,6 +53,11 @@ def format_rate(rate: float) -> str:
     return f"{rate:.3g}"
 
 
+def describe_carrier(path: Row) -> str | None:
+    """How a path's label leaves the router, if it leaves with one."""
+    return f"udp to {path['landing']}" if path.get("landing") else path.get("carrier")
+
+
 def _cell(value: Any) -> str:
     if value is None:
         return "-"

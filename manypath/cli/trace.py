@@ -3,7 +3,7 @@
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import Row, json_option, print_json, print_table
+from manypath.cli.output import Row, describe_carrier, json_option, print_json, print_table
 from manypath.errors import UserError
 
 
@@ -30,13 +30,15 @@ def trace(dest: str, path: int | None, tag: int | None, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:
-        _print(report, plan["by"])
+        _print(report, plan)
     if not report["reached"] or report["matches"] is False:
         raise click.exceptions.Exit(1)
 
 
-def _print(report: Row, by: str) -> None:
-    click.echo(f"To {report['destination']} by {by}")
+def _print(report: Row, plan: Row) -> None:
+    carried = plan.get("carrier") == "udp" and describe_carrier(report)
+    how = f", carried by {carried}" if carried else ""
+    click.echo(f"To {report['destination']} by {plan['by']}{how}")
     predicted = dict(enumerate(report["predicted"]))
     with_ases = bool(report["ases"])
     print_table(
@@ -55,6 +57,8 @@ def _print(report: Row, by: str) -> None:
         click.echo(f"ASes predicted: {' '.join(map(str, report['predicted_ases']))}")
     if (last := report["hops"][-1])["unreachable"]:
         click.echo(f"{last['address']} reports that the destination cannot be reached.")
+    if last["send_error"]:
+        click.echo(f"This router could not send the probes: {last['send_error']}.")
     arrival = "The probes arrived" if report["reached"] else "The probes did not arrive"
     verdicts = {
         True: "; they took the predicted path",

@@ -43,7 +43,7 @@ def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service
     landings.bgp_next_hops = exits.usual_next_hops
     core.labels.sources += [links, hops, explicit, health, steering, exits, splitting]
     core.labels.sources += [carrier, landings]
-    traffic = Traffic(core, state, explicit)
+    traffic = Traffic(core, state, explicit, landings)
     reports = Reports(core, state, bgp, TagReports(core, state, hops, bgp))
     paths = [links, hops, explicit, carrier, landings, health, splitting]
     return [*paths, reports, TracePlans(core, state), traffic]

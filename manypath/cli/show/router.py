@@ -6,7 +6,14 @@ from typing import Any
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import Row, json_option, print_fields, print_json, print_table
+from manypath.cli.output import (
+    Row,
+    describe_carrier,
+    json_option,
+    print_fields,
+    print_json,
+    print_table,
+)
 from manypath.cli.show.tags import print_tags
 
 
@@ -157,6 +164,8 @@ def _print_offered(report: Row) -> None:
         for n, path in enumerate(report["paths"])
     ]
     columns = [name for name in rows[0] if any(row[name] not in (None, []) for row in rows)]
+    if report.get("carrier") != "udp" and "Carrier" in columns:
+        columns.remove("Carrier")
     print_table(columns, [[row[name] for name in columns] for row in rows])
     if any(path.get("loose") for path in report["paths"]):
         click.echo("A router in brackets has equal-cost alternatives that legacy routers also use.")
@@ -170,6 +179,7 @@ def _path_cells(number: int, path: Row, shares: Row) -> Row:
         "Cost": path.get("cost"),
         "PathID": path.get("path_id"),
         "Next PathID": path.get("next_path_id"),
+        "Carrier": describe_carrier(path),
         "Exit": path.get("exit"),
         "AS path": " ".join(map(str, path.get("as_path", ()))) or None,
         "e-PathID": path.get("e_path_id"),

@@ -3,7 +3,7 @@
 import click
 
 from manypath.cli.client import ask
-from manypath.cli.output import Row, json_option, print_json, print_table
+from manypath.cli.output import Row, describe_carrier, json_option, print_json, print_table
 
 _NAMED_PREFIXES = 4
 
@@ -32,6 +32,7 @@ def traffic(dest: str | None, interval: float | None, as_json: bool) -> None:
             [
                 _counts(path)
                 | {"Share %": _percent(path["share"]), "Planned %": _percent(path["planned_share"])}
+                | ({"Carrier": describe_carrier(path)} if report.get("carrier") == "udp" else {})
                 | {"Path": _path(path)}
                 for path in found["paths"]
             ]

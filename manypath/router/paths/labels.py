@@ -114,6 +114,11 @@ class Labels(Service):
         """Whether the kernel unwraps them now."""
         return self._kernel.labels.accepts_tunnels
 
+    @property
+    def compiled(self) -> Sequence[tables.SteerRule]:
+        """The rules as the kernel was last given them."""
+        return self._applied.rules if self._applied else ()
+
     def watch_tunnels(self, listener: Callable[[], object]) -> None:
         """Have it called when `accepts_tunnels` changes."""
         self._kernel.labels.on_tunnels = listener
@@ -133,6 +138,13 @@ class Labels(Service):
 
     def offers(self, prefix: Prefix) -> list[OfferedPath]:
         return [offer for source in self.sources for offer in source.offers(prefix)]
+
+    def describe(self, prefix: Prefix, offer: OfferedPath) -> Json:
+        """Its facts, with what the other sources know of it."""
+        facts = dict(offer.facts)
+        for source in self.sources:
+            facts |= source.annotate(prefix, offer)
+        return facts
 
     def rules_choosing(
         self, prefix: Prefix, destination: Hashable, offer: OfferedPath

@@ -134,11 +134,10 @@ class Reports(Service):
         labels, key = self._core.labels, self._rib.destination(prefix)
         paths, offers = [], labels.offers(prefix)
         for offer in offers:
-            facts = dict(offer.facts)
-            for source in labels.sources:
-                facts |= source.annotate(prefix, offer)
+            facts = labels.describe(prefix, offer)
             paths.append(facts | {"rules": labels.rules_choosing(prefix, key, offer)})
-        report: Json = {"prefix": format_prefix(prefix), "paths": paths}
+        carrier = self._core.config.paths.carrier
+        report: Json = {"prefix": format_prefix(prefix), "carrier": carrier, "paths": paths}
         if splits := describe_splits(labels, prefix, key, offers):
             for path, share in zip(paths, splits[0]["shares"], strict=True):
                 path["share"] = share

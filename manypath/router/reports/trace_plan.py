@@ -43,6 +43,7 @@ class TracePlans(Service):
             "address": format_address(address),
             "router_id": format_address(config.router_id),
             "as": config.bgp and config.bgp.as_,
+            "carrier": config.paths.carrier,
         }
         return common | {"options": "", "exact": True} | plan
 
@@ -52,11 +53,12 @@ class TracePlans(Service):
             raise UserError(f"there is no path {number}: {name} has {len(offers)} on offer")
         offer = offers[number - 1]
         options = encode_label(offer.label).hex()
-        return {"by": f"path {number}", "options": options, "predicted": [offer.facts]}
+        facts = self._core.labels.describe(prefix, offer)
+        return {"by": f"path {number}", "options": options, "predicted": [facts]}
 
     async def _by_tag(self, prefix: Prefix, tag: int) -> Json:
         predicted = [
-            {"routers": [format_address(router) for router in way]}
+            {"routers": [format_address(router) for router in way], "carrier": "option"}
             for source in self._core.labels.sources
             for way in await source.predict_tag(prefix, tag)
         ]
@@ -77,7 +79,7 @@ class TracePlans(Service):
             if any(each.forward == Forward() for each in labels.steering[index].choices[key]):
                 # The usual route has a share, and a router further on may split that again.
                 return by | {"predicted": [offer.facts for offer in offers], "exact": False}
-            return by | {"predicted": [offer.facts for offer in chosen]}
+            return by | {"predicted": [labels.describe(prefix, offer) for offer in chosen]}
         return {"by": "the usual route", "predicted": [o.facts for o in offers], "exact": False}
 
     def _identify(self, addresses: list[str]) -> Json:

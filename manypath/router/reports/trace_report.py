@@ -35,6 +35,8 @@ def judge(
     return {
         "predicted": predicted.get("routers", []),
         "predicted_ases": predicted.get("as_path", []),
+        "carrier": predicted.get("carrier"),
+        "landing": predicted.get("landing"),
         "routers": [router for router in seen if router],
         "ases": ases,
         "hops": hops,

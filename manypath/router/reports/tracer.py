@@ -26,6 +26,7 @@ class Hop:
     rtt_ms: float | None = None
     reached: bool = False
     unreachable: bool = False
+    send_error: str | None = None  # why this router did not let the probe out
 
 
 def trace(address: str, options: bytes) -> Iterator[Hop]:
@@ -41,21 +42,30 @@ def trace(address: str, options: bytes) -> Iterator[Hop]:
         silent = 0
         for ttl in range(1, MAX_HOPS + 1):
             probe.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
-            hop = next(filter(None, (_ask(probe, ttl, wait) for wait in _WAITS)), Hop(ttl))
+            hop = _find(probe, ttl)
             yield hop
             silent = 0 if hop.address else silent + 1
-            if hop.reached or hop.unreachable or silent == GIVE_UP_AFTER:
+            if hop.reached or hop.unreachable or hop.send_error or silent == GIVE_UP_AFTER:
                 return
 
 
+def _find(probe: socket.socket, ttl: int) -> Hop:
+    """A send can fail once for a late answer to an earlier probe, so all must fail to count."""
+    errors = []
+    for wait in _WAITS:
+        try:
+            if hop := _ask(probe, ttl, wait):
+                return hop
+        except OSError as error:
+            errors.append(error.strerror)
+    return Hop(ttl, send_error=errors[-1] if len(errors) == len(_WAITS) else None)
+
+
 def _ask(probe: socket.socket, ttl: int, wait: float) -> Hop | None:
-    payload = b"manypath trace %d" % ttl
+    payload = b"manypath trace %02d" % ttl
     probe.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)  # a late answer would fail the send
     sent = time.monotonic()
-    try:
-        probe.send(payload)
-    except OSError:
-        return None
+    probe.send(payload)
     errors = select.poll()
     errors.register(probe, select.POLLERR)
     while (left := sent + wait - time.monotonic()) > 0 and errors.poll(left * 1000):
@@ -66,8 +76,8 @@ def _ask(probe: socket.socket, ttl: int, wait: float) -> Hop | None:
             continue
         note = next(data for _, kind, data in notes if kind == _IP_RECVERR)
         origin, kind, code, sender = struct.unpack_from("=4xBBB13x4s", note)
-        # Some routers quote no payload. Any other payload answers an earlier probe.
-        if origin == _FROM_ICMP and quoted in (b"", payload):
+        # Some routers quote no payload, or a part. Any other payload answers an earlier probe.
+        if origin == _FROM_ICMP and payload.startswith(quoted):
             reached = (kind, code) == (_UNREACHABLE, _PORT_UNREACHABLE)
             rtt = round((time.monotonic() - sent) * 1000, 3)
             failed = kind != _TIME_EXCEEDED and not reached

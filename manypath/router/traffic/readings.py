@@ -46,7 +46,9 @@ def by_plan(destinations: Iterable[list[Reading]]) -> Iterator[list[Reading]]:
     yield from others
 
 
-def describe_paths(readings: Sequence[Reading], seconds: float | None) -> list[Json]:
+def describe_paths(
+    readings: Sequence[Reading], seconds: float | None, carriers: Mapping[Hashable, Json]
+) -> list[Json]:
     """The usual route comes last. A path that is gone is listed if it carried something."""
     total = sum(reading.new_bytes for reading in readings)
     paths: dict[Hashable, list[Reading]] = {}
@@ -57,6 +59,7 @@ def describe_paths(readings: Sequence[Reading], seconds: float | None) -> list[J
         {
             "usual": path is None,
             **(path if isinstance(path, PathName) else PathName()).describe(),
+            **carriers.get(path, {"carrier": None, "landing": None}),
             **describe_counts(parts, seconds),
             "share": sum(part.new_bytes for part in parts) / total if total else None,
             "planned_share": next((x.planned for x in parts if x.planned is not None), None),

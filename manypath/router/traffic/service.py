@@ -11,6 +11,7 @@ from fib.worker import in_slices
 from manypath.errors import UserError
 from manypath.router.core import Core
 from manypath.router.paths.explicit import Explicit
+from manypath.router.paths.landings import Landings
 from manypath.router.reports.show import find_route
 from manypath.router.routes.link_state import LinkState
 from manypath.router.service import Json, Metric, Service
@@ -23,9 +24,12 @@ MAX_INTERVAL = 60
 
 
 class Traffic(Service):
-    def __init__(self, core: Core, state: LinkState, explicit: Explicit) -> None:
+    def __init__(
+        self, core: Core, state: LinkState, explicit: Explicit, landings: Landings
+    ) -> None:
         self._core = core
         self._state = state
+        self._landings = landings
         self._series = TrafficSeries()
         core.labels.name_paths = Naming(core, state, explicit).names
 
@@ -51,7 +55,7 @@ class Traffic(Service):
             await asyncio.sleep(interval)
             readings = read(self._core.accounts(), readings)
             seconds = round(time.monotonic() - start, 6)
-        report: Json = {"interval": seconds}
+        report: Json = {"interval": seconds, "carrier": self._core.config.paths.carrier}
         steered = [each for each in readings.values() if each.rule is not None]
         if prefix is None:
             switched = (each for each in readings.values() if each.rule is None and each.packets)
@@ -92,7 +96,10 @@ class Traffic(Service):
                 for prefix in members:
                     row["prefixes"].append(format_prefix(prefix))
                     yield
-                row |= {"rule": rule, "paths": describe_paths(table, seconds)}
+                row |= {
+                    "rule": rule,
+                    "paths": describe_paths(table, seconds, self._carriers(table)),
+                }
                 rows.append(((not routers, routers, members[:1], rule), row))
                 yield
 
@@ -100,6 +107,16 @@ class Traffic(Service):
         keys = {each.destination for table in tables for each in table}
         await in_slices(describe(await self._prefixes(keys)))
         return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
+
+    def _carriers(self, table: Sequence[Reading]) -> dict[Hashable, Json]:
+        """How the label of each of the table's paths leaves now."""
+        rules, number = self._core.labels.compiled, table[0].rule or 0
+        names = rules[number].names if number < len(rules) else {}
+        return {
+            name: self._landings.describe(key, forward)
+            for key in {each.destination for each in table}
+            for forward, name in names.get(key, {}).items()
+        }
 
     async def _prefixes(self, keys: Set[Hashable]) -> dict[Hashable, list[Prefix]]:
         rib, inside = self._core.rib, self._state.destinations.prefixes
