@@ -5,10 +5,12 @@ import ctypes
 import socket
 import struct
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 PORTS = 1 << 16
+MOST_RULES = 2000  # that are searched for a port, from one input chain
 MODULES = Path("/sys/module")
 
 _NAMES = Path("/proc/thread-self/net/ip_tables_names")
@@ -105,12 +107,16 @@ def _closed_inputs(table: bytes, start: int, policy: int) -> tuple[frozenset[ran
                 return
             offset = rule.end
 
-    if not any(rule.drops_everything for rule in list(chain(start))[-2:]):
+    rules = list(islice(chain(start), MOST_RULES + 1))
+    if not any(rule.drops_everything for rule in rules[-2:]):
         return ()
     named: set[range] = set()
     seen, waiting = {start}, [start]
+    budget = MOST_RULES
     while waiting:
         for rule in chain(waiting.pop()):
+            if (budget := budget - 1) < 0:
+                return ()
             named.update(ports for match in rule.matches for ports in match_ports(*match))
             jump = rule.verdict or 0  # a rule with no target jumps to the next one
             if jump > 0 and jump != rule.end and jump not in seen:

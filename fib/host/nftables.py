@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from fib.host.iptables import PORTS, Ruleset, match_ports
+from fib.host.iptables import MOST_RULES, PORTS, Ruleset, match_ports
 from fib.netlink import nftables
 from fib.netlink.channel import Channel
 from fib.netlink.nftables import BaseChain, Element, Expression
@@ -61,7 +61,7 @@ def _drops_everything(rule: list[Expression]) -> bool:
 
 
 def _named_ports(channel: Channel, base: BaseChain) -> Iterator[range]:
-    """In the chain, and in all that it leads to."""
+    """In the chain, and in all that it leads to. Too many rules get the benefit of the doubt."""
     sets: dict[bytes, list[Element]] = {}
 
     def elements(lookup: Expression) -> list[Element]:
@@ -70,9 +70,14 @@ def _named_ports(channel: Channel, base: BaseChain) -> Iterator[range]:
         return sets[name]
 
     seen, waiting = {b"", base.name}, [base.name]
+    budget = MOST_RULES
     while waiting:
+        rules = nftables.dump_rules(channel, base.table, waiting.pop())
+        if (budget := budget - len(rules)) < 0:
+            yield range(PORTS)
+            return
         targets = set()
-        for rule in nftables.dump_rules(channel, base.table, waiting.pop()):
+        for rule in rules:
             loaded, lowest = False, 0
             for step in nftables.decode_rule(rule):
                 if step.name == b"payload":

@@ -83,6 +83,7 @@ NOTHING, FORWARDING, INPUT = (False, False), (True, False), (False, True)
         (closed("jump open", OPENING), NOTHING),
         (closed('iifname vmap { "lo" : goto open }', OPENING), NOTHING),
         (closed("", OPENING), INPUT),
+        pytest.param(closed("counter;" * 2001), NOTHING, id="too many to search"),
         (closed("udp dport 4790 accept") + chain("input", "policy drop;", "ip"), INPUT),
     ],
 )
@@ -106,6 +107,7 @@ def test_it_reads_iptables(program):
         f"-P INPUT DROP; -N x; -N y; -A INPUT -j x; -A x -g y; -A y {OPEN}": False,
         f"{listed} 9,4700:4800": False,
         f"{listed} 4700,4800": True,
+        "-P INPUT DROP" + "; -A INPUT" * 2001: False,
     }
     with one_router() as router:
         assert read_once(router) == read_once(router) == NOTHING  # reading has made no table
