@@ -72,7 +72,7 @@ def _distinct(faults: Iterable[Fault[At | End]]) -> dict[object, Finding]:
     """One finding for each place and kind of label; only one if unlabelled packets suffer too."""
     findings: dict[tuple[object, str], Finding] = {}
     for place, finding in map(_describe, faults):
-        findings.setdefault((place, re.sub(r"\d+", "", finding.traffic)), finding)
+        findings.setdefault((place, re.sub(r"[\d.]+", "", finding.traffic)), finding)
     return {
         (place, kind): finding
         for (place, kind), finding in findings.items()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from fib.entries import Address, Prefix, covers
+from fib.entries import Address, Prefix, covers, format_address
 from fib.label import Kind, Label
 from fib.tables import Match
 
@@ -11,11 +11,23 @@ ANY_TAG = Label(Kind.TAG, 1 << 16)
 
 
 @dataclass(frozen=True, slots=True)
+class Tunnel:
+    sender: Address
+    landing: Address
+
+
+@dataclass(frozen=True, slots=True)
 class Packet:
     address: Address
     label: Label | None = None  # `Label()` is the empty option, which no rule steers
     id_tag: bool = False  # its IP ID holds a tag
     flow: Match = field(default_factory=Match)  # what the rules that steered it tell of it
+    tunnel: Tunnel | None = None  # it carries the packet, whose `label` holds its PathID too
+
+    @property
+    def target(self) -> Address:
+        """What routers forward it by."""
+        return self.tunnel.landing if self.tunnel else self.address
 
     def without_selector(self) -> "Packet":
         return replace(self, label=self.label and replace(self.label, kind=Kind.HASH, selector=0))
@@ -28,6 +40,9 @@ class Packet:
         return replace(self, label=None if is_empty(kept) else kept)
 
     def __str__(self) -> str:
+        if self.tunnel:
+            inner = replace(self, tunnel=None)
+            return f"{inner}, in a tunnel to {format_address(self.tunnel.landing)}"
         label = self.label or Label()
         words = []
         if label.selector:

@@ -6,13 +6,25 @@ The methods are named for the functions in fib/bpf that they follow.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from fib.entries import Address, holds
+from fib.entries import Address, format_address, holds
 from fib.label import Kind, Label
-from fib.tables import ENTERING, INSIDE, UNKNOWN, Forward, Hops, Link, Match, Role, Tables
-from manypath.lab.verify.packet import ANY_TAG, Packet, is_empty, narrow
+from fib.tables import (
+    BY_OPTION,
+    ENTERING,
+    INSIDE,
+    UNKNOWN,
+    Forward,
+    Hops,
+    Link,
+    Match,
+    Role,
+    Tables,
+)
+from manypath.lab.verify.packet import ANY_TAG, Packet, Tunnel, is_empty, narrow
 from manypath.lab.verify.snapshot import NodeState
 
 OWN = Link(Role.HOST, trusted=True)
+NO_TUNNELS = "does not accept tunnels"
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +35,7 @@ class Plan:
     hops: Hops | None = None  # None: the usual route
     action: Forward | None = None  # its label is put on as the packet leaves by `hops`
     unknown: bool = False  # the router does not know the packet's PathID or e-PathID
+    landing: Address = BY_OPTION  # who reads the PathID that was swapped in
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +45,10 @@ class Neighbor:
 
 
 class DroppedError(Exception):
+    pass
+
+
+class TunnelRefusedError(Exception):
     pass
 
 
@@ -49,6 +66,12 @@ class Plane:
         self.tables = tables
 
     def decide(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
+        if packet.tunnel:
+            if packet.target not in self._node.addresses:
+                yield self._pass_tunnel(packet, link)
+                return
+            self._admit_tunnel(packet.tunnel, link)
+            packet = replace(packet, tunnel=None)
         peer = 0
         if packet.label and not (link.trusted and link.role is not Role.EXTERNAL):
             peer = sender.peer
@@ -100,6 +123,41 @@ class Plane:
             else replace(packet, label=None)
         )
 
+    def wrap(self, packet: Packet, landing: Address, ifindex: int) -> Packet:
+        """The packet in the carrier that it leaves by. `landing` serves a PathID that is not 0."""
+        tables, label = self.tables, packet.label
+        if not (tables.sends_tunnels and label and label.kind is Kind.HASH):
+            return packet
+        if tables.links.get(ifindex, Link()).role is not Role.CORE:
+            return packet
+        if not label.selector:
+            key = self._node.destinations.get(packet.address), ifindex
+            if key not in tables.last_landings and is_empty(label):
+                return replace(packet, label=None)
+            landing = tables.last_landings.get(key, BY_OPTION)
+        return replace(packet, tunnel=Tunnel(tables.router_id, landing)) if landing else packet
+
+    def _tunnel_ends(self, link: Link) -> frozenset[Address]:
+        """The routers whose tunnels may come by that link."""
+        if link.role is not Role.CORE or not link.trusted or link.area is None:
+            return frozenset()
+        return self.tables.tunnel_ends.get(link.area, frozenset())
+
+    def _pass_tunnel(self, packet: Packet, link: Link) -> Plan:
+        guarded = any(packet.target in ends for ends in self.tables.tunnel_ends.values())
+        if guarded and packet.target not in self._tunnel_ends(link):
+            raise TunnelRefusedError("lets no tunnel to that router in by that link")
+        to = self._node.destinations.get(packet.target)
+        return Plan(packet, self.tables.shortest.get(to) if self.tables.core else None)
+
+    def _admit_tunnel(self, tunnel: Tunnel, link: Link) -> None:
+        if not self.tables.accepts_tunnels or tunnel.landing != self.tables.router_id:
+            raise TunnelRefusedError(NO_TUNNELS)
+        if tunnel.sender not in self._tunnel_ends(link):
+            raise TunnelRefusedError(
+                f"accepts no tunnel from {format_address(tunnel.sender)} on that link"
+            )
+
     def _follow_label(
         self, packet: Packet, label: Label, link: Link, sender: Neighbor, peer: Address
     ) -> Iterator[Plan]:
@@ -129,7 +187,9 @@ class Plane:
         elif self.tables.core:
             yield Plan(packet, self.tables.shortest.get(to))
         elif swap := self.tables.paths.get((to, label.selector)):
-            yield Plan(replace(packet, label=replace(label, selector=swap[1])), swap[0])
+            landing = self.tables.landings.get((to, label.selector), BY_OPTION)
+            swapped = replace(packet, label=replace(label, selector=swap[1]))
+            yield Plan(swapped, swap[0], landing=landing)
         else:
             yield Plan(packet.without_selector(), unknown=True)
 

@@ -4,8 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from fib.entries import IPV6, Address, NextHop, format_address
+from fib.tables import BY_OPTION
 from manypath.lab.verify.packet import Packet
-from manypath.lab.verify.plane import OWN, DroppedError, Neighbor, Plan, Plane, find_neighbor
+from manypath.lab.verify.plane import (
+    NO_TUNNELS,
+    OWN,
+    DroppedError,
+    Neighbor,
+    Plan,
+    Plane,
+    TunnelRefusedError,
+    find_neighbor,
+)
 from manypath.lab.verify.snapshot import Port, Snapshot
 
 
@@ -51,6 +61,8 @@ class Walker:
                     if isinstance(x, End) and x.reason:
                         x = replace(x, packet=replace(state.packet, flow=plan.packet.flow))
                     onward.append(x)
+        except TunnelRefusedError as error:
+            onward.append(End(state.node, str(error), state.packet))
         except DroppedError as error:
             if self._is_unused(state):
                 return None
@@ -84,32 +96,35 @@ class Walker:
             yield plan
 
     def _follow(self, name: str, plan: Plan) -> Iterator[At | End]:
+        """A plan is carried out at egress, which no packet reaches without a usual route."""
         node, packet = self._nodes[name], plan.packet
-        if packet.address in node.addresses:
+        if packet.target in node.addresses:
             stacked = packet.label and packet.label.stacked
-            yield End(name, "cannot restore the stacked address" if stacked else None)
+            reason = "cannot restore the stacked address" if stacked else None
+            yield End(name, NO_TUNNELS if packet.tunnel else reason)
             return
-        if plan.hops is not None:
-            plane = self.planes[name]
-            if planned := [hop for hop in plan.hops if self._is_up((name, hop.ifindex))]:
-                for hop in planned:
-                    yield self._send(name, hop, plane.put_label(packet, plan.action, hop.ifindex))
-                return
-            packet = plane.abandon_plan(packet)
-        hops = node.routes.get(packet.address)
-        if hops:
-            yield from (self._send(name, hop, packet) for hop in hops)
-        elif packet.address not in self._owned and (hops == () or node.speaks_bgp):
-            yield End(name, None)  # so ends the unused part of an aggregate or an announcement
+        usual = node.routes.get(packet.target)
+        if not usual:
+            # So ends the unused part of an aggregate or an announcement.
+            unused = packet.target not in self._owned and (usual == () or node.speaks_bgp)
+            reason = "has no route" if usual is None else "discards it"
+            yield End(name, None if unused and not packet.tunnel else reason)
+        elif planned := [hop for hop in plan.hops or () if self._is_up((name, hop.ifindex))]:
+            landing = plan.action.landing if plan.action else plan.landing
+            for hop in planned:
+                labelled = self.planes[name].put_label(packet, plan.action, hop.ifindex)
+                yield self._send(name, hop, packet if packet.tunnel else labelled, landing)
         else:
-            yield End(name, "has no route" if hops is None else "discards it")
+            if plan.hops is not None and not packet.tunnel:
+                packet = self.planes[name].abandon_plan(packet)
+            yield from (self._send(name, hop, packet, BY_OPTION) for hop in usual)
 
-    def _send(self, name: str, hop: NextHop, packet: Packet) -> At | End:
+    def _send(self, name: str, hop: NextHop, packet: Packet, landing: Address) -> At | End:
         port = name, hop.ifindex
         device = self._nodes[name].devices[hop.ifindex]
         if not device.up:
             return End(name, f"sends it on {device.name}, which is down")
-        wanted = hop.gateway or packet.address
+        wanted = hop.gateway or packet.target
         far = self._answering(port, wanted)
         if far is None:
             if hop.gateway and port in self._closed:
@@ -120,17 +135,16 @@ class Walker:
                 return End(name, f"looks for it on {device.name}, where it is not")
             return End(name, None)  # an unused address of a subnet, or a way out of the lab
         receiver = self._nodes[far[0]]
-        if name in self.planes:
+        if name in self.planes and not packet.tunnel:
             try:
                 packet = self.planes[name].guard_link(
                     packet, hop.ifindex, receiver.devices[far[1]].addresses | {wanted}
                 )
             except DroppedError as error:
                 return End(name, str(error))
-        if (
-            packet.address not in receiver.addresses
-            and not receiver.forwards[packet.address >= IPV6]
-        ):
+            packet = self.planes[name].wrap(packet, landing, hop.ifindex)
+        delivered = {packet.target, packet.address} <= receiver.addresses
+        if not (delivered or receiver.forwards[packet.address >= IPV6]):
             return End(far[0], "has forwarding turned off")
         if far[0] not in self.planes:
             return At(far[0], packet)
