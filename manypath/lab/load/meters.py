@@ -1,7 +1,7 @@
 """Counts and limits the load's packets on each link, in a qdisc of the sending end.
 
-The qdisc has a class for each pass, which it tells by the source address. Everything else, such as
-OSPF's hellos, goes by both, and is neither counted nor dropped.
+The qdisc has a class for each pass, which it tells by the source address, or a tunnel's inner one.
+Everything else, such as OSPF's hellos, goes by both, and is neither counted nor dropped.
 """
 
 import json
@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
+from fib.label import TUNNEL_HEADER, TUNNEL_PORT
 from manypath.lab.load.traffic import CATCH_UP, Pass
 from manypath.lab.node import RunningNode
 
@@ -17,6 +18,7 @@ _LEAVES = {Pass.FREE: "9e59:", Pass.LIMITED: "9e5a:"}
 # Bytes that are charged for a packet on top of its own, so that a label makes no difference.
 _OVERHEAD = 10_000
 _CHARGE = _OVERHEAD + 60
+_INNER_SOURCE = TUNNEL_HEADER + 12  # its offset in a tunnel packet
 _UNLIMITED = 1e6  # packets a second
 # A link at 90% of its capacity would overflow these two once in millions of bursts.
 _BUCKET, _QUEUE = 60, 20
@@ -90,6 +92,8 @@ def _meter(interface: str, limit: float | None, seconds: float) -> str:
             bucket, queue = max(1, min(_BUCKET + CATCH_UP * limit, _LONGEST_BUCKET * limit)), _QUEUE
             # It starts full, which would let a link carry more than its capacity in a short run.
             rate = max(limit - min((bucket + queue) / seconds, 0.03 * limit), 1 / _LONGEST_BUCKET)
+        network = which.value
+        inner = f"{int(network.network_address):#x} {int(network.netmask):#x} at {_INNER_SOURCE}"
         size = round(bucket * _CHARGE)
         lines += [
             f"class add dev {interface} parent {_ROOT} classid {_ROOT}{number} htb "
@@ -97,6 +101,9 @@ def _meter(interface: str, limit: float | None, seconds: float) -> str:
             f"overhead {_OVERHEAD} quantum 1500",
             f"qdisc add dev {interface} parent {_ROOT}{number} handle {leaf} pfifo limit {queue}",
             f"filter add dev {interface} parent {_ROOT} protocol ip prio 1 u32 "
-            f"match ip src {which.value} flowid {_ROOT}{number}",
+            f"match ip src {network} flowid {_ROOT}{number}",
+            f"filter add dev {interface} parent {_ROOT} protocol ip prio 1 u32 "
+            f"match ip protocol 17 0xff match ip dport {TUNNEL_PORT} 0xffff "
+            f"match u32 {inner} flowid {_ROOT}{number}",
         ]
     return "\n".join(lines) + "\n"
