@@ -97,11 +97,10 @@ class Landings(Service, LabelSource):
 
     def describe(self, key: Hashable, forward: Forward) -> Json:
         """How the label leaves this router. Both keys are None if the packet leaves without one."""
-        label, rib = forward.label, self._core.rib
+        label = forward.label
         landing: Address | None = forward.landing
         if label.kind is Kind.HASH and not label.selector:
-            route = rib.longest_match(host_prefix(forward.exit)) if forward.exit else None
-            key = key if route is None else rib.destination(route)
+            key = self._key_of(forward.exit) if forward.exit else key
             way = key, forward.hops[0].ifindex if forward.hops else 0
             stays = forward.exit or label.e_path_id or way in self._draft.held
             landing = self._draft.last_landings.get(way, BY_OPTION) if stays else None
@@ -137,6 +136,17 @@ class Landings(Service, LabelSource):
                     f"labels for {format_address(router)} keep the option: it accepts tunnels, but "
                     f"in area {format_address(area)} no host route to its ID leads to it alone"
                 )
+        exits = {way.exit for way in self._draft.entries.values()} if self._carrier.sends else ()
+        for address in sorted(filter(None, exits)):
+            if not isinstance(self._key_of(address), Destination):
+                yield (
+                    f"labels for the exit at {format_address(address)} keep the option, as that "
+                    "address has no explicit paths; run the session between the routers' IDs"
+                )
+
+    def _key_of(self, address: Address) -> Hashable:
+        route = self._core.rib.longest_match(host_prefix(address))
+        return None if route is None else self._core.rib.destination(route)
 
     def _upgraded(self, area: int) -> set[RouterId]:
         routers = self._state.areas[area].topology.routers

@@ -12,9 +12,11 @@ from types import SimpleNamespace
 import pytest
 
 from fib.entries import Route, host_prefix
-from fib.tables import BY_OPTION
+from fib.tables import BY_OPTION, Forward
 from manypath.router.paths import carrier
-from manypath.router.routes.rib import Group, Source
+from manypath.router.paths.labels import LabelSource
+from manypath.router.paths.landings import Landings
+from manypath.router.routes.rib import Group, Resolution, Source
 from pathcalc.topology import Destination, Router
 from tests.manypath.router import made_up
 from tests.manypath.router.made_up import AREA, BY_2, PREFIX, MadeUp, Rig
@@ -218,6 +220,34 @@ def test_the_landing_is_the_next_reader_if_a_tunnel_can_reach_it(area):
             choices = rig.kernel.tables.rules[0].choices[rig.core.rib.destination(PREFIX)]
             assert {choice.forward.landing for choice in choices} == {BY_OPTION}
             assert set(rig.kernel.tables.landings.values()) == {4}  # for the others' hashed paths
+
+    asyncio.run(run())
+
+
+class Stacking(LabelSource):
+    def __init__(self, *exits):
+        self.exits = exits
+
+    def fill(self, draft):
+        draft.entries |= {("bgp", 0, x): Forward((BY_2,), exit=x) for x in self.exits}
+
+
+def test_bgp_routes_land_toward_their_usual_exit_and_an_exit_without_paths_is_named(area):
+    async def run():
+        async with area(UDP) as rig:
+            route = Route((BY_2,))
+            rig.core.rib.resolve_igp = lambda prefix: Resolution(
+                prefix, route, 20, False, exits=((prefix >> 8, 0),), area=AREA
+            )
+            landings = next(x for x in rig.features if isinstance(x, Landings))
+            landings.bgp_next_hops = lambda: {"near": (4,), "far": (6,), "legacy": (2,)}
+            rig.core.labels.sources.insert(0, Stacking(5, BY_2.gateway))
+            await rig.change_over({4: True, 5: True})
+            last = rig.kernel.tables.last_landings
+            assert [last.get((key, 2)) for key in ("near", "far", "legacy")] == [4, 5, None]
+            assert landings.describe("near", Forward((BY_2,), exit=5))["landing"] == "0.0.0.5"
+            (warning,) = rig.warnings()
+            assert "the exit at 192.0.2.2 keep the option" in warning
 
     asyncio.run(run())
 
