@@ -77,7 +77,7 @@ class RouterInformation:
         return cls(multipath, rule, *(bool(flags & bit) for bit in bits))
 
     def pack(self) -> bytes:
-        """The three bytes that both the TLV and the settings link carry."""
+        """The mode, the rule and the flags, which the settings link carries too."""
         flags = self.node_variant * _NODE_VARIANT | self.ip_id * _IP_ID
         flags |= self.avoids_drained * _AVOIDS_DRAINED | self.dead_end * _DEAD_END
         return bytes((_MODES.index(self.multipath), self.deflection_rule, flags))

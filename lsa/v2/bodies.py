@@ -20,7 +20,7 @@ _SUMMARY = struct.Struct("!II")
 _EXTERNAL = struct.Struct("!IIII")
 _BORDER, _BOUNDARY, _VIRTUAL = 0x01, 0x02, 0x04
 SETTINGS_ID = 158  # a settings link's ID is in 0.158.0.0/16
-SETTINGS_DATA = 224  # the first byte of its data, which is thus no interface's address or index
+SETTINGS_DATA = 224  # the least first byte of its data, which is thus no address or ifIndex
 
 
 class LinkType(enum.IntEnum):
@@ -50,8 +50,8 @@ class RouterLink(NamedTuple):
     @property
     def holds_settings(self) -> bool:
         """Whether it is a settings link, of whatever version."""
-        form = self.type, self.id >> 16, self.data >> 24, self.metric
-        return form == (LinkType.POINT_TO_POINT, SETTINGS_ID, SETTINGS_DATA, MAX_LINK_METRIC)
+        form = self.type, self.id >> 16, self.data >> 24 >= SETTINGS_DATA, self.metric
+        return form == (LinkType.POINT_TO_POINT, SETTINGS_ID, True, MAX_LINK_METRIC)
 
 
 @dataclass(frozen=True, slots=True)

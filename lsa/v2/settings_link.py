@@ -27,23 +27,32 @@ class SettingsLink:
     def of(cls, lsa: Lsa) -> "SettingsLink | None":
         """The first in a router-LSA that has a version which this release knows."""
         for link in lsa.read(RouterLsa.decode).settings_links:
-            if link.id >> 8 & 0xFF == _VERSION:
-                return _decode(link.data, lsa.upgraded)
+            if link.id >> 13 & 7 == _VERSION:
+                return _decode(link.id, lsa.upgraded)
         return None
 
-    def encode(self) -> RouterLink:
-        data = int.from_bytes(self.information.pack()) | self.accepts_tunnels * _ACCEPTS_TUNNELS
-        link_id = SETTINGS_ID << 16 | _VERSION << 8
+    def encode(self, router: RouterId) -> RouterLink:
+        mode, rule, flags = self.information.pack()
+        flags |= self.accepts_tunnels * _ACCEPTS_TUNNELS
+        link_id = SETTINGS_ID << 16 | _VERSION << 13 | mode << 10 | rule << 8 | flags
         # With any other metric, earlier releases would not recognize stub-router mode.
-        return RouterLink(
-            LinkType.POINT_TO_POINT, link_id, SETTINGS_DATA << 24 | data, MAX_LINK_METRIC
-        )
+        return RouterLink(LinkType.POINT_TO_POINT, link_id, _link_data(router), MAX_LINK_METRIC)
+
+
+def _link_data(router: RouterId) -> int:
+    """It must differ between routers: with `mpls-te on`, FRR 8.4 crashes on one that two share.
+
+    The router ID itself will not do. Earlier releases would take a network that holds it for the
+    subnet of a link.
+    """
+    return (SETTINGS_DATA + (router >> 24) % 31) << 24 | router & 0xFFFFFF
 
 
 @lru_cache(maxsize=64)  # read at every route calculation, and alike on most routers
-def _decode(data: int, upgraded: bool) -> SettingsLink:
-    information = RouterInformation.unpack(data.to_bytes(4)[1:])
-    return SettingsLink(information, upgraded and bool(data & _ACCEPTS_TUNNELS))
+def _decode(link_id: int, upgraded: bool) -> SettingsLink:
+    mode, rule, flags = link_id >> 10 & 7, link_id >> 8 & 3, link_id & 0xFF
+    information = RouterInformation.unpack(bytes((mode, rule, flags)))
+    return SettingsLink(information, upgraded and bool(flags & _ACCEPTS_TUNNELS))
 
 
 @dataclass(frozen=True, slots=True)

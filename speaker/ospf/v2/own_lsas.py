@@ -61,7 +61,7 @@ def _settings_links(settings: Settings) -> tuple[RouterLink, ...]:
     if not settings.information:
         return ()
     accepts_tunnels = settings.upgraded and settings.accepts_tunnels
-    return (SettingsLink(settings.information, accepts_tunnels).encode(),)
+    return (SettingsLink(settings.information, accepts_tunnels).encode(settings.router_id),)
 
 
 def _is_transit(interface: Interface) -> bool:

@@ -1,10 +1,11 @@
 """Mixtures that would loop never take effect. tests/labs/lab forces them, and sees them loop."""
 
+import re
 import socket
 
 import pytest
 
-from tests.labs.harness import Net
+from tests.labs.harness import Net, wait_for
 from tests.labs.harness.wiretap import Wiretap
 
 pytestmark = pytest.mark.lab
@@ -110,7 +111,20 @@ def test_mara_and_rule_3_work_through_frr_without_opaque_lsas(split_lab):
 
 def test_frr_and_bird_hold_the_settings_link_and_route_nothing_by_it(split_lab):
     lab = split_lab
-    assert lab["frr"].vtysh("show ip ospf database router").count("Router ID: 0.158.1.0") == 2
-    assert lab["bird"].birdc("show ospf state").count("router 0.158.1.0 metric 65535") == 2
+    assert lab["frr"].vtysh("show ip ospf database router").count("Router ID: 0.158.43.4") == 2
+    assert lab["bird"].birdc("show ospf state").count("router 0.158.43.4 metric 65535") == 2
     for name in ("frr", "bird"):
         assert not [x for x in lab[name].routes() if x.startswith(("0.158.", "224."))]
+
+
+def test_frr_with_traffic_engineering_outlives_changes_of_the_settings_links(split_lab):
+    """It files links by their data, and frees twice what two routers' links have in common."""
+    lab, frr = split_lab, split_lab["frr"]
+    frr.vtysh("configure terminal", "router ospf", "capability opaque", "mpls-te on")
+    lab.converge()
+    edges = frr.vtysh("show ip ospf mpls-te database edge")
+    assert len(re.findall(r"Edge \(\d+\): 2[2-5]\d\.", edges)) == 2
+    for name in "ab":
+        lab[name].configure(multipath="ecmp")
+    wait_for(lambda: frr.vtysh("show ip ospf database router").count("ID: 0.158.35.4") == 2)
+    assert lab["a"].ping(lab["b"].address())

@@ -16,7 +16,7 @@ SPE, DOWNHILL = RouterInformation("mara-spe", 3), RouterInformation("downhill")
 REAL = RouterLink(LinkType.POINT_TO_POINT, 9, 1, 10)
 
 
-def link(link_id="0.158.1.0", data="224.2.3.20", kind=1, metric=65535):
+def link(link_id="0.158.43.20", data="234.255.0.1", kind=1, metric=65535):
     return RouterLink(kind, parse_address(link_id), parse_address(data), metric)
 
 
@@ -37,15 +37,24 @@ def read(*lsas, unreachable=()):
 
 
 def test_the_bytes_are_those_of_the_manual():
-    body = RouterLsa((), settings_links=(SettingsLink(SPE, True).encode(),)).encode()
-    assert body.hex(" ", 4) == "00000001 009e0100 e0020314 0100ffff"
+    body = RouterLsa(
+        (), settings_links=(SettingsLink(SPE, True).encode(parse_address("10.255.0.1")),)
+    ).encode()
+    assert body.hex(" ", 4) == "00000001 009e2b14 eaff0001 0100ffff"
+
+
+def test_routers_differ_in_their_link_data_and_none_has_an_address_there():
+    names = [f"{first}.0.0.{last}" for first in (0, 1, 10, 172, 192, 255) for last in (1, 2)]
+    data = {SettingsLink(SPE).encode(parse_address(name)).data for name in names}
+    assert len(data) == len(names)
+    assert all(224 <= each >> 24 < 255 for each in data)
 
 
 def test_every_setting_comes_through():
     modes = ("ecmp", "downhill", "mara-spe", "mara-mc", "mara-mmmf")
     for *fields, tunnels in itertools.product(modes, range(4), *[(False, True)] * 5):
         said = SettingsLink(RouterInformation(*fields), tunnels)
-        lsa = router_lsa(REAL, said.encode())
+        lsa = router_lsa(REAL, said.encode(1))
         assert SettingsLink.of(lsa) == said
         assert lsa.read(RouterLsa.decode).links == (REAL,)
 
@@ -53,12 +62,12 @@ def test_every_setting_comes_through():
 @pytest.mark.parametrize(
     ("links", "said"),
     [
-        ([link("0.158.2.0")], None),
+        ([link("0.158.75.20")], None),
         ([link("0.158.0.0")], None),
-        ([link("0.158.2.0", "224.1.0.0"), link()], SettingsLink(SPE, True)),
-        ([link(), link(data="224.1.0.0")], SettingsLink(SPE, True)),
-        ([link("0.158.1.255", "224.2.3.228")], SettingsLink(SPE)),
-        ([link(data="224.99.3.4")], SettingsLink(replace(SPE, multipath="unknown"))),
+        ([link("0.158.64.0", "255.1.0.0"), link()], SettingsLink(SPE, True)),
+        ([link(), link("0.158.36.0")], SettingsLink(SPE, True)),
+        ([link("0.158.43.228")], SettingsLink(SPE)),
+        ([link("0.158.63.4")], SettingsLink(replace(SPE, multipath="unknown"))),
     ],
 )
 def test_what_a_later_release_may_send_is_no_link_either(links, said):
@@ -68,7 +77,7 @@ def test_what_a_later_release_may_send_is_no_link_either(links, said):
 
 
 @pytest.mark.parametrize(
-    "odd", [link("0.159.1.0"), link(data="10.2.3.20"), link(kind=3), link(metric=10)]
+    "odd", [link("0.159.43.20"), link(data="223.2.3.20"), link(kind=3), link(metric=10)]
 )
 def test_a_link_of_another_form_is_an_ordinary_link(odd):
     lsa = router_lsa(odd)
@@ -84,7 +93,7 @@ def test_the_link_outranks_the_router_information_lsa_which_serves_where_there_i
     said = read(
         router_lsa(link()),
         router_lsa(router=2),
-        router_lsa(link("0.158.7.0"), router=3),
+        router_lsa(link("0.158.235.20"), router=3),
         router_lsa(router=4, options=0),
         *(information_lsa(router, DOWNHILL) for router in (1, 2, 3)),
     )
@@ -105,7 +114,7 @@ def test_beside_an_earlier_release_only_what_it_hears_too_counts():
     ("new", "same"),
     [
         (router_lsa(REAL), True),
-        (router_lsa(REAL, link(data="224.0.0.0")), True),
+        (router_lsa(REAL, link("0.158.32.0")), True),
         (router_lsa(link()), False),
         (router_lsa(REAL._replace(metric=11), link()), False),
         (router_lsa(REAL, link(), options=0), False),

@@ -55,13 +55,13 @@ def test_a_stub_router_carries_no_transit(read):
 
 @pytest.mark.parametrize("metric", [65535, 1, 0])
 def test_a_settings_link_is_no_link_to_a_router(read, metric):
-    settings = ("0.158.1.0", metric)
+    settings = ("0.158.32.4", metric)
     network = read(dump(router(A, (B, 65535), settings), router(B, (A, 2), settings)))
     assert network == read(dump(router(A, (B, 65535)), router(B, (A, 2))))
 
 
 def test_a_real_router_may_have_the_id_of_a_settings_link(read):
-    odd = "0.158.1.0"
+    odd = "0.158.32.4"
     assert read(dump(router(A, (odd, 1)), router(odd, (A, 2)))).cables == (Cable(odd, A, 2, 1),)
 
 
