@@ -3,16 +3,13 @@
 Losing carrier makes the kernel take a hop out of its groups, and delete a group that becomes
 empty together with its routes. That is what hands traffic to backup routes with no daemon
 involved; `audit` finds out afterwards what is gone.
-
-The kernel caches one route on each hop's object, with the MTU of whichever route used it first, and
-keeps there what path MTU discovery learns. So routes that differ in MTU never share an object.
 """
 
 import contextlib
 import errno
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from fib.entries import NextHop, format_address
@@ -25,8 +22,8 @@ from fib.sysctls import briefly
 _MAX_WEIGHT = 256
 _MANY_ROUTES = 500
 
-_Single: TypeAlias = tuple[NextHop | None, bool, int]
-"""A hop of weight 1, or None to discard; whether it serves IPv6 routes; and their MTU, or 0."""
+_Single: TypeAlias = tuple[NextHop | None, bool]
+"""A hop of weight 1, or None to discard; and whether it serves IPv6 routes."""
 
 
 @dataclass(eq=False, slots=True)
@@ -36,7 +33,6 @@ class Group:
     id: int = 0
     members: nexthops.Members = ()
     hops: tuple[NextHop, ...] = ()  # as wanted, usable or not
-    copies: dict[int, "Group"] = field(default_factory=dict)  # by MTU
 
 
 class Groups:
@@ -78,18 +74,18 @@ class Groups:
         if key not in self._singles and key not in self._unusable:
             new_id = self._new_id()
             try:
-                self._gateways.create(new_id, *key[:2])
+                self._gateways.create(new_id, *key)
                 self._singles[key] = new_id
             except OSError as error:
                 self._unusable[key] = error
         return self._singles.get(key, 0)
 
-    def _members(self, group: Group, ipv6: bool, mtu: int) -> nexthops.Members:
+    def _members(self, group: Group, ipv6: bool) -> nexthops.Members:
         weights: Counter[_Single] = Counter()
         for hop in group.hops:
-            weights[NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6, mtu] += hop.weight
+            weights[NextHop(hop.ifindex, hop.gateway, 1, hop.onlink), ipv6] += hop.weight
         if not group.hops:
-            weights[None, ipv6, mtu] = 1
+            weights[None, ipv6] = 1
         self._lacking.pop(group, None)
         if lacking := [key for key in weights if not self._single(key)]:
             self._lacking[group] = lacking
@@ -107,15 +103,10 @@ class Groups:
                 name = format_address(hop.gateway) if hop else "that discards"
                 yield f"the kernel refuses the next hop {name}: {error.strerror}"
 
-    def write(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool, mtu: int = 0) -> bool:
-        """Point the group at the usable hops; with () it discards. True if it has a new ID.
-
-        `mtu` is that of every route that will name the group, or 0 if they set none.
-        """
+    def write(self, group: Group, hops: tuple[NextHop, ...], ipv6: bool) -> bool:
+        """Point the group at the usable hops; with () it discards. True if it has a new ID."""
         group.hops = hops
-        for copy_mtu, copy in group.copies.items():
-            self.write(copy, hops, ipv6, copy_mtu)
-        members = self._members(group, ipv6, mtu)
+        members = self._members(group, ipv6)
         if members == group.members:
             return False
         self._untidy = True
@@ -134,19 +125,6 @@ class Groups:
         self._live[group_id] = group
         return created
 
-    def copy(self, group_id: int, mtu: int) -> int:
-        """The ID of a group for IPv4 routes with that MTU, which follows the given one; or 0."""
-        original = self._live.get(group_id)
-        if original is None:
-            return 0
-        copy = original.copies.setdefault(mtu, Group())
-        self.write(copy, original.hops, False, mtu)
-        return copy.id
-
-    def retire_copy(self, group_id: int, mtu: int) -> None:
-        if (original := self._live.get(group_id)) and mtu in original.copies:
-            self.retire(original.copies.pop(mtu))
-
     def retire(self, group: Group) -> None:
         """The object stays until `sweep`, so that routes can move off it first."""
         self._lacking.pop(group, None)
@@ -161,8 +139,6 @@ class Groups:
         del self._live[group.id]
         self._untidy = True
         group.id, group.members = 0, ()
-        while group.copies:
-            self.retire(group.copies.popitem()[1])
 
     def retire_inherited(self) -> None:
         self._retired += self._inherited
@@ -202,7 +178,7 @@ class Groups:
         for group in list(self._live.values()):
             if group.id in found:
                 group.members = found[group.id].members
-            elif group.id:  # a copy goes with its original
+            else:
                 self._forget(group)
 
 

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from fib.bpf import layout
-from fib.bpf.layout import ACTION, LINK, PAGE, PAIR, WORD, State, Table
+from fib.bpf.layout import ACTION, LINK, PAGE, PAIR, SETTINGS, SWAP, WORD, State, Table, swapped
 from fib.bpf.program import read_counters
+from fib.entries import Address
 from fib.label import Kind, Label
 from fib.netlink import links
 from fib.netlink.channel import Channel
@@ -54,11 +55,14 @@ class _Decoder:
     def __init__(self, found: Snapshot, channel: Channel) -> None:
         self._slots = found.slots
         self._rows = found.rows
+        self._settings = found.settings
         neighbors = filter(None, map(links.decode_neighbor, links.dump_neighbors(channel)))
         self._addresses = {(ifindex, mac): address for ifindex, address, mac in neighbors}
 
     def tables(self, state: State, matches: list[Match]) -> Tables:
         choices = dict(self._choices())
+        *_, router_id, mark_bits, mtu, _ = SETTINGS.unpack_from(self._settings)
+        landings = ((key, SWAP.unpack(value)[2]) for key, value in self._rows[Table.PATHS].items())
         return Tables(
             links={key[0]: self._link(key[0], v) for key, v in self._rows[Table.LINKS].items()},
             areas={key[0]: area for key, area, _ in self._pairs(Table.AREAS)},
@@ -78,10 +82,25 @@ class _Decoder:
                 (k[0], k[1], k[2]): self._forward(n) for k, n, _ in self._pairs(Table.ENTRIES)
             },
             exits=self._swaps(Table.EXITS),
+            mtu=None if mtu == layout.NO_LIMIT else mtu,
+            router_id=swapped(router_id),
+            tunnel_ends=self._tunnel_ends(),
+            accepts_tunnels=State.ACCEPTS_TUNNELS in state,
+            sends_tunnels=State.SENDS_TUNNELS in state,
+            landings={(k[0], k[1]): swapped(landing) for k, landing in landings if landing},
+            last_landings={(k[0], k[1]): swapped(x) for k, x, _ in self._pairs(Table.LANDINGS)},
+            mark_bits=mark_bits,
         )
 
+    def _tunnel_ends(self) -> dict[int, frozenset[Address]]:
+        ends: defaultdict[int, set[Address]] = defaultdict(set)
+        for router, area, has_area in self._rows[Table.TUNNEL_ENDS]:
+            if has_area:
+                ends[area].add(swapped(router))
+        return {area: frozenset(routers) for area, routers in ends.items()}
+
     def _hops(self, slot: int) -> Hops:
-        return self._slots[slot].hops if slot in self._slots else ()
+        return self._slots.get(slot, ())
 
     def _pairs(self, table: Table) -> Iterator[tuple[tuple[int, ...], int, int]]:
         for key, value in self._rows[table].items():
@@ -104,7 +123,7 @@ class _Decoder:
         return indexes
 
     def _link(self, ifindex: int, value: bytes) -> Link:
-        role, trusted, has_area, point_to_point, area, router, peer = LINK.unpack(value)
+        role, trusted, has_area, point_to_point, area, router, peer, *_ = LINK.unpack(value)
         neighbors = [(0, router, peer)] if point_to_point else []
         for (on, low, high), router, peer in self._pairs(Table.NEIGHBORS):
             if on == ifindex:
@@ -121,8 +140,10 @@ class _Decoder:
             self._rows[Table.ACTIONS].get((number, 0, 0), bytes(32))
         )
         low, e_path_id, exit_address, *further = struct.unpack("!6I", body)
+        landing = further.pop(0) if kind == Kind.HASH else 0
         selector = sum(word << 32 * n for n, word in enumerate((low, *further)))
-        return Forward(self._hops(slot), Label(Kind(kind), selector, e_path_id), exit_address)
+        label = Label(Kind(kind), selector, e_path_id)
+        return Forward(self._hops(slot), label, exit_address, landing)
 
     def _choices(self) -> Iterator[tuple[tuple[int, int], tuple[Choice, ...]]]:
         for key, words in self._pages(Table.CHOICES):

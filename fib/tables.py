@@ -184,7 +184,8 @@ class Tables:
     """
 
     mark_bits: int = MARK_BITS
-    """One run of bits in the packet mark. They are used only to route by a chosen uplink."""
+    """One run of bits in the packet mark. Linux routes by them toward a chosen EXTERNAL link, but
+    only while the host has a firewall or NAT, which must see that link."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,16 +1,8 @@
-/* The forwarding decision, for packets that arrive and for the router's own. It edits the label
- * and picks a slot; with no slot, the packet takes the usual route.
+/* What must be decided before Linux routes a packet: whose label counts, and what depends on its
+ * sender, or on addresses that NAT may change. With no slot, it takes its PathID or the usual route.
  */
 #pragma once
 #include "paths.h"
-#include "steer.h"
-
-INLINE u32 index_area(void *bank, const struct settings *set, const struct link *from,
-                      u32 destination)
-{
-    u32 *area = from->role == CORE ? 0 : find(bank, AREAS, destination, 0, 0);
-    return area ? *area : from->has_area ? from->area : set->home_area;
-}
 
 /* An e-PathID is read where it enters. From another router of the AS it comes with a stacked
  * address; a bare one has slipped in through a legacy border.
@@ -22,13 +14,13 @@ INLINE int follow_e_path_id(void *bank, struct packet *p, const struct link *fro
     if (!entered)
         count(UNKNOWN_E_PATH_ID);
     p->head.label.e_path_id = 0;
-    p->edited = 1;
+    p->edited |= LABEL_EDITED;
     return entered;
 }
 
 /* Returns a tag that is still to be followed. */
-INLINE u32 follow_label(void *bank, const struct settings *set, struct packet *p,
-                        const struct link *from, u32 destination, u32 peer)
+INLINE u32 follow_label(void *bank, struct packet *p, const struct link *from, u32 destination,
+                        u32 peer)
 {
     struct label *label = &p->head.label;
     if (label->e_path_id && !label->stacked && follow_e_path_id(bank, p, from, destination, peer))
@@ -40,19 +32,14 @@ INLINE u32 follow_label(void *bank, const struct settings *set, struct packet *p
             clear_selector(p);
         else
             remove_label(p);
-    } else if (label->kind == INDEX && has_selector(label)) {
-        follow_index(bank, p, index_area(bank, set, from, destination));
-    } else if (label->selector || (p->state & READS_EMPTY && label->kind == HASH)) {
-        follow_hash(bank, p, destination);
     }
     return 0;
 }
 
-INLINE enum verdict decide(struct skb *skb, void *bank, struct packet *p, const struct link *from)
+INLINE enum verdict decide(struct skb *skb, void *bank, const struct settings *set,
+                           struct packet *p, const struct link *from)
 {
-    u32 bank_number = p->state & BANK;
-    const struct settings *set = map_lookup(&settings, &bank_number);
-    if (!set || !is_unicast(p->head.ip.destination))
+    if (!is_unicast(p->head.ip.destination))
         return PASS;
     struct label *label = &p->head.label;
     u32 peer = 0, destination = NO_DESTINATION, tag = 0;
@@ -63,12 +50,14 @@ INLINE enum verdict decide(struct skb *skb, void *bank, struct packet *p, const 
             return PASS;
     }
     if (label->length) {
+        if (label->kind != TAG && !(label->stacked | label->e_path_id | (p->state & BORDER_ROUTER)))
+            return PASS;
         destination = find_destination(p->head.ip.destination);
         if (destination == THIS_ROUTER)
             return label->stacked ? leave_as(skb, bank, p) : PASS;
-        tag = follow_label(bank, set, p, from, destination, peer);
+        tag = follow_label(bank, p, from, destination, peer);
     } else if (id_tag(&p->head.ip, p->state, 255, ID_STOP_TTL)) {
-        if (from->trusted || find_neighbor(skb, bank, from, SENDER).peer) {
+        if (from->trusted || find_sender(skb, bank, from).peer) {
             tag = id_tag(&p->head.ip, p->state, ID_START_TTL, ID_STOP_TTL);
             destination = find_destination(p->head.ip.destination);
         } else {

@@ -28,7 +28,7 @@ INLINE u32 id_tag(const struct ip *ip, u32 state, u32 start_ttl, u32 stop_ttl)
 INLINE void spoil_id(struct packet *p)
 {
     p->head.ip.id ^= swap16(1);
-    p->edited = 1;
+    p->edited |= HEADER_EDITED;
 }
 
 /* A slot, perhaps with LAST_MEMBER set; or 0 if there is no set. */
@@ -53,7 +53,7 @@ INLINE void deflect(struct skb *skb, void *bank, struct packet *p, const struct 
 {
     u32 previous = ENTERING;
     if (from->role == CORE && !changes_area(bank, from, destination))
-        previous = find_neighbor(skb, bank, from, SENDER).router;
+        previous = find_sender(skb, bank, from).router;
     u32 member = pick_member(bank, destination, previous, tag);
     if (!member) {
         p->slot = find_number(bank, SHORTEST, destination, 0, 0);

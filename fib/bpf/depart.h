@@ -1,123 +1,193 @@
-/* What happens to the label as a packet leaves. Only now is the link certain, since the kernel
- * falls back to the usual route when the planned link is dead.
+/* A packet that needs more than a glance at egress. Linux has routed it by its usual route, and the
+ * firewall has let it pass. Now it gets its label, and goes to the link that was chosen for it.
  */
 #pragma once
-#include "steer.h"
-#include "write.h"
+#include "carrier.h"
+#include "decide.h"
+#include "hops.h"
+#include "too_big.h"
 
-INLINE void put_label(struct skb *skb, struct packet *p, const struct action *action)
+/* False if the packet must be dropped. */
+INLINE int guard_link(void *bank, struct packet *p, const struct link *to, u32 ifindex,
+                      const u16 *mac)
 {
-    struct label *label = &p->head.label;
-    if (!label->length) {
-        label->type = OPTION;
-        label->flags = WAS_INSERTED;
-        count(INSERTED);
-    }
-    if (action->selector || action->length > SHORT_LABEL || label->kind != TAG) {
-        label->kind = action->kind;
-        label->selector = action->selector;
-        __builtin_memcpy(label->further, action->further, sizeof label->further);
-    }
-    label->length = action->length ?: SHORT_LABEL;
-    label->e_path_id = action->e_path_id;
-    if (action->exit) {
-        label->flags |= HAS_STACK;
-        label->stacked = p->head.ip.destination;
-        readdress(skb, p, action->exit);
-        count(STACKED);
-    }
-    p->edited = 1;
-}
-
-/* The option stays, empty, so that no router further on steers the packet back here. */
-INLINE void abandon_plan(struct packet *p)
-{
-    if (p->head.label.length) {
-        clear_selector(p);
-        if (!p->head.label.stacked)
-            p->head.label.e_path_id = 0;
-    } else if (id_tag(&p->head.ip, p->state, ID_START_TTL, ID_STOP_TTL)) {
-        spoil_id(p);
-    }
-    count(FELL_BACK);
-}
-
-INLINE enum verdict guard_link(struct skb *skb, void *bank, struct packet *p, const struct link *to)
-{
-    if (to && to->role == CORE)
-        return PASS;
-    if (p->head.label.stacked) {
-        count(STACK_REFUSED);
-        return DROP;
-    }
-    if (to && find_neighbor(skb, bank, to, RECEIVER).peer)
+    if (!p->head.label.length || to->role == CORE)
+        return 1;
+    if (p->head.label.stacked)
+        return 0;
+    if (neighbor_at(bank, to, ifindex, mac).peer)
         keep_external_part(p);
     else
         remove_label(p);
-    return PASS;
+    return 1;
 }
 
-INLINE int is_held(struct skb *skb, void *bank, const struct packet *p)
+INLINE int can_grow(struct skb *skb, const struct packet *p)
 {
-    return p->state & HOLDS && p->head.label.kind == HASH
-        && find(bank, HELD, find_destination(p->head.ip.destination), skb->ifindex, 0);
+    if (skb->gso_size)
+        return p->head.ip.protocol == TCP || p->head.ip.protocol == UDP;
+    return skb->len <= LONGEST_TO_GROW;
 }
 
-INLINE enum verdict depart(struct skb *skb, void *bank, struct packet *p, const struct link *planned)
+/* A forwarded packet for a marked slot has been routed by it, and may not change its link now. */
+INLINE const struct hop *keep_to_uplink(struct skb *skb, void *bank, const struct settings *set,
+                                        const struct packet *p, const struct hop *hop, u32 slot)
 {
-    struct label *label = &p->head.label;
-    const struct action *action = p->action ? find(bank, ACTIONS, p->action, 0, 0) : 0;
-    if (planned) {
-        p->account = p->on_wire ? planned->switched : action ? action->account : 0;
-        if (action && (action->length | p->on_wire) && has_room(p, action->length))
-            put_label(skb, p, action);
-        if (label->length && is_empty(label) && !is_held(skb, bank, p))
-            remove_label(p);
-    } else if (p->slot) {
-        p->account = action ? action->usual_account : 0;
-        abandon_plan(p);
-    } else if (label->length && skb->ingress_ifindex
-               && !find(bank, LINKS, skb->ingress_ifindex, 0, 0)) {
-        remove_label(p); /* it came in where the program is not attached */
-        count(UNTRUSTED);
+    if (!hop || !hop->link.marked || !skb->ingress_ifindex)
+        return hop;
+    skb->mark &= ~set->mark_bits;
+    if (hop->ifindex == skb->ifindex)
+        return hop;
+    const struct link *routed = find(bank, SLOT_LINKS, slot, skb->ifindex, 0);
+    struct hop *other = cache_entry(slot);
+    if (routed && other) { /* Linux has picked another of the slot's hops */
+        *other = (struct hop){.ifindex = skb->ifindex, .resolved = 1, .link = *routed};
+        if (IP_AT)
+            load_bytes(skb, RECEIVER, other->mac, sizeof other->mac);
+        return other;
     }
-    if (label->length
-        && guard_link(skb, bank, p, planned ?: find(bank, LINKS, skb->ifindex, 0, 0)) == DROP)
+    struct signs *seen = open_signs();
+    if (seen)
+        stamp(&seen->mark_lost);
+    return 0;
+}
+
+/* Write the label, count, and send. With no `hop`, the packet stays on this link. */
+INLINE enum verdict finish(struct skb *skb, const struct settings *set, struct packet *p,
+                           const struct hop *hop, be32 path_id, const struct traffic *traffic,
+                           u32 usual_account)
+{
+    if (write_packet(skb, p) == DROP)
         return DROP;
-    if (p->on_wire && !label->length)
-        count(REMOVED);
-    return write_packet(skb, p);
-}
-
-/* Of an offloaded burst, the length of its segments, or as much of it as is certain. */
-INLINE u32 length_on_wire(struct skb *skb, const struct packet *p)
-{
-    const struct ip *ip = &p->head.ip;
-    if (!skb->gso_size)
-        return swap16(ip->length);
-    u32 headers = segment_headers(skb, ip);
-    return skb->gso_size == SEGMENTS_VARY ? headers : headers + skb->gso_size;
-}
-
-/* Own packets were routed before any program saw them, so they are sent to their slot's hop.
- * Asking the routing table for it leaves out dead links, with no help from the daemon.
- */
-INLINE int find_own_hop(struct skb *skb, void *bank, const struct packet *p, struct gateway *gateway)
-{
-    struct action *action = p->action ? find(bank, ACTIONS, p->action, 0, 0) : 0;
-    u32 length = length_on_wire(skb, p) + (action ? action->length - p->on_wire : 0);
-    u32 flow = flow_hash(&p->head.ip, read_ports(skb, p), 0);
-    struct fib_lookup query = {
-        .family = AF_INET, .protocol = UDP, .source_port = flow, .port = flow >> 16,
-        .length = length, .ifindex = LOOPBACK,
-        .destination = {swap32(SLOT_ADDRESSES | p->slot)},
-    };
-    long result = fib_lookup(skb, &query, sizeof query, 0);
-    if (result == FIB_TOO_BIG)
+    if (p->landing && !wrap(skb, set, p, path_id)) {
         count(NO_ROOM);
-    if (result != FIB_FOUND && result != FIB_NO_NEIGHBOR)
-        return 0;
-    int known = result == FIB_FOUND && query.family == AF_INET;
-    *gateway = (struct gateway){known ? AF_INET : 0, {query.destination[0]}};
-    return query.ifindex;
+        p->landing = 0;
+        if (!p->head.label.length) { /* the chosen neighbour might send it straight back */
+            hop = 0;
+            p->account = usual_account;
+        }
+    }
+    const int labelled = p->head.label.length || p->landing;
+    if (labelled != !!p->labelled)
+        count(labelled ? INSERTED : REMOVED);
+    account(p->account, traffic);
+    if (!hop || is_bound_for(skb, hop))
+        return let_go(skb);
+    return send_by(skb, hop, p->slot & ~LAST_MEMBER);
+}
+
+INLINE enum verdict depart(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
+                           const struct action *action, int unfit)
+{
+    const struct traffic traffic = measure(skb, IP_AT, &p->head.ip, p->on_wire);
+    const u32 slot = p->slot & ~LAST_MEMBER, usual_account = action ? action->usual_account : 0;
+    const struct hop *hop = slot && !unfit ? find_hop(skb, bank, p, slot) : 0;
+    hop = keep_to_uplink(skb, bank, set, p, hop, slot);
+    be32 path_id = 0;
+    if (hop) {
+        const struct head before = p->head;
+        follow_plan(bank, p, action, hop->ifindex);
+        if (!guard_link(bank, p, &hop->link, hop->ifindex, hop->mac))
+            goto refuse;
+        path_id = choose_carrier(bank, p, &hop->link, hop->ifindex);
+        const int growth = growth_of(p);
+        const u32 room = room_on(&hop->link, set, growth);
+        if (traffic.longest <= room && (growth <= 0 || can_grow(skb, p))) {
+            p->account = p->labelled ? hop->link.switched : action ? action->account : 0;
+            if (action && action->exit)
+                count(STACKED);
+        } else {
+            p->head = before;
+            enum verdict verdict = traffic.longest > room ? too_big(skb, p, room) : PASS;
+            if (verdict != PASS)
+                return verdict;
+            hop = 0;
+            unfit = 1;
+        }
+    }
+    if (!hop && (slot || p->head.label.length)) {
+        if (slot) {
+            abandon_plan(p);
+            count(unfit ? NO_ROOM : FELL_BACK);
+            p->account = usual_account;
+        }
+        const struct link other = {}, *to = find(bank, LINKS, skb->ifindex, 0, 0) ?: &other;
+        u16 mac[3] = {};
+        if (IP_AT && to->role != CORE)
+            load_bytes(skb, RECEIVER, mac, sizeof mac);
+        if (!guard_link(bank, p, to, skb->ifindex, mac))
+            goto refuse;
+        const struct label before = p->head.label;
+        p->landing = 0;
+        path_id = choose_carrier(bank, p, to, skb->ifindex);
+        const int growth = growth_of(p);
+        const u32 room = room_on(to, set, growth);
+        if (growth > 0 && (traffic.longest > room || !can_grow(skb, p))) {
+            enum verdict verdict = !unfit && traffic.longest > room ? too_big(skb, p, room) : PASS;
+            if (verdict != PASS)
+                return verdict;
+            p->landing = 0;
+            p->head.label = before;
+            if (!p->on_wire || (p->state & SENDS_TUNNELS && is_empty(&before)))
+                remove_label(p);
+        }
+    }
+    return finish(skb, set, p, hop, path_id, &traffic, usual_account);
+refuse:
+    count(STACK_REFUSED);
+    return DROP;
+}
+
+/* `note` is 0 for the router's own packets, which are decided here. */
+INLINE enum verdict leave(struct skb *skb, u32 state, u32 note, int unfit)
+{
+    const int own = !skb->ingress_ifindex;
+    struct packet p;
+    enum reading reading = read_packet(skb, &p, state);
+    if (reading == BAD_LABEL && own)
+        count(MALFORMED);
+    void *bank = open_bank(state);
+    const struct settings *set = read_settings(state);
+    if (reading != READ || !bank || !set)
+        return let_go(skb);
+    const struct link sockets = {.role = HOST, .trusted = 1};
+    const struct link *from = own ? &sockets : find(bank, LINKS, skb->ingress_ifindex, 0, 0);
+    if (from && note == SENT)
+        return PASS;
+    const int tunnel = state & KNOWS_TUNNELS && is_tunnel(skb, bank, set, IP_AT, &p.head);
+    if (tunnel && !is_trusted_core(from))
+        return refuse_tunnel(UNTRUSTED);
+    if (!from) { /* it came in where the program is not attached, so not even its note counts */
+        if (p.on_wire) {
+            count(UNTRUSTED);
+            count(REMOVED);
+            remove_label(&p);
+        }
+        return write_packet(skb, &p);
+    }
+
+    const struct action *action = 0;
+    if (note & BY_ACTION && (action = find(bank, ACTIONS, note & ~BY_ACTION, 0, 0))) {
+        p.slot = slot_of(bank, &p, action);
+        p.account = action->usual_account;
+    } else if (names_slot(note)) {
+        p.slot = note & SLOT_BITS;
+        if (note & WAS_LABELLED) {
+            p.labelled = 1;
+            if (has_room(&p, SHORT_LABEL))
+                add_label(&p);
+        }
+    } else if (note != SEEN && !tunnel) {
+        struct signs *seen = open_signs();
+        if (own)
+            repair_icmp(skb, &p);
+        else if (seen && !(note & BY_ACTION) && is_unicast(p.head.ip.destination))
+            stamp(&seen->note_lost);
+        if (decide(skb, bank, set, &p, from) == DROP)
+            return DROP;
+        action = p.action ? find(bank, ACTIONS, p.action, 0, 0) : 0;
+    }
+    if (!p.slot)
+        follow_path_id(bank, set, &p, from);
+    return depart(skb, bank, set, &p, action, unfit);
 }

@@ -61,13 +61,18 @@ class ObjectFile:
         """A section's code followed by the shared functions, and each one's first instruction."""
         main, shared = self._numbers[section], self._numbers[".text"]
         base = self._sections[main].size
-        code = bytearray(self._content(main) + self._content(shared))
         starts = {
             symbol.name: (base + symbol.offset) // _INSTRUCTION
             for symbol in self._symbols
             if symbol.section == shared and symbol.kind == _GLOBAL_FUNCTION
         }
-        for offset, name in [*self._relocations(main, 0), *self._relocations(shared, base)]:
+        code, relocations = bytearray(self._content(main)), list(self._relocations(main, 0))
+        if any(name in starts for _, name in relocations):
+            code += self._content(shared)
+            relocations += self._relocations(shared, base)
+        else:
+            starts = {}  # the verifier refuses code that cannot be reached
+        for offset, name in relocations:
             if name in starts:
                 value = starts[name] - offset // _INSTRUCTION - 1
             elif name in maps:

@@ -1,133 +1,115 @@
-/* The label data plane: two tc programs on every link.
+/* The label data plane: a program on each link's ingress and egress, and one on the tunnel device.
  *
- * Ingress decides and marks the packet with a slot. A rule on the mark picks that slot's routing
- * table and the kernel forwards, so TTL, ICMP and the firewall work as ever. Egress inserts or
- * removes the label. docs/forwarding.md describes the behaviour.
+ * Ingress decides and leaves a note. Linux forwards by the main table, so TTL, ICMP and the firewall
+ * work as ever. Egress labels the packet, and redirects it if the chosen link is another. Only a
+ * tunnel in transit goes straight from ingress to its link. docs/forwarding.md describes the
+ * behaviour. This file lets go, at a glance, the packets that need none of it.
  */
-#include "decide.h"
+#include "arrive.h"
 #include "depart.h"
-#include "icmp.h"
 #include "priority_tags.h"
+
+#define EARLIER_MARKS 0xfff00000 /* by which the programs of TAKING_OVER route */
 
 INLINE int is_ipv4(struct skb *skb) { return skb->protocol == ETHERTYPE_IPV4; }
 
-/* Most packets have no option, nothing to repair, no tag and no rule, and cost no table lookup. */
-INLINE int is_ordinary(struct skb *skb, u32 state)
+INLINE struct ports ports_of(const struct head *wire) { return *(const struct ports *)&wire->label; }
+
+/* The header, if the packet has no option and is no tunnel. */
+INLINE const struct head *peek_plain(struct skb *skb)
 {
     const struct head *wire = peek(skb, IP_HEADER + sizeof(struct ports));
-    if (!wire || wire->ip.version_and_words != 0x45 || wire->ip.protocol == ICMP)
+    int plain = wire && wire->ip.version_and_words == 0x45
+        && !has_tunnel_port(&wire->ip, ports_of(wire));
+    return plain ? wire : 0;
+}
+
+/* Most packets also have nothing to repair, no tag and no rule, and cost no table lookup. */
+INLINE int is_ordinary(struct skb *skb, u32 state)
+{
+    const struct head *wire = peek_plain(skb);
+    if (!wire || wire->ip.protocol == ICMP || is_slot_address(wire->ip.destination))
         return 0;
     const struct ip *ip = &wire->ip;
     if (id_tag(ip, state, 255, ID_STOP_TTL))
         return 0;
     if (!(state & STEERS))
         return 1;
-    return !is_fragment(ip) && match(ip, *(const struct ports *)&wire->label, state, 0) < 0;
-}
-
-INLINE void *open_bank(u32 state)
-{
-    u32 number = state & BANK;
-    return map_lookup(&tables, &number);
-}
-
-/* tc_index carries the action to egress, which spares a second lookup and survives NAT. */
-INLINE void mark(struct skb *skb, const struct packet *p)
-{
-    skb->mark = (skb->mark & ~SLOT_MASK) | p->slot << SLOT_SHIFT;
-    skb->tc_index = OUR_MARK | p->action;
+    return !is_fragment(ip) && match(ip, ports_of(wire), state, 0) < 0;
 }
 
 SECTION("ingress") int on_ingress(struct skb *skb)
 {
-    if (is_on_vlan(skb) || skb->pkt_type != PACKET_HOST)
+    const int from_device = read_errand(skb) == FROM_DEVICE;
+    if (from_device) {
+        end_errand(skb);
+        change_type(skb, PACKET_HOST); /* it has no MAC addresses */
+    }
+    if (skb->pkt_type != PACKET_HOST)
         return PASS;
-    if (!is_ipv4(skb) && !remove_inner_tags(skb)) {
-        count(MALFORMED);
-        return DROP;
+    if (skb->vlan_present) {
+        if (is_on_vlan(skb) || is_claimed(skb))
+            return PASS;
+        if (!remove_inner_tags(skb)) {
+            count(MALFORMED);
+            return DROP;
+        }
     }
     if (!is_ipv4(skb))
         return PASS;
+    skb->tc_index = SEEN;
     u32 state = read_state();
-    if (is_ordinary(skb, state))
+    if (!from_device && is_ordinary(skb, state))
         return PASS;
-    struct packet p;
-    enum reading reading = read_packet(skb, &p, state);
-    if (reading == BAD_LABEL)
-        count(MALFORMED);
-    void *bank = open_bank(state);
-    if (reading != READ || !bank)
-        return PASS;
-    repair_icmp(skb, &p);
-    const struct link *from = find(bank, LINKS, skb->ifindex, 0, 0);
-    if (!from)
-        return PASS;
-    if (decide(skb, bank, &p, from) == DROP)
-        return DROP;
-    if (p.slot)
-        mark(skb, &p);
-    else if (p.account)
-        skb->tc_index = ACCOUNTED | p.account;
-    return write_packet(skb, &p);
+    return arrive(skb, state, from_device);
 }
 
-/* The packet passes egress again on the link that it is sent to, and is labelled there. */
-INLINE int send_own(struct skb *skb, struct packet *p, u32 ifindex, struct gateway *gateway)
+INLINE void account_usual_route(struct skb *skb, u32 number)
 {
-    if (write_packet(skb, p) == DROP || (!IP_AT && change_head(skb, ETHERNET_HEADER, 0)))
-        return DROP;
-    if (skb->vlan_present && pop_tag(skb)) /* it was meant for this link */
-        return DROP;
-    mark(skb, p);
-    /* A packet that waits for ARP is later sent by its route, so it needs the slot's route. With
-     * no gateway given, the kernel looks that up by the mark. */
-    if (!gateway->family)
-        return redirect_neighbor(ifindex, 0, 0, 0);
-    return redirect_neighbor(ifindex, gateway, sizeof *gateway, 0);
+    struct ip ip;
+    if (!load_bytes(skb, IP_AT, &ip, sizeof ip)) {
+        const struct traffic traffic = measure(skb, IP_AT, &ip, 0);
+        account(number, &traffic);
+    }
+    skb->tc_index = SEEN; /* it passes egress again if this link lies on another */
 }
 
 SECTION("egress") int on_egress(struct skb *skb)
 {
-    if (!is_ipv4(skb) || is_on_vlan(skb))
+    const enum errand errand = read_errand(skb);
+    if (errand == LEAVE || !is_ipv4(skb) || is_on_vlan(skb))
         return PASS;
-    u32 index = skb->tc_index, slot = 0;
-    if (index & OUR_MARK)
-        slot = skb->mark >> SLOT_SHIFT;
-    else if (index > ACCOUNTED && index <= (ACCOUNTED | ACCOUNT_BITS))
-        account(skb, index & ACCOUNT_BITS, 0);
-    if (!slot && skb->ingress_ifindex && is_ordinary(skb, 0))
+    const int own = !skb->ingress_ifindex;
+    u32 note = skb->tc_index;
+    if (!own && note == SEEN && !errand && peek_plain(skb))
         return PASS;
-    u32 state = read_state();
-    if (!slot && !skb->ingress_ifindex && is_ordinary(skb, state))
-        return PASS;
-    struct packet p;
-    enum reading reading = read_packet(skb, &p, state);
-    if (reading == BAD_LABEL && !skb->ingress_ifindex)
-        count(MALFORMED);
-    void *bank = open_bank(state);
-    if (reading != READ || !bank)
-        return PASS;
-
-    const struct link *planned = 0;
-    if (slot) {
-        p.slot = slot;
-        p.action = index & ~OUR_MARK;
-        skb->mark &= ~SLOT_MASK;
-        skb->tc_index = 0;
-        planned = find(bank, SLOT_LINKS, slot, skb->ifindex, 0);
-    } else if (!skb->ingress_ifindex) {
-        const struct link own = {.role = HOST, .trusted = 1};
-        struct gateway gateway;
-        repair_icmp(skb, &p);
-        if (decide(skb, bank, &p, &own) == DROP)
+    const u32 state = read_state();
+    switch (errand) {
+    case AWAIT_ARP:
+        return send_again(skb, state);
+    case TELL_MTU:
+        return tell_mtu(skb);
+    case SPLIT:
+        return split(skb);
+    case TRIM:
+        if (change_tail(skb, IP_AT + skb->cb[2], 0))
             return DROP;
-        u32 ifindex = p.slot ? find_own_hop(skb, bank, &p, &gateway) : 0;
-        if (ifindex)
-            return send_own(skb, &p, ifindex, &gateway);
+    default:
+        end_errand(skb);
     }
-    if (depart(skb, bank, &p, planned) == DROP)
-        return DROP;
-    if (p.account && skb->tc_index != ACCOUNTED)
-        account(skb, p.account, p.head.label.length);
-    return PASS;
+    if (state & TAKING_OVER && (own || note < SEEN || (note & BY_ACTION && skb->mark & EARLIER_MARKS)))
+        return PASS;
+    if (own) {
+        if (note == SENT || is_ordinary(skb, state))
+            return PASS;
+        note = 0;
+    } else if (names_account(note)) {
+        account_usual_route(skb, note & ACCOUNT_BITS);
+        if (peek_plain(skb))
+            return PASS;
+        note = SEEN;
+    }
+    return leave(skb, state, note, errand == UNFIT);
 }
+
+SECTION("tunnel") int on_tunnel(struct skb *skb) { return return_to_link(skb); }

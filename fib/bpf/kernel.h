@@ -44,7 +44,11 @@ struct fib_lookup {
     u16 length;
     u32 ifindex, tos;
     be32 source[4], destination[4];
-    u32 results[4];
+    u16 vlan[2], own_mac[3], next_mac[3];
+};
+
+struct tunnel_key {
+    u32 id, unused[6];
 };
 
 struct gateway {
@@ -52,8 +56,8 @@ struct gateway {
     be32 address[4];
 };
 
-enum verdict { PASS = -1 /* on to other programs' filters */, DROP = 2 };
-enum { FIB_FOUND = 0, FIB_NO_NEIGHBOR = 7, FIB_TOO_BIG = 8 };
+enum verdict { PASS = -1 /* on to other programs' filters */, DROP = 2, REDIRECT = 7 };
+enum { FIB_FOUND = 0, FIB_NO_NEIGHBOR = 7 };
 enum { ICMP = 1, TCP = 6, UDP = 17, DCCP = 33, OSPF = 89, SCTP = 132, UDP_LITE = 136 };
 
 #define AF_INET 2
@@ -70,18 +74,31 @@ enum { ICMP = 1, TCP = 6, UDP = 17, DCCP = 33, OSPF = 89, SCTP = 132, UDP_LITE =
 #define PSEUDO_HEADER 0x10
 #define KEEP_ZERO_CHECKSUM 0x20
 #define ROOM_AFTER_IP_HEADER 0
+#define ROOM_BEFORE_IP_HEADER 1
 #define ROOM_FIXED_GSO 0x01
+#define ROOM_FOR_UDP_TUNNEL 0x12
 #define ROOM_KEEP_CHECKSUM_STATE 0x20
+#define LONGEST_TO_GROW 16000 /* adjust_room lengthens no packet beyond about that, but a burst */
+#define TO_INGRESS 1
 
 static void *(*const map_lookup)(void *map, const void *key) = (void *)1;
 static long (*const map_update)(void *map, const void *key, const void *value, u64) = (void *)2;
+static u64 (*const nanoseconds)(void) = (void *)5;
+static u32 (*const random_word)(void) = (void *)7;
 static u32 (*const this_cpu)(void) = (void *)8;
 static long (*const store_bytes)(struct skb *, u32 at, const void *, u32 size, u64) = (void *)9;
 static long (*const replace_l4_checksum)(struct skb *, u32 at, u64 from, u64 to, u64) = (void *)11;
+static long (*const redirect_copy)(struct skb *, u32 ifindex, u64) = (void *)13;
 static long (*const push_tag)(struct skb *, u32 ethertype, u32 control) = (void *)18;
 static long (*const pop_tag)(struct skb *) = (void *)19;
+static long (*const get_tunnel_key)(struct skb *, struct tunnel_key *, u32 size, u64) = (void *)20;
+static long (*const redirect)(u32 ifindex, u64) = (void *)23;
 static long (*const load_bytes)(struct skb *, u32 at, void *, u32 size) = (void *)26;
+static long (*const add_words)(void *, u32, const void *, u32 size, u32 sum) = (void *)28;
+static long (*const change_type)(struct skb *, u32 type) = (void *)32;
+static long (*const change_tail)(struct skb *, u32 length, u64) = (void *)38;
 static long (*const change_head)(struct skb *, u32 size, u64) = (void *)43;
 static long (*const adjust_room)(struct skb *, int growth, u32 where, u64) = (void *)50;
 static long (*const fib_lookup)(struct skb *, struct fib_lookup *, int size, u32) = (void *)69;
-static long (*const redirect_neighbor)(u32 ifindex, struct gateway *, int size, u64) = (void *)152;
+static u64 (*const jiffies)(void) = (void *)118;
+static long (*const redirect_neighbor)(u32 ifindex, const void *, int size, u64) = (void *)152;

@@ -5,20 +5,18 @@ import struct
 
 from fib.entries import Prefix
 
-MAP_PREFIX = "mp1_"  # the digit changes with the layout, so that no reader misreads an older one
+MAP_PREFIX = "mp2_"  # the digit changes with the layout, so that no reader misreads an older one
 
-SLOT_SHIFT = 20
 MAX_SLOT = 0xFFF
-SLOT_MASK = MAX_SLOT << SLOT_SHIFT
 SLOT_ADDRESSES = 0x009E0000
 LAST_MEMBER = 0x8000
 MAX_ACTION = 0x7FFF
 USUAL_ROUTE, NO_CHOICE = 0x8000, 0xC000  # in place of a choice's action, above an account
-WITHOUT_LABEL = 1
 MAX_ACCOUNT = 0x1FFF
 ACCOUNTS_PER_PAGE = 256
 MAX_CHOICES = 64
 FLOWS = 1 << 16
+NO_LIMIT = 0xFFFFFFFF  # as an MTU
 
 DSCP_BITS, PROTOCOL_BITS, PORTLESS, REMOTE = 0xFC, 0xFF00, 1 << 16, 1 << 17  # a rule's traits
 
@@ -40,6 +38,13 @@ EVENTS = (
     "untrusted",
     "malformed",
     "stack_refused",
+    "wrapped",
+    "unwrapped",
+    "tunnel_refused",
+    "icmp_relayed",
+    "icmp_too_short",
+    "too_big",
+    "fragmented",
 )
 RULE_COUNTERS = 129  # pairs, numbered from 1; enough for the rules of both banks
 
@@ -52,13 +57,18 @@ class State(enum.IntFlag):
     BORDER_ROUTER = 16
     HOLDS = 32
     READS_EMPTY = 64
+    KNOWS_TUNNELS = 128
+    ACCEPTS_TUNNELS = 256
+    SENDS_TUNNELS = 512
+    MARKS = 1024
+    TAKING_OVER = 2048
 
 
 class Table(enum.IntEnum):
     LINKS = 0
     NEIGHBORS = 1
     SLOT_LINKS = 2
-    TAG_SLOTS = 3
+    SLOT_MARKS = 3
     AREAS = 4
     SHORTEST = 5
     PATHS = 6
@@ -69,19 +79,29 @@ class Table(enum.IntEnum):
     ENTRIES = 11
     EXITS = 12
     HELD = 13
+    TUNNEL_ENDS = 14
+    LANDINGS = 15
 
 
 WORD = struct.Struct("<I")
 KEY = struct.Struct("<4I")
 VALUE_SIZE = 32
 PAIR = struct.Struct("<II24x")
-LINK = struct.Struct("<B???III16x")
+SWAP = struct.Struct("<III20x")
+LINK = struct.Struct("<B???IIIII??6x")
 ACTION = struct.Struct("<HBB24s4x")
 ACCOUNTS = struct.Struct("<HH")  # the end of an action
-SWITCHED = struct.Struct("<16sI12x")  # a link, and its account
+SLOT_LINK = struct.Struct("<26s??I")  # begins with a link
 PAGE = struct.Struct("<16H")
-SETTINGS = struct.Struct("<III")
+SETTINGS = struct.Struct("<7I")
+SIGNS = struct.Struct("<4I")
+HOP_SIZE, CACHED_HOPS = 76, 64
 RULE = struct.Struct("<4s4s4s4sIIHHI")
+
+
+def swapped(address: int) -> int:
+    """The number that is stored as the address's bytes on the wire, and the other way round."""
+    return int.from_bytes(address.to_bytes(4), "little")
 
 
 def prefix_key(prefix: Prefix) -> bytes:

@@ -4,16 +4,26 @@
 
 enum side { RECEIVER = 0, SENDER = 6 }; /* offsets of the two addresses in an Ethernet header */
 
-INLINE struct neighbor find_neighbor(struct skb *skb, void *bank, const struct link *link,
-                                     enum side side)
+INLINE struct neighbor neighbor_at(void *bank, const struct link *link, u32 ifindex, const u16 *mac)
 {
     if (link->point_to_point)
         return link->neighbor;
-    u32 mac[2] = {};
-    struct neighbor *known = 0;
-    if (IP_AT && !load_bytes(skb, side, mac, 6))
-        known = find(bank, NEIGHBORS, skb->ifindex, mac[0], mac[1]);
+    struct neighbor *known = find(bank, NEIGHBORS, ifindex, mac[0] | mac[1] << 16, mac[2]);
     return known ? *known : (struct neighbor){UNKNOWN, 0};
+}
+
+/* At egress the frame no longer shows it, and the sender on a shared link is UNKNOWN. */
+INLINE struct neighbor find_sender(struct skb *skb, void *bank, const struct link *from)
+{
+    u16 mac[3] = {};
+    if (IP_AT && !from->point_to_point)
+        load_bytes(skb, SENDER, mac, sizeof mac);
+    return neighbor_at(bank, from, skb->ifindex, mac);
+}
+
+INLINE int is_trusted_core(const struct link *link)
+{
+    return link && link->trusted && link->role == CORE;
 }
 
 /* Only a tag and an e-PathID cross between ASes. */
@@ -23,7 +33,7 @@ INLINE void keep_external_part(struct packet *p)
     if (label->kind != TAG)
         clear_selector(p);
     clear_stack(label);
-    p->edited = 1;
+    p->edited |= LABEL_EDITED;
     if (is_empty(label))
         remove_label(p);
 }
@@ -34,7 +44,7 @@ INLINE u32 admit(struct skb *skb, void *bank, struct packet *p, const struct lin
     struct label *label = &p->head.label;
     if (from->trusted && from->role != EXTERNAL)
         return 0;
-    u32 peer = find_neighbor(skb, bank, from, SENDER).peer;
+    u32 peer = find_sender(skb, bank, from).peer;
     if (!peer || label->stacked || (label->kind != TAG && has_selector(label)))
         count(UNTRUSTED);
     if (peer)

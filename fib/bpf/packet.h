@@ -27,6 +27,10 @@ struct label {
     be32 selector, e_path_id, stacked, further[3];
 };
 
+struct ports {
+    be16 source, destination;
+};
+
 struct head {
     struct ip ip;
     struct label label; /* zero beyond its length, and all zero if there is none */
@@ -36,16 +40,25 @@ struct packet {
     struct head head;
     u32 sum;       /* of `head` as it was read */
     u32 on_wire;   /* the label's length in the packet itself */
+    be32 covered;  /* the destination that the transport checksum covers */
     u32 edited;
     u32 state;
+    u32 labelled;  /* it came with a label, by either carrier */
     u32 slot, action;
+    u32 growth;    /* the most that the action can add */
     u32 account;
+    be32 landing;  /* where a tunnel is to take it */
 };
+
+enum edit { LABEL_EDITED = 1, HEADER_EDITED = 2 };
+#define DONT_FRAGMENT swap16(0x4000)
+#define MORE_FRAGMENTS swap16(0x2000)
 
 INLINE u32 header_length(const struct ip *ip) { return (ip->version_and_words & 15) * 4; }
 INLINE int is_fragment(const struct ip *ip) { return ip->fragment & swap16(0x3fff); }
 INLINE int is_later_fragment(const struct ip *ip) { return ip->fragment & swap16(0x1fff); }
 INLINE int is_unicast(be32 address) { return (address & 0xff) < 224; }
+INLINE int is_slot_address(be32 address) { return (u16)address == (u16)swap32(SLOT_ADDRESSES); }
 INLINE u32 payload_at(const struct packet *p) { return IP_AT + header_length(&p->head.ip); }
 
 INLINE int has_selector(const struct label *label)
@@ -62,7 +75,7 @@ INLINE void clear_selector(struct packet *p)
 {
     struct label *label = &p->head.label;
     label->selector = label->further[0] = label->further[1] = label->further[2] = 0;
-    p->edited = 1;
+    p->edited |= LABEL_EDITED;
 }
 
 INLINE void clear_stack(struct label *label)
@@ -74,7 +87,25 @@ INLINE void clear_stack(struct label *label)
 INLINE void remove_label(struct packet *p)
 {
     __builtin_memset(&p->head.label, 0, sizeof p->head.label);
-    p->edited = 1;
+    p->edited |= LABEL_EDITED;
+}
+
+/* An empty label, unless there is one already. */
+INLINE void add_label(struct packet *p)
+{
+    struct label *label = &p->head.label;
+    if (!label->length) {
+        label->type = OPTION;
+        label->length = SHORT_LABEL;
+        label->flags = WAS_INSERTED;
+    }
+    p->edited |= LABEL_EDITED;
+}
+
+INLINE void readdress(struct packet *p, be32 destination)
+{
+    p->head.ip.destination = destination;
+    p->edited |= HEADER_EDITED;
 }
 
 INLINE u32 fold(u64 sum)
@@ -85,14 +116,22 @@ INLINE u32 fold(u64 sum)
     return (sum & 0xffff) + (sum >> 16);
 }
 
-INLINE u32 sum_head(const struct head *head)
+INLINE u32 sum_of(const void *start, const u32 size)
 {
-    const u32 *words = (const u32 *)head;
+    const u32 *words = start;
     u64 sum = 0;
 #pragma unroll
-    for (u32 n = 0; n < sizeof *head / 4; n++)
+    for (u32 n = 0; n < size / 4; n++)
         sum += words[n];
     return fold(sum);
+}
+
+INLINE u32 sum_head(const struct head *head) { return sum_of(head, sizeof *head); }
+
+INLINE void set_checksum(struct ip *ip)
+{
+    ip->checksum = 0;
+    ip->checksum = ~sum_of(ip, sizeof *ip);
 }
 
 /* RFC 1624. Computing it afresh would make a corrupt header pass for a sound one. */

@@ -1,6 +1,6 @@
 /* Explicit paths (BANANAS): hashed and index PathIDs inside the AS, e-PathIDs at its borders. */
 #pragma once
-#include "write.h"
+#include "steer.h"
 
 INLINE void unknown_path(struct packet *p)
 {
@@ -19,7 +19,8 @@ INLINE void follow_hash(void *bank, struct packet *p, u32 destination)
         return unknown_path(p);
     p->head.label.selector = swap32(swap->next);
     p->slot = swap->slot;
-    p->edited = 1;
+    p->landing = swap->landing;
+    p->edited |= LABEL_EDITED;
     count(SWITCHED);
 }
 
@@ -41,8 +42,28 @@ INLINE void follow_index(void *bank, struct packet *p, u32 area)
     label->further[0] = shifted(label->further[0], label->further[1], bits);
     label->further[1] = shifted(label->further[1], label->further[2], bits);
     label->further[2] = shifted(label->further[2], 0, bits);
-    p->edited = 1;
+    p->edited |= LABEL_EDITED;
     count(SWITCHED);
+}
+
+INLINE u32 index_area(void *bank, const struct settings *set, const struct link *from,
+                      u32 destination)
+{
+    u32 *area = from->role == CORE ? 0 : find(bank, AREAS, destination, 0, 0);
+    return area ? *area : from->has_area ? from->area : set->home_area;
+}
+
+/* Swap the PathID, and pick its slot. This waits for egress, and so needs no note. */
+INLINE void follow_path_id(void *bank, const struct settings *set, struct packet *p,
+                           const struct link *from)
+{
+    const struct label *label = &p->head.label;
+    if (!label->length || !is_unicast(p->head.ip.destination))
+        return;
+    if (label->kind == INDEX && has_selector(label))
+        follow_index(bank, p, index_area(bank, set, from, find_destination(p->head.ip.destination)));
+    else if (label->kind == HASH && (label->selector || p->state & READS_EMPTY))
+        follow_hash(bank, p, find_destination(p->head.ip.destination));
 }
 
 /* The entry router picks the exit. The label for it is put on at egress. */
@@ -54,6 +75,7 @@ INLINE int enter(void *bank, struct packet *p, u32 destination, u32 sender)
         return 0;
     p->slot = action->slot;
     p->action = number;
+    p->growth = most_growth(p, action);
     return 1;
 }
 
@@ -90,7 +112,7 @@ INLINE enum verdict leave_as(struct skb *skb, void *bank, struct packet *p)
         count(STACK_REFUSED);
         return DROP;
     }
-    readdress(skb, p, label->stacked);
+    readdress(p, label->stacked);
     clear_stack(label);
     if (label->kind != TAG)
         clear_selector(p);

@@ -16,6 +16,14 @@ INLINE int is_tag(be16 ethertype) { return ethertype == ETHERTYPE_Q || ethertype
 /* The outermost tag is beside the packet: the card, or else the kernel, has taken it out. */
 INLINE int is_on_vlan(struct skb *skb) { return skb->vlan_present && skb->vlan_tci & VLAN_ID; }
 
+/* Whether a device for VLAN ID 0 will get the frame, and handle it as its own link. */
+INLINE int is_claimed(struct skb *skb)
+{
+    void *bank = open_bank(read_state());
+    const struct link *link = bank ? find(bank, LINKS, skb->ifindex, 0, 0) : 0;
+    return link && (skb->vlan_proto == ETHERTYPE_Q ? link->claims_q : link->claims_ad);
+}
+
 /* How many more priority tags hide an IPv4 packet: 0 if they hide none, -1 if there are too many. */
 INLINE int count_inner_tags(struct skb *skb)
 {

@@ -13,12 +13,15 @@ from fib.bpf.accounts import AccountPages
 from fib.bpf.btf import describe_functions
 from fib.bpf.elf import ObjectFile
 from fib.bpf.layout import (
+    CACHED_HOPS,
     EVENTS,
+    HOP_SIZE,
     KEY,
     MAP_PREFIX,
     RULE,
     RULE_COUNTERS,
     SETTINGS,
+    SIGNS,
     VALUE_SIZE,
     WORD,
     State,
@@ -39,11 +42,14 @@ _SHAPES = {
     "prefixes": Shape(syscall.LPM_TRIE, 8, 4, 1 << 24, syscall.NO_PREALLOCATION),
     "counters": Shape(syscall.PERCPU_ARRAY, 4, 8, len(EVENTS) + 2 * RULE_COUNTERS),
     "fragments": Shape(syscall.LRU_HASH, 12, 4, 4096),
+    "told": Shape(syscall.LRU_HASH, 12, 8, 1024),
+    "hops": Shape(syscall.PERCPU_ARRAY, 4, HOP_SIZE, CACHED_HOPS),
+    "signs": Shape(syscall.ARRAY, 4, SIGNS.size, 1),
 }
 
 
 class Hook(NamedTuple):
-    direction: str  # "ingress" or "egress"
+    direction: str  # "ingress" or "egress"; or "tunnel", for the ingress of the tunnel device
     ethernet: bool
 
 
@@ -82,6 +88,7 @@ class Program:
             for direction in ("ingress", "egress"):
                 for ethernet in (True, False):
                     self._load(image, Hook(direction, ethernet))
+            self._load(image, Hook("tunnel", ethernet=False))
         except OSError:
             self.close()
             raise

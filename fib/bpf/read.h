@@ -61,13 +61,21 @@ INLINE enum reading read_own_head(struct skb *skb, struct head *head)
     return is_well_formed(&head->label) ? READ : BAD_LABEL;
 }
 
+/* Take the copy for what the packet now holds. */
+INLINE void begin_edits(struct packet *p)
+{
+    p->sum = sum_head(&p->head);
+    p->labelled = p->on_wire = p->head.label.length;
+    p->covered = p->head.ip.destination;
+    p->edited = 0;
+}
+
 INLINE enum reading read_packet(struct skb *skb, struct packet *p, u32 state)
 {
     enum reading reading = read_own_head(skb, &p->head);
-    p->sum = sum_head(&p->head);
-    p->on_wire = p->head.label.length;
+    begin_edits(p);
     p->state = state;
-    p->edited = p->slot = p->action = p->account = 0;
+    p->slot = p->action = p->growth = p->account = p->landing = 0;
     u32 length = swap16(p->head.ip.length);
     if (reading == READ && length < header_length(&p->head.ip) && (length || !skb->gso_size))
         return UNREADABLE;

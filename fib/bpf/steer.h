@@ -2,57 +2,14 @@
 #pragma once
 #include "account.h"
 #include "deflect.h"
-#include "read.h"
+#include "flow.h"
 #include "rules.h"
+#include "tunnel.h"
 
 #define BGP_PORT 179
 #define BFD_PORT 3784
 #define BFD_ECHO_PORT 3785
 #define BFD_MULTIHOP_PORT 4784
-
-struct ports {
-    be16 source, destination;
-};
-
-INLINE int has_ports(const struct ip *ip)
-{
-    return ip->protocol == TCP || ip->protocol == UDP || ip->protocol == SCTP;
-}
-
-/* Only a datagram's first fragment shows the ports, so they are remembered for the others. */
-INLINE struct ports read_ports(struct skb *skb, const struct packet *p)
-{
-    const struct ip *ip = &p->head.ip;
-    struct ports ports = {};
-    if (!has_ports(ip))
-        return ports;
-    const struct head *wire = peek(skb, IP_HEADER + sizeof ports);
-    if (wire && ip->version_and_words == 0x45 && !is_fragment(ip))
-        return *(const struct ports *)&wire->label;
-    if (!is_later_fragment(ip))
-        load_bytes(skb, payload_at(p), &ports, sizeof ports);
-    if (!is_fragment(ip))
-        return ports;
-    u32 datagram[3] = {ip->source, ip->destination, (u32)ip->id << 8 | ip->protocol};
-    if (!is_later_fragment(ip)) {
-        map_update(&fragments, datagram, &ports, 0);
-        return ports;
-    }
-    struct ports *first = map_lookup(&fragments, datagram);
-    return first ? *first : ports;
-}
-
-INLINE u32 mix(u32 hash, u32 word)
-{
-    return ((u64)hash << 32 | word) * 0x9e3779b97f4a7c15ull >> 32;
-}
-
-INLINE u32 flow_hash(const struct ip *ip, struct ports ports, u32 seed)
-{
-    u32 hash = mix(mix(seed ^ ip->protocol, ip->source), ip->destination);
-    hash = mix(hash, (u32)ports.source << 16 | ports.destination);
-    return mix(hash >> 15, hash ^ hash >> 16);
-}
 
 INLINE int is_routing_protocol(const struct ip *ip, struct ports ports)
 {
@@ -64,7 +21,25 @@ INLINE int is_routing_protocol(const struct ip *ip, struct ports ports)
     return ip->protocol == OSPF;
 }
 
-INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number)
+/* For a tag, the slot is the first member's, and has LAST_MEMBER set if that uses the tag up. */
+INLINE u32 slot_of(void *bank, const struct packet *p, const struct action *action)
+{
+    if (action->kind != TAG)
+        return action->slot;
+    u32 destination = find_destination(p->head.ip.destination);
+    u32 tag = swap32(action->selector) >> 16;
+    u32 member = tag ? pick_member(bank, destination, ENTERING, tag) : 0;
+    return member ?: action->slot ?: find_number(bank, SHORTEST, destination, 0, 0);
+}
+
+INLINE u32 most_growth(const struct packet *p, const struct action *action)
+{
+    if (!(p->state & SENDS_TUNNELS) || !action->length)
+        return action->length;
+    return TUNNEL_HEADER + (action->exit ? action->length : 0);
+}
+
+INLINE int take_action(void *bank, struct packet *p, u32 number)
 {
     struct action *action = find(bank, ACTIONS, number, 0, 0);
     if (!action)
@@ -74,24 +49,12 @@ INLINE int take_action(void *bank, struct packet *p, u32 destination, u32 number
         count(NO_ROOM);
         return 0;
     }
-    u32 slot = action->slot;
-    if (action->kind == TAG) {
-        if (is_fragment(&p->head.ip))
-            return 0;
-        u32 tag = swap32(action->selector) >> 16;
-        u32 member = tag ? pick_member(bank, destination, ENTERING, tag) : 0;
-        if (member & LAST_MEMBER) {
-            p->slot = member & ~LAST_MEMBER;
-            p->action = find_number(bank, ACTIONS, number, WITHOUT_LABEL, 0);
-            return 1;
-        }
-        if (member || !slot)
-            slot = find_number(bank, TAG_SLOTS,
-                               member ?: find_number(bank, SHORTEST, destination, 0, 0), 0, 0);
-    }
-    p->slot = slot;
-    p->action = slot && (action->length | action->account) ? number : 0;
-    return slot != 0;
+    if (action->kind == TAG && is_fragment(&p->head.ip))
+        return 0;
+    p->slot = slot_of(bank, p, action);
+    p->action = p->slot ? number : 0;
+    p->growth = most_growth(p, action);
+    return p->slot != 0;
 }
 
 INLINE int match(const struct ip *ip, struct ports ports, u32 state, int remote)
@@ -118,6 +81,6 @@ INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struc
     if (action & USUAL_ROUTE)
         p->account = action & ACCOUNT_BITS;
     else
-        steered = take_action(bank, p, destination, action);
+        steered = take_action(bank, p, action);
     count(EVENTS + 2 * (rule >> 8) + !steered);
 }

@@ -7,19 +7,16 @@
 #include "kernel.h"
 
 /* The loader binds these by name. */
-extern char current, settings, tables, prefixes, counters, fragments, accounts;
+extern char current, settings, tables, prefixes, counters, fragments, accounts, hops, signs, told;
 
 #define MAX_RULES 64
 #define MAX_CHOICE_PAGES 8
 #define CHOICES_PER_PAGE 8
 #define WORDS_PER_PAGE 16
 
-/* A slot is a set of next hops with a routing table of its own, which the mark selects. */
-#define SLOT_SHIFT 20
-#define SLOT_MASK 0xfff00000u
-#define SLOT_ADDRESSES 0x009e0000u /* 0.158.0.0/16: a route for each slot, for own traffic */
+/* A slot is a set of next hops, and an address whose route leads by those of them that are alive. */
+#define SLOT_ADDRESSES 0x009e0000u /* 0.158.0.0/16 */
 #define LAST_MEMBER 0x8000
-#define OUR_MARK 0x8000 /* in tc_index, above the action: the mark is not another program's */
 
 #define NO_DESTINATION 0
 #define THIS_ROUTER 0xffffffffu
@@ -28,30 +25,34 @@ extern char current, settings, tables, prefixes, counters, fragments, accounts;
 
 enum state {
     BANK = 1, STEERS = 2, READS_IP_ID = 4, CORE_ROUTER = 8, BORDER_ROUTER = 16, HOLDS = 32,
-    READS_EMPTY = 64
+    READS_EMPTY = 64, KNOWS_TUNNELS = 128, ACCEPTS_TUNNELS = 256, SENDS_TUNNELS = 512, MARKS = 1024,
+    TAKING_OVER = 2048 /* the programs of a release that marks every packet are still attached */
 };
 enum role { OTHER, CORE, HOST, EXTERNAL };
 
 enum event {
     INSERTED, SWITCHED, DEFLECTED, REMOVED, STACKED, POPPED, ICMP_REPAIRED, FELL_BACK, NO_ROOM,
-    UNKNOWN_PATH_ID, UNKNOWN_E_PATH_ID, UNTRUSTED, MALFORMED, STACK_REFUSED, EVENTS
+    UNKNOWN_PATH_ID, UNKNOWN_E_PATH_ID, UNTRUSTED, MALFORMED, STACK_REFUSED,
+    WRAPPED, UNWRAPPED, TUNNEL_REFUSED, ICMP_RELAYED, ICMP_TOO_SHORT, TOO_BIG, FRAGMENTED, EVENTS
 };
 
 enum table {
     LINKS,       /* ifindex: struct link */
     NEIGHBORS,   /* ifindex, MAC address: struct neighbor */
     SLOT_LINKS,  /* slot, ifindex: struct link, for each link that the slot uses */
-    TAG_SLOTS,   /* slot: the slot with the same hops and room for a label */
+    SLOT_MARKS,  /* slot: the packet mark whose policy rule routes by it, if it has one */
     AREAS,       /* destination: area */
     SHORTEST,    /* destination: slot */
     PATHS,       /* destination, PathID: struct swap */
     INDEXES,     /* area, index: slot; index 0 holds the width in bits, then the count */
     CHOICES,     /* destination, rule, page: struct choice[] */
-    ACTIONS,     /* number: struct action; number, WITHOUT_LABEL: action number */
+    ACTIONS,     /* number: struct action */
     DEFLECTIONS, /* destination, previous router, page: u16 prime, count, members... */
     ENTRIES,     /* destination, sender, e-PathID: action number */
     EXITS,       /* destination, e-PathID: struct swap */
     HELD,        /* destination, ifindex: nothing */
+    TUNNEL_ENDS, /* router ID, area, 1: nothing; also with 0, 0 for any area */
+    LANDINGS,    /* destination, ifindex: the last landing that way, or 0 for the option */
 };
 
 struct neighbor {
@@ -63,17 +64,22 @@ struct link {
     u8 role, trusted, has_area, point_to_point;
     u32 area;
     struct neighbor neighbor; /* on a point-to-point link */
-    u32 switched;             /* in SLOT_LINKS: the account of what a label sends this way */
+    be32 address;             /* the source of ICMP errors */
+    u32 mtu;
+    u8 claims_q, claims_ad;   /* frames with such a tag and VLAN ID 0 have a device of their own */
+    /* The rest only in SLOT_LINKS. */
+    u8 sole, marked;          /* the slot has one hop; it has a mark */
+    u32 switched;             /* the account of what a label sends this way */
 };
 
 struct swap {
     u32 slot, next;
+    be32 landing;
 };
 
 /* In place of a choice's action, each above an account: as planned, and for want of a path. */
 #define USUAL_ROUTE 0x8000
 #define NO_CHOICE 0xc000
-#define WITHOUT_LABEL 1 /* finds the action that only counts, for a tag that is used up at once */
 
 struct choice {
     u16 last_flow, action;
@@ -83,7 +89,11 @@ struct choice {
 struct action {
     u16 slot;
     u8 length, kind;
-    be32 selector, e_path_id, exit, further[3];
+    be32 selector, e_path_id, exit;
+    union {
+        be32 further[3]; /* of an index */
+        be32 landing;    /* of a hashed PathID */
+    };
     u16 account, usual_account; /* of the path, and of what falls back from it; or 0 */
 };
 
@@ -96,7 +106,16 @@ struct rule {
 
 struct settings {
     u32 rule_count, home_area, seed;
+    be32 router_id;
+    u32 mark_bits;
+    u32 labelled_mtu, least_mtu; /* the latter of all slots' links, and of the former */
     struct rule rules[MAX_RULES];
+};
+
+/* What other programs do to packets between our hooks, as only the packets show. */
+struct signs {
+    u32 note_lost, mark_lost, distrusted; /* when last, in seconds; the daemon clears them */
+    u32 unanswered; /* tunnel packets sent to the device since one last came out of it */
 };
 
 INLINE u32 read_state(void)
@@ -104,6 +123,32 @@ INLINE u32 read_state(void)
     u32 zero = 0;
     volatile u32 *state = map_lookup(&current, &zero);
     return state ? *state : 0;
+}
+
+INLINE void *open_bank(u32 state)
+{
+    u32 number = state & BANK;
+    return map_lookup(&tables, &number);
+}
+
+INLINE const struct settings *read_settings(u32 state)
+{
+    u32 number = state & BANK;
+    return map_lookup(&settings, &number);
+}
+
+INLINE struct signs *open_signs(void)
+{
+    u32 zero = 0;
+    return map_lookup(&signs, &zero);
+}
+
+/* Writing only a new value keeps CPUs from fighting over the word. */
+INLINE void stamp(u32 *sign)
+{
+    u32 now = nanoseconds() / 1000000000;
+    if (*sign != now)
+        *sign = now;
 }
 
 INLINE void count(u32 event)

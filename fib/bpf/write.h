@@ -5,18 +5,25 @@
 #pragma once
 #include "packet.h"
 
-/* Change the destination, and with it the checksums that cover it, as NAT does. */
-INLINE void readdress(struct skb *skb, struct packet *p, be32 destination)
+INLINE u32 checksum_offset(const struct ip *ip) { return ip->protocol == TCP ? 16 : 6; }
+
+/* Some checksums cover the destination, and must follow it, as under NAT. */
+INLINE void cover_destination(struct skb *skb, const struct packet *p)
 {
-    struct ip *ip = &p->head.ip;
-    u32 at = ip->protocol == TCP ? 16 : 6;
-    u64 flags = PSEUDO_HEADER | sizeof destination | (ip->protocol == UDP ? KEEP_ZERO_CHECKSUM : 0);
+    const struct ip *ip = &p->head.ip;
+    u64 flags = PSEUDO_HEADER | sizeof p->covered | (ip->protocol == UDP ? KEEP_ZERO_CHECKSUM : 0);
     int covered = ip->protocol == TCP || ip->protocol == UDP || ip->protocol == UDP_LITE
         || ip->protocol == DCCP;
     if (covered && !is_later_fragment(ip))
-        replace_l4_checksum(skb, payload_at(p) + at, ip->destination, destination, flags);
-    ip->destination = destination;
-    p->edited = 1;
+        replace_l4_checksum(skb, payload_at(p) + checksum_offset(ip), p->covered, ip->destination,
+                            flags);
+}
+
+/* An offloaded burst of more than 64 kB states its length as 0. */
+INLINE be16 grown(be16 length, int growth)
+{
+    u32 sum = swap16(length) + growth;
+    return !length || sum > 0xffff ? 0 : swap16(sum);
 }
 
 INLINE long resize(struct skb *skb, struct ip *ip, int growth)
@@ -25,16 +32,16 @@ INLINE long resize(struct skb *skb, struct ip *ip, int growth)
     if (adjust_room(skb, growth, ROOM_AFTER_IP_HEADER, ROOM_FIXED_GSO | ROOM_KEEP_CHECKSUM_STATE))
         return -1;
     ip->version_and_words += growth >> 2;
-    u32 length = swap16(ip->length) + growth;
-    /* An offloaded burst of more than 64 kB states its length as 0. */
-    ip->length = !ip->length || length > 0xffff ? 0 : swap16(length);
+    ip->length = grown(ip->length, growth);
     return 0;
 }
 
 INLINE enum verdict write_packet(struct skb *skb, struct packet *p)
 {
-    if (!p->edited)
+    if (!p->edited || !(p->edited & HEADER_EDITED || p->on_wire || p->head.label.length))
         return PASS;
+    if (p->covered != p->head.ip.destination)
+        cover_destination(skb, p);
     int growth = p->head.label.length - p->on_wire;
     if (growth && resize(skb, &p->head.ip, growth)) {
         count(NO_ROOM);

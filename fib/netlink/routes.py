@@ -19,20 +19,19 @@ from fib.netlink.channel import (
     REPLACE,
     Channel,
     Message,
-    attribute,
     number_attribute,
     read_attributes,
     read_number,
 )
 
 PROTOCOL = 158
-MAIN_TABLE = 254
+MAIN_TABLE, LOCAL_TABLE = 254, 255
 NEW_ROUTE, DELETE_ROUTE, _GET_ROUTE = 24, 25, 26
 ONLINK = 4
 
-_DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _METRICS, _MULTIPATH = 1, 4, 5, 6, 8, 9
-_SOURCE, _TABLE, _VIA, _NEXTHOP_ID, _MTU = 7, 15, 18, 30, 2
-_UNICAST, _UNREACHABLE, _THROW = 1, 7, 9
+_DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _MULTIPATH = 1, 4, 5, 6, 9
+_SOURCE, _TABLE, _VIA, _NEXTHOP_ID = 7, 15, 18, 30
+_UNICAST, _UNREACHABLE = 1, 7
 _ANY_SCOPE = 255
 _CLONED = 0x200
 _KERNEL, _BOOT, _STATIC, ADVERTISED, _DHCP = 2, 3, 4, 9, 16
@@ -100,16 +99,9 @@ class RouteTemplate:
 _IPV4_HEADS = [bytes((socket.AF_INET, length)) for length in range(33)]
 
 
-def route_by(nexthop_id: int, table: int, metric: int, mtu: int = 0) -> RouteTemplate:
+def route_by(nexthop_id: int, table: int, metric: int) -> RouteTemplate:
     more = number_attribute(_NEXTHOP_ID, nexthop_id)
-    if mtu:
-        more += attribute(_METRICS, number_attribute(_MTU, mtu))
     return RouteTemplate(NEW_ROUTE, _UNICAST, table, metric, more)
-
-
-def throw(table: int, metric: int) -> RouteTemplate:
-    """Routes that end the lookup in this table, and pass it to the next rule."""
-    return RouteTemplate(NEW_ROUTE, _THROW, table, metric, b"")
 
 
 def unreachable(table: int, metric: int) -> RouteTemplate:
@@ -139,10 +131,8 @@ def route_protocol(message: Message) -> int:
     return message.body[5]
 
 
-def route_group_and_mtu(message: Message) -> tuple[int, int]:
-    found = read_attributes(message.body, _HEAD.size)
-    metrics = read_attributes(found.get(_METRICS, b""))
-    return read_number(found, _NEXTHOP_ID), read_number(metrics, _MTU)
+def route_group(message: Message) -> int:
+    return read_number(read_attributes(message.body, _HEAD.size), _NEXTHOP_ID)
 
 
 def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:

@@ -17,7 +17,7 @@ class PolicyRule(NamedTuple):
     table: int
     mark: int = 0
     mask: int = 0
-    own_traffic: bool = False
+    own_traffic: bool = False  # as in a rule that earlier releases leave
 
 
 def _encode(rule: PolicyRule) -> bytes:

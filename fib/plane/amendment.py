@@ -27,20 +27,21 @@ def amendment(
 ) -> dict[bytes, bytes | None] | None:
     """The entries to write, or with None to delete. None if the bank must be made anew."""
     old_links, old = before.tables.links, before.surroundings
-    changed = {ifindex for ifindex, _ in old.mtus.items() ^ surroundings.mtus.items()}
-    changed |= old.unguarded ^ surroundings.unguarded
+    changed = {ifindex for ifindex, _ in old.links.items() ^ surroundings.links.items()}
     if tables is not before.tables:
         if replace(tables, links=old_links) != before.tables:
             return None
         listed = old_links.keys() | tables.links.keys()
         changed.update(n for n in listed if old_links.get(n) != tables.links.get(n))
-    if old.macs != surroundings.macs or not changed.isdisjoint(before.forwarding):
+    if replace(old, links=surroundings.links) != surroundings:
+        return None
+    if not changed.isdisjoint(before.forwarding):
         return None
     entries: dict[bytes, bytes | None] = {}
     for ifindex in changed:
         link = tables.links.get(ifindex, _UNLISTED)
         if not (_is_edge(link) and _is_edge(old_links.get(ifindex, _UNLISTED))):
             return None
-        guarded = ifindex in surroundings.mtus and ifindex not in surroundings.unguarded
-        entries[KEY.pack(Table.LINKS, ifindex, 0, 0)] = encode_link(link) if guarded else None
+        facts = surroundings.links.get(ifindex)
+        entries[KEY.pack(Table.LINKS, ifindex, 0, 0)] = facts and encode_link(link, facts, tables)
     return entries

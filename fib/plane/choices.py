@@ -8,14 +8,12 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from fib.bpf import layout
-from fib.bpf.layout import ACCOUNTS, KEY, PAIR, Table
-from fib.label import Kind
+from fib.bpf.layout import ACCOUNTS, KEY, Table
 from fib.plane.ledger import Ledger, Subject
 from fib.plane.numbering import Numbering
 from fib.tables import Forward
 
 _PLAIN_ACTION = layout.VALUE_SIZE - ACCOUNTS.size
-_NO_ACTION = bytes(layout.VALUE_SIZE)
 
 
 class Range(NamedTuple):
@@ -61,14 +59,13 @@ class Accountant:
             shares[path] += (each.last_flow - start) / layout.FLOWS
             start = each.last_flow
         steered = [each for each in ranges if not each.action & layout.USUAL_ROUTE]
-        copies = sum(1 + (each.forward.label.kind is Kind.TAG) for each in steered)
-        accounts = self._open(subject, shares, actions=copies) if subject else {}
-        for path, (last_flow, action, forward) in zip(paths, ranges, strict=True):
+        accounts = self._open(subject, shares, actions=len(steered)) if subject else {}
+        for path, (last_flow, action, _) in zip(paths, ranges, strict=True):
             yield last_flow
             if path is None or not accounts:
                 yield action | accounts.get(None, 0)
             else:
-                yield self._counted(action, forward, ACCOUNTS.pack(accounts[path], accounts[None]))
+                yield self._counted(action, ACCOUNTS.pack(accounts[path], accounts[None]))
 
     def _open(
         self, subject: Subject, shares: Mapping[Hashable, float], actions: int
@@ -81,15 +78,8 @@ class Accountant:
         self.uncounted += not accounts
         return accounts
 
-    def _counted(self, action: int, forward: Forward, accounts: bytes) -> int:
-        number = self._copy(self._entries[KEY.pack(Table.ACTIONS, action, 0, 0)], accounts)
-        if forward.label.kind is Kind.TAG:
-            bare = PAIR.pack(self._copy(_NO_ACTION, accounts), 0)
-            self._entries[KEY.pack(Table.ACTIONS, number, layout.WITHOUT_LABEL, 0)] = bare
-        return number
-
-    def _copy(self, action: bytes, accounts: bytes) -> int:
-        counted = action[:_PLAIN_ACTION] + accounts
+    def _counted(self, action: int, accounts: bytes) -> int:
+        counted = self._entries[KEY.pack(Table.ACTIONS, action, 0, 0)][:_PLAIN_ACTION] + accounts
         number = self._actions.number(counted)
         self._entries[KEY.pack(Table.ACTIONS, number, 0, 0)] = counted
         return number

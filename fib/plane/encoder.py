@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fib.bpf import layout
-from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, State, Table
+from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, SWAP, State, Table, swapped
 from fib.entries import Address
-from fib.label import Kind, Label, encode_label
+from fib.label import Kind, encode_label
 from fib.plane.choices import EVERY_FLOW_UNSTEERED, Accountant, Range
+from fib.plane.host_links import LinkFacts
 from fib.plane.ledger import Ledger, Subject
 from fib.plane.matches import encode_rule
 from fib.plane.numbering import Numbering
-from fib.plane.slots import Slot
+from fib.plane.uplinks import Uplinks
 from fib.tables import (
-    ENTERING,
     UNKNOWN,
     Choice,
     DestinationKey,
@@ -26,9 +26,9 @@ from fib.tables import (
     Tables,
 )
 
-_SHORT_LABEL = Label().length
 _PAGE_WORDS = 16
-_DEFAULT_MTU = 1500
+_VLAN_Q, _VLAN_AD = 0x8100, 0x88A8
+_NOTHING = PAIR.pack(0, 0)
 _USUAL_ROUTE = Forward()
 
 
@@ -36,14 +36,15 @@ _USUAL_ROUTE = Forward()
 class Surroundings:
     """What the tables depend on in the kernel."""
 
-    mtus: Mapping[int, int]  # of the links that the program is meant for
+    links: Mapping[int, LinkFacts]  # those that have the program, or are about to
     macs: Mapping[tuple[int, Address], bytes]
-    unguarded: frozenset[int]  # those that it could not be attached to
+    firewalled: bool  # a firewall or NAT sees the link that a forwarded packet leaves by
+    marking: bool  # the programs of a release that marks every packet are still attached
 
 
 @dataclass
 class Numberings:
-    slots: Numbering[Slot] = field(default_factory=lambda: Numbering(layout.MAX_SLOT))
+    slots: Numbering[Hops] = field(default_factory=lambda: Numbering(layout.MAX_SLOT))
     actions: Numbering[bytes] = field(default_factory=lambda: Numbering(layout.MAX_ACTION))
     counters: Numbering[Match] = field(default_factory=lambda: Numbering(layout.RULE_COUNTERS - 1))
 
@@ -53,12 +54,14 @@ def label_length(forward: Forward, held: bool = False) -> int:
     return label.length if label.selector or label.e_path_id or forward.exit or held else 0
 
 
-def encode_link(link: Link) -> bytes:
+def encode_link(link: Link, facts: LinkFacts, tables: Tables) -> bytes:
     router = next(iter(link.routers.values())) if len(link.routers) == 1 else UNKNOWN
     peer = next(iter(link.peers)) if len(link.peers) == 1 else 0
     has_area = link.area is not None
     return LINK.pack(
-        link.role, link.trusted, has_area, link.point_to_point, link.area or 0, router, peer
+        *(link.role, link.trusted, has_area, link.point_to_point, link.area or 0, router, peer),
+        *(swapped(facts.address or tables.router_id), facts.mtu),
+        *(_VLAN_Q in facts.claimed_tags, _VLAN_AD in facts.claimed_tags),
     )
 
 
@@ -71,19 +74,21 @@ class Encoder:
         surroundings: Surroundings,
         numberings: Numberings,
         number_destination: Callable[[DestinationKey], int],
+        uplinks: Uplinks,
         ledger: Ledger | None = None,
     ) -> None:
         self._tables = tables
         self._surroundings = surroundings
         self._numberings = numberings
         self._number_destination = number_destination
-        self._action_numbers: dict[tuple[Forward, int, bool], int] = {}
-        self._inserts_tags = False
+        self._action_numbers: dict[tuple[Forward, bool], int] = {}
+        self._uplinks = uplinks
+        self._marks = False
+        self._least_mtu = tables.mtu or layout.NO_LIMIT
         self._ranges: dict[tuple[int, DestinationKey], Sequence[Range]] = {}  # by rule
         self.entries: dict[bytes, bytes] = {}
         self.accountant = Accountant(ledger, numberings.actions, self.entries)
         self.destinations: set[int] = set()
-        self.own_mtus: dict[int, int] = {}
         self.counters = [numberings.counters.number(rule.match) for rule in tables.rules]
 
     @property
@@ -98,13 +103,21 @@ class Encoder:
             | State.BORDER_ROUTER * border
             | State.HOLDS * bool(tables.held)
             | State.READS_EMPTY * tables.reads_empty
+            | State.KNOWS_TUNNELS * (tables.accepts_tunnels or any(tables.tunnel_ends.values()))
+            | State.ACCEPTS_TUNNELS * tables.accepts_tunnels
+            | State.SENDS_TUNNELS * tables.sends_tunnels
+            | State.MARKS * self._marks
+            | State.TAKING_OVER * self._surroundings.marking
         )
 
     @property
     def settings(self) -> bytes:
-        rules = self._tables.rules
-        seed = zlib.crc32(self._tables.router_id.to_bytes(4))
-        head = layout.SETTINGS.pack(len(rules), min(self._tables.indexes, default=0), seed)
+        tables, rules = self._tables, self._tables.rules
+        head = layout.SETTINGS.pack(
+            *(len(rules), min(tables.indexes, default=0), zlib.crc32(tables.router_id.to_bytes(4))),
+            *(swapped(tables.router_id), tables.mark_bits),
+            *(tables.mtu or layout.NO_LIMIT, self._least_mtu),
+        )
         matches = (rule.match for rule in rules)
         return head + b"".join(map(encode_rule, matches, self.counters))
 
@@ -115,12 +128,13 @@ class Encoder:
             self._put(Table.AREAS, self._destination(destination), 0, 0, PAIR.pack(area, 0))
             yield
         for destination, ifindex in tables.held:
-            self._put(Table.HELD, self._destination(destination), ifindex, 0, PAIR.pack(0, 0))
+            self._put(Table.HELD, self._destination(destination), ifindex, 0, _NOTHING)
             yield
-        yield from self._put_swaps(Table.PATHS, tables.paths)
-        yield from self._put_swaps(Table.EXITS, tables.exits)
+        yield from self._put_tunnels()
+        yield from self._put_swaps(Table.PATHS, tables.paths, tables.landings)
+        yield from self._put_swaps(Table.EXITS, tables.exits, {})
         for (destination, sender, e_path_id), forward in tables.entries.items():
-            action = PAIR.pack(self._action(forward, present=_SHORT_LABEL), 0)
+            action = PAIR.pack(self._action(forward), 0)
             self._put(Table.ENTRIES, self._destination(destination), sender, e_path_id, action)
             yield
         yield from self._plan_choices()
@@ -143,28 +157,21 @@ class Encoder:
         self.destinations.add(number)
         return number
 
-    def _mtu(self, ifindexes: Sequence[int]) -> int:
-        known = self._surroundings.mtus
-        mtu = min((known[n] for n in ifindexes if n in known), default=_DEFAULT_MTU)
-        return min(mtu, self._tables.mtu or mtu)
-
-    def _slot(self, hops: Hops, growth: int = 0) -> int:
-        mtu = self._mtu([hop.ifindex for hop in hops]) - growth if growth > 0 else 0
-        return self._numberings.slots.number(Slot(hops, mtu)) if hops else 0
+    def _slot(self, hops: Hops) -> int:
+        return self._numberings.slots.number(hops) if hops else 0
 
     def _is_held(self, destination: DestinationKey, forward: Forward) -> bool:
         links = ((destination, hop.ifindex) for hop in forward.hops)
         return forward.label.kind is Kind.HASH and not self._tables.held.isdisjoint(links)
 
-    def _action(self, forward: Forward, present: int = 0, held: bool = False) -> int:
-        """`present` is the length of the label that the packet has already."""
-        key = forward, present, held
+    def _action(self, forward: Forward, held: bool = False) -> int:
+        key = forward, held
         number = self._action_numbers.get(key)
         if number is None:
-            length = label_length(forward, held)
+            kind = forward.label.kind
             body = encode_label(replace(forward.label, stacked=forward.exit))[4:]
-            slot = self._slot(forward.hops, length - present)
-            action = ACTION.pack(slot, length, forward.label.kind, body)
+            body += forward.landing.to_bytes(4) if kind is Kind.HASH else b""
+            action = ACTION.pack(self._slot(forward.hops), label_length(forward, held), kind, body)
             number = self._action_numbers[key] = self._numberings.actions.number(action)
             if number:
                 self._put(Table.ACTIONS, number, 0, 0, action)
@@ -179,29 +186,36 @@ class Encoder:
                 self._put(Table.INDEXES, area, index, 0, PAIR.pack(self._slot(hops), 0))
 
     def _put_swaps(
-        self, table: Table, swaps: Mapping[tuple[DestinationKey, int], tuple[Hops, int]]
+        self,
+        table: Table,
+        swaps: Mapping[tuple[DestinationKey, int], tuple[Hops, int]],
+        landings: Mapping[tuple[DestinationKey, int], Address],
     ) -> Iterator[None]:
-        for (destination, path_id), (hops, following) in swaps.items():
+        for key, (hops, following) in swaps.items():
             if slot := self._slot(hops):
-                self._put(
-                    table, self._destination(destination), path_id, 0, PAIR.pack(slot, following)
-                )
+                swap = SWAP.pack(slot, following, swapped(landings.get(key, 0)))
+                self._put(table, self._destination(key[0]), key[1], 0, swap)
+            yield
+
+    def _put_tunnels(self) -> Iterator[None]:
+        for area, routers in self._tables.tunnel_ends.items():
+            for router in map(swapped, routers):
+                self._put(Table.TUNNEL_ENDS, router, area, 1, _NOTHING)
+                self._put(Table.TUNNEL_ENDS, router, 0, 0, _NOTHING)
+            yield
+        for (destination, ifindex), landing in self._tables.last_landings.items():
+            if not landing or landing != self._tables.router_id:
+                value = PAIR.pack(swapped(landing), 0)
+                self._put(Table.LANDINGS, self._destination(destination), ifindex, 0, value)
             yield
 
     def _plan_choices(self) -> Iterator[None]:
-        # Own traffic that no rule matches shares the route, and may leave by any router link.
-        links = self._tables.links.items()
-        own_mtu = self._mtu([n for n, link in links if link.role in (Role.CORE, Role.EXTERNAL)])
         for number, rule in enumerate(self._tables.rules):
             for key, offered in rule.choices.items():
                 choices = [choice for choice in offered if choice.weight > 0][: layout.MAX_CHOICES]
-                destination = self._destination(key)
+                self._destination(key)
                 if choices:
                     self._ranges[number, key] = list(self._share_flows(key, choices))
-                lengths = (label_length(c.forward, self._is_held(key, c.forward)) for c in choices)
-                if growth := max(lengths, default=0):
-                    before = self.own_mtus.get(destination, own_mtu)
-                    self.own_mtus[destination] = min(before, own_mtu - growth)
                 yield
 
     def _share_flows(self, key: DestinationKey, choices: Sequence[Choice]) -> Iterator[Range]:
@@ -209,7 +223,6 @@ class Encoder:
         for choice in choices:
             forward, action = choice.forward, layout.USUAL_ROUTE
             so_far += choice.weight
-            self._inserts_tags |= forward.label.kind is Kind.TAG
             if forward != _USUAL_ROUTE:
                 action = self._action(forward, held=self._is_held(key, forward)) or layout.NO_CHOICE
             yield Range(max(so_far * layout.FLOWS // total - 1, 0), action, forward)
@@ -230,21 +243,14 @@ class Encoder:
             yield
         self.accountant.keep_earlier_actions()
 
-    def _member(self, hops: Hops, first_hop: bool) -> int:
-        slot = self._slot(hops)
-        if slot and first_hop and self._inserts_tags:
-            self._put(Table.TAG_SLOTS, slot, 0, 0, PAIR.pack(self._slot(hops, _SHORT_LABEL), 0))
-        return slot
-
     def _put_deflections(self) -> Iterator[None]:
         for destination, hops in self._tables.shortest.items():
-            slot = PAIR.pack(self._member(hops, first_hop=True), 0)
+            slot = PAIR.pack(self._slot(hops), 0)
             self._put(Table.SHORTEST, self._destination(destination), 0, 0, slot)
             yield
         for (destination, previous), deflection in self._tables.deflections.items():
             members = [
-                self._member(hops, previous in (ENTERING, UNKNOWN))
-                | layout.LAST_MEMBER * (n in deflection.last)
+                self._slot(hops) | layout.LAST_MEMBER * (n in deflection.last)
                 for n, hops in enumerate(deflection.members)
             ]
             if members:
@@ -253,17 +259,24 @@ class Encoder:
             yield
 
     def _put_links(self) -> None:
-        guarded = self._surroundings.mtus.keys() - self._surroundings.unguarded
-        links = {n: self._tables.links.get(n, Link()) for n in guarded}
-        encoded = {ifindex: encode_link(link) for ifindex, link in links.items()}
+        tables = self._tables
+        encoded = {
+            ifindex: encode_link(tables.links.get(ifindex, Link()), facts, tables)
+            for ifindex, facts in self._surroundings.links.items()
+        }
         for ifindex, link in encoded.items():
             self._put(Table.LINKS, ifindex, 0, 0, link)
         slots = self._numberings.slots.numbers
-        accounts = self.accountant.open_links({hop.ifindex for slot in slots for hop in slot.hops})
-        for slot, number in slots.items():
-            for ifindex in {hop.ifindex for hop in slot.hops} & encoded.keys():
-                link = layout.SWITCHED.pack(encoded[ifindex], accounts.get(ifindex, 0))
-                self._put(Table.SLOT_LINKS, number, ifindex, 0, link)
+        accounts = self.accountant.open_links({hop.ifindex for hops in slots for hop in hops})
+        for hops, number in slots.items():
+            links = {hop.ifindex for hop in hops} & encoded.keys()
+            marked = self._surroundings.firewalled and any(map(self._is_uplink, links))
+            if marked and not self._put_mark(number):
+                continue  # with no links it falls back, which is better than the wrong NAT
+            for n in links:
+                link = layout.SLOT_LINK.pack(encoded[n], len(hops) == 1, marked, accounts.get(n, 0))
+                self._put(Table.SLOT_LINKS, number, n, 0, link)
+                self._least_mtu = min(self._least_mtu, self._surroundings.links[n].mtu)
         for (ifindex, address), mac in self._surroundings.macs.items():
             lan = self._tables.links[ifindex]
             neighbor = PAIR.pack(
@@ -271,3 +284,12 @@ class Encoder:
             )
             high, low = divmod(int.from_bytes(mac, "little"), 1 << 32)
             self._put(Table.NEIGHBORS, ifindex, low, high, neighbor)
+
+    def _is_uplink(self, ifindex: int) -> bool:
+        return self._tables.links.get(ifindex, Link()).role is Role.EXTERNAL
+
+    def _put_mark(self, slot: int) -> bool:
+        if mark := self._uplinks.mark(slot, self._tables.mark_bits):
+            self._put(Table.SLOT_MARKS, slot, 0, 0, PAIR.pack(mark, 0))
+            self._marks = True
+        return bool(mark)

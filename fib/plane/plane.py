@@ -11,24 +11,31 @@ from collections.abc import Callable, Iterator
 from fib.bpf.layout import Table
 from fib.bpf.program import Program, read_counters
 from fib.bpf.refusal import explain_refusal
-from fib.entries import IPV6, Address, Interface, Prefix, is_ipv6
+from fib.entries import Interface, Prefix, is_ipv6
 from fib.groups import Groups
+from fib.host.firewall import Firewall
 from fib.host.watcher import KernelChanges, Watcher
+from fib.label import TUNNEL_PORT
 from fib.netlink.channel import Channel
-from fib.netlink.links import resolve_neighbor
 from fib.plane.amendment import Encoded, amendment
 from fib.plane.attachment import Attachment
 from fib.plane.encoder import Encoder, Numberings, Surroundings
 from fib.plane.host_links import HostLinks
+from fib.plane.interference import expire_signs, forget_signs, interference
 from fib.plane.ledger import Ledger
-from fib.plane.own_routes import OwnRoutes
+from fib.plane.neighbors import Neighbors
 from fib.plane.prefixes import PrefixTable
 from fib.plane.slots import Slots
 from fib.plane.snapshot import snapshot
+from fib.plane.tunnel_device import TunnelDevice
+from fib.plane.tunnel_end import TunnelEnd
+from fib.plane.uplinks import Uplinks
 from fib.routes import RouteWriter
 from fib.sysctls import Sysctls
 from fib.tables import MAX_RULES, Account, Counters, DestinationKey, Role, Tables
 from fib.worker import in_slices
+
+_AUDIT_INTERVAL = 2.0  # seconds
 
 
 class DataPlane:
@@ -47,8 +54,12 @@ class DataPlane:
         self._wake = wake
         self._attachment = Attachment(channel)
         self._slots = Slots(channel, groups)
-        self._own_routes = OwnRoutes(channel, groups)
-        self._prefixes = PrefixTable(routes, watcher.host.routes, self._own_routes)
+        self._groups = groups
+        self._uplinks = Uplinks(channel)
+        self._neighbors = Neighbors(channel, watcher, sysctls)
+        self._firewall: Firewall | None = None  # followed only while it matters
+        self._auditing: asyncio.Task[None] | None = None
+        self._prefixes = PrefixTable(routes, watcher.host.routes)
         self._numberings = Numberings()
         self._program: Program | None = None
         self._tables: Tables | None = None
@@ -57,7 +68,6 @@ class DataPlane:
         self._links = HostLinks()
         self._handled: dict[int, Interface] = {}
         self._roles: dict[int, Role] = {}  # of the links whose sysctls are set
-        self._macs: dict[tuple[int, Address], bytes] = {}
         self._rule_counters: list[int] = []
         self._ledger = Ledger(lambda: self._program.accounts.read() if self._program else ())
         self._uncounted = 0
@@ -66,11 +76,16 @@ class DataPlane:
         self._slots_due = False
         self.adopted = bool(self._attachment)
         """An earlier process's program is forwarding, until the first `apply`."""
-        self.accepts_tunnels = False
-        """The kernel unwraps tunnels now, by this process's tables or by an earlier one's."""
+        device = TunnelDevice(channel, watcher.host, sysctls)
+        self._tunnel_end = TunnelEnd(device, self.adopted, lambda: self.on_tunnels())
         self.on_tunnels: Callable[[], object] = lambda: None
         """Called when `accepts_tunnels` has changed."""
         routes.on_written = self._on_routes
+
+    @property
+    def accepts_tunnels(self) -> bool:
+        """The kernel unwraps tunnels now, by this process's tables or by an earlier one's."""
+        return self._tunnel_end.open
 
     def load(self) -> str | None:
         """Load the eBPF program. Returns why that is impossible, or None."""
@@ -86,7 +101,7 @@ class DataPlane:
         """Programs are replaced link by link, so one's ingress meets the other's egress."""
         with snapshot(self._channel) as found:
             if found:
-                actions = (row for row in found.rows[Table.ACTIONS].items() if not row[0][1])
+                actions = found.rows[Table.ACTIONS].items()
                 self._numberings.actions.numbers = {action: key[0] for key, action in actions}
                 self._numberings.slots.numbers = {slot: n for n, slot in found.slots.items()}
 
@@ -114,6 +129,12 @@ class DataPlane:
 
     def complaints(self) -> Iterator[str]:
         yield from self._attachment.complaints()
+        yield from self._tunnel_end.complaints()
+        if self._program and self._tables:
+            dropped = bool(self._firewall and self._firewall.may_drop_input(TUNNEL_PORT))
+            yield from interference(self._program, self._tables, dropped)
+        if self._uplinks.exhausted:
+            yield "paths.mark-bits has too few bits, so some uplinks fall back to the usual route"
         if self._failure:
             yield f"the label tables are out of date, as the kernel says: {self._failure.strerror}"
         if self._numberings.slots.exhausted or self._numberings.actions.exhausted:
@@ -151,12 +172,20 @@ class DataPlane:
             self._failure = error
             raise
         self._failure = None
-        if self.accepts_tunnels != self._tables.accepts_tunnels:
-            self.accepts_tunnels = self._tables.accepts_tunnels
-            self.on_tunnels()
+        self._auditing = self._auditing or asyncio.create_task(self._audit(self._program))
         if self.adopted:
             self.adopted = False
             self._encode_again()
+
+    async def _audit(self, program: Program) -> None:
+        """For what sends no event."""
+        while True:
+            await asyncio.sleep(_AUDIT_INTERVAL)
+            with contextlib.suppress(OSError):
+                await in_slices(self._attachment.audit())
+                expire_signs(program)
+            if self._attachment.in_doubt or self._tunnel_end.failure:
+                self._wake()
 
     def _encode_again(self) -> None:
         self._encoded = None
@@ -166,16 +195,12 @@ class DataPlane:
         if self._in_doubt:
             self._in_doubt, self._slots_due = False, True
             self._slots.doubt()
-            self._prefixes.doubt()
+            self._uplinks.doubt()
             self._roles = {}
-        if self._slots_due and self._own_routes.repair_groups():
-            self._prefixes.doubt()
         for address, local in self._links.update(self._watcher.host.links).items():
             self._prefixes.set_local(address, local)
-        handled = self._handled = self._links.handled(tables.links)
-        refused = frozenset(self._attachment.refused)
-        mtus = {ifindex: interface.mtu for ifindex, interface in handled.items()}
-        surroundings = Surroundings(mtus, self._learn_macs(tables), refused)
+        self._handled = self._links.handled(tables.links)
+        surroundings = self._surroundings(tables)
         amended = self._amend_tables(program, tables, surroundings)
         await in_slices(self._set_sysctls(tables, recheck=not amended))
         if not amended:
@@ -183,26 +208,39 @@ class DataPlane:
         elif self._slots_due:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
-        await in_slices(self._attachment.sync(program, handled))
-        if self._attachment.refused.keys() != refused:
-            self._wake()
+        await self._attach(program, tables)
+        self._uplinks.prune()
         self._slots.prune(self._numberings.slots.numbers)
-        self._own_routes.prune()
 
-    def _learn_macs(self, tables: Tables) -> dict[tuple[int, Address], bytes]:
-        """A neighbour that only sends drops out of the ARP cache, so its last address is kept."""
-        neighbors = [
-            (ifindex, address)
-            for ifindex, link in tables.links.items()
-            if (link.routers or link.peers) and not link.point_to_point
-            if ifindex in self._handled and self._handled[ifindex].mac
-            for address in (*link.routers, *link.peers)
-            if address < IPV6
-        ]
-        known = {key: self._watcher.macs.get(key) or self._macs.get(key) for key in neighbors}
-        self._channel.send([resolve_neighbor(*key) for key, mac in known.items() if not mac])
-        self._macs = {key: mac for key, mac in known.items() if mac}
-        return self._macs
+    def _surroundings(self, tables: Tables) -> Surroundings:
+        has_uplinks = any(link.role is Role.EXTERNAL for link in tables.links.values())
+        chooses_uplinks = has_uplinks and bool(tables.rules or tables.entries or tables.exits)
+        if not self._firewall and (chooses_uplinks or tables.accepts_tunnels):
+            self._firewall = Firewall(self._wake)
+        facts, refused = self._links.facts, self._attachment.refused
+        return Surroundings(
+            {ifindex: facts[ifindex] for ifindex in self._handled if ifindex not in refused},
+            self._neighbors.update(tables.links, self._handled, self._groups.hops()),
+            firewalled=bool(chooses_uplinks and self._firewall and self._firewall.sees_forwarding),
+            marking=self._attachment.marking,
+        )
+
+    async def _attach(self, program: Program, tables: Tables) -> None:
+        attachment = self._attachment
+        before = set(attachment.refused), attachment.marking
+        device = self._tunnel_end.prepare(tables.accepts_tunnels)
+
+        def steps() -> Iterator[None]:
+            for _ in attachment.sync(program, self._handled, device):
+                forget_signs(program)  # a packet that met only one program is no sign of a rival
+                yield
+
+        await in_slices(steps())
+        needed = {n for n, link in tables.links.items() if link.role is Role.CORE}
+        needed |= {device.index} if device else set()
+        self._tunnel_end.settle(device, unguarded=not needed.isdisjoint(attachment.refused))
+        if (set(attachment.refused), attachment.marking) != before:
+            self._wake()
 
     def _set_sysctls(self, tables: Tables, recheck: bool) -> Iterator[None]:
         """For links with a new role; with `recheck`, also for all that lead to routers."""
@@ -231,6 +269,7 @@ class DataPlane:
     async def _install_slots(self) -> None:
         self._slots_due = False
         await in_slices(self._slots.install(self._numberings.slots.numbers))
+        self._uplinks.install(self._slots.group_id)
 
     async def _replace_tables(
         self, program: Program, tables: Tables, surroundings: Surroundings
@@ -240,9 +279,12 @@ class DataPlane:
         numberings.actions.begin()
         numberings.counters.begin()
         self._ledger.begin()
+        self._uplinks.begin()
         # The earlier program's egress would not know the actions that count.
         ledger = None if self.adopted else self._ledger
-        encoder = Encoder(tables, surroundings, numberings, self._prefixes.number, ledger)
+        encoder = Encoder(
+            tables, surroundings, numberings, self._prefixes.number, self._uplinks, ledger
+        )
         await in_slices(encoder.steps())
         await self._install_slots()
         for match, counter in numberings.counters.numbers.items():
@@ -255,12 +297,9 @@ class DataPlane:
         )
         await asyncio.shield(self._preparing)
         program.switch(encoder.state)
-        forwarding = frozenset(
-            hop.ifindex for slot in numberings.slots.numbers for hop in slot.hops
-        )
+        forwarding = frozenset(hop.ifindex for hops in numberings.slots.numbers for hop in hops)
         self._encoded = Encoded(tables, surroundings, forwarding)
         self._rule_counters = encoder.counters
-        self._prefixes.set_own_mtus(encoder.own_mtus)
         self._prefixes.forget_numbers(encoder.destinations)
         self._uncounted = encoder.accountant.uncounted
         if self._ledger.commit([rule.match for rule in tables.rules]) and self._uncounted:
@@ -273,11 +312,17 @@ class DataPlane:
 
     def _remove(self) -> None:
         self._attachment.remove()
-        self._own_routes.remove()
+        self._uplinks.remove()
+        self._tunnel_end.remove()
         self._slots.remove()
         self.adopted = False
 
     async def close(self, keep: bool) -> None:
+        self._neighbors.close()
+        if self._auditing:
+            self._auditing.cancel()
+        if self._firewall:
+            self._firewall.close()
         if self._preparing:
             await asyncio.wait([self._preparing])
         if not keep:

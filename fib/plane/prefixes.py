@@ -6,13 +6,12 @@ without a destination that lie under a prefix with one, and must still win.
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 
 from fib.bpf.layout import NO_DESTINATION, THIS_ROUTER, WORD, prefix_key
 from fib.bpf.syscall import Map
 from fib.entries import Address, Prefix
 from fib.host.foreign import ForeignRoutes
-from fib.plane.own_routes import NO_ROUTE, OwnRoute, OwnRoutes
 from fib.routes import METRIC, RouteWriter
 from fib.tables import DestinationKey
 
@@ -40,10 +39,9 @@ def _all_under(prefix: Prefix) -> Iterator[Prefix]:
 
 
 class PrefixTable:
-    def __init__(self, routes: RouteWriter, foreign: ForeignRoutes, own_routes: OwnRoutes) -> None:
+    def __init__(self, routes: RouteWriter, foreign: ForeignRoutes) -> None:
         self._routes = routes
         self._foreign = foreign
-        self._own_routes = own_routes
         self._numbers: dict[DestinationKey, int] = {}
         self._unused_numbers = itertools.count(1)
         self._wanted: dict[Prefix, int] = {}
@@ -51,7 +49,6 @@ class PrefixTable:
         self._lengths: Counter[int] = Counter()
         self._octets: set[int] = set()  # a quick first test for `_lies_under`
         self._local: set[Prefix] = set()
-        self._own_mtus: Mapping[int, int] = {}
         self._installed: dict[Prefix, int] = {}
         self._queue: dict[Prefix, None] = {}
         self._moved: set[Prefix] = set()  # came or went, and so may the holes under them
@@ -91,20 +88,6 @@ class PrefixTable:
         else:
             self._local.discard(prefix)
 
-    def set_own_mtus(self, mtus: Mapping[int, int]) -> None:
-        """By destination number: the MTU for own traffic that a rule may label."""
-        before, self._own_mtus = self._own_mtus, mtus
-        if bool(mtus) != bool(before):  # all throws come or go
-            self._queue.update(dict.fromkeys(self._installed))
-        elif changed := {number for number, _ in mtus.items() ^ before.items()}:
-            self._queue.update((p, None) for p, n in self._installed.items() if n in changed)
-
-    def doubt(self) -> None:
-        """Others can damage the routes for own traffic, but not the trie."""
-        self._queue.update(dict.fromkeys(self._own_routes.installed))
-        self._own_routes.read_kernel()
-        self._queue.update(dict.fromkeys(self._own_routes.installed))
-
     def routes_changed(self, prefixes: Iterable[Prefix]) -> bool:
         """True if that leaves work to do."""
         if self._wanted or self._installed:
@@ -135,8 +118,7 @@ class PrefixTable:
                 yield
             return
         octets = {octet for prefix in moved for octet in _first_octets(prefix)}
-        # A prefix with a destination of its own is no hole, but may need a throw.
-        settled = () if self._own_mtus else self._wanted
+        settled = self._wanted  # a prefix with a destination of its own is no hole
         everything = [*tables[0], *tables[1]]
         for start in range(0, len(everything), _SCANNED_AT_ONCE):
             part = everything[start : start + _SCANNED_AT_ONCE]
@@ -145,33 +127,23 @@ class PrefixTable:
             yield
 
     def _write_some(self, trie: Map, prefixes: list[Prefix]) -> None:
-        numbers, own_routes = {}, []
+        numbers = {}
         for prefix in prefixes:
-            number, own_route = self._entry(prefix)
-            own_routes.append((prefix, own_route))
+            number = self._entry(prefix)
             if number is None:
                 if self._installed.pop(prefix, None) is not None:
                     trie.delete(prefix_key(prefix))
             elif self._installed.get(prefix) != number:
                 numbers[prefix] = number
-        self._own_routes.set(own_routes)
         trie.set_many([*map(prefix_key, numbers)], [*map(WORD.pack, numbers.values())])
         self._installed.update(numbers)
 
-    def _entry(self, prefix: Prefix) -> tuple[int | None, OwnRoute]:
+    def _entry(self, prefix: Prefix) -> int | None:
         if prefix in self._local:
-            return THIS_ROUTER, NO_ROUTE
+            return THIS_ROUTER
         foreign = self._foreign.best.get(prefix)
-        number = self._wanted.get(prefix, NO_DESTINATION)
-        if foreign and foreign.metric <= METRIC:
-            number = NO_DESTINATION
-        if number and not self._own_mtus:
-            return number, NO_ROUTE
-        if not (number or foreign or prefix in self._routes.prefixes()):
-            return None, NO_ROUTE
-        covered = _lies_under(prefix, self._wanted, self._lengths)
-        if not (number or covered):
-            return None, NO_ROUTE
-        mtu = self._own_mtus.get(number, 0)
-        group_id = self._routes.group_id(prefix) if mtu else 0
-        return number, OwnRoute(group_id, mtu if group_id else 0, covered and bool(self._own_mtus))
+        if prefix in self._wanted and not (foreign and foreign.metric <= METRIC):
+            return self._wanted[prefix]
+        routed = foreign or prefix in self._routes.prefixes()
+        hole = routed and _lies_under(prefix, self._wanted, self._lengths)
+        return NO_DESTINATION if hole else None

@@ -5,13 +5,13 @@ import errno
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fib.bpf.layout import KEY, MAP_PREFIX, SLOT_SHIFT, WORD, State, Table
+from fib.bpf.layout import KEY, MAP_PREFIX, WORD, State, Table
 from fib.bpf.syscall import Map, program_maps
-from fib.netlink import nexthops, routes
+from fib.netlink import nexthops
 from fib.netlink.channel import Channel
-from fib.netlink.rules import dump_rules
 from fib.plane.attachment import attached_program
-from fib.plane.slots import Slot
+from fib.plane.slots import installed_slots
+from fib.tables import Hops
 
 _ZERO = WORD.pack(0)
 
@@ -22,7 +22,7 @@ class Snapshot:
     state: State
     settings: bytes
     rows: dict[Table, dict[tuple[int, ...], bytes]]  # each table in the order of its keys
-    slots: dict[int, Slot]  # those with a live hop
+    slots: dict[int, Hops]  # those with a live hop
 
 
 @contextlib.contextmanager
@@ -48,14 +48,11 @@ def snapshot(channel: Channel) -> Iterator[Snapshot | None]:
         yield Snapshot(maps, state, settings, rows, _read_slots(channel))
 
 
-def _read_slots(channel: Channel) -> dict[int, Slot]:
+def _read_slots(channel: Channel) -> dict[int, Hops]:
     objects = nexthops.dump_nexthops(channel)
     slots = {}
-    for rule in dump_rules(channel):
-        for message in list(routes.dump_routes(channel, rule.table)) if rule.mark else ():
-            group_id, mtu = routes.route_group_and_mtu(message)
-            members = objects[group_id].members if group_id in objects else ()
-            hops = ((objects[member].hop, weight) for member, weight in members)
-            live = tuple(hop._replace(weight=weight) for hop, weight in hops if hop)
-            slots[rule.mark >> SLOT_SHIFT] = Slot(live, mtu)
+    for number, group_id in installed_slots(channel).items():
+        members = objects[group_id].members if group_id in objects else ()
+        hops = ((objects[member].hop, weight) for member, weight in members)
+        slots[number] = tuple(hop._replace(weight=weight) for hop, weight in hops if hop)
     return slots

@@ -4,12 +4,12 @@ import random
 from types import SimpleNamespace
 
 import pytest
+from fib.plane.own_routes import NO_ROUTE, OwnRoutes
 
 from fib.bpf.layout import WORD, key_prefix
 from fib.entries import Route, holds, make_prefix
 from fib.host.foreign import ForeignRoutes
 from fib.netlink.routes import KernelRoute
-from fib.plane.own_routes import NO_ROUTE, OwnRoutes
 from fib.plane.prefixes import PrefixTable
 
 ADDRESSES = [10 << 24 | n for n in range(16)]

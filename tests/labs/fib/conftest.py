@@ -7,9 +7,10 @@ from tests.labs.fib.testbed import Testbed
 from tests.labs.harness import Net
 
 
-@pytest.fixture(scope="module")
-def network():
-    with Testbed("h1-a a-b b-d d-h2 a-c c-e e-d b-e", upgraded="a b d e").up() as bed:
+@pytest.fixture(scope="module", params=["option", "udp"])
+def network(request):
+    """A test for one carrier asks for it with `by_option` or `by_tunnel`."""
+    with Testbed("h1-a a-b b-d d-h2 a-c c-e e-d b-e", "a b d e", request.param).up() as bed:
         # The legacy router's shortest path is the one that the labels assume.
         for target in ("h2", "d"):
             bed.lab["c"].run(f"ip route replace {bed.prefix(target)} via {bed.gateway('c', 'e')}")

@@ -8,6 +8,8 @@ h1 - a ----- b ----- d - h2
 import socket
 import struct
 
+import pytest
+
 from fib.label import Label
 from fib.readback import read_tables
 from fib.tables import Choice, Forward, Match, SteerRule
@@ -19,6 +21,9 @@ AT_A, AT_E = 0xA0000001, 0xE0000002
 
 
 IP_MTU, IP_MTU_DISCOVER, UDP_SEGMENT = 14, 10, 103
+
+by_option = pytest.mark.parametrize("network", ["option"], indirect=True)
+by_tunnel = pytest.mark.parametrize("network", ["udp"], indirect=True)
 
 
 def south(bed):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import networkx
 
 from fib.entries import NextHop, parse_address, parse_prefix
-from fib.label import encode_label
+from fib.label import Kind, encode_label
 from fib.tables import Link, Role, Tables
 from tests.labs.fib.driver import Driver
 from tests.labs.harness import Net, wait_for
@@ -21,11 +21,14 @@ class Testbed:
 
     __test__ = False
 
-    def __init__(self, links, upgraded):
+    def __init__(self, links, upgraded, carrier="option"):
         self.links = [tuple(link.split("-")) for link in links.split()]
         self.graph = networkx.Graph(self.links)
         self.upgraded = upgraded.split()
         self.drivers = {}
+        self.tunnelled = carrier == "udp"
+        self.overhead = 36 if self.tunnelled else 16  # of a hashed PathID
+        self.stacked_overhead = 52 if self.tunnelled else 16
 
     @contextlib.contextmanager
     def up(self, watched=True):
@@ -114,7 +117,56 @@ class Testbed:
                 link = Link(Role.CORE, True, 0, {hop.gateway: self.id(other)}, point_to_point=True)
                 link = Link(Role.HOST, True) if other[0] == "h" else link
                 described[hop.ifindex] = replace(link, **dict(links).get(other, {}))
-        return Tables(described, **fields)
+        tables = Tables(described, **fields)
+        return self._with_tunnels(name, tables) if self.tunnelled else tables
+
+    def _with_tunnels(self, name, tables):
+        """As a daemon would fill them in if every upgraded router had the UDP carrier."""
+        neighbors = {hop.ifindex: n for n in self.graph[name] for hop in self.hops(name, n)}
+        others = self.graph.subgraph(self.graph.nodes - {name})
+
+        def readers(ifindex, destination):
+            neighbor = neighbors.get(ifindex)
+            if not (destination in others and neighbor in others):
+                return []
+            ways = networkx.single_source_shortest_path(others, neighbor)
+            return [self.id(n) for n in ways.get(destination, ()) if n in self.upgraded]
+
+        def landing(hops, destination="h2"):
+            return [*readers(hops[0].ifindex, destination), 0][0] if hops else 0
+
+        def landed(forward):
+            hashed = forward.label.kind is Kind.HASH and forward.label.selector
+            return replace(forward, landing=landing(forward.hops)) if hashed else forward
+
+        def landed_rule(rule):
+            choices = {
+                key: tuple(replace(choice, forward=landed(choice.forward)) for choice in choices)
+                for key, choices in rule.choices.items()
+            }
+            names = {key: {landed(f): x for f, x in n.items()} for key, n in rule.names.items()}
+            return replace(rule, choices=choices, names=names)
+
+        ends = frozenset(self.id(other) for other in self.upgraded if other != name)
+        return replace(
+            tables,
+            router_id=self.id(name),
+            tunnel_ends={
+                link.area: ends for link in tables.links.values() if link.area is not None
+            },
+            accepts_tunnels=True,
+            sends_tunnels=True,
+            rules=tuple(map(landed_rule, tables.rules)),
+            entries={key: landed(forward) for key, forward in tables.entries.items()},
+            landings={key: landing(hops) for key, (hops, after) in tables.paths.items() if after},
+            last_landings={
+                (destination, ifindex): found[-1]
+                for destination in self.graph
+                for ifindex in neighbors
+                if (found := readers(ifindex, destination))
+            }
+            | tables.last_landings,
+        )
 
     def apply(self, name, **fields):
         tables = self.tables(name, **fields)
@@ -133,12 +185,14 @@ class Testbed:
             self.lab[name].run("nft flush ruleset")
 
     @contextlib.contextmanager
-    def counting(self, name):
+    def counting(self, name, ignored=("wrapped", "unwrapped")):
         """Yields a dict that afterwards holds the events of that time."""
         before, since = self.drivers[name].counters().events, {}
         yield since
         after = self.drivers[name].counters().events
         since.update({event: n - before[event] for event, n in after.items() if n != before[event]})
+        for event in ignored:
+            since.pop(event, None)
 
     @contextlib.contextmanager
     def link_down(self, a, b):

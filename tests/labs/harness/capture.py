@@ -9,6 +9,7 @@ from tests.fib.label_decoder import decode_label
 
 _ALL_PROTOCOLS = 3
 _SO_RCVBUFFORCE = 33
+_FROM_THE_TUNNEL_DEVICE = bytes(6)  # such a frame has crossed no link
 _TUNNEL_PORT, _GPE = (4790).to_bytes(2), bytes([0x0C, 0, 0, 1])
 
 
@@ -86,11 +87,11 @@ class Capture:
     def _drain(self):
         while self._socket.fileno() >= 0:
             try:
-                data, (_, protocol, kind, *_) = self._socket.recvfrom(1 << 17)
+                data, (_, protocol, kind, _, sender) = self._socket.recvfrom(1 << 17)
             except BlockingIOError:
                 return
             except OSError:  # reported once when the link goes down
                 continue
-            if protocol == 0x0800:
+            if protocol == 0x0800 and sender != _FROM_THE_TUNNEL_DEVICE:
                 packet = Packet.parse(data, kind == socket.PACKET_OUTGOING)
                 self._packets.append(packet.unwrapped())

@@ -11,6 +11,7 @@ from tests.labs.fib.ladder import (
     AT_E,
     NORTH,
     SOUTH,
+    by_option,
     installed,
     offer_south,
     rule,
@@ -59,7 +60,8 @@ def test_other_options_stay_behind_the_label(bed):
     other = bytes([0x9F, 8, 1, 2, 3, 4, 5, 6])
     journey = bed.send("h1", "h2", other)
     assert journey.route == SOUTH
-    assert (journey[1][1].options[16:], journey[-1][1].options) == (other, other)
+    behind = journey[1][1].options[0 if bed.tunnelled else 16 :]
+    assert (behind, journey[-1][1].options) == (other, other)
     assert bed.send("h1", "h2", bytes([0x9F, 28]) + bytes(26)).route == NORTH
 
 
@@ -85,7 +87,7 @@ def test_a_core_router_passes_a_hashed_path_id_on_along_shortest_paths(bed):
 def test_an_area_border_clears_the_label_and_chooses_again(bed):
     beyond = {"d": {"area": 1}, "e": {"area": 1}}
     rules = (rule(Forward(bed.hops("b", "e"), Label(selector=AT_E))),)
-    offer_south(bed)
+    offer_south(bed, last_landings={("h2", bed.hops("a", "b")[0].ifindex): bed.id("b")})
     bed.apply("b", links=beyond, areas={"h2": 1}, rules=rules)
     journey = bed.send("h1", "h2", Label())
     assert (journey.route, journey.selectors) == ("h1 a b e d h2", [0, 0, AT_E, None, None])
@@ -112,6 +114,7 @@ def test_a_connection_changes_its_path_as_it_runs(bed):
                 assert links & {"a>b", "a>c"} == {"a>c" if label else "a>b"}
 
 
+@by_option
 def test_a_legacy_router_must_not_filter_reverse_paths_strictly(bed):
     bed.apply("b", rules=(rule(Forward(bed.hops("b", "e"))),))
     bed.apply("e", rules=(rule(Forward(bed.hops("e", "c"), Label(selector=AT_A))),))

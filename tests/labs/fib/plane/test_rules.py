@@ -114,7 +114,9 @@ def test_a_default_route_with_paths_does_not_catch_what_is_more_specific(bed):
         assert bed.send("h1", "b", to=bed.gateway("d", "b")).route == "h1 a b"
         assert bed.send("a", "h1").route == "a h1"
         assert bed.send("h1", "a").route == "h1 a"
-        assert "mtu 1484" in bed.lab["a"].run("ip route get 192.0.2.1")
+        with bed.watching() as seen, bed.lab["a"].socket(2, socket.SOCK_DGRAM) as client:
+            client.sendto(b"", ("192.0.2.1", 9))
+            wait_for(lambda: "a>c" in dict(seen(destination="192.0.2.1")))
     finally:
         driver.do(lambda kernel: kernel.labels.set_destination(0, None))
         driver.do(lambda kernel: kernel.routes.remove_routes([0]))

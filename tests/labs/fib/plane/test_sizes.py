@@ -14,7 +14,6 @@ from tests.labs.fib.ladder import (
     rule,
     south,
 )
-from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
 
@@ -61,35 +60,36 @@ def test_every_fragment_obeys_a_rule_on_ports(bed):
 def test_an_icmp_error_from_a_bottleneck_allows_for_the_label(bed, bottleneck, sender):
     offer_south(bed, rule(south(bed)))
     bed.tcp(sender, "h2", size=1 << 17)
-    assert path_mtu(bed, sender) == 1400 - 16
+    assert path_mtu(bed, sender) == 1400 - bed.overhead
 
 
 def test_the_mtu_setting_needs_no_icmp_from_the_bottleneck(bed, bottleneck):
     offer_south(bed, rule(south(bed)), mtu=1400)
     with bed.counting("a") as events:
         bed.tcp("h1", "h2", size=1 << 17)
-    assert path_mtu(bed, "h1") == 1400 - 16
+    assert path_mtu(bed, "h1") == 1400 - bed.overhead
     assert "icmp_repaired" not in events
 
 
-def test_own_routes_leave_room_for_the_label_but_transit_keeps_the_full_mtu(bed):
+def test_own_traffic_leaves_room_for_the_label_but_transit_keeps_the_full_mtu(bed):
     offer_south(bed, rule(south(bed), ports=(5201, 5201)))
-    assert path_mtu(bed, "a") == 1500 - 16
+    bed.tcp("a", "h2", port=5201, size=1 << 13)
+    assert path_mtu(bed, "a") == 1500 - bed.overhead
     assert {packet.length for _, packet in bed.send("h1", "h2", size=1470)} == {1498}
-    offer_south(bed)
-    assert path_mtu(bed, "a") == 1500
 
 
 def test_larger_links_inside_leave_senders_their_full_mtu(bed):
     def resize(mtu):
         for near, far in ("ac", "ca", "ce", "ec", "ed", "de"):
             bed.lab[near].run(f"ip link set {bed.lab.interface(near, far)} mtu {mtu}")
-        wait_for(lambda: f"mtu {mtu - 16}" in bed.lab["a"].run("ip route show table all"))
+        for driver in bed.drivers.values():
+            driver.catch_up()
 
     offer_south(bed, rule(south(bed)))
     resize(1600)
     try:
         journey = bed.send("h1", "h2", size=1470)
-        assert [packet.length for _, packet in journey] == [1498, 1514, 1514, 1498, 1498]
+        labelled = 1498 + bed.overhead
+        assert [packet.length for _, packet in journey] == [1498, labelled, labelled, 1498, 1498]
     finally:
         resize(1500)

@@ -78,7 +78,7 @@ def test_traceroute_and_mtu_discovery_while_an_address_is_stacked(bed, bottlenec
     two_ases(bed, by_exit(bed))
     assert traceroute(bed) == SOUTH
     bed.tcp("h1", "h2", size=1 << 17)
-    assert path_mtu(bed, "h1") == 1400 - 16
+    assert path_mtu(bed, "h1") == 1400 - bed.stacked_overhead
 
 
 def test_an_external_neighbour_gets_only_what_it_was_offered(bed):
@@ -98,7 +98,7 @@ def test_an_e_path_id_that_came_through_a_legacy_border_is_cleared(bed):
         journey = bed.send("c", "h2", Label(e_path_id=7))
     finally:
         bed.lab["c"].run(f"ip route del {bed.address('h2')}")
-    assert (journey.route, journey.labels[1]) == ("c a b d h2", Label())
+    assert (journey.route, journey.labels[1]) == ("c a b d h2", Label(inserted=bed.tunnelled))
 
 
 def test_a_stacked_address_reaches_nothing_inside(bed):

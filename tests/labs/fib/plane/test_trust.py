@@ -10,7 +10,17 @@ import pytest
 from fib.label import Label, encode_label
 from fib.tables import Forward
 from tests.fib.label_decoder import decode_label
-from tests.labs.fib.ladder import AT_A, AT_E, NORTH, SOUTH, bare_packet, offer_south, rule, south
+from tests.labs.fib.ladder import (
+    AT_A,
+    AT_E,
+    NORTH,
+    SOUTH,
+    bare_packet,
+    by_option,
+    offer_south,
+    rule,
+    south,
+)
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -56,6 +66,7 @@ def test_other_bits_of_the_mark_and_the_firewall_are_respected(bed):
         assert "packets 1 " in bed.lab["a"].run("nft list table ip t")
 
 
+@by_option
 def test_a_distrusted_router_s_label_is_removed_and_the_packet_not_steered_again(bed):
     offer_south(bed, rule(south(bed)))
     to_b = rule(Forward(bed.hops("e", "b")))
@@ -67,6 +78,7 @@ def test_a_distrusted_router_s_label_is_removed_and_the_packet_not_steered_again
     assert events == {"untrusted": 1, "removed": 1}
 
 
+@by_option
 def test_the_documented_firewall_rule_drops_labels_at_a_legacy_edge(bed):
     manual = (Path(__file__).parents[4] / "docs/forwarding.md").read_text()
     commands = "\n".join(re.findall(r"^nft .*", manual, re.MULTILINE))

@@ -1,0 +1,163 @@
+/* A tunnel packet at ingress: refused, sent on to the next landing, or unwrapped. */
+#pragma once
+#include "device.h"
+#include "hops.h"
+#include "origin.h"
+
+enum { NOT_ECT, ECT_1, ECT_0, CONGESTED, ECN_BITS = 3 };
+
+/* What came in a tunnel, once it is out. */
+struct arrival {
+    u32 unwrapped;
+    be32 path_id;
+    const struct swap *swap; /* null if the PathID is 0, is unknown, or has ended here */
+    u32 destination;
+};
+
+INLINE void find_swap(void *bank, const struct packet *p, const struct link *from, struct arrival *a)
+{
+    a->destination = find_destination(p->head.ip.destination);
+    if (!(p->state & BORDER_ROUTER && changes_area(bank, from, a->destination)))
+        a->swap = find(bank, PATHS, a->destination, swap32(a->path_id), 0);
+}
+
+/* From a router, it is somebody's traffic that is lost, and the operator must hear of that. */
+INLINE enum verdict refuse_sender(const struct link *from)
+{
+    struct signs *seen = open_signs();
+    if (seen && from->role == CORE)
+        stamp(&seen->distrusted);
+    return refuse_tunnel(UNTRUSTED);
+}
+
+INLINE int is_sound(struct skb *skb, const struct tunnel *outer, const struct head *inner)
+{
+    const struct ip *ip = &inner->ip;
+    if (outer->ip.version_and_words != 0x45 || sum_of(&outer->ip, IP_HEADER) != 0xffff
+        || outer->checksum || outer->gpe != GPE_FOR_IPV4 || !is_unicast(ip->destination)
+        || inner->label.kind != HASH || inner->label.selector)
+        return 0;
+    u32 length = swap16(outer->ip.length), carried = swap16(ip->length);
+    if (skb->gso_size)
+        return 1; /* its lengths are written when it is cut up */
+    return length <= skb->len - IP_AT && length >= TUNNEL_HEADER + header_length(ip)
+        && swap16(outer->length) == carried + TUNNEL_HEADER - IP_HEADER
+        && (is_fragment(&outer->ip) || length == carried + TUNNEL_HEADER);
+}
+
+/* The TTL, DSCP and ECN go inward, the last by RFC 6040. False if the packet must be dropped. */
+INLINE int inherit(struct packet *p, const struct ip *outer)
+{
+    struct ip *ip = &p->head.ip;
+    u32 ecn = ip->tos & ECN_BITS, outer_ecn = outer->tos & ECN_BITS;
+    if (outer_ecn == CONGESTED && ecn == NOT_ECT)
+        return 0;
+    if (outer_ecn == CONGESTED || (outer_ecn == ECT_1 && ecn == ECT_0))
+        ecn = outer_ecn;
+    u8 tos = (outer->tos & ~ECN_BITS) | ecn, ttl = outer->ttl < ip->ttl ? outer->ttl : ip->ttl;
+    if (tos != ip->tos || ttl != ip->ttl)
+        p->edited |= HEADER_EDITED;
+    ip->tos = tos;
+    ip->ttl = ttl;
+    return 1;
+}
+
+/* PASS if the kernel must see the packet: for its TTL or size, a dead link, or another carrier. */
+INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct settings *set,
+                            const struct packet *p, struct tunnel *outer, const struct arrival *a)
+{
+    const struct swap *swap = a->swap;
+    if (!swap || !(swap->landing | p->head.label.stacked) || outer->ip.ttl <= 1
+        || is_fragment(&outer->ip) || !(p->state & SENDS_TUNNELS))
+        return PASS;
+    struct hop *hop = cache_entry(swap->slot);
+    if (!hop || !(is_cached(hop, p->state, swap->slot)
+                  || ask_for_hop(skb, bank, hop, p->state, swap->slot, outer->ports.source)))
+        return PASS;
+    be32 landing = swap->next ? swap->landing
+                              : find_number(bank, LANDINGS, a->destination, hop->ifindex, 0);
+    struct traffic traffic = measure(skb, IP_AT + TUNNEL_HEADER, &p->head.ip, p->on_wire);
+    if (!landing || hop->link.role != CORE || traffic.longest + TUNNEL_HEADER > hop->link.mtu)
+        return PASS;
+    outer->ip.source = set->router_id;
+    outer->ip.destination = landing;
+    outer->ip.ttl--;
+    if (!(outer->ip.fragment & DONT_FRAGMENT))
+        outer->ip.id = random_word(); /* two senders' IDs would now meet */
+    outer->path_id = swap32(swap->next);
+    set_checksum(&outer->ip);
+    if (store_bytes(skb, IP_AT, outer, sizeof *outer, RECOMPUTE_CHECKSUM))
+        return DROP;
+    count(SWITCHED);
+    account(hop->link.switched, &traffic);
+    return send_by(skb, hop, 0);
+}
+
+/* If the packet comes out of its tunnel, `a` says so and `p` is then the inner packet. */
+INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
+                         const struct link *from, struct arrival *a)
+{
+    const be32 source = p->head.ip.source;
+    if (!is_trusted_core(from) || source == set->router_id
+        || !find(bank, TUNNEL_ENDS, source, from->area, 1))
+        return refuse_sender(from);
+    struct tunnel outer;
+    const struct tunnel *wire = (const struct tunnel *)peek(skb, TUNNEL_HEADER + IP_HEADER);
+    if (wire && (wire + 1)->ip.version_and_words == 0x45) {
+        outer = *wire;
+        p->head.ip = (wire + 1)->ip;
+    } else if (load_bytes(skb, IP_AT, &outer, sizeof outer)
+               || read_head(skb, IP_AT + TUNNEL_HEADER, &p->head) != READ) {
+        return refuse_tunnel(MALFORMED);
+    }
+    begin_edits(p);
+    if (!is_sound(skb, &outer, &p->head) || is_tunnel(skb, bank, set, IP_AT + TUNNEL_HEADER, &p->head))
+        return refuse_tunnel(MALFORMED);
+
+    a->path_id = outer.path_id;
+    find_swap(bank, p, from, a);
+    enum verdict verdict = pass_on(skb, bank, set, p, &outer, a);
+    if (verdict != PASS)
+        return verdict;
+    if (!inherit(p, &outer.ip)) {
+        count(TUNNEL_REFUSED);
+        return DROP;
+    }
+    if (skb->gso_size || is_fragment(&outer.ip)) {
+        mend_checksum(&p->head, p->sum);
+        if (p->edited && store_bytes(skb, IP_AT + TUNNEL_HEADER, &p->head.ip, IP_HEADER, 0))
+            return DROP;
+        return hand_to_device(skb, outer.path_id);
+    }
+    if (adjust_room(skb, -TUNNEL_HEADER, ROOM_BEFORE_IP_HEADER, 0))
+        return refuse_tunnel(MALFORMED);
+    a->unwrapped = 1;
+    return PASS;
+}
+
+/* A tunnel to another router keeps to shortest paths, and within its area. No rule steers it. */
+INLINE enum verdict let_through(void *bank, struct packet *p, const struct link *from)
+{
+    const be32 landing = p->head.ip.destination;
+    if (!is_trusted_core(from) || !find(bank, TUNNEL_ENDS, landing, from->area, 1))
+        return refuse_sender(from);
+    p->slot = find_number(bank, SHORTEST, find_destination(landing), 0, 0);
+    return PASS;
+}
+
+/* Where the path's label ends, the slot is all that is left of it, and true is returned. Any other
+ * packet gets the option that it would have come with, and goes on as such a one does.
+ */
+INLINE int restore_label(struct packet *p, const struct arrival *a)
+{
+    count(UNWRAPPED);
+    const struct swap *swap = a->swap;
+    if (swap && !swap->next && !p->on_wire && !(p->state & HOLDS) && notes_arrive()) {
+        p->slot = swap->slot;
+        count(SWITCHED);
+        return 1;
+    }
+    add_label(p);
+    p->head.label.selector = a->path_id;
+    return 0;
+}
