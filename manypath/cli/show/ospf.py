@@ -125,7 +125,7 @@ def _contents(lsa: Row) -> Iterator[str]:
             yield f"{key.replace('_', ' ')} {lsa[key]}"
     if "bandwidth" in lsa:
         yield f"{lsa['bandwidth'] / 1e6:g} Mbit/s"
-    if settings := lsa.get("settings"):
+    if settings := lsa.get("settings") or lsa.get("link_settings"):
         rule = settings["deflection_rule"]
         yield f"multipath {settings['multipath']}"
         yield f"deflection rule {rule}" if rule else "no deflection"

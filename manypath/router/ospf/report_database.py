@@ -117,7 +117,7 @@ def _router(lsa: Lsa) -> Json:
         "virtual_link_end": router.virtual,
         "links": list(map(_link, router.links)),
         "settings_links": list(map(_link, router.settings_links)),
-        "settings": asdict(said.information) if said else None,
+        "link_settings": asdict(said.information) if said else None,
         "accepts_tunnels": said.accepts_tunnels if said else None,
     }
 

@@ -94,7 +94,9 @@ def split_lab():
 def test_mara_and_rule_3_work_through_frr_without_opaque_lsas(split_lab):
     lab = split_lab
     for name, other in ("ab", "ba"):
-        assert not lab[name].show("database", type="opaque", router=lab[other].address())["lsas"]
+        (lsa,) = lab[name].show("database", router=lab[other].address())["lsas"]
+        assert (lsa["link_settings"]["multipath"], lsa["accepts_tunnels"]) == ("mara-spe", False)
+        assert len(lsa["settings_links"]) == 1 and lsa["settings_links"][0] not in lsa["links"]
         state = area(lab[name])
         assert (state["multipath"], state["deflection"]) == ("mara-spe", "rule3")
         assert not lab[name].show("status")["warnings"]
