@@ -1,6 +1,6 @@
 """What the eBPF program does with a class of packets, given the tables that it holds.
 
-The methods are named for the functions in fib/bpf that they follow.
+Most methods are named for the functions in fib/bpf that they follow.
 """
 
 from collections.abc import Iterator
@@ -36,6 +36,7 @@ class Plan:
     action: Forward | None = None  # its label is put on as the packet leaves by `hops`
     unknown: bool = False  # the router does not know the packet's PathID or e-PathID
     landing: Address = BY_OPTION  # who reads the PathID that was swapped in
+    swapped: bool = False  # a hashed PathID was
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,7 +149,7 @@ class Plane:
         if guarded and packet.target not in self._tunnel_ends(link):
             raise TunnelRefusedError("lets no tunnel to that router in by that link")
         to = self._node.destinations.get(packet.target)
-        return Plan(packet, self.tables.shortest.get(to) if self.tables.core else None)
+        return Plan(packet, self.tables.shortest.get(to))
 
     def _admit_tunnel(self, tunnel: Tunnel, link: Link) -> None:
         if not self.tables.accepts_tunnels or tunnel.landing != self.tables.router_id:
@@ -189,7 +190,7 @@ class Plane:
         elif swap := self.tables.paths.get((to, label.selector)):
             landing = self.tables.landings.get((to, label.selector), BY_OPTION)
             swapped = replace(packet, label=replace(label, selector=swap[1]))
-            yield Plan(swapped, swap[0], landing=landing)
+            yield Plan(swapped, swap[0], landing=landing, swapped=True)
         else:
             yield Plan(packet.without_selector(), unknown=True)
 

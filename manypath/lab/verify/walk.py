@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from fib.entries import IPV6, Address, NextHop, format_address
 from fib.tables import BY_OPTION
-from manypath.lab.verify.packet import Packet
+from manypath.lab.verify.packet import Packet, is_empty
 from manypath.lab.verify.plane import (
     NO_TUNNELS,
     OWN,
@@ -57,7 +57,7 @@ class Walker:
         onward: list[At | End] = []
         try:
             for plan in self._plans(state):
-                for x in self._follow(state.node, plan):
+                for x in self._follow(state, plan):
                     if isinstance(x, End) and x.reason:
                         x = replace(x, packet=replace(state.packet, flow=plan.packet.flow))
                     onward.append(x)
@@ -95,21 +95,25 @@ class Walker:
                 self.unknown.add(state)
             yield plan
 
-    def _follow(self, name: str, plan: Plan) -> Iterator[At | End]:
-        """A plan is carried out at egress, which no packet reaches without a usual route."""
-        node, packet = self._nodes[name], plan.packet
+    def _follow(self, state: At, plan: Plan) -> Iterator[At | End]:
+        """A plan is carried out at egress, which no packet reaches without a usual route.
+
+        Only one that goes from a tunnel straight into the next needs none.
+        """
+        name, node, packet = state.node, self._nodes[state.node], plan.packet
         if packet.target in node.addresses:
             stacked = packet.label and packet.label.stacked
             reason = "cannot restore the stacked address" if stacked else None
             yield End(name, NO_TUNNELS if packet.tunnel else reason)
             return
         usual = node.routes.get(packet.target)
-        if not usual:
+        planned = [hop for hop in plan.hops or () if self._is_up((name, hop.ifindex))]
+        if not (usual or (planned and self._is_passed_on(state, plan, planned))):
             # So ends the unused part of an aggregate or an announcement.
             unused = packet.target not in self._owned and (usual == () or node.speaks_bgp)
             reason = "has no route" if usual is None else "discards it"
             yield End(name, None if unused and not packet.tunnel else reason)
-        elif planned := [hop for hop in plan.hops or () if self._is_up((name, hop.ifindex))]:
+        elif planned:
             landing = plan.action.landing if plan.action else plan.landing
             for hop in planned:
                 labelled = self.planes[name].put_label(packet, plan.action, hop.ifindex)
@@ -117,7 +121,13 @@ class Walker:
         else:
             if plan.hops is not None and not packet.tunnel:
                 packet = self.planes[name].abandon_plan(packet)
-            yield from (self._send(name, hop, packet, BY_OPTION) for hop in usual)
+            yield from (self._send(name, hop, packet, BY_OPTION) for hop in usual or ())
+
+    def _is_passed_on(self, state: At, plan: Plan, hops: list[NextHop]) -> bool:
+        if not (state.packet.tunnel and plan.swapped and not is_empty(plan.packet.label)):
+            return False
+        wrap = self.planes[state.node].wrap
+        return all(wrap(plan.packet, plan.landing, hop.ifindex).tunnel for hop in hops)
 
     def _send(self, name: str, hop: NextHop, packet: Packet, landing: Address) -> At | End:
         port = name, hop.ifindex
