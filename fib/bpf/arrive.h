@@ -73,7 +73,7 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
         if (p.head.ip.destination != set->router_id) {
             if (let_through(bank, &p, from) == DROP)
                 return DROP;
-            skb->tc_index = note_for(&p, 0);
+            leave_note(skb, note_for(&p, 0));
             return PASS;
         }
         if (!(state & ACCEPTS_TUNNELS))
@@ -96,17 +96,16 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
         settled = 1;
     }
     if (p.slot) {
-        u32 mtu = mtu_to_report(skb, bank, set, &p);
         /* An inner packet's header is not written yet, and its MAC addresses may be none. */
-        if (mtu && !a.unwrapped) {
-            if (become_error(skb, from->address, mtu))
-                return DROP;
+        u32 mtu = a.unwrapped ? 0 : mtu_to_report(skb, bank, set, &p);
+        enum verdict verdict = mtu ? become_error(skb, from->address, mtu) : PASS;
+        if (verdict != PASS) {
             let_go(skb);
-            return redirect(skb->ifindex, 0);
+            return verdict == DROP ? DROP : redirect(skb->ifindex, 0);
         }
         if (state & MARKS)
             mark(skb, bank, set, p.slot);
     }
-    skb->tc_index = note_for(&p, settled);
+    leave_note(skb, note_for(&p, settled));
     return write_packet(skb, &p);
 }

@@ -24,9 +24,14 @@ INLINE int guard_link(void *bank, struct packet *p, const struct link *to, u32 i
 
 INLINE int can_grow(struct skb *skb, const struct packet *p)
 {
-    if (skb->gso_size)
-        return p->head.ip.protocol == TCP || p->head.ip.protocol == UDP;
-    return skb->len <= LONGEST_TO_GROW;
+    const struct ip *ip = &p->head.ip;
+    if (!skb->gso_size)
+        return skb->len <= LONGEST_TO_GROW;
+    /* Linux loses its own UDP burst as it grows, if it was made for a link without offloads. */
+    be16 checksum;
+    if (ip->protocol == UDP && !skb->ingress_ifindex)
+        return is_unfinished(skb, payload_at(p) + checksum_offset(ip), &checksum);
+    return ip->protocol == TCP || ip->protocol == UDP;
 }
 
 /* A forwarded packet for a marked slot has been routed by it, and may not change its link now. */

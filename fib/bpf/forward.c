@@ -57,7 +57,7 @@ SECTION("ingress") int on_ingress(struct skb *skb)
     }
     if (!is_ipv4(skb))
         return PASS;
-    skb->tc_index = SEEN;
+    leave_note(skb, SEEN);
     u32 state = read_state();
     if (!from_device && is_ordinary(skb, state))
         return PASS;

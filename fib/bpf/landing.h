@@ -123,7 +123,9 @@ INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set
         count(TUNNEL_REFUSED);
         return DROP;
     }
-    if (skb->gso_size || is_fragment(&outer.ip)) {
+    /* From a veth, a packet that may prove too big still counts as encapsulated, and cannot be cut. */
+    if (skb->gso_size || is_fragment(&outer.ip)
+        || (swap16(outer.ip.length) > set->least_mtu && !can_cut(skb))) {
         mend_checksum(&p->head, p->sum);
         if (p->edited && store_bytes(skb, IP_AT + TUNNEL_HEADER, &p->head.ip, IP_HEADER, 0))
             return DROP;

@@ -31,6 +31,9 @@ INLINE u32 note_for(const struct packet *p, int was_labelled)
     return p->account ? ACCOUNTED | p->account : SEEN;
 }
 
+/* If an eBPF program behind ours accepts the packet, Linux copies the class over the index. */
+INLINE void leave_note(struct skb *skb, u32 note) { skb->tc_index = skb->tc_classid = note; }
+
 INLINE int notes_arrive(void)
 {
     const struct signs *seen = open_signs();

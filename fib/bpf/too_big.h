@@ -22,8 +22,16 @@ INLINE long drop_offload(struct skb *skb, int size)
         ?: adjust_room(skb, size, ROOM_AFTER_IP_HEADER, 0);
 }
 
-/* Replace the packet by a "fragmentation needed", and turn its frame round. */
-INLINE long become_error(struct skb *skb, be32 source, u32 mtu)
+INLINE enum verdict come_again(struct skb *skb, enum errand errand, u32 size)
+{
+    give_errand(skb, errand, size, 0);
+    return redirect(skb->ifindex, 0);
+}
+
+/* Replace the packet by a "fragmentation needed", and turn its frame round. REDIRECT if that is
+ * done; PASS, with no harm done, if Linux refuses to cut the packet, as it does an encapsulated one.
+ */
+INLINE enum verdict become_error(struct skb *skb, be32 source, u32 mtu)
 {
     struct {
         struct ip ip;
@@ -32,8 +40,10 @@ INLINE long become_error(struct skb *skb, be32 source, u32 mtu)
         u8 rest[QUOTED - IP_HEADER];
     } error;
     const u32 body = sizeof error - IP_HEADER;
-    if (change_tail(skb, IP_AT + sizeof error, 0) || load_bytes(skb, IP_AT, &error.quoted, QUOTED))
-        return -1;
+    if (change_tail(skb, IP_AT + sizeof error, 0))
+        return PASS;
+    if (load_bytes(skb, IP_AT, &error.quoted, QUOTED))
+        return DROP;
     error.ip = (struct ip){
         .version_and_words = 0x45, .tos = INTERNETWORK_CONTROL, .length = swap16(sizeof error),
         .fragment = DONT_FRAGMENT, .ttl = 64, .protocol = ICMP,
@@ -43,32 +53,25 @@ INLINE long become_error(struct skb *skb, be32 source, u32 mtu)
     error.icmp = (struct icmp){.type = UNREACHABLE, .code = FRAGMENTATION_NEEDED, .mtu = swap16(mtu)};
     error.icmp.checksum = ~fold((u32)add_words(0, 0, &error.icmp, body, 0));
     if (drop_offload(skb, body) || store_bytes(skb, IP_AT, &error, sizeof error, RECOMPUTE_CHECKSUM))
-        return -1;
+        return DROP;
     count(TOO_BIG);
     u16 macs[9];
-    if (!IP_AT || load_bytes(skb, 0, macs, 12))
-        return 0;
-    __builtin_memcpy(macs + 6, macs, 6);
-    return store_bytes(skb, 0, macs + 3, 12, 0);
+    if (IP_AT && !load_bytes(skb, 0, macs, 12)) {
+        __builtin_memcpy(macs + 6, macs, 6);
+        store_bytes(skb, 0, macs + 3, 12, 0);
+    }
+    return REDIRECT;
 }
 
 /* At egress the error is made to come in from the far end, so that it passes NAT on its way. */
 INLINE enum verdict tell_mtu(struct skb *skb)
 {
-    u32 mtu = skb->cb[2];
+    const u32 mtu = skb->cb[2], is_copy = skb->cb[3];
     end_errand(skb);
-    return become_error(skb, 0, mtu) ? DROP : redirect(skb->ifindex, TO_INGRESS);
-}
-
-/* Linux leaves the checksum alone for a change of the payload only if it is unfinished. */
-INLINE int is_unfinished(struct skb *skb, u32 at, be16 *field)
-{
-    be16 after = 0;
-    if (load_bytes(skb, at, field, sizeof *field) || replace_l4_checksum(skb, at, 0, 1, 2))
-        return 0;
-    load_bytes(skb, at, &after, sizeof after);
-    store_bytes(skb, at, field, sizeof *field, 0);
-    return after == *field;
+    enum verdict verdict = become_error(skb, 0, mtu);
+    if (verdict == REDIRECT)
+        return redirect(skb->ifindex, TO_INGRESS);
+    return verdict == DROP || is_copy ? DROP : come_again(skb, UNFIT, 0);
 }
 
 /* A guest or container may have left the checksum to the card, which would see only a fragment. */
@@ -117,10 +120,8 @@ INLINE enum verdict split(struct skb *skb)
     } header = {};
     struct ip *ip = &header.ip;
     const u32 room = skb->cb[2];
-    if (load_bytes(skb, IP_AT, ip, LONGEST_HEADER) || !finish_checksum(skb, ip)) {
-        give_errand(skb, UNFIT, 0, 0);
-        return redirect(skb->ifindex, 0);
-    }
+    if (!can_cut(skb) || load_bytes(skb, IP_AT, ip, LONGEST_HEADER) || !finish_checksum(skb, ip))
+        return come_again(skb, UNFIT, 0);
     const u32 size = header_length(ip), fitting = (room - size) & ~7;
     const u32 piece = fitting < LONGEST_PIECE ? fitting : LONGEST_PIECE;
     u32 length = swap16(ip->length), fragment = swap16(ip->fragment);
@@ -161,14 +162,13 @@ INLINE enum verdict too_big(struct skb *skb, const struct packet *p, u32 room)
     if (room < SMALLEST_MTU)
         return PASS;
     if (!is_later_fragment(ip) && (own || whole)) {
-        give_errand(skb, TELL_MTU, room, 0);
         if (whole && (!own || (ip->protocol == TCP && heeds_errors(skb, p))))
-            return redirect(skb->ifindex, 0);
+            return come_again(skb, TELL_MTU, room);
         /* Nobody would send it again, so only a copy becomes the error. */
+        give_errand(skb, TELL_MTU, room, 1);
         redirect_copy(skb, skb->ifindex, 0);
     }
     if (whole || skb->gso_size || skb->len > LONGEST_TO_GROW)
         return PASS;
-    give_errand(skb, SPLIT, room, 0);
-    return redirect(skb->ifindex, 0);
+    return come_again(skb, SPLIT, room);
 }

@@ -19,6 +19,20 @@ INLINE void cover_destination(struct skb *skb, const struct packet *p)
                             flags);
 }
 
+/* Linux leaves the checksum alone for a change of the payload only if it is unfinished. */
+INLINE int is_unfinished(struct skb *skb, u32 at, be16 *field)
+{
+    be16 after = 0;
+    if (load_bytes(skb, at, field, sizeof *field) || replace_l4_checksum(skb, at, 0, 1, 2))
+        return 0;
+    load_bytes(skb, at, &after, sizeof after);
+    store_bytes(skb, at, field, sizeof *field, 0);
+    return after == *field;
+}
+
+/* Not for a burst, which this would turn into one packet. */
+INLINE int can_cut(struct skb *skb) { return !change_tail(skb, skb->len, 0); }
+
 /* An offloaded burst of more than 64 kB states its length as 0. */
 INLINE be16 grown(be16 length, int growth)
 {

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from fib.bpf.layout import Table
 from fib.bpf.program import Program, read_counters
 from fib.bpf.refusal import explain_refusal
-from fib.entries import Interface, Prefix, is_ipv6
+from fib.entries import Interface, NextHop, Prefix, is_ipv6
 from fib.groups import Groups
 from fib.host.firewall import Firewall
 from fib.host.watcher import KernelChanges, Watcher
@@ -55,6 +55,7 @@ class DataPlane:
         self._attachment = Attachment(channel)
         self._slots = Slots(channel, groups)
         self._groups = groups
+        self._gateways: set[NextHop] = set()
         self._uplinks = Uplinks(channel)
         self._neighbors = Neighbors(channel, watcher, sysctls)
         self._firewall: Firewall | None = None  # followed only while it matters
@@ -184,7 +185,8 @@ class DataPlane:
             with contextlib.suppress(OSError):
                 await in_slices(self._attachment.audit())
                 expire_signs(program)
-            if self._attachment.in_doubt or self._tunnel_end.failure:
+            new_gateways = not self._groups.hops() <= self._gateways
+            if new_gateways or self._attachment.in_doubt or self._tunnel_end.failure:
                 self._wake()
 
     def _encode_again(self) -> None:
@@ -217,10 +219,11 @@ class DataPlane:
         chooses_uplinks = has_uplinks and bool(tables.rules or tables.entries or tables.exits)
         if not self._firewall and (chooses_uplinks or tables.accepts_tunnels):
             self._firewall = Firewall(self._wake)
+        self._gateways = self._groups.hops()
         facts, refused = self._links.facts, self._attachment.refused
         return Surroundings(
             {ifindex: facts[ifindex] for ifindex in self._handled if ifindex not in refused},
-            self._neighbors.update(tables.links, self._handled, self._groups.hops()),
+            self._neighbors.update(tables.links, self._handled, self._gateways),
             firewalled=bool(chooses_uplinks and self._firewall and self._firewall.sees_forwarding),
             marking=self._attachment.marking,
         )

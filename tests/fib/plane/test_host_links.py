@@ -26,17 +26,23 @@ def follow(view, links):
     return view.update(links)
 
 
+def claimed(view):
+    return {n: facts.claimed_tags for n, facts in view.facts.items() if facts.claimed_tags}
+
+
 def test_only_a_vlan_0_on_a_link_of_this_namespace_claims_its_priority_tags():
     links, view = Links(), HostLinks()
+    for parent in 2, 3, 4:
+        links.set_link(KernelLink(parent, f"eth{parent}"))
     parent_elsewhere = number_attribute(37, 0)
     for link in vlan(5, 2, Q, 0), vlan(6, 2, AD, 0), vlan(7, 3, Q, 7):
         links.set_link(link)
     links.set_link(vlan(8, 4, Q, 0, parent_elsewhere))
     follow(view, links)
-    assert view.claimed_tags == {2: {Q, AD}}
+    assert claimed(view) == {2: {Q, AD}}
     links.remove_link(5)
     follow(view, links)
-    assert view.claimed_tags == {2: {AD}}
+    assert claimed(view) == {2: {AD}}
 
 
 def test_an_ipv4_address_is_local_for_as_long_as_some_link_has_it():

@@ -1,10 +1,8 @@
-"""The trie and the own routes, after any history, against a lookup done the obvious way."""
+"""The trie, after any history, against a lookup done the obvious way."""
 
 import random
-from types import SimpleNamespace
 
 import pytest
-from fib.plane.own_routes import NO_ROUTE, OwnRoutes
 
 from fib.bpf.layout import WORD, key_prefix
 from fib.entries import Route, holds, make_prefix
@@ -27,18 +25,6 @@ class Trie(dict):
 class Routes(dict):
     prefixes = dict.keys
 
-    def group_id(self, prefix):
-        return self.get(prefix, 0)
-
-
-class Copies(set):
-    def copy(self, group_id, mtu):
-        self.add((group_id, mtu))
-        return 100 + group_id
-
-    def retire_copy(self, group_id, mtu):
-        self.remove((group_id, mtu))
-
 
 def longest(prefixes, address):
     return max((p for p in prefixes if holds(p, address)), key=lambda p: p & 0xFF, default=None)
@@ -49,9 +35,7 @@ def longest(prefixes, address):
 def test_an_address_finds_the_destination_of_its_longest_route(seed, elsewhere):
     rng, trie, foreign = random.Random(seed), Trie(), ForeignRoutes()
     routes = Routes({make_prefix(20 << 24 | n, 32): 1 for n in range(elsewhere)})
-    copies = Copies()
-    own = OwnRoutes(SimpleNamespace(send=lambda messages: {}), copies)
-    table, destinations, mtus = PrefixTable(routes, foreign, own), {}, {}
+    table, destinations = PrefixTable(routes, foreign), {}
     theirs = KernelRoute(Route(()), protocol=4, metric=0)
     for _ in range(60):
         for prefix in rng.sample(PREFIXES, 2):
@@ -64,20 +48,13 @@ def test_an_address_finds_the_destination_of_its_longest_route(seed, elsewhere):
                 destinations[prefix] = None
             elif chance < 0.75:
                 foreign.add(prefix, theirs, replacing=False)
-            elif chance < 0.9:
-                foreign.remove(prefix, theirs)
             else:
-                mtus = {table.number(key): 1484 for key in rng.sample("xy", rng.randrange(3))}
-                table.set_own_mtus(mtus)
+                foreign.remove(prefix, theirs)
             table.set(prefix, destinations.get(prefix))
             table.routes_changed([prefix])
         list(table.write(trie))
-        own.prune()
-        assert copies == {route[:2] for route in own.installed.values() if route.group_id}
         for address in ADDRESSES:
             best = longest([*routes, *foreign.best], address)
             key = None if best in foreign.best else destinations.get(best)
             number = table.number(key) if key else 0
             assert trie.get(longest(trie, address), 0) == number
-            own_route = own.installed.get(longest(own.installed, address), NO_ROUTE)
-            assert own_route.mtu == mtus.get(number, 0)

@@ -39,6 +39,16 @@ def offer_south(bed, *rules, **fields):
     bed.apply("a", paths={("h2", AT_A): (bed.hops("a", "c"), AT_E)}, rules=rules, **fields)
 
 
+def chain(hook, rules, kind="filter", priority=0):
+    """An nftables ruleset of one chain."""
+    body = f"type {kind} hook {hook} priority {priority}; {rules};"
+    return f"table ip t {{ chain {hook} {{ {body} }}; }}\n"
+
+
+def allow_fragmenting(client):
+    client.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, 0)
+
+
 def path_mtu(bed, sender, receiver="h2"):
     with bed.lab[sender].socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.connect((bed.address(receiver), 9))

@@ -109,6 +109,7 @@ def test_tcp_counts_as_the_packets_that_arrive(bed, sender, offloaded):
 
 def test_each_fragment_counts(bed):
     offer_south(bed, named(south=south(bed)))
+    bed.send("a", "h2", size=4000)  # from which the router learns how long its fragments may be
     with counting(bed) as counted:
         assert bed.send("a", "h2", size=4000).route in SOUTH
     assert counted == {"south": (4008 + 3 * 20, 3)}

@@ -110,15 +110,11 @@ def test_what_others_damage_is_repaired(bed):
     node = bed.lab["a"]
     size = len(kernel_state(node))
     for damage in (
-        "ip rule del priority 32765",
-        "ip rule del lookup 158001",
-        "ip rule flush protocol 158",
-        f"ip route del {bed.prefix('h2')} table 158000 metric 2",
-        "ip route del 0.158.0.1 table 158000",
-        "ip route del default table 158001",
+        "ip route del 0.158.0.1 table local",
+        "ip route del 0.158.0.0/16 table local",
         "ip nexthop flush",
     ):
-        # This holds the writer's loop, as `ip rule flush` fails if a repair begins halfway.
+        # This holds the writer's loop, as a flush may fail if a repair begins halfway.
         bed.drivers["a"].do(lambda _, damage=damage: node.run(damage))
         wait_for(lambda: len(kernel_state(node)) == size, damage)
         bed.drivers["a"].do(lambda _: None)
@@ -136,16 +132,6 @@ def test_changes_leak_nothing(bed):
         bed.apply("a", **steering(bed, n), paths={(n, n): (hops, 0)}, mtu=1400 + n)
     steer(bed)
     assert (len(kernel_state(bed.lab["a"])), bpf_descriptors()) == before
-
-
-def test_another_program_s_rule_wins_even_at_our_priority(bed):
-    node = bed.lab["a"]
-    node.run(f"ip route add default via {bed.gateway('a', 'c')} table 7")
-    node.run("ip rule add priority 32765 iif h10 ipproto tcp lookup 7")
-    query = f"ip route get {bed.address('h2')} from {bed.address('h1')} iif h10 ipproto tcp"
-    wait_for(lambda: "table 7" in node.run(query))
-    bed.drivers["a"].do(lambda _: None)
-    assert is_steered(bed)
 
 
 def test_past_the_limit_of_slots_paths_fall_back_and_a_warning_says_so(bed, monkeypatch):

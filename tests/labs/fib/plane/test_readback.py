@@ -29,13 +29,18 @@ def test_the_tables_read_back_from_the_kernel(bed):
             ),
             "deflections": {(key, 77): Deflection((to_b, to_c) * 10, 23, frozenset({17}))},
             "ip_id": True,
+            "mtu": 1400,
             "entries": {(key, 5, 6): long},
             "exits": {(key, 0): (to_b, 9)},
         }
 
     bed.apply("a", **tables("h2"))
     found = installed(bed, "a")
-    expected = bed.tables("a", **tables(found.prefixes[parse_prefix(bed.prefix("h2"))]))
+    numbers = {name: found.prefixes.get(parse_prefix(bed.prefix(name))) for name in bed.graph}
+    expected = bed.tables("a", **tables(numbers["h2"]))
+    last = {(numbers[name], link): x for (name, link), x in expected.last_landings.items()}
+    expected = replace(expected, last_landings=last)
+    assert bool(last) == bool(expected.landings) == bed.tunnelled
     assert replace(found.tables, links={}) == replace(expected, links={})
     assert found.tables.links[to_c[0].ifindex].routers == {0: bed.id("c")}
     assert bed.lab["c"].call(read_tables) is None

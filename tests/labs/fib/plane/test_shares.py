@@ -29,6 +29,7 @@ def test_the_usual_route_as_a_choice_is_no_fallback(bed):
 def test_choices_read_back_in_order_with_their_exact_ranges(bed):
     rule = shared((USUAL, 1), (south(bed), 30000), (USUAL, 35534), (south(bed), 1))
     offer_south(bed, rule)
+    (rule,) = bed.tables("a", rules=(rule,)).rules
     assert [*installed(bed, "a").tables.rules[0].choices.values()] == [rule.choices["h2"]]
 
 

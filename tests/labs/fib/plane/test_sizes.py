@@ -6,9 +6,9 @@ import pytest
 
 from tests.labs.fib.ladder import (
     AT_E,
-    IP_MTU_DISCOVER,
     SOUTH,
     UDP_SEGMENT,
+    allow_fragmenting,
     offer_south,
     path_mtu,
     rule,
@@ -32,21 +32,24 @@ def test_full_sized_traffic_follows_the_path(bed, sender, offloaded):
     assert SOUTH.endswith(bed.send(sender, "h2", size=5000).route)
 
 
-def test_udp_segmentation_offload(bed):
+@pytest.mark.parametrize("offloaded", ["h1 a b c d e h2", "", "h1 c d", "a e h2", "h1 a", "c e"])
+@pytest.mark.parametrize("sender", ["h1", "a"])
+def test_udp_segmentation_offload(bed, sender, offloaded):
     offer_south(bed, rule(south(bed)))
-    bed.lab.offloads(True)
+    bed.lab.offloads(False)
+    bed.lab.offloads(True, offloaded.split())
     udp = (socket.AF_INET, socket.SOCK_DGRAM)
-    with bed.lab["h2"].socket(*udp) as server, bed.lab["h1"].socket(*udp) as client:
+    with bed.lab["h2"].socket(*udp) as server, bed.lab[sender].socket(*udp) as client:
         server.bind(("", 9000))
+        server.settimeout(20)
         client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
         with bed.lab.capture("c", "e") as capture:
             client.sendto(b"a" * 1000 + b"b" * 1000 + b"c", (bed.address("h2"), 9000))
             assert [server.recv(5000) for _ in range(3)] == [b"a" * 1000, b"b" * 1000, b"c"]
-    assert {packet.label.selector for packet in capture.packets(protocol=17)} == {AT_E}
-
-
-def allow_fragmenting(client):
-    client.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, 0)
+    # With no checksum offload, Linux cannot lengthen its own burst, which takes the usual route.
+    steered = sender == "h1" or "a" in offloaded.split()
+    selectors = {packet.label.selector for packet in capture.packets(protocol=17)}
+    assert selectors == ({AT_E} if steered else set())
 
 
 def test_every_fragment_obeys_a_rule_on_ports(bed):

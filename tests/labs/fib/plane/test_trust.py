@@ -55,17 +55,6 @@ def test_a_malformed_label_never_steers(bed, options):
     assert events == {"malformed": 1}
 
 
-def test_other_bits_of_the_mark_and_the_firewall_are_respected(bed):
-    offer_south(bed, rule(south(bed)))
-    firewall = """table netdev t { chain c { type filter hook ingress device h10 priority 0;
-        meta mark set meta mark | 0x4000; }; }
-        table ip t { chain c { type filter hook forward priority 0;
-        udp dport 9000 meta mark & 0xfffff == 0x4000 counter; }; }"""
-    with bed.firewall("a", firewall):
-        assert bed.send("h1", "h2").route == SOUTH
-        assert "packets 1 " in bed.lab["a"].run("nft list table ip t")
-
-
 @by_option
 def test_a_distrusted_router_s_label_is_removed_and_the_packet_not_steered_again(bed):
     offer_south(bed, rule(south(bed)))
@@ -127,13 +116,3 @@ def test_mutated_labels_are_judged_as_the_python_decoder_judges_them(bed):
     assert events["malformed"] == sum(map(is_malformed, cases)) > 100
     assert len(steered) > 20
     assert all(not is_malformed(o) and decode_label(o).selector == AT_A for o in steered)
-
-
-def test_another_program_s_mark_in_our_bits_is_not_taken_for_ours_at_egress(bed):
-    offer_south(bed)
-    firewall = """table ip t { chain c { type filter hook forward priority 0;
-        meta mark set 0xfff00001; }; }"""
-    with bed.firewall("a", firewall):
-        with bed.counting("a") as events:
-            assert bed.send("h1", "h2").route == NORTH
-        assert events == {}

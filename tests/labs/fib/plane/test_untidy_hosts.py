@@ -15,6 +15,7 @@ from fib.label import Label
 from fib.readback import read_tables
 from fib.tables import Choice, Forward, Link, Match, Role, SteerRule
 from tests.labs.fib.hooks import attached
+from tests.labs.fib.ladder import path_mtu
 from tests.labs.fib.triangle import is_steered, steer, steering, triangle
 from tests.labs.harness import wait_for
 
@@ -132,7 +133,10 @@ def test_the_mtu_of_an_unlisted_link_counts_if_a_path_leaves_by_it(bed):
     choice = Choice(Forward((NextHop(ifindex, parse_address("172.16.0.9")),), Label(selector=1)))
     bed.apply("a", rules=(SteerRule(Match(), {"h2": (choice,)}),))
     change(bed, "link set x0 mtu 1300")
-    wait_for(lambda: "mtu 1284" in bed.lab["a"].run("ip route show table all"))
+    with bed.watching() as seen, bed.lab["h1"].socket(2, socket.SOCK_DGRAM) as client:
+        client.sendto(bytes(1400), (bed.address("h2"), 9))
+        wait_for(lambda: seen(protocol=1))
+    wait_for(lambda: path_mtu(bed, "h1") == 1284)
 
 
 def test_an_address_is_the_router_s_own_while_any_link_has_it(bed):
