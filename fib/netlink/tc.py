@@ -30,16 +30,12 @@ _HANDLE = _CLAIM = 158
 # A filter sees every frame or one ethertype, which for a tagged frame is that of its outermost tag.
 _ALL, _IPV4, _VLAN_Q, _VLAN_AD = 0x0003, 0x0800, 0x8100, 0x88A8
 _PROTOCOLS = {PRIORITY: _ALL, 156: _VLAN_AD, 157: _VLAN_Q, 158: _IPV4}
-_ACTIONS = {"u32": 7, "matchall": 2, "flower": 3, "basic": 3}  # in each classifier's options
-_ACTION_PARAMETERS, _ACCEPTING_VERDICTS = 2, (0, 1)  # "ok" and "reclassify"
-_U32_NODE = 0xFFF
 _HEAD = struct.Struct("=4xiIII")
 
 
 class Filter(NamedTuple):
     priority: int
     sees_ipv4: bool
-    may_accept: bool = False  # a verdict that overwrites the packet's tc_index
     ours: bool = False
     name: str = ""
     program_id: int = 0
@@ -109,16 +105,6 @@ def remove_filter(ifindex: int, direction: str, priority: int = PRIORITY) -> Mes
     return Message(_DELETE_FILTER, 0, _filter(ifindex, direction, priority))
 
 
-def _may_accept(kind: str, options: dict[int, bytes]) -> bool:
-    """Unless its last action is known to do otherwise, as a mirror, a redirect or a drop does."""
-    actions = read_attributes(options.get(_ACTIONS.get(kind, -1), b""))
-    last = read_attributes(actions[max(actions)]) if actions else {}
-    if _text(last.get(_KIND, b"")) not in ("mirred", "gact"):
-        return True
-    (verdict,) = struct.unpack_from("=8xi", read_attributes(last[_OPTIONS])[_ACTION_PARAMETERS])
-    return verdict in _ACCEPTING_VERDICTS
-
-
 def dump_filters(channel: Channel, ifindex: int, direction: str) -> list[Filter]:
     """In the order in which they run, within each chain."""
     filters = []
@@ -127,10 +113,11 @@ def dump_filters(channel: Channel, ifindex: int, direction: str) -> list[Filter]
         found = read_attributes(message.body, _HEAD.size)
         priority, protocol = info >> 16, socket.ntohs(info & 0xFFFF)
         sees_ipv4 = protocol in _PROTOCOLS.values() and not read_number(found, _CHAIN)
-        kind, options = _text(found[_KIND]), read_attributes(found.get(_OPTIONS, b""))
-        if sees_ipv4 and (kind, handle, protocol) == ("bpf", _HANDLE, _PROTOCOLS.get(priority)):
-            name, program_id = _text(options.get(_NAME, b"")), read_number(options, _PROGRAM_ID)
-            filters.append(Filter(priority, True, ours=True, name=name, program_id=program_id))
-        elif handle & _U32_NODE if kind == "u32" else handle:  # the rest only hold filters
-            filters.append(Filter(priority, sees_ipv4, _may_accept(kind, options)))
+        in_our_place = sees_ipv4 and handle == _HANDLE and _PROTOCOLS.get(priority) == protocol
+        if in_our_place and _text(found[_KIND]) == "bpf":
+            options = read_attributes(found[_OPTIONS])
+            name = _text(options.get(_NAME, b""))
+            filters.append(Filter(priority, True, True, name, read_number(options, _PROGRAM_ID)))
+        elif handle:
+            filters.append(Filter(priority, sees_ipv4))
     return filters

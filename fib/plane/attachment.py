@@ -65,7 +65,6 @@ class Attachment:
         self._tried: dict[Place, int] = {}
         self._failures: dict[Place, str] = {}
         self._behind: set[Place] = set()
-        self._erased: set[Place] = set()
         self._returns: Counter[Place] = Counter()
 
     def __bool__(self) -> bool:
@@ -160,7 +159,6 @@ class Attachment:
 
     def _detach(self, place: Place) -> None:
         self._behind.discard(place)
-        self._erased.discard(place)
         self._tcx.detach(place)
         self._clsact.detach(place)
 
@@ -188,9 +186,10 @@ class Attachment:
         return Standing.BEHIND if overtaken else standing
 
     def _note(self, place: Place, standing: Standing) -> None:
-        erased = place.direction == "ingress" and self._clsact.erases_notes(place.ifindex)
-        for places, holds in ((self._behind, standing is Standing.BEHIND), (self._erased, erased)):
-            (places.add if holds else places.discard)(place)
+        if standing is Standing.BEHIND:
+            self._behind.add(place)
+        else:
+            self._behind.discard(place)
 
     def audit(self) -> Iterator[None]:
         """Look at every hook, since tcx announces no change. `in_doubt` tells the result."""
@@ -224,11 +223,6 @@ class Attachment:
                     f"another {rival} runs before manypath's on the {direction} of {names}; "
                     f"unless it passes packets on to the next, it defeats {at_stake}"
                 )
-        if names := self._name(place.ifindex for place in self._erased):
-            yield (
-                f"a tc filter on the ingress of {names} may defeat steer rules and labels, as the "
-                "verdict `ok` erases what manypath has decided; give it the verdict `continue`"
-            )
 
     def _name(self, ifindexes: Iterable[int]) -> str:
         return name_some(sorted(self._names[n] for n in ifindexes if n in self._names))

@@ -172,10 +172,3 @@ class ClsactHooks:
             if found.ours and found.priority == tc.PRIORITY:
                 return Standing.BEHIND if position else Standing.FIRST
         return Standing.ABSENT
-
-    def erases_notes(self, ifindex: int) -> bool:
-        """Whether a filter that runs after our ingress program may overwrite its tc_index."""
-        erases = False
-        for found in tc.dump_filters(self._channel, ifindex, "ingress"):
-            erases = not found.ours and (erases or (found.sees_ipv4 and found.may_accept))
-        return erases
