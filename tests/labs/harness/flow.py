@@ -9,8 +9,8 @@ _SO_RCVBUFFORCE = 33
 
 
 class Flow:
-    def __init__(self, sender, receiver, port=9100, interval=0.005):
-        self._address = receiver.address(), port
+    def __init__(self, sender, receiver, port=9100, interval=0.005, address=None):
+        self._address = address or receiver.address(), port
         self._out = sender.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._in = receiver.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._in.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 256 << 20)
