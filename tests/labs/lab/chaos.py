@@ -145,6 +145,7 @@ class Chaos:
                 "k": pick([0, 2, 3, 5, 8]),
                 "algorithm": pick(["best", "best", "shortest", "disjoint", "hops"]),
                 "encoding": pick(["hash", "hash", "index"]),
+                "carrier": pick(["udp", "udp", "option"]),
             },
             "multipath": pick(["ecmp", "downhill", "mara-spe"]),
             "deflection": pick([False, {"rule": 1}, {"rule": 2}, {"rule": 3}]),

@@ -27,6 +27,7 @@ MEMORY_SLACK = 8 << 10  # kB; Python's allocator keeps some of what it once need
 
 KERNEL_OBJECTS = {
     "routes": "ip -4 -oneline route show table all",
+    "links": "ip -oneline link show",
     "rules": "ip -4 rule show",
     "next hops": "ip nexthop show",
     "queueing disciplines": "tc qdisc show",
