@@ -8,7 +8,7 @@ import pytest
 
 from fib.entries import NextHop, parse_address
 from fib.tables import Role
-from tests.labs.fib.host.carriers import CARRIERS, assert_steered, detour, steer
+from tests.labs.fib.host.carriers import CARRIERS, assert_steered, detour
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -144,7 +144,6 @@ def test_an_ipv6_gateway_of_an_ipv4_route_is_kept_too():
             bed.lab[near].run(f"ip addr add {address}/64 dev {bed.lab.interface(near, far)} nodad")
         hop = NextHop(bed.hops("a", "b")[0].ifindex, parse_address("fe80::b"))
         bed.drivers["a"].route(bed.prefix("h2"), hop)
-        steer(bed, "option")  # as the daemon does when routes have changed
         wait_for(lambda: entry(bed, "a", "b", "fe80::b").get("lladdr"), "it to be resolved")
         with silent(bed):
             flush(bed, "a", "b")
