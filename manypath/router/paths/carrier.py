@@ -53,7 +53,7 @@ class Carrier(Service, LabelSource):
 
     @property
     def busy(self) -> bool:
-        return self._state.accepts_tunnels and not self.sends
+        return self._state.accepts_tunnels and bool(self._state.carriers) and not self.sends
 
     def fill(self, draft: Draft) -> None:
         draft.accepts_tunnels, draft.sends_tunnels = self._accepts, self.sends
@@ -66,7 +66,7 @@ class Carrier(Service, LabelSource):
         own = self._core.config.router_id
         if not self._core.host.owns(own):
             fault = "is not an address of this router; add it to lo"
-        elif self._advertised is False or not self._state.interfaces():
+        elif self._advertised is False:
             fault = f"is not advertised by {self._state.protocol} as this router's host route"
         else:
             return
@@ -91,6 +91,17 @@ class Carrier(Service, LabelSource):
         if before != (self._accepts, self.sends, set(self._ends)):
             self._core.labels.refresh()
 
+    def _is_advertised(self) -> bool:
+        """A database without our links may still be being learnt, and so proves nothing."""
+        state, own = self._state, self._core.config.router_id
+        if not state.interfaces():
+            self._advertised = False
+        elif state.lookup(own) == (host_prefix(own), own):
+            self._advertised = True
+        elif any(area.next_hops for area in state.areas.values()):
+            self._advertised = False
+        return bool(self._advertised)
+
     def _follow_others(self, now: float) -> None:
         own = self._core.config.router_id
         leaving = {end: until or now + LINGER for end, until in self._ends.items()}
@@ -102,12 +113,8 @@ class Carrier(Service, LabelSource):
 
     def _follow_self(self, now: float) -> None:
         state, own = self._state, self._core.config.router_id
-        able = self.wanted and self._core.host.owns(own)
-        if able and state.lookup(own) == (host_prefix(own), own):
-            self._advertised = True
-        elif able and any(area.next_hops for area in state.areas.values()):
-            self._advertised = False
-        announce = able and bool(self._advertised) and self._core.labels.accepts_tunnels
+        able = self.wanted and self._core.host.owns(own) and self._is_advertised()
+        announce = able and self._core.labels.accepts_tunnels
         said = [routers[own] for routers in state.carriers.values() if own in routers]
 
         if not announce:

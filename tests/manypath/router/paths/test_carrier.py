@@ -170,6 +170,19 @@ def test_after_a_restart_it_goes_on_announcing_and_sends_at_once(area):
     asyncio.run(run())
 
 
+def test_without_the_protocol_it_does_not_wait_for_an_announcement(area, monkeypatch):
+    monkeypatch.setattr(MadeUp, "interfaces", lambda _: {})
+
+    async def run():
+        async with area(UDP, inherited=True) as rig:
+            assert not rig.announced_at_start and not rig.carrier.busy
+            await rig.after(10)
+            assert rig.stage == (False, False, False)
+            assert "is not advertised" in rig.warnings()[0]
+
+    asyncio.run(run())
+
+
 def test_a_router_that_stops_announcing_gets_no_tunnel_but_may_send_for_a_while(area):
     async def run():
         async with area(UDP) as rig:
