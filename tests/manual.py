@@ -5,6 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 TIME = re.compile(r"(?<![\w.])(\d+(\.\d+)? (ms|s|min)\b|\d+\.\d+$)")
+NUMBER = re.compile(r"\.{3}(?!\.)")  # it may follow a dot, as a port does
 
 
 def transcript(block):
@@ -20,7 +21,7 @@ def steady(output):
 def matches(shown, output):
     """On a line of its own, `...` stands for any lines. Within one it stands for a number."""
     pattern = "".join(
-        r"(.*\n)*" if line == "..." else r"\d+".join(map(re.escape, line.split("..."))) + "\n"
+        r"(.*\n)*" if line == "..." else r"\d+".join(map(re.escape, NUMBER.split(line))) + "\n"
         for line in steady(shown)
     )
     return re.fullmatch(pattern, "".join(f"{line}\n" for line in steady(output)))

@@ -34,6 +34,7 @@ class Options:
     hello: int = 1
     dead: int = 4
     mtu: int = 1500
+    carrier: str = "udp"
     splits: SplitsFile | None = None  # under the network's router IDs; see `with_splits`
 
 
@@ -70,7 +71,8 @@ def generate(name: str, network: Network, options: Options) -> Draft:
         own = draft.nodes[node]
         if own.role is Role.MANYPATH:
             own.config = manypath_config(router_id, ports[node], lan)
-            own.config["paths"] = {"k": options.upgrades[router], **options.paths}
+            carrier = {"carrier": options.carrier} if options.carrier != "option" else {}
+            own.config["paths"] = {"k": options.upgrades[router], **carrier, **options.paths}
             own.config |= options.settings
             if options.splits:
                 own.config["steer"] = [*own.config.get("steer", ()), {"use": {"splits": SPLITS}}]

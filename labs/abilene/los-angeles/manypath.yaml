@@ -6,4 +6,4 @@ ospf:
     eth3: {passive: true}
     lo: {passive: true}
 trust-labels: [eth3]
-paths: {k: 5}
+paths: {k: 5, carrier: udp}

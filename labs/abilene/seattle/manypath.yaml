@@ -6,7 +6,7 @@ ospf:
     eth3: {passive: true}
     lo: {passive: true}
 trust-labels: [eth3]
-paths: {k: 5}
+paths: {k: 5, carrier: udp}
 steer:
   # To New York's hosts by the south, through Los Angeles.
   - match: {to: 10.128.1.0/24, protocol: tcp, port: 5201}

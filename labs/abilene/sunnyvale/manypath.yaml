@@ -7,4 +7,4 @@ ospf:
     eth4: {passive: true}
     lo: {passive: true}
 trust-labels: [eth4]
-paths: {k: 5}
+paths: {k: 5, carrier: udp}

@@ -16,6 +16,6 @@ ospf:
     eth3: {passive: true}
     lo: {passive: true}
 trust-labels: [eth3]
-paths: {k: 16}
+paths: {k: 16, carrier: udp}
 steer:
   - use: {splits: /etc/manypath/splits.json}

@@ -112,6 +112,7 @@ class Story:
             f"A rule in Seattle sends TCP port {STEERED_PORT} south, through Los Angeles"
         )
         self._voice.rule(STEERED_PORT, "{via: [10.255.0.11]}")
+        self._voice.say("   Its packets cross in UDP tunnels, which any router forwards.")
         self._voice.say("   The sender is an ordinary program on an ordinary host:")
         ways = [path["routers"] for path in self.facts["paths"]]
         links = [*itertools.pairwise(ways[0]), *itertools.pairwise(ways[-1])]

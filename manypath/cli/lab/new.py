@@ -46,6 +46,11 @@ _DEFLECTION: dict[str, Any] = {
 @k_option
 @click.option("--algorithm", type=click.Choice(ALGORITHMS))
 @click.option("--encoding", type=click.Choice(ENCODINGS))
+@click.option(
+    "--carrier",
+    type=click.Choice(["udp", "option"]),
+    help="How labels travel.  [default: udp, or option with --encoding index]",
+)
 @click.option("--multipath", type=click.Choice([x.value for x in Mode]))
 @click.option("--deflection", type=click.Choice(list(_DEFLECTION)), help="The rule.")
 @click.option("--hello", type=click.IntRange(1, 16383), default=1, show_default=True)
@@ -64,6 +69,7 @@ def new(
     k: int,
     algorithm: str | None,
     encoding: str | None,
+    carrier: str | None,
     multipath: str | None,
     deflection: str | None,
     hello: int,
@@ -92,6 +98,7 @@ def new(
         hello=hello,
         dead=dead or 4 * hello,
         mtu=mtu,
+        carrier=carrier or ("option" if encoding == "index" else "udp"),
     )
     if splits:
         if algorithm not in (None, "best"):

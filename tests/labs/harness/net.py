@@ -22,8 +22,10 @@ class Net(Draft):
     def from_text(cls, text, upgrade=(), *, legacy="mixed", frr=(), bird=(), dead=10, **options):
         """As `lab new`, from `router router cost` lines, or a file of them.
 
-        `upgrade` is like ["a", "b=3"] or ["all"]. For the other options see `generate.Options`.
+        `upgrade` is like ["a", "b=3"] or ["all"]. For the other options see `generate.Options`;
+        only `carrier` has another default here, which is the router's own.
         """
+        options.setdefault("carrier", "option")
         network = read_plain(text.read_text() if isinstance(text, Path) else textwrap.dedent(text))
         roles = dict.fromkeys(frr, Role.FRR) | dict.fromkeys(bird, Role.BIRD)
         chosen = Options(network.upgrades(upgrade), legacy, roles, dead=dead, **options)

@@ -43,13 +43,20 @@ def test_routers_hosts_and_options(tmp_path):
     assert roles == {"a": "manypath", "b": "frr", "c": "bird", "a-host": "host"}
     assert configs(lab) == [tmp_path / "out/a/manypath.yaml"]
     config = read_document(configs(lab)[0]).value
-    assert config["paths"] == {"k": 3, "algorithm": "shortest"}
+    assert config["paths"] == {"k": 3, "carrier": "udp", "algorithm": "shortest"}
     assert (config["multipath"], config["deflection"]) == ("downhill", False)
     assert config["trust-labels"] == ["eth2"]
     assert config["ospf"]["interfaces"]["eth2"] == {"passive": True}
     assert config["ospf"]["interfaces"]["eth1"]["cost"] == 5
     assert "ip ospf cost 9\n" in (tmp_path / "out/b/frr.conf").read_text()
     assert not load_config(configs(lab)[0]).warnings
+
+
+@pytest.mark.parametrize("options", ["--carrier option", "--encoding index"])
+def test_the_option_is_the_carrier_if_asked_for_or_needed(tmp_path, options):
+    new(tmp_path, "a b 1\n", "--upgrade", "a", *options.split())
+    loaded = load_config(tmp_path / "out/a/manypath.yaml")
+    assert (loaded.config.paths.carrier, loaded.warnings) == ("option", ())
 
 
 def test_odd_names_are_made_safe_and_stay_apart(tmp_path):
