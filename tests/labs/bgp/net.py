@@ -20,6 +20,7 @@ from tests.labs.harness import Net, Port, manypath_config, start, wait_for
 from tests.labs.harness.flow import Flow
 
 ENGINES = ["exabgp", "native"]
+CARRIERS = {"exabgp": "option", "native": "udp"}  # so that two runs of a lab try both carriers
 each_engine = pytest.fixture(scope="module", params=ENGINES)
 
 
@@ -133,8 +134,8 @@ class BgpNet(Net):
         return config | {"bgp": bgp | {"neighbors": neighbors}}
 
 
-def shipped(name, engine):
-    """A shipped lab, up, with that engine on every manypath router.
+def shipped(name, engine, carrier="option"):
+    """A shipped lab, up, with that engine on every manypath router, and the carrier inside ASes.
 
     OSPF's dead interval is made so long that a crashed router is back in time on any machine.
     """
@@ -144,6 +145,8 @@ def shipped(name, engine):
             file.write_text(re.sub(r"\b(dead(:|-interval)?) \d+", r"\1 60", file.read_text()))
         for file in folder.glob("*/manypath.yaml"):
             file.write_text(file.read_text().replace("\nbgp:\n", f"\nbgp:\n  engine: {engine}\n"))
+            if carrier != "option" and "\nospf:" in file.read_text():
+                file.write_text(f"{file.read_text()}paths: {{carrier: {carrier}}}\n")
 
     return start(name, edit=edit)
 

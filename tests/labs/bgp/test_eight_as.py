@@ -8,6 +8,7 @@ import pytest
 
 from bgpxm.explicit import e_path_id
 from fib.entries import parse_address
+from fib.label import TUNNEL_HEADER
 from tests.labs.bgp import net as bgp_net
 from tests.labs.bgp.net import expect, settle
 from tests.labs.harness import wait_for
@@ -39,7 +40,7 @@ def offered(node):
 
 @bgp_net.each_engine
 def running(request):
-    with bgp_net.shipped("eight-as", request.param) as lab:
+    with bgp_net.shipped("eight-as", request.param, bgp_net.CARRIERS[request.param]) as lab:
         expect(lambda: len(offered(lab["as1"])), 3)
         lab.converge()
         yield lab
@@ -177,9 +178,10 @@ def test_path_mtu_discovery_while_an_address_is_stacked(lab):
     # A route's own MTU makes the bottleneck without disturbing OSPF.
     route = f"{EXIT5} via {lab['exit5'].address(lab.interface('exit5', 'core2'))}"
     lab["core2"].run(f"ip route add {route} mtu 1400 metric 1")
+    label = 16 + TUNNEL_HEADER * (lab["entry"].show("status")["paths"]["carrier"] == "udp")
     try:
         assert ("core2", "exit5") in transfer(lab, 5202, [("core2", "exit5")])
-        wait_for(lambda: path_mtu() == 1400 - 16, "the host to learn the MTU less the label")
+        wait_for(lambda: path_mtu() == 1400 - label, "the host to learn the MTU less the label")
     finally:
         lab["core2"].run(f"ip route del {route} metric 1")
         lab["host"].run("ip route flush cache")

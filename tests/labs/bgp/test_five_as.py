@@ -21,7 +21,7 @@ def offered(node):
 
 @bgp_net.each_engine
 def lab(request):
-    with bgp_net.shipped("five-as", request.param) as lab:
+    with bgp_net.shipped("five-as", request.param, bgp_net.CARRIERS[request.param]) as lab:
         expect(lambda: offered(lab["as1"]), [path for path, *_ in PATHS])
         lab.converge()
         yield lab

@@ -13,10 +13,11 @@ pytestmark = pytest.mark.lab
 SHORTEST = ("a", "c", "d", "z", "z-host")
 
 
-def test_a_hashed_path_holds_through_core_routers_on_downhill():
+@pytest.mark.parametrize("carrier", ["option", "udp"])
+def test_a_hashed_path_holds_through_core_routers_on_downhill(carrier):
     """x is downhill of both c and d, and on no shortest path."""
     links = "a c 1\nc d 1\nd z 2\nc x 3\nd x 2\nx z 1"
-    net = Net.from_text(links, ["a", "c=0", "d=0"], hosts=["z"])
+    net = Net.from_text(links, ["a", "c=0", "d=0"], hosts=["z"], carrier=carrier)
     for name in "cd":
         net.nodes[name].config["multipath"] = "downhill"
     net.nodes["a"].config["steer"] = [{"match": {"from": "10.128.0.0/16"}, "use": "spread"}]
