@@ -80,6 +80,12 @@ def transfer(lab, sender="a-host", port=5201):
         return carried(taps, port)
 
 
+def test_the_legacy_routers_do_drop_options(lab):
+    for name in "bc":
+        assert lab["a"].ping(ID[name])
+        assert lab["a"].attempt("ping", "-R", "-c1", "-W0.3", ID[name]).returncode == 1
+
+
 @pytest.mark.parametrize("sender", ["a-host", "a"])
 def test_a_steered_flow_crosses_routers_that_drop_options(lab, sender):
     assert transfer(lab, sender) == along_path_3(A_TO_M, M_TO_N)
