@@ -8,49 +8,16 @@ import struct
 import time
 
 from bench.measure import Sample
-from tests.labs.harness import wait_for
 
 DATAGRAM = 18  # bytes, which make the smallest Ethernet frame
 BATCH = 64
-SECONDS = 1
+BLOCK = 1 << 17  # bytes of a stream
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _WAIT_FOR_ONE = 0x10000
 
 
 @contextlib.contextmanager
-def _iperf(lab, port):
-    sender, receiver = lab["a-host"], lab["z"]
-    address = receiver.address()
-
-    def measure(options):
-        with receiver.spawn(f"iperf3 --server --one-off --bind {address} --port {port}"):
-            wait_for(lambda: receiver.run(f"ss -Hltn sport = :{port}"), "iperf3 to listen")
-            return sender.json(f"iperf3 -J -c {address} -p {port} -t {SECONDS} {options}")["end"]
-
-    yield measure
-
-
-@contextlib.contextmanager
-def iperf_datagrams(lab, port):
-    """Counts what reaches the receiver's link, so that a slow reader cannot hide slow routers."""
-    with _iperf(lab, port) as measure:
-
-        def sample():
-            before = lab["z"].counters("eth1")["rx_packets"]
-            sent = measure(f"--udp --bitrate 0 --length {DATAGRAM}")["sum"]
-            arrived = lab["z"].counters("eth1")["rx_packets"] - before
-            return Sample({"packets_per_s": min(sent["packets"], arrived) / sent["seconds"]})
-
-        yield sample
-
-
-@contextlib.contextmanager
-def iperf_stream(lab, port):
-    with _iperf(lab, port) as measure:
-        yield lambda: Sample({"mbit_per_s": measure("")["sum_received"]["bits_per_second"] / 1e6})
-
-
-@contextlib.contextmanager
-def batched_datagrams(lab, port):
+def datagrams(lab, port):
     udp = (socket.AF_INET, socket.SOCK_DGRAM)
     with lab["z"].socket(*udp) as server, lab["a-host"].socket(*udp) as client:
         server.bind((lab["z"].address(), port))
@@ -74,3 +41,33 @@ def batched_datagrams(lab, port):
             return batch()
 
         yield sample
+
+
+@contextlib.contextmanager
+def stream(lab, port):
+    """One TCP connection, whose buffers hold a whole block."""
+    with lab["z"].socket() as server, lab["a-host"].socket() as client:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        server.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 16 * BLOCK)
+        client.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 16 * BLOCK)
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")  # which never paces
+        server.bind((lab["z"].address(), port))
+        server.listen()
+        client.connect(server.getsockname())
+        data = bytearray(BLOCK)
+        with server.accept()[0] as receiver:
+
+            def block():
+                start = time.perf_counter()
+                client.sendall(data)
+                size = receiver.recv_into(data, BLOCK, socket.MSG_WAITALL)
+                return Sample({"mbit_per_s": size * 8e-6 / (time.perf_counter() - start)}, size)
+
+            def sample():
+                block()
+                return block()
+
+            for _ in range(50):  # to learn the MTU and open the window
+                block()
+            yield sample
