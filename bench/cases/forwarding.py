@@ -1,10 +1,10 @@
 """Small packets and TCP over three routers in a row, beside the same routers without manypath.
 
-The peer lab runs BIRD, so its kernels hold plain routes and no eBPF. In the others, one `steer` rule
-matches one port. Traffic to that port is *labelled*: the first router inserts the label and sends it
-to another link than the usual one, the second swaps it and the third removes it. Traffic to another
-port is *unlabelled*: it is compared with the rule on the first router, and passes both programs on
-three. Counters confirm both. There is a lab for each carrier, with tcx and with clsact.
+The peer lab runs BIRD, so its kernels hold plain routes and no eBPF. The others are one for each
+carrier, with tcx and with clsact. In them a `steer` rule matches one port. Traffic to that port is
+*labelled*: the first router inserts the label and sends it to another link than the usual one, the
+second swaps it and the third removes it. Traffic to another port is *unlabelled*: it is compared
+with the rule on the first router, and passes both programs on three. Counters confirm both.
 
 Links are veth pairs, so the sender's core also does the work of all three routers. One process is
 both ends and makes them as cheap as it can, which shows the routers' cost at its largest. Rounds
@@ -50,15 +50,16 @@ def run(scale, rounds):
             yield _compare(places, work, source, figure, rounds, judged=not offloads)
 
 
-def _network(upgraded, **options):
-    return Net.from_text(LINKS, upgraded, legacy="bird", hosts=["a"], **options)
+def _network(upgraded):
+    return Net.from_text(LINKS, upgraded, legacy="bird", hosts=["a"])
 
 
 @contextlib.contextmanager
 def _steering(hooks, carrier):
-    net = _network(ROUTERS, carrier=carrier)
+    net = _network(ROUTERS)
     for name in ROUTERS:
         net.nodes[name].env = {"MANYPATH_HOOKS": hooks}
+        net.nodes[name].config["paths"]["carrier"] = carrier
     with net.up() as lab:
         rule = {"match": {"port": STEERED_PORT}, "use": {"via": lab["b"].address()}}
         lab["a"].configure(steer=[rule])
