@@ -61,7 +61,7 @@ class _Decoder:
 
     def tables(self, state: State, matches: list[Match]) -> Tables:
         choices = dict(self._choices())
-        *_, router_id, mark_bits, mtu, _ = SETTINGS.unpack_from(self._settings)
+        *_, router_id, mark_bits, mtu, _, _ = SETTINGS.unpack_from(self._settings)
         landings = ((key, SWAP.unpack(value)[2]) for key, value in self._rows[Table.PATHS].items())
         return Tables(
             links={key[0]: self._link(key[0], v) for key, v in self._rows[Table.LINKS].items()},

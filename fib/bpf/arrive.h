@@ -17,6 +17,9 @@ INLINE u32 mtu_to_report(struct skb *skb, void *bank, const struct settings *set
     u32 length = measure(skb, IP_AT, ip, 0).longest;
     if (length + p->growth <= set->least_mtu)
         return 0;
+    if (!is_unicast(ip->source) || length > skb->len - IP_AT
+        || (header_length(ip) == IP_HEADER + p->on_wire && p->sum != 0xffff))
+        return 0; /* Linux discards it */
     const struct hop *hop = find_hop(skb, bank, p, p->slot & ~LAST_MEMBER);
     if (!hop)
         return 0;
@@ -53,8 +56,10 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
     const struct settings *set = read_settings(state);
     if (reading == BAD_LABEL)
         count(MALFORMED);
-    if (is_slot_address(p.head.ip.destination))
+    if (is_slot_address(p.head.ip.destination)) {
+        count(MALFORMED);
         return DROP;
+    }
     if (reading != READ || !bank || !set)
         return PASS;
     const struct link *from = find(bank, LINKS, skb->ifindex, 0, 0);
@@ -69,7 +74,8 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
         a.unwrapped = 1;
         a.path_id = skb->cb[2];
         find_swap(bank, &p, from, &a);
-    } else if (state & KNOWS_TUNNELS && is_tunnel(skb, bank, set, IP_AT, &p.head)) {
+    } else if (state & KNOWS_TUNNELS && !p.head.label.stacked
+               && is_tunnel(skb, bank, set, IP_AT, &p.head.ip)) {
         if (p.head.ip.destination != set->router_id) {
             if (let_through(bank, &p, from) == DROP)
                 return DROP;
@@ -83,7 +89,8 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
             return verdict;
     }
     if (p.head.ip.protocol == ICMP) {
-        if (state & ACCEPTS_TUNNELS && is_trusted_core(from) && relay_icmp(skb, set, &p) == DROP)
+        if (state & ACCEPTS_TUNNELS && is_trusted_core(from)
+            && relay_icmp(skb, bank, set, &p) == DROP)
             return DROP;
         repair_icmp(skb, &p);
     }

@@ -39,8 +39,6 @@ INLINE u32 follow_label(void *bank, struct packet *p, const struct link *from, u
 INLINE enum verdict decide(struct skb *skb, void *bank, const struct settings *set,
                            struct packet *p, const struct link *from)
 {
-    if (!is_unicast(p->head.ip.destination))
-        return PASS;
     struct label *label = &p->head.label;
     u32 peer = 0, destination = NO_DESTINATION, tag = 0;
     if (label->length) {
@@ -49,6 +47,8 @@ INLINE enum verdict decide(struct skb *skb, void *bank, const struct settings *s
         if (!label->length && from->role == CORE)
             return PASS;
     }
+    if (!is_unicast(p->head.ip.destination))
+        return PASS;
     if (label->length) {
         if (label->kind != TAG && !(label->stacked | label->e_path_id | (p->state & BORDER_ROUTER)))
             return PASS;

@@ -5,6 +5,7 @@
 #include "carrier.h"
 #include "decide.h"
 #include "hops.h"
+#include "shortcut.h"
 #include "too_big.h"
 
 /* False if the packet must be dropped. */
@@ -64,7 +65,7 @@ INLINE enum verdict finish(struct skb *skb, const struct settings *set, struct p
 {
     if (write_packet(skb, p) == DROP)
         return DROP;
-    if (p->landing && !wrap(skb, set, p, path_id)) {
+    if (p->landing && !wrap(skb, set, &p->head.ip, read_ports(skb, p), p->landing, path_id)) {
         count(NO_ROOM);
         p->landing = 0;
         if (!p->head.label.length) { /* the chosen neighbour might send it straight back */
@@ -81,8 +82,27 @@ INLINE enum verdict finish(struct skb *skb, const struct settings *set, struct p
     return send_by(skb, hop, p->slot & ~LAST_MEMBER);
 }
 
+/* `p` has its label for `hop`, and came as `situation` says. See quick_depart. */
+INLINE void remember(const struct situation *situation, const struct packet *p,
+                     const struct action *action, const struct hop *hop, be32 path_id, u32 room)
+{
+    const struct label *label = &p->head.label;
+    const int labelled = label->length || p->landing;
+    const int simple = p->on_wire ? situation->path_id && !p->landing && !(p->state & CORE_ROUTER)
+                                  : !action || action->kind == HASH;
+    if (!situation->link || !simple || hop->link.marked || label->stacked | label->e_path_id
+        || (label->length && !label->selector))
+        return;
+    record_shortcut(&(struct shortcut){
+        *situation, p->state, p->slot, room < LONGEST_TO_GROW - 64 ? room : LONGEST_TO_GROW - 64,
+        labelled ? path_id : 0, p->landing, p->account,
+        labelled == !!p->labelled ? EVENTS : labelled ? INSERTED : REMOVED,
+    });
+}
+
 INLINE enum verdict depart(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
-                           const struct action *action, int unfit)
+                           const struct action *action, const struct situation *situation,
+                           int unfit)
 {
     const struct traffic traffic = measure(skb, IP_AT, &p->head.ip, p->on_wire);
     const u32 slot = p->slot & ~LAST_MEMBER, usual_account = action ? action->usual_account : 0;
@@ -101,6 +121,7 @@ INLINE enum verdict depart(struct skb *skb, void *bank, const struct settings *s
             p->account = p->labelled ? hop->link.switched : action ? action->account : 0;
             if (action && action->exit)
                 count(STACKED);
+            remember(situation, p, action, hop, path_id, room);
         } else {
             p->head = before;
             enum verdict verdict = traffic.longest > room ? too_big(skb, p, room) : PASS;
@@ -159,7 +180,8 @@ INLINE enum verdict leave(struct skb *skb, u32 state, u32 note, int unfit)
     const struct link *from = own ? &sockets : find(bank, LINKS, skb->ingress_ifindex, 0, 0);
     if (from && note == SENT)
         return PASS;
-    const int tunnel = state & KNOWS_TUNNELS && is_tunnel(skb, bank, set, IP_AT, &p.head);
+    const int stacked = p.head.label.stacked && from && from->trusted && from->role != EXTERNAL;
+    const int tunnel = state & KNOWS_TUNNELS && !stacked && is_tunnel(skb, bank, set, IP_AT, &p.head.ip);
     if (tunnel && !is_trusted_core(from))
         return refuse_tunnel(UNTRUSTED);
     if (!from) { /* it came in where the program is not attached, so not even its note counts */
@@ -171,6 +193,10 @@ INLINE enum verdict leave(struct skb *skb, u32 state, u32 note, int unfit)
         return write_packet(skb, &p);
     }
 
+    struct situation situation = {skb->ingress_ifindex, note, p.head.ip.destination};
+    const struct label *label = &p.head.label;
+    if (note == SEEN && label->kind == HASH && label->flags == WAS_INSERTED && !label->e_path_id)
+        situation.path_id = label->selector;
     const struct action *action = 0;
     if (note & BY_ACTION && (action = find(bank, ACTIONS, note & ~BY_ACTION, 0, 0))) {
         p.slot = slot_of(bank, &p, action);
@@ -183,6 +209,7 @@ INLINE enum verdict leave(struct skb *skb, u32 state, u32 note, int unfit)
                 add_label(&p);
         }
     } else if (note != SEEN && !tunnel) {
+        situation.link = 0; /* no shortcut, since rules decide for each flow */
         struct signs *seen = open_signs();
         if (own)
             repair_icmp(skb, &p);
@@ -194,5 +221,5 @@ INLINE enum verdict leave(struct skb *skb, u32 state, u32 note, int unfit)
     }
     if (!p.slot)
         follow_path_id(bank, set, &p, from);
-    return depart(skb, bank, set, &p, action, unfit);
+    return depart(skb, bank, set, &p, action, &situation, unfit);
 }

@@ -14,7 +14,7 @@
 INLINE enum verdict hand_to_device(struct skb *skb, be32 path_id)
 {
     const u8 zero = 0;
-    if (store_bytes(skb, IP_AT + TUNNEL_HEADER - 1, &zero, sizeof zero, 0))
+    if (store_bytes(skb, IP_AT + TUNNEL_HEADER - 1, &zero, sizeof zero, RECOMPUTE_CHECKSUM))
         return DROP;
     skb->priority = VOUCHED | skb->ifindex << 8 | (swap32(path_id) & 0xff);
     struct signs *seen = open_signs();

@@ -8,12 +8,11 @@
 #include "arrive.h"
 #include "depart.h"
 #include "priority_tags.h"
+#include "quick.h"
 
 #define EARLIER_MARKS 0xfff00000 /* by which the programs of TAKING_OVER route */
 
 INLINE int is_ipv4(struct skb *skb) { return skb->protocol == ETHERTYPE_IPV4; }
-
-INLINE struct ports ports_of(const struct head *wire) { return *(const struct ports *)&wire->label; }
 
 /* The header, if the packet has no option and is no tunnel. */
 INLINE const struct head *peek_plain(struct skb *skb)
@@ -24,18 +23,28 @@ INLINE const struct head *peek_plain(struct skb *skb)
     return plain ? wire : 0;
 }
 
-/* Most packets also have nothing to repair, no tag and no rule, and cost no table lookup. */
-INLINE int is_ordinary(struct skb *skb, u32 state)
+enum { NO_RULE = -1, UNUSUAL = -2 };
+
+/* The first rule that may match. Most packets have none, no option, nothing to repair and no tag. */
+INLINE int glance(const struct head *wire, u32 state)
 {
-    const struct head *wire = peek_plain(skb);
-    if (!wire || wire->ip.protocol == ICMP || is_slot_address(wire->ip.destination))
-        return 0;
-    const struct ip *ip = &wire->ip;
-    if (id_tag(ip, state, 255, ID_STOP_TTL))
-        return 0;
+    if (!wire || wire->ip.protocol == ICMP || is_slot_address(wire->ip.destination)
+        || id_tag(&wire->ip, state, 255, ID_STOP_TTL))
+        return UNUSUAL;
     if (!(state & STEERS))
-        return 1;
-    return !is_fragment(ip) && match(ip, ports_of(wire), state, 0) < 0;
+        return NO_RULE;
+    return is_fragment(&wire->ip) ? UNUSUAL : match(&wire->ip, ports_of(wire), state, 0);
+}
+
+/* Ingress has nothing to do for a label that it has let through to egress before. */
+INLINE int is_in_transit(struct skb *skb, u32 state)
+{
+    be32 path_id = 0;
+    const struct short_head *wire = peek_short(skb, &path_id);
+    if (!wire || !path_id || wire->ip.protocol == ICMP)
+        return 0;
+    const struct situation situation = {skb->ifindex, SEEN, wire->ip.destination, path_id};
+    return find_shortcut(&situation, state) != 0;
 }
 
 SECTION("ingress") int on_ingress(struct skb *skb)
@@ -59,9 +68,20 @@ SECTION("ingress") int on_ingress(struct skb *skb)
         return PASS;
     leave_note(skb, SEEN);
     u32 state = read_state();
-    if (!from_device && is_ordinary(skb, state))
-        return PASS;
-    return arrive(skb, state, from_device);
+    int verdict = NOT_QUICK;
+    if (!from_device) {
+        const struct head *wire = peek_plain(skb);
+        const int rule = glance(wire, state);
+        if (rule == NO_RULE)
+            return PASS;
+        if (!wire && is_in_transit(skb, state))
+            return PASS;
+        if (!wire)
+            verdict = quick_land(skb, state);
+        else if (rule >= 0)
+            verdict = quick_steer(skb, state, wire, rule);
+    }
+    return verdict != NOT_QUICK ? verdict : arrive(skb, state, from_device);
 }
 
 INLINE void account_usual_route(struct skb *skb, u32 number)
@@ -84,6 +104,11 @@ SECTION("egress") int on_egress(struct skb *skb)
     if (!own && note == SEEN && !errand && peek_plain(skb))
         return PASS;
     const u32 state = read_state();
+    if (!own && !errand) {
+        const int verdict = quick_depart(skb, state, note);
+        if (verdict != NOT_QUICK)
+            return verdict;
+    }
     switch (errand) {
     case AWAIT_ARP:
         return send_again(skb, state);
@@ -100,7 +125,7 @@ SECTION("egress") int on_egress(struct skb *skb)
     if (state & TAKING_OVER && (own || note < SEEN || (note & BY_ACTION && skb->mark & EARLIER_MARKS)))
         return PASS;
     if (own) {
-        if (note == SENT || is_ordinary(skb, state))
+        if (note == SENT || glance(peek_plain(skb), state) == NO_RULE)
             return PASS;
         note = 0;
     } else if (names_account(note)) {

@@ -10,7 +10,8 @@ struct hop {
     u32 tick, key;
     u32 ifindex;
     struct gateway gateway;
-    u16 mac[3], resolved;
+    u16 mac[3], own_mac[3];
+    u32 resolved;
     u32 flow; /* that chose it, if it is not cached */
     struct link link;
 };
@@ -46,6 +47,7 @@ INLINE int ask_for_hop(struct skb *skb, void *bank, struct hop *hop, u32 state, 
     hop->gateway.family = query.family;
     __builtin_memcpy(hop->gateway.address, query.destination, sizeof query.destination);
     __builtin_memcpy(hop->mac, query.next_mac, sizeof hop->mac);
+    __builtin_memcpy(hop->own_mac, query.own_mac, sizeof hop->own_mac);
     hop->resolved = result == FIB_FOUND;
     hop->tick = jiffies();
     hop->key = link->sole && hop->resolved ? hop_key(state, slot) : 0;
@@ -84,6 +86,16 @@ INLINE enum verdict send_by(struct skb *skb, const struct hop *hop, u32 slot)
     if (slot && !hop->resolved)
         give_errand(skb, AWAIT_ARP, slot, hop->flow);
     return redirect_neighbor(hop->ifindex, &hop->gateway, sizeof hop->gateway, 0);
+}
+
+/* By a cached hop. The packet that looked it up has kept the neighbour's entry fresh. */
+INLINE enum verdict send_quickly(struct skb *skb, const struct hop *hop)
+{
+    if (!IP_AT || !hop->link.ethernet || skb->vlan_present
+        || store_bytes(skb, 0, hop->mac, sizeof hop->mac + sizeof hop->own_mac, 0))
+        return send_by(skb, hop, 0);
+    let_go(skb);
+    return redirect(hop->ifindex, 0);
 }
 
 INLINE enum verdict send_again(struct skb *skb, u32 state)

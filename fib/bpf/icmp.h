@@ -58,7 +58,8 @@ INLINE void repair_icmp(struct skb *skb, const struct packet *p)
 /* An error about one of our tunnel packets is cut down to the inner packet, and addressed to that
  * one's sender. It keeps its source, so traceroute shows the router that made it.
  */
-INLINE enum verdict relay_icmp(struct skb *skb, const struct settings *set, struct packet *p)
+INLINE enum verdict relay_icmp(struct skb *skb, void *bank, const struct settings *set,
+                               struct packet *p)
 {
     struct ip *ip = &p->head.ip;
     struct {
@@ -73,13 +74,14 @@ INLINE enum verdict relay_icmp(struct skb *skb, const struct settings *set, stru
         return PASS;
     const struct ip *quoted = &error.outer.ip;
     if (quoted->version_and_words != 0x45 || quoted->source != set->router_id
-        || !has_tunnel_port(quoted, error.outer.ports))
+        || !has_tunnel_port(quoted, error.outer.ports)
+        || !find(bank, TUNNEL_ENDS, quoted->destination, 0, 0))
         return PASS;
     if (swap16(ip->length) < IP_HEADER + sizeof error || load_bytes(skb, at, &error, sizeof error)) {
         count(ICMP_TOO_SHORT);
         return PASS;
     }
-    if (!is_unicast(error.inner.source))
+    if (error.outer.gpe != GPE_FOR_IPV4 || !is_routable(error.inner.source))
         return PASS;
 
     struct icmp *icmp = &error.icmp;

@@ -3,6 +3,7 @@
 #include "device.h"
 #include "hops.h"
 #include "origin.h"
+#include "shortcut.h"
 
 enum { NOT_ECT, ECT_1, ECT_0, CONGESTED, ECN_BITS = 3 };
 
@@ -30,12 +31,10 @@ INLINE enum verdict refuse_sender(const struct link *from)
     return refuse_tunnel(UNTRUSTED);
 }
 
-INLINE int is_sound(struct skb *skb, const struct tunnel *outer, const struct head *inner)
+INLINE int is_sound(struct skb *skb, const struct tunnel *outer, const struct ip *ip)
 {
-    const struct ip *ip = &inner->ip;
     if (outer->ip.version_and_words != 0x45 || sum_of(&outer->ip, IP_HEADER) != 0xffff
-        || outer->checksum || outer->gpe != GPE_FOR_IPV4 || !is_unicast(ip->destination)
-        || inner->label.kind != HASH || inner->label.selector)
+        || outer->checksum || outer->gpe != GPE_FOR_IPV4 || !is_routable(ip->destination))
         return 0;
     u32 length = swap16(outer->ip.length), carried = swap16(ip->length);
     if (skb->gso_size)
@@ -46,25 +45,52 @@ INLINE int is_sound(struct skb *skb, const struct tunnel *outer, const struct he
 }
 
 /* The TTL, DSCP and ECN go inward, the last by RFC 6040. False if the packet must be dropped. */
-INLINE int inherit(struct packet *p, const struct ip *outer)
+INLINE int inherit(struct ip *ip, const struct ip *outer)
 {
-    struct ip *ip = &p->head.ip;
     u32 ecn = ip->tos & ECN_BITS, outer_ecn = outer->tos & ECN_BITS;
     if (outer_ecn == CONGESTED && ecn == NOT_ECT)
         return 0;
     if (outer_ecn == CONGESTED || (outer_ecn == ECT_1 && ecn == ECT_0))
         ecn = outer_ecn;
-    u8 tos = (outer->tos & ~ECN_BITS) | ecn, ttl = outer->ttl < ip->ttl ? outer->ttl : ip->ttl;
-    if (tos != ip->tos || ttl != ip->ttl)
-        p->edited |= HEADER_EDITED;
-    ip->tos = tos;
-    ip->ttl = ttl;
+    ip->tos = (outer->tos & ~ECN_BITS) | ecn;
+    ip->ttl = outer->ttl < ip->ttl ? outer->ttl : ip->ttl;
     return 1;
 }
 
+INLINE enum verdict send_on(struct skb *skb, struct tunnel *outer, be32 landing, be32 path_id,
+                            const struct hop *hop, const struct traffic *traffic, int quickly)
+{
+    outer->ip.source = outer->ip.destination;
+    outer->ip.destination = landing;
+    outer->ip.ttl--;
+    if (!(outer->ip.fragment & DONT_FRAGMENT))
+        outer->ip.id = random_word(); /* two senders' IDs would now meet */
+    outer->path_id = path_id;
+    set_checksum(&outer->ip);
+    if (store_bytes(skb, IP_AT, outer, sizeof *outer, RECOMPUTE_CHECKSUM))
+        return DROP;
+    count(SWITCHED);
+    account(hop->link.switched, traffic);
+    return quickly ? send_quickly(skb, hop) : send_by(skb, hop, 0);
+}
+
+INLINE struct situation situation_of(struct skb *skb, const struct packet *p,
+                                     const struct tunnel *outer)
+{
+    return (struct situation){skb->ifindex, outer->ip.source, p->head.ip.destination, outer->path_id};
+}
+
+/* Whether the path's label ends here, so that a slot is all that is left of it. */
+INLINE int ends_here(const struct packet *p, const struct arrival *a)
+{
+    return a->swap && !a->swap->next && !p->on_wire && !(p->state & HOLDS) && notes_arrive();
+}
+
+INLINE u32 last_note(const struct swap *swap) { return BY_SLOT | WAS_LABELLED | swap->slot; }
+
 /* PASS if the kernel must see the packet: for its TTL or size, a dead link, or another carrier. */
-INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct settings *set,
-                            const struct packet *p, struct tunnel *outer, const struct arrival *a)
+INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct packet *p,
+                            struct tunnel *outer, const struct arrival *a)
 {
     const struct swap *swap = a->swap;
     if (!swap || !(swap->landing | p->head.label.stacked) || outer->ip.ttl <= 1
@@ -79,18 +105,11 @@ INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct settings *
     struct traffic traffic = measure(skb, IP_AT + TUNNEL_HEADER, &p->head.ip, p->on_wire);
     if (!landing || hop->link.role != CORE || traffic.longest + TUNNEL_HEADER > hop->link.mtu)
         return PASS;
-    outer->ip.source = set->router_id;
-    outer->ip.destination = landing;
-    outer->ip.ttl--;
-    if (!(outer->ip.fragment & DONT_FRAGMENT))
-        outer->ip.id = random_word(); /* two senders' IDs would now meet */
-    outer->path_id = swap32(swap->next);
-    set_checksum(&outer->ip);
-    if (store_bytes(skb, IP_AT, outer, sizeof *outer, RECOMPUTE_CHECKSUM))
-        return DROP;
-    count(SWITCHED);
-    account(hop->link.switched, &traffic);
-    return send_by(skb, hop, 0);
+    if (!p->on_wire)
+        record_shortcut(&(struct shortcut){
+            situation_of(skb, p, outer), p->state, swap->slot, hop->link.mtu, swap32(swap->next), landing,
+        });
+    return send_on(skb, outer, landing, swap32(swap->next), hop, &traffic, 0);
 }
 
 /* If the packet comes out of its tunnel, `a` says so and `p` is then the inner packet. */
@@ -111,23 +130,29 @@ INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set
         return refuse_tunnel(MALFORMED);
     }
     begin_edits(p);
-    if (!is_sound(skb, &outer, &p->head) || is_tunnel(skb, bank, set, IP_AT + TUNNEL_HEADER, &p->head))
+    if (!is_sound(skb, &outer, &p->head.ip) || p->head.label.kind != HASH || p->head.label.selector
+        || (!p->head.label.stacked && is_tunnel(skb, bank, set, IP_AT + TUNNEL_HEADER, &p->head.ip)))
         return refuse_tunnel(MALFORMED);
 
     a->path_id = outer.path_id;
     find_swap(bank, p, from, a);
-    enum verdict verdict = pass_on(skb, bank, set, p, &outer, a);
+    enum verdict verdict = pass_on(skb, bank, p, &outer, a);
     if (verdict != PASS)
         return verdict;
-    if (!inherit(p, &outer.ip)) {
+    if (!inherit(&p->head.ip, &outer.ip)) {
         count(TUNNEL_REFUSED);
         return DROP;
     }
+    p->edited = HEADER_EDITED;
+    if (ends_here(p, a))
+        record_shortcut(&(struct shortcut){
+            situation_of(skb, p, &outer), p->state, .room = set->least_mtu, .note = last_note(a->swap),
+        });
     /* From a veth, a packet that may prove too big still counts as encapsulated, and cannot be cut. */
     if (skb->gso_size || is_fragment(&outer.ip)
         || (swap16(outer.ip.length) > set->least_mtu && !can_cut(skb))) {
         mend_checksum(&p->head, p->sum);
-        if (p->edited && store_bytes(skb, IP_AT + TUNNEL_HEADER, &p->head.ip, IP_HEADER, 0))
+        if (store_bytes(skb, IP_AT + TUNNEL_HEADER, &p->head.ip, IP_HEADER, 0))
             return DROP;
         return hand_to_device(skb, outer.path_id);
     }
@@ -147,15 +172,14 @@ INLINE enum verdict let_through(void *bank, struct packet *p, const struct link 
     return PASS;
 }
 
-/* Where the path's label ends, the slot is all that is left of it, and true is returned. Any other
- * packet gets the option that it would have come with, and goes on as such a one does.
+/* True if its label ends here. Any other packet gets the option that it would have come with, and
+ * goes on as such a one does.
  */
 INLINE int restore_label(struct packet *p, const struct arrival *a)
 {
     count(UNWRAPPED);
-    const struct swap *swap = a->swap;
-    if (swap && !swap->next && !p->on_wire && !(p->state & HOLDS) && notes_arrive()) {
-        p->slot = swap->slot;
+    if (ends_here(p, a)) {
+        p->slot = a->swap->slot;
         count(SWITCHED);
         return 1;
     }

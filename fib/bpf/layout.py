@@ -62,6 +62,7 @@ class State(enum.IntFlag):
     SENDS_TUNNELS = 512
     MARKS = 1024
     TAKING_OVER = 2048
+    PLAIN_RULES = 4096
 
 
 class Table(enum.IntEnum):
@@ -88,14 +89,16 @@ KEY = struct.Struct("<4I")
 VALUE_SIZE = 32
 PAIR = struct.Struct("<II24x")
 SWAP = struct.Struct("<III20x")
-LINK = struct.Struct("<B???IIIII??6x")
+LINK = struct.Struct("<B???IIIII??H4x")
 ACTION = struct.Struct("<HBB24s4x")
 ACCOUNTS = struct.Struct("<HH")  # the end of an action
-SLOT_LINK = struct.Struct("<26s??I")  # begins with a link
+SLOT_LINK = struct.Struct("<28s??H")  # begins with a link
 PAGE = struct.Struct("<16H")
-SETTINGS = struct.Struct("<7I")
+SETTINGS = struct.Struct("<8I")
 SIGNS = struct.Struct("<4I")
-HOP_SIZE, CACHED_HOPS = 76, 64
+HOP_SIZE, CACHED_HOPS = 84, 64
+SHORTCUT_SIZE, SHORTCUTS = 44, 256
+STATE = struct.Struct("<HH")  # and a count of changes
 RULE = struct.Struct("<4s4s4s4sIIHHI")
 
 

@@ -59,6 +59,7 @@ INLINE int is_fragment(const struct ip *ip) { return ip->fragment & swap16(0x3ff
 INLINE int is_later_fragment(const struct ip *ip) { return ip->fragment & swap16(0x1fff); }
 INLINE int is_unicast(be32 address) { return (address & 0xff) < 224; }
 INLINE int is_slot_address(be32 address) { return (u16)address == (u16)swap32(SLOT_ADDRESSES); }
+INLINE int is_routable(be32 address) { return is_unicast(address) && !is_slot_address(address); }
 INLINE u32 payload_at(const struct packet *p) { return IP_AT + header_length(&p->head.ip); }
 
 INLINE int has_selector(const struct label *label)
@@ -110,10 +111,9 @@ INLINE void readdress(struct packet *p, be32 destination)
 
 INLINE u32 fold(u64 sum)
 {
-    sum = (sum & 0xffffffff) + (sum >> 32);
-    sum = (sum & 0xffff) + (sum >> 16);
-    sum = (sum & 0xffff) + (sum >> 16);
-    return (sum & 0xffff) + (sum >> 16);
+    /* Adding a value to itself, turned by half its width, leaves the folded sum in the upper half. */
+    u32 word = (sum + (sum << 32 | sum >> 32)) >> 32;
+    return (word + (word << 16 | word >> 16)) >> 16;
 }
 
 INLINE u32 sum_of(const void *start, const u32 size)
@@ -128,16 +128,21 @@ INLINE u32 sum_of(const void *start, const u32 size)
 
 INLINE u32 sum_head(const struct head *head) { return sum_of(head, sizeof *head); }
 
-INLINE void set_checksum(struct ip *ip)
+/* RFC 1624. Computing it afresh would make a corrupt header pass for a sound one. */
+INLINE void mend_word(struct ip *ip, u32 before, u32 after)
 {
-    ip->checksum = 0;
-    ip->checksum = ~sum_of(ip, sizeof *ip);
+    ip->checksum = ~fold((u16)~ip->checksum + (u64)~before + after);
 }
 
-/* RFC 1624. Computing it afresh would make a corrupt header pass for a sound one. */
+INLINE void set_checksum(struct ip *ip)
+{
+    const u32 *words = (const u32 *)ip;
+    ip->checksum = ~fold((u64)words[0] + words[1] + *(const u16 *)&ip->ttl + words[3] + words[4]);
+}
+
 INLINE void mend_checksum(struct head *head, u32 sum_before)
 {
-    head->ip.checksum = ~fold((u16)~head->ip.checksum + (u16)~sum_before + (u64)sum_head(head));
+    mend_word(&head->ip, sum_before, sum_head(head));
 }
 
 /* Whether the header, which holds 40 bytes of options, can take a label of this length. */

@@ -86,7 +86,7 @@ INLINE int is_routed_out(struct skb *skb, void *bank, be32 address)
         .family = AF_INET, .length = IP_HEADER, .ifindex = skb->ifindex, .destination = {address},
     };
     long result = fib_lookup(skb, &query, sizeof query, 0);
-    if (!is_unicast(address) || (result != FIB_FOUND && result != FIB_NO_NEIGHBOR))
+    if (!is_routable(address) || (result != FIB_FOUND && result != FIB_NO_NEIGHBOR))
         return 0;
     const struct link *to = find(bank, LINKS, query.ifindex, 0, 0);
     return to && to->role == EXTERNAL;
@@ -97,7 +97,7 @@ INLINE enum verdict leave_as(struct skb *skb, void *bank, struct packet *p)
 {
     struct label *label = &p->head.label;
     /* A default route covers multicast and broadcast addresses, which would be delivered here. */
-    u32 destination = is_unicast(label->stacked) ? find_destination(label->stacked) : THIS_ROUTER;
+    u32 destination = is_routable(label->stacked) ? find_destination(label->stacked) : THIS_ROUTER;
     struct swap *swap = find(bank, EXITS, destination, swap32(label->e_path_id), 0);
     if (!swap && label->e_path_id) {
         count(UNKNOWN_E_PATH_ID);

@@ -21,7 +21,10 @@ from fib.bpf.layout import (
     RULE,
     RULE_COUNTERS,
     SETTINGS,
+    SHORTCUT_SIZE,
+    SHORTCUTS,
     SIGNS,
+    STATE,
     VALUE_SIZE,
     WORD,
     State,
@@ -44,6 +47,7 @@ _SHAPES = {
     "fragments": Shape(syscall.LRU_HASH, 12, 4, 4096),
     "told": Shape(syscall.LRU_HASH, 12, 8, 1024),
     "hops": Shape(syscall.PERCPU_ARRAY, 4, HOP_SIZE, CACHED_HOPS),
+    "shortcuts": Shape(syscall.PERCPU_ARRAY, 4, SHORTCUT_SIZE, SHORTCUTS),
     "signs": Shape(syscall.ARRAY, 4, SIGNS.size, 1),
 }
 
@@ -79,7 +83,7 @@ class Program:
         image = OBJECT.read_bytes()
         self.maps: dict[str, Map] = {}
         self.hooks: dict[Hook, int] = {}
-        self._idle_bank = 0
+        self._idle_bank = self._state = self._changes = 0
         self._banks: dict[int, Map] = {}
         _allow_locked_memory()
         self.accounts = AccountPages()
@@ -132,9 +136,15 @@ class Program:
         self.maps["settings"].set(bank, settings)
 
     def switch(self, state: State) -> None:
-        self.maps["current"].set(WORD.pack(0), WORD.pack(state | self._idle_bank))
+        self._state = state | self._idle_bank
+        self.forget_shortcuts()
         self._idle_bank ^= 1
         self._release_idle_bank()
+
+    def forget_shortcuts(self) -> None:
+        """Call it after writing to a table where it lies."""
+        self._changes = self._changes % 0xFFFF + 1
+        self.maps["current"].set(WORD.pack(0), STATE.pack(self._state, self._changes))
 
     def _release_idle_bank(self) -> None:
         if tables := self._banks.pop(self._idle_bank, None):

@@ -63,6 +63,8 @@ INLINE int match(const struct ip *ip, struct ports ports, u32 state, int remote)
     return first_match(state & BANK, ip->destination, ip->source, swap16(ports.destination), traits);
 }
 
+INLINE void count_rule(int rule, int steered) { count(EVENTS + 2 * (rule >> 8) + !steered); }
+
 INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
                   const struct link *from)
 {
@@ -82,5 +84,5 @@ INLINE void steer(struct skb *skb, void *bank, const struct settings *set, struc
         p->account = action & ACCOUNT_BITS;
     else
         steered = take_action(bank, p, action);
-    count(EVENTS + 2 * (rule >> 8) + !steered);
+    count_rule(rule, steered);
 }

@@ -8,6 +8,7 @@
 
 /* The loader binds these by name. */
 extern char current, settings, tables, prefixes, counters, fragments, accounts, hops, signs, told;
+extern char shortcuts;
 
 #define MAX_RULES 64
 #define MAX_CHOICE_PAGES 8
@@ -26,7 +27,9 @@ extern char current, settings, tables, prefixes, counters, fragments, accounts, 
 enum state {
     BANK = 1, STEERS = 2, READS_IP_ID = 4, CORE_ROUTER = 8, BORDER_ROUTER = 16, HOLDS = 32,
     READS_EMPTY = 64, KNOWS_TUNNELS = 128, ACCEPTS_TUNNELS = 256, SENDS_TUNNELS = 512, MARKS = 1024,
-    TAKING_OVER = 2048 /* the programs of a release that marks every packet are still attached */
+    TAKING_OVER = 2048, /* the programs of a release that marks every packet are still attached */
+    PLAIN_RULES = 4096, /* none inserts a tag, is for local traffic only, or needs a mark */
+    /* The upper 16 bits count the changes of any table. */
 };
 enum role { OTHER, CORE, HOST, EXTERNAL };
 
@@ -67,9 +70,10 @@ struct link {
     be32 address;             /* the source of ICMP errors */
     u32 mtu;
     u8 claims_q, claims_ad;   /* frames with such a tag and VLAN ID 0 have a device of their own */
+    u16 ethernet;
     /* The rest only in SLOT_LINKS. */
     u8 sole, marked;          /* the slot has one hop; it has a mark */
-    u32 switched;             /* the account of what a label sends this way */
+    u16 switched;             /* the account of what a label sends this way */
 };
 
 struct swap {
@@ -109,6 +113,7 @@ struct settings {
     be32 router_id;
     u32 mark_bits;
     u32 labelled_mtu, least_mtu; /* the latter of all slots' links, and of the former */
+    u32 fitting;                 /* no packet up to that length lacks room for a rule's label */
     struct rule rules[MAX_RULES];
 };
 

@@ -107,7 +107,7 @@ INLINE long store_fragment(struct skb *skb, struct ip *ip, u32 size, u32 length,
     u32 before = sum_of(ip, IP_HEADER);
     ip->length = swap16(length);
     ip->fragment = swap16(fragment);
-    ip->checksum = ~fold((u16)~ip->checksum + (u16)~before + (u64)sum_of(ip, IP_HEADER));
+    mend_word(ip, before, sum_of(ip, IP_HEADER));
     return store_bytes(skb, IP_AT, ip, bounded(size, IP_HEADER, 63), 0);
 }
 

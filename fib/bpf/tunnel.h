@@ -20,12 +20,13 @@ INLINE int has_tunnel_port(const struct ip *ip, struct ports ports)
     return ip->protocol == UDP && ports.destination == TUNNEL_PORT && !is_later_fragment(ip);
 }
 
-/* Whether a router would unwrap the packet at `at`. Other uses of the port are not our business. */
+/* Whether a router would unwrap the packet at `at`. Other uses of the port are not our business.
+ * Nor is a packet with a stacked address that counts, since its exit only restores that.
+ */
 INLINE int is_tunnel(struct skb *skb, void *bank, const struct settings *set, u32 at,
-                     const struct head *head)
+                     const struct ip *ip)
 {
-    const struct ip *ip = &head->ip;
-    if (ip->protocol != UDP || head->label.stacked)
+    if (ip->protocol != UDP)
         return 0;
     struct ports ports = {};
     const struct ports *wire = (const struct ports *)((const u8 *)(u64)skb->data + at + IP_HEADER);
@@ -45,10 +46,10 @@ INLINE enum verdict refuse_tunnel(enum event why)
 }
 
 /* False, and the packet is unchanged, if it is a burst that another tunnel has wrapped already. */
-INLINE int wrap(struct skb *skb, const struct settings *set, const struct packet *p, be32 path_id)
+INLINE int wrap(struct skb *skb, const struct settings *set, const struct ip *inner,
+                struct ports ports, be32 landing, be32 path_id)
 {
-    const struct ip *inner = &p->head.ip;
-    u32 flow = flow_hash(inner, read_ports(skb, p), set->seed);
+    u32 flow = flow_hash(inner, ports, set->seed);
     be16 whole = inner->fragment & DONT_FRAGMENT;
     struct tunnel outer = {
         .ip = {
@@ -56,7 +57,7 @@ INLINE int wrap(struct skb *skb, const struct settings *set, const struct packet
             .length = grown(inner->length, TUNNEL_HEADER),
             .id = whole ? inner->id : random_word(), .fragment = whole,
             .ttl = inner->ttl, .protocol = UDP,
-            .source = set->router_id, .destination = p->landing,
+            .source = set->router_id, .destination = landing,
         },
         .ports = {swap16(DYNAMIC_PORTS | (u16)flow), TUNNEL_PORT},
         .length = grown(inner->length, TUNNEL_HEADER - IP_HEADER),

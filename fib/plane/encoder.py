@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fib.bpf import layout
 from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, SWAP, State, Table, swapped
 from fib.entries import Address
-from fib.label import Kind, encode_label
+from fib.label import TUNNEL_HEADER, Kind, encode_label
 from fib.plane.choices import EVERY_FLOW_UNSTEERED, Accountant, Range
 from fib.plane.host_links import LinkFacts
 from fib.plane.ledger import Ledger, Subject
@@ -61,7 +61,7 @@ def encode_link(link: Link, facts: LinkFacts, tables: Tables) -> bytes:
     return LINK.pack(
         *(link.role, link.trusted, has_area, link.point_to_point, link.area or 0, router, peer),
         *(swapped(facts.address or tables.router_id), facts.mtu),
-        *(_VLAN_Q in facts.claimed_tags, _VLAN_AD in facts.claimed_tags),
+        *(_VLAN_Q in facts.claimed_tags, _VLAN_AD in facts.claimed_tags, facts.ethernet),
     )
 
 
@@ -84,6 +84,8 @@ class Encoder:
         self._action_numbers: dict[tuple[Forward, bool], int] = {}
         self._uplinks = uplinks
         self._marks = False
+        self._plain_rules = not any(rule.match.local_only for rule in tables.rules)
+        self._most_growth = 0
         self._least_mtu = tables.mtu or layout.NO_LIMIT
         self._ranges: dict[tuple[int, DestinationKey], Sequence[Range]] = {}  # by rule
         self.entries: dict[bytes, bytes] = {}
@@ -107,6 +109,7 @@ class Encoder:
             | State.ACCEPTS_TUNNELS * tables.accepts_tunnels
             | State.SENDS_TUNNELS * tables.sends_tunnels
             | State.MARKS * self._marks
+            | State.PLAIN_RULES * (self._plain_rules and not self._marks)
             | State.TAKING_OVER * self._surroundings.marking
         )
 
@@ -117,6 +120,7 @@ class Encoder:
             *(len(rules), min(tables.indexes, default=0), zlib.crc32(tables.router_id.to_bytes(4))),
             *(swapped(tables.router_id), tables.mark_bits),
             *(tables.mtu or layout.NO_LIMIT, self._least_mtu),
+            max(self._least_mtu - self._most_growth, 0),
         )
         matches = (rule.match for rule in rules)
         return head + b"".join(map(encode_rule, matches, self.counters))
@@ -224,8 +228,20 @@ class Encoder:
             forward, action = choice.forward, layout.USUAL_ROUTE
             so_far += choice.weight
             if forward != _USUAL_ROUTE:
-                action = self._action(forward, held=self._is_held(key, forward)) or layout.NO_CHOICE
+                held = self._is_held(key, forward)
+                action = self._action(forward, held) or layout.NO_CHOICE
+                self._plain_rules &= forward.label.kind is not Kind.TAG and bool(
+                    self._slot(forward.hops)
+                )
+                self._most_growth = max(self._most_growth, self._growth(forward, held))
             yield Range(max(so_far * layout.FLOWS // total - 1, 0), action, forward)
+
+    def _growth(self, forward: Forward, held: bool) -> int:
+        """At most; as `most_growth` in steer.h."""
+        length = label_length(forward, held)
+        if not (length and self._tables.sends_tunnels):
+            return length
+        return TUNNEL_HEADER + length * bool(forward.exit)
 
     def _put_choices(self) -> Iterator[None]:
         """Destinations without choices come last, in case the accounts run out."""

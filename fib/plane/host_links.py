@@ -11,6 +11,7 @@ class LinkFacts(NamedTuple):
     mtu: int
     address: Address = 0  # its first IPv4 address
     claimed_tags: frozenset[int] = frozenset()  # whose frames go to a VLAN device with ID 0
+    ethernet: bool = True
 
 
 class HostLinks:
@@ -44,7 +45,7 @@ class HostLinks:
             if link := self._interfaces.get(ifindex):
                 address = next((own.address for own in link.addresses if own.address < IPV6), 0)
                 tags = claimed.get(ifindex, frozenset())
-                self.facts[ifindex] = LinkFacts(link.mtu, address, tags)
+                self.facts[ifindex] = LinkFacts(link.mtu, address, tags, bool(link.mac))
 
     def handled(self, named: Collection[int]) -> dict[int, Interface]:
         """Ports of a bridge or bond have no address, and are left to their master."""

@@ -210,6 +210,7 @@ class DataPlane:
         elif self._slots_due:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
+        program.forget_shortcuts()
         await self._attach(program, tables)
         self._uplinks.prune()
         self._slots.prune(self._numberings.slots.numbers)

@@ -5,7 +5,7 @@ import errno
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fib.bpf.layout import KEY, MAP_PREFIX, WORD, State, Table
+from fib.bpf.layout import KEY, MAP_PREFIX, STATE, WORD, State, Table
 from fib.bpf.syscall import Map, program_maps
 from fib.netlink import nexthops
 from fib.netlink.channel import Channel
@@ -37,7 +37,7 @@ def snapshot(channel: Channel) -> Iterator[Snapshot | None]:
         if not all(found.name.startswith(MAP_PREFIX) for found in opened):
             raise OSError(errno.EPROTO, "the label tables are of another version of manypath")
         maps = {found.name.removeprefix(MAP_PREFIX): found for found in opened}
-        state = State(*WORD.unpack(maps["current"].get(_ZERO) or _ZERO))
+        state = State(STATE.unpack(maps["current"].get(_ZERO) or _ZERO)[0])
         bank = WORD.pack(state & State.BANK)
         settings = maps["settings"].get(bank) or b""
         rows: dict[Table, dict[tuple[int, ...], bytes]] = {table: {} for table in Table}
