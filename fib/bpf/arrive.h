@@ -21,12 +21,13 @@ INLINE u32 mtu_to_report(struct skb *skb, void *bank, const struct settings *set
         || (header_length(ip) == IP_HEADER + p->on_wire && p->sum != 0xffff))
         return 0; /* Linux discards it */
     const struct hop *hop = find_hop(skb, bank, p, p->slot & ~LAST_MEMBER);
-    if (!hop)
+    struct packet *trial = open_copy(TRIAL_COPY);
+    if (!hop || !trial)
         return 0;
-    struct packet trial = *p;
-    follow_plan(bank, &trial, find(bank, ACTIONS, p->action, 0, 0), hop->ifindex);
-    choose_carrier(bank, &trial, &hop->link, hop->ifindex);
-    u32 room = room_on(&hop->link, set, growth_of(&trial));
+    *trial = *p;
+    follow_plan(bank, trial, find(bank, ACTIONS, p->action, 0, 0), hop->ifindex);
+    choose_carrier(bank, trial, &hop->link, hop->ifindex);
+    u32 room = room_on(&hop->link, set, growth_of(trial));
     return length > room && room >= SMALLEST_MTU ? room : 0;
 }
 
@@ -50,13 +51,15 @@ INLINE int label_goes_in_note(const struct packet *p)
 
 INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
 {
-    struct packet p;
-    enum reading reading = read_packet(skb, &p, state);
+    struct packet *p = open_copy(WORKING_COPY);
+    if (!p)
+        return PASS;
+    enum reading reading = read_packet(skb, p, state);
     void *bank = open_bank(state);
     const struct settings *set = read_settings(state);
     if (reading == BAD_LABEL)
         count(MALFORMED);
-    if (is_slot_address(p.head.ip.destination)) {
+    if (is_slot_address(p->head.ip.destination)) {
         count(MALFORMED);
         return DROP;
     }
@@ -73,46 +76,46 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
             return refuse_tunnel(UNTRUSTED);
         a.unwrapped = 1;
         a.path_id = skb->cb[2];
-        find_swap(bank, &p, from, &a);
-    } else if (state & KNOWS_TUNNELS && !p.head.label.stacked
-               && is_tunnel(skb, bank, set, IP_AT, &p.head.ip)) {
-        if (p.head.ip.destination != set->router_id) {
-            if (let_through(bank, &p, from) == DROP)
+        find_swap(bank, p, from, &a);
+    } else if (state & KNOWS_TUNNELS && !p->head.label.stacked
+               && is_tunnel(skb, bank, set, IP_AT, &p->head.ip)) {
+        if (p->head.ip.destination != set->router_id) {
+            if (let_through(bank, p, from) == DROP)
                 return DROP;
-            leave_note(skb, note_for(&p, 0));
+            leave_note(skb, note_for(p, 0));
             return PASS;
         }
         if (!(state & ACCEPTS_TUNNELS))
             return PASS;
-        enum verdict verdict = land(skb, bank, set, &p, from, &a);
+        enum verdict verdict = land(skb, bank, set, p, from, &a);
         if (!a.unwrapped)
             return verdict;
     }
-    if (p.head.ip.protocol == ICMP) {
+    if (p->head.ip.protocol == ICMP) {
         if (state & ACCEPTS_TUNNELS && is_trusted_core(from)
-            && relay_icmp(skb, bank, set, &p) == DROP)
+            && relay_icmp(skb, bank, set, p) == DROP)
             return DROP;
-        repair_icmp(skb, &p);
+        repair_icmp(skb, p);
     }
     if (a.unwrapped)
-        settled = restore_label(&p, &a);
-    if (!settled && decide(skb, bank, set, &p, from) == DROP)
+        settled = restore_label(p, &a);
+    if (!settled && decide(skb, bank, set, p, from) == DROP)
         return DROP;
-    if (a.unwrapped && label_goes_in_note(&p)) {
-        remove_label(&p);
+    if (a.unwrapped && label_goes_in_note(p)) {
+        remove_label(p);
         settled = 1;
     }
-    if (p.slot) {
+    if (p->slot) {
         /* An inner packet's header is not written yet, and its MAC addresses may be none. */
-        u32 mtu = a.unwrapped ? 0 : mtu_to_report(skb, bank, set, &p);
+        u32 mtu = a.unwrapped ? 0 : mtu_to_report(skb, bank, set, p);
         enum verdict verdict = mtu ? become_error(skb, from->address, mtu) : PASS;
         if (verdict != PASS) {
             let_go(skb);
             return verdict == DROP ? DROP : redirect(skb->ifindex, 0);
         }
         if (state & MARKS)
-            mark(skb, bank, set, p.slot);
+            mark(skb, bank, set, p->slot);
     }
-    leave_note(skb, note_for(&p, settled));
-    return write_packet(skb, &p);
+    leave_note(skb, note_for(p, settled));
+    return write_packet(skb, p);
 }

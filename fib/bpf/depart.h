@@ -58,168 +58,239 @@ INLINE const struct hop *keep_to_uplink(struct skb *skb, void *bank, const struc
     return 0;
 }
 
-/* Write the label, count, and send. With no `hop`, the packet stays on this link. */
-INLINE enum verdict finish(struct skb *skb, const struct settings *set, struct packet *p,
-                           const struct hop *hop, be32 path_id, const struct traffic *traffic,
-                           u32 usual_account)
-{
-    if (write_packet(skb, p) == DROP)
-        return DROP;
-    if (p->landing && !wrap(skb, set, &p->head.ip, read_ports(skb, p), p->landing, path_id)) {
-        count(NO_ROOM);
-        p->landing = 0;
-        if (!p->head.label.length) { /* the chosen neighbour might send it straight back */
-            hop = 0;
-            p->account = usual_account;
-        }
-    }
-    const int labelled = p->head.label.length || p->landing;
-    if (labelled != !!p->labelled)
-        count(labelled ? INSERTED : REMOVED);
-    account(p->account, traffic);
-    if (!hop || is_bound_for(skb, hop))
-        return let_go(skb);
-    return send_by(skb, hop, p->slot & ~LAST_MEMBER);
-}
+/* What egress knows of a packet. It lies with the copy, for the same reason: see open_copy. */
+struct departure {
+    struct packet packet;
+    struct link from, to;
+    struct action action; /* all zero if there is none */
+    struct situation situation;
+    struct traffic traffic;
+    struct head before;
+    u32 known;   /* it is our own, or came by a link that has the programs */
+    u32 unfit;   /* it is too long for its plan */
+    u32 planned; /* it leaves by the hop of its slot */
+    be32 path_id;
+};
 
-/* `p` has its label for `hop`, and came as `situation` says. See quick_depart. */
-INLINE void remember(const struct situation *situation, const struct packet *p,
-                     const struct action *action, const struct hop *hop, be32 path_id, u32 room)
+/* The packet has its label for `hop`. See quick_depart. */
+INLINE void remember(const struct departure *d, const struct hop *hop, u32 room)
 {
+    const struct packet *p = &d->packet;
     const struct label *label = &p->head.label;
     const int labelled = label->length || p->landing;
-    const int simple = p->on_wire ? situation->path_id && !p->landing && !(p->state & CORE_ROUTER)
-                                  : !action || action->kind == HASH;
-    if (!situation->link || !simple || hop->link.marked || label->stacked | label->e_path_id
+    const int simple = p->on_wire ? d->situation.path_id && !p->landing && !(p->state & CORE_ROUTER)
+                                  : d->action.kind == HASH;
+    if (!d->situation.link || !simple || hop->link.marked || label->stacked | label->e_path_id
         || (label->length && !label->selector))
         return;
     record_shortcut(&(struct shortcut){
-        *situation, p->state, p->slot, room < LONGEST_TO_GROW - 64 ? room : LONGEST_TO_GROW - 64,
-        labelled ? path_id : 0, p->landing, p->account,
+        d->situation, p->state, p->slot, room < LONGEST_TO_GROW - 64 ? room : LONGEST_TO_GROW - 64,
+        labelled ? d->path_id : 0, p->landing, p->account,
         labelled == !!p->labelled ? EVENTS : labelled ? INSERTED : REMOVED,
     });
 }
 
-INLINE enum verdict depart(struct skb *skb, void *bank, const struct settings *set, struct packet *p,
-                           const struct action *action, const struct situation *situation,
-                           int unfit)
+INLINE enum verdict refuse_stack(void)
 {
-    const struct traffic traffic = measure(skb, IP_AT, &p->head.ip, p->on_wire);
-    const u32 slot = p->slot & ~LAST_MEMBER, usual_account = action ? action->usual_account : 0;
-    const struct hop *hop = slot && !unfit ? find_hop(skb, bank, p, slot) : 0;
-    hop = keep_to_uplink(skb, bank, set, p, hop, slot);
-    be32 path_id = 0;
-    if (hop) {
-        const struct head before = p->head;
-        follow_plan(bank, p, action, hop->ifindex);
-        if (!guard_link(bank, p, &hop->link, hop->ifindex, hop->mac))
-            goto refuse;
-        path_id = choose_carrier(bank, p, &hop->link, hop->ifindex);
-        const int growth = growth_of(p);
-        const u32 room = room_on(&hop->link, set, growth);
-        if (traffic.longest <= room && (growth <= 0 || can_grow(skb, p))) {
-            p->account = p->labelled ? hop->link.switched : action ? action->account : 0;
-            if (action && action->exit)
-                count(STACKED);
-            remember(situation, p, action, hop, path_id, room);
-        } else {
-            p->head = before;
-            enum verdict verdict = traffic.longest > room ? too_big(skb, p, room) : PASS;
-            if (verdict != PASS)
-                return verdict;
-            hop = 0;
-            unfit = 1;
-        }
-    }
-    if (!hop && (slot || p->head.label.length)) {
-        if (slot) {
-            abandon_plan(p);
-            count(unfit ? NO_ROOM : FELL_BACK);
-            p->account = usual_account;
-        }
-        const struct link other = {}, *to = find(bank, LINKS, skb->ifindex, 0, 0) ?: &other;
-        u16 mac[3] = {};
-        if (IP_AT && to->role != CORE)
-            load_bytes(skb, RECEIVER, mac, sizeof mac);
-        if (!guard_link(bank, p, to, skb->ifindex, mac))
-            goto refuse;
-        const struct label before = p->head.label;
-        p->landing = 0;
-        path_id = choose_carrier(bank, p, to, skb->ifindex);
-        const int growth = growth_of(p);
-        const u32 room = room_on(to, set, growth);
-        if (growth > 0 && (traffic.longest > room || !can_grow(skb, p))) {
-            enum verdict verdict = !unfit && traffic.longest > room ? too_big(skb, p, room) : PASS;
-            if (verdict != PASS)
-                return verdict;
-            p->landing = 0;
-            p->head.label = before;
-            if (!p->on_wire || (p->state & SENDS_TUNNELS && is_empty(&before)))
-                remove_label(p);
-        }
-    }
-    return finish(skb, set, p, hop, path_id, &traffic, usual_account);
-refuse:
     count(STACK_REFUSED);
     return DROP;
 }
 
-/* `note` is 0 for the router's own packets, which are decided here. */
-INLINE enum verdict leave(struct skb *skb, u32 state, u32 note, int unfit)
+/* Label the copy for the slot's hop, if that is alive and has room. */
+INLINE enum verdict try_plan(struct skb *skb, void *bank, const struct settings *set,
+                             struct departure *d)
 {
-    const int own = !skb->ingress_ifindex;
-    struct packet p;
-    enum reading reading = read_packet(skb, &p, state);
-    if (reading == BAD_LABEL && own)
-        count(MALFORMED);
+    struct packet *p = &d->packet;
+    const u32 slot = p->slot & ~LAST_MEMBER;
+    const struct hop *hop = keep_to_uplink(skb, bank, set, p, find_hop(skb, bank, p, slot), slot);
+    if (!hop)
+        return PASS;
+    d->before = p->head;
+    follow_plan(bank, p, p->action ? &d->action : 0, hop->ifindex);
+    end_step();
+    if (!guard_link(bank, p, &hop->link, hop->ifindex, hop->mac))
+        return refuse_stack();
+    end_step();
+    d->path_id = choose_carrier(bank, p, &hop->link, hop->ifindex);
+    end_step();
+    const int growth = growth_of(p);
+    const u32 room = room_on(&hop->link, set, growth);
+    if (d->traffic.longest > room || (growth > 0 && !can_grow(skb, p))) {
+        p->head = d->before;
+        d->unfit = 1;
+        return d->traffic.longest > room ? too_big(skb, p, room) : PASS;
+    }
+    d->planned = 1;
+    p->account = p->labelled ? hop->link.switched : d->action.account;
+    if (d->action.exit)
+        count(STACKED);
+    remember(d, hop, room);
+    return PASS;
+}
+
+/* Label the copy for the link that Linux has routed it to. */
+INLINE enum verdict take_usual_route(struct skb *skb, void *bank, const struct settings *set,
+                                     struct departure *d)
+{
+    struct packet *p = &d->packet;
+    p->landing = 0;
+    if (p->slot) {
+        abandon_plan(p);
+        count(d->unfit ? NO_ROOM : FELL_BACK);
+        p->account = d->action.usual_account;
+    }
+    end_step();
+    if (!p->head.label.length)
+        return PASS;
+    const struct link *to = find(bank, LINKS, skb->ifindex, 0, 0);
+    d->to = to ? *to : (struct link){};
+    u16 mac[3] = {};
+    if (IP_AT)
+        load_bytes(skb, RECEIVER, mac, sizeof mac);
+    if (!guard_link(bank, p, &d->to, skb->ifindex, mac))
+        return refuse_stack();
+    end_step();
+    d->before = p->head;
+    d->path_id = choose_carrier(bank, p, &d->to, skb->ifindex);
+    end_step();
+    const int growth = growth_of(p);
+    const u32 room = room_on(&d->to, set, growth);
+    if (growth <= 0 || (d->traffic.longest <= room && can_grow(skb, p)))
+        return PASS;
+    p->landing = 0;
+    p->head = d->before;
+    if (!p->on_wire || (p->state & SENDS_TUNNELS && is_empty(&p->head.label)))
+        remove_label(p);
+    return !d->unfit && d->traffic.longest > room ? too_big(skb, p, room) : PASS;
+}
+
+/* Write the label, count, and send. */
+INLINE enum verdict finish(struct skb *skb, const struct settings *set, struct departure *d)
+{
+    struct packet *p = &d->packet;
+    if (write_packet(skb, p) == DROP)
+        return DROP;
+    end_step();
+    if (p->landing && !wrap(skb, set, &p->head.ip, read_ports(skb, p), p->landing, d->path_id)) {
+        count(NO_ROOM);
+        p->landing = 0;
+        if (!p->head.label.length) { /* the chosen neighbour might send it straight back */
+            d->planned = 0;
+            p->account = d->action.usual_account;
+        }
+    }
+    end_step();
+    const int labelled = p->head.label.length || p->landing;
+    if (labelled != !!p->labelled)
+        count(labelled ? INSERTED : REMOVED);
+    account(p->account, &d->traffic);
+    const u32 slot = p->slot & ~LAST_MEMBER;
+    const struct hop *hop = d->planned ? cache_entry(slot) : 0;
+    return !hop || is_bound_for(skb, hop) ? let_go(skb) : send_by(skb, hop, slot);
+}
+
+INLINE int load_action(void *bank, struct departure *d, u32 number)
+{
+    const struct action *action = find(bank, ACTIONS, number, 0, 0);
+    if (action) {
+        d->action = *action;
+        d->packet.action = number;
+    }
+    return action != 0;
+}
+
+/* False if there is no note that still means anything, so that the packet must be decided now. */
+INLINE int follow_note(void *bank, struct departure *d, u32 note)
+{
+    struct packet *p = &d->packet;
+    const struct label *label = &p->head.label;
+    if (note & BY_ACTION) {
+        if (!load_action(bank, d, note & ~BY_ACTION))
+            return 0;
+        p->slot = slot_of(bank, p, &d->action);
+        p->account = d->action.usual_account;
+    } else if (names_slot(note)) {
+        p->slot = note & SLOT_BITS;
+        p->labelled |= note & WAS_LABELLED;
+        if (note & WAS_LABELLED && has_room(p, SHORT_LABEL))
+            add_label(p);
+    } else if (note != SEEN) {
+        struct signs *seen = open_signs();
+        if (seen && d->situation.link && is_unicast(p->head.ip.destination))
+            stamp(&seen->note_lost);
+        return 0;
+    } else if (label->kind == HASH && label->flags == WAS_INSERTED && !label->e_path_id) {
+        d->situation.path_id = label->selector;
+    }
+    return 1;
+}
+
+/* It came in where the program is not attached, so not even its note counts. */
+INLINE enum verdict pass_stranger(struct skb *skb, struct packet *p)
+{
+    if (p->on_wire) {
+        count(UNTRUSTED);
+        count(REMOVED);
+        remove_label(p);
+    }
+    return write_packet(skb, p);
+}
+
+/* `note` is 0 for the router's own packets, which are decided here. */
+INLINE enum verdict depart(struct skb *skb, u32 state, u32 note, int unfit)
+{
+    struct departure *d = (struct departure *)open_copy(WORKING_COPY);
     void *bank = open_bank(state);
     const struct settings *set = read_settings(state);
-    if (reading != READ || !bank || !set)
+    if (!d || !bank || !set)
         return let_go(skb);
-    const struct link sockets = {.role = HOST, .trusted = 1};
-    const struct link *from = own ? &sockets : find(bank, LINKS, skb->ingress_ifindex, 0, 0);
+    struct packet *p = &d->packet;
+    const enum reading reading = read_packet(skb, p, state);
+    if (reading == BAD_LABEL && !skb->ingress_ifindex)
+        count(MALFORMED);
+    if (reading != READ)
+        return let_go(skb);
+    d->situation = (struct situation){skb->ingress_ifindex, note, p->head.ip.destination};
+    d->action = (struct action){};
+    d->unfit = unfit;
+    d->planned = d->path_id = 0;
+    const struct link *from = find(bank, LINKS, skb->ingress_ifindex, 0, 0);
     if (from && note == SENT)
         return PASS;
-    const int stacked = p.head.label.stacked && from && from->trusted && from->role != EXTERNAL;
-    const int tunnel = state & KNOWS_TUNNELS && !stacked && is_tunnel(skb, bank, set, IP_AT, &p.head.ip);
-    if (tunnel && !is_trusted_core(from))
-        return refuse_tunnel(UNTRUSTED);
-    if (!from) { /* it came in where the program is not attached, so not even its note counts */
-        if (p.on_wire) {
-            count(UNTRUSTED);
-            count(REMOVED);
-            remove_label(&p);
-        }
-        return write_packet(skb, &p);
-    }
+    const int own = !skb->ingress_ifindex;
+    d->from = from ? *from : (struct link){.role = own ? HOST : OTHER, .trusted = own};
+    d->known = from || own;
+    end_step();
 
-    struct situation situation = {skb->ingress_ifindex, note, p.head.ip.destination};
-    const struct label *label = &p.head.label;
-    if (note == SEEN && label->kind == HASH && label->flags == WAS_INSERTED && !label->e_path_id)
-        situation.path_id = label->selector;
-    const struct action *action = 0;
-    if (note & BY_ACTION && (action = find(bank, ACTIONS, note & ~BY_ACTION, 0, 0))) {
-        p.slot = slot_of(bank, &p, action);
-        p.account = action->usual_account;
-    } else if (names_slot(note)) {
-        p.slot = note & SLOT_BITS;
-        if (note & WAS_LABELLED) {
-            p.labelled = 1;
-            if (has_room(&p, SHORT_LABEL))
-                add_label(&p);
-        }
-    } else if (note != SEEN && !tunnel) {
-        situation.link = 0; /* no shortcut, since rules decide for each flow */
-        struct signs *seen = open_signs();
-        if (own)
-            repair_icmp(skb, &p);
-        else if (seen && !(note & BY_ACTION) && is_unicast(p.head.ip.destination))
-            stamp(&seen->note_lost);
-        if (decide(skb, bank, set, &p, from) == DROP)
-            return DROP;
-        action = p.action ? find(bank, ACTIONS, p.action, 0, 0) : 0;
+    const int stacked = p->head.label.stacked && d->from.trusted && d->from.role != EXTERNAL;
+    if (p->state & KNOWS_TUNNELS && !stacked && is_tunnel(skb, bank, set, IP_AT, &p->head.ip)) {
+        if (!is_trusted_core(&d->from))
+            return refuse_tunnel(UNTRUSTED);
+        if (!names_slot(d->situation.origin))
+            return let_go(skb);
     }
-    if (!p.slot)
-        follow_path_id(bank, set, &p, from);
-    return depart(skb, bank, set, &p, action, &situation, unfit);
+    if (!d->known)
+        return pass_stranger(skb, p);
+    end_step();
+    if (!follow_note(bank, d, d->situation.origin)) {
+        d->situation.link = 0; /* no shortcut, since rules decide for each flow */
+        repair_icmp(skb, p);
+        end_step();
+        if (decide(skb, bank, set, p, &d->from) == DROP)
+            return DROP;
+        end_step();
+        if (p->action)
+            load_action(bank, d, p->action);
+    }
+    end_step();
+    if (!p->slot)
+        follow_path_id(bank, set, p, &d->from);
+    d->traffic = measure(skb, IP_AT, &p->head.ip, p->on_wire);
+    end_step();
+    enum verdict verdict = p->slot && !d->unfit ? try_plan(skb, bank, set, d) : PASS;
+    end_step();
+    if (verdict == PASS && !d->planned)
+        verdict = take_usual_route(skb, bank, set, d);
+    end_step();
+    return verdict == PASS ? finish(skb, set, d) : verdict;
 }

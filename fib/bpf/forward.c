@@ -134,7 +134,7 @@ SECTION("egress") int on_egress(struct skb *skb)
             return PASS;
         note = SEEN;
     }
-    return leave(skb, state, note, errand == UNFIT);
+    return depart(skb, state, note, errand == UNFIT);
 }
 
 SECTION("tunnel") int on_tunnel(struct skb *skb) { return return_to_link(skb); }

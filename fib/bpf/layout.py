@@ -97,6 +97,7 @@ PAGE = struct.Struct("<16H")
 SETTINGS = struct.Struct("<8I")
 SIGNS = struct.Struct("<4I")
 HOP_SIZE, CACHED_HOPS = 84, 64
+COPY_SIZE = 320  # at least
 SHORTCUT_SIZE, SHORTCUTS = 44, 256
 STATE = struct.Struct("<HH")  # and a count of changes
 RULE = struct.Struct("<4s4s4s4sIIHHI")

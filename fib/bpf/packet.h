@@ -50,6 +50,16 @@ struct packet {
     be32 landing;  /* where a tunnel is to take it */
 };
 
+/* Each CPU has room for a few copies. On the stack, the verifier would follow the value of every
+ * field, and that of Linux 6.1 would give up over the number of combinations.
+ */
+enum copy { WORKING_COPY, TRIAL_COPY };
+
+INLINE struct packet *open_copy(u32 which) { return map_lookup(&copies, &which); }
+
+/* Has the next step read the copy afresh, so that the verifier finds all ways to it alike. */
+#define end_step() asm volatile("" ::: "memory")
+
 enum edit { LABEL_EDITED = 1, HEADER_EDITED = 2 };
 #define DONT_FRAGMENT swap16(0x4000)
 #define MORE_FRAGMENTS swap16(0x2000)

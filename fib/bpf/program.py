@@ -14,6 +14,7 @@ from fib.bpf.btf import describe_functions
 from fib.bpf.elf import ObjectFile
 from fib.bpf.layout import (
     CACHED_HOPS,
+    COPY_SIZE,
     EVENTS,
     HOP_SIZE,
     KEY,
@@ -48,6 +49,7 @@ _SHAPES = {
     "told": Shape(syscall.LRU_HASH, 12, 8, 1024),
     "hops": Shape(syscall.PERCPU_ARRAY, 4, HOP_SIZE, CACHED_HOPS),
     "shortcuts": Shape(syscall.PERCPU_ARRAY, 4, SHORTCUT_SIZE, SHORTCUTS),
+    "copies": Shape(syscall.PERCPU_ARRAY, 4, COPY_SIZE, 2),
     "signs": Shape(syscall.ARRAY, 4, SIGNS.size, 1),
 }
 

@@ -8,7 +8,7 @@
 
 /* The loader binds these by name. */
 extern char current, settings, tables, prefixes, counters, fragments, accounts, hops, signs, told;
-extern char shortcuts;
+extern char shortcuts, copies;
 
 #define MAX_RULES 64
 #define MAX_CHOICE_PAGES 8

@@ -93,6 +93,7 @@ INLINE int finish_checksum(struct skb *skb, const struct ip *ip)
     for (u32 n = 0; n < LONGEST_TO_GROW / CHUNK && !load_bytes(skb, at, chunk, CHUNK); n++) {
         sum = add_words(0, 0, chunk, CHUNK, sum);
         at += CHUNK;
+        opaque(at);
     }
     __builtin_memset(chunk, 0, CHUNK);
     if (at < skb->len)
