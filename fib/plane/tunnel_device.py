@@ -1,5 +1,6 @@
 """The device that unwraps what eBPF cannot: bursts, and tunnel packets that came in fragments."""
 
+import contextlib
 import errno
 
 from fib.entries import Interface
@@ -72,8 +73,10 @@ class TunnelDevice:
         self._prepared = ifindex
 
     def _request(self, verb: str, message: tuple[int, int, bytes], *tolerate: int) -> None:
+        """Some kernels mark a link's end as an echo, which the watcher ignores on our channel."""
         try:
-            self._channel.request(message, tolerate)
+            with contextlib.closing(Channel()) as channel:
+                channel.request(message, tolerate)
         except OSError as error:
             cause = _CAUSES.get(error.errno or 0, error.strerror)
             raise OSError(error.errno, f"cannot {verb} the device {NAME}: {cause}") from None

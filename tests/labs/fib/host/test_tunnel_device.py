@@ -58,6 +58,14 @@ def test_it_has_no_address_and_draws_no_warning(bed):
     assert_a_burst_is_unwrapped(bed)
 
 
+def test_the_hosts_picture_follows_it(bed):
+    kernel = bed.drivers["e"].kernel
+    steer(bed, "udp")
+    wait_for(lambda: NAME in kernel.interfaces, "it to come")
+    steer(bed, "option")
+    wait_for(lambda: NAME not in kernel.interfaces, "it to go")
+
+
 @pytest.mark.parametrize("damage", [f"del {NAME}", f"set {NAME} down", f"set {NAME} mtu 1000"])
 def test_it_is_repaired(bed, damage):
     steer(bed, "udp")
