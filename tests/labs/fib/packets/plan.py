@@ -133,7 +133,6 @@ def _tables(landing):
             _rule(HASHED, FAR, Forward(south, Label(selector=NEXT), landing=landing)),
             _rule(INDEXED, FAR, Forward(south, Label(Kind.INDEX, 0b1110))),
             _rule(LONG_INDEX, FAR, Forward(south, Label(Kind.INDEX, LONG_SELECTOR))),
-            _rule(TAGGED, FAR, Forward(label=tag_label(4))),
             _rule(STACKED, ABROAD, to_exit),
             _rule(UNLABELLED, FAR, Forward(south)),
             _rule(BY_DEAD_LINK, FAR, Forward(hops("dead"), Label(selector=NEXT), landing=landing)),
@@ -150,6 +149,11 @@ def _tables(landing):
         },
         exits={(OUTSIDE, E_PATH): (hops("peer"), E_NEXT), (OUTSIDE, 0): (hops("stranger"), 0)},
     )
+
+
+def _tagging(tables):
+    """With such a rule, ingress takes no quick way for any rule."""
+    return replace(tables, rules=(*tables.rules, _rule(TAGGED, FAR, Forward(label=tag_label(4)))))
 
 
 def _holding(tables):
@@ -181,7 +185,8 @@ TUNNELS = replace(
     },
 )
 HOLDING_OPTION, HOLDING_TUNNELS = _holding(OPTION), _holding(TUNNELS)
-BORDER = _border(TUNNELS)
+TAGGING_OPTION, TAGGING_TUNNELS = _tagging(OPTION), _tagging(TUNNELS)
+BORDER = _border(TAGGING_TUNNELS)
 CORE_ROUTER = replace(
     TUNNELS, core=True, paths={}, shortest=dict.fromkeys((FAR, LANDING), hops("south"))
 )

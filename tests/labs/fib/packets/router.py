@@ -90,6 +90,15 @@ class Router:
         forget_signs(self._driver.kernel.labels._program)
         self.sent()
 
+    def call(self, function):
+        """In the node, and on one CPU, since each has its own caches."""
+
+        def pinned():
+            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+            return function()
+
+        return self.node.call(pinned)
+
     def counting(self):
         """Returns a function that gives the events since now."""
         read = self._driver.kernel.labels.counters
@@ -105,8 +114,13 @@ class Router:
         departure = context._replace(ifindex=IFINDEX[link], cb=Context().cb)
         return self.runners["egress"](frame_to(link, packet), departure)
 
+    def warm_up(self, link, packet):
+        """Leaves the shortcuts and the hop that this packet finds, for the next one."""
+        for _ in range(2):
+            self.run(link, packet)
+
     def run(self, link, packet, hook=None, **context):
-        """One hook; or by default both, with what Linux does between them. Call it in the node."""
+        """One hook; or by default both, with what Linux does between them. Use it in `call`."""
         state = Context(ingress_ifindex=IFINDEX.get(link, 0), **context)
         if link not in (SOCKET, "bare") and hook != "egress":
             verdict, frame, state = self.ingress(link, packet, **context)

@@ -117,6 +117,7 @@ def check(router, row):
     """Both ways where both can be: a test run shows no redirect's target, and Linux no verdict."""
     router.use(row.tables)
     if row.fate.verdict is not None:
-        router.node.call(lambda: _check_by_test_run(router, row))
+        # The first run may leave a shortcut for the others.
+        router.call(lambda: [_check_by_test_run(router, row) for _ in range(3)])
     if not (row.fate.hook or row.context):
         check_by_linux(router, row.link, [row.packet], row.fate, row.events)

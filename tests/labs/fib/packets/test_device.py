@@ -29,7 +29,7 @@ from tests.labs.fib.packets.rows import (
     table,
     to_linux,
 )
-from tests.labs.fib.packets.wire import label, tunnel
+from tests.labs.fib.packets.wire import CE, ECT_0, label, tunnel
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -51,6 +51,10 @@ def for_device(path_id, inner, **outer):
 # fmt: off
 @table(
     plan.TUNNELS,
+    Row("a burst", "west", arriving(ENDS, INNER), for_device(ENDS, INNER), context=BURST),
+    Row("TTL and ECN go inward", "west", arriving(ENDS, INNER.but(tos=ECT_0), ttl=9, tos=CE),
+        for_device(ENDS, INNER.but(ttl=9, tos=CE)), context=BURST),
+    Row("a first fragment", "west", pieces(ENDS)[0], to_linux(pieces(ENDS & ~0xFF)[0])),
     Row("a later fragment", "west", pieces(ENDS)[1], to_linux(pieces(ENDS)[1])),
     Row("a burst in transit needs no device", "west", arriving(GOES_ON, udp()),
         redirected("south", tunnel(ME, LANDING, NEXT, udp(), ttl=63)), "switched", context=BURST),

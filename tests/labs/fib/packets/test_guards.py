@@ -74,6 +74,8 @@ def bad_label(name, options):
         to_linux(udp(9, ME)), "untrusted removed"),
     Row("a peer keeps only its tag", "peer", udp(options=tag(4, stacked=OUTSIDE)),
         south(PLAIN, tag(4)), "untrusted deflected"),
+    Row("a guest's label to a reserved address", "guest", udp(9, RESERVED, label(GOES_ON)),
+        north(udp(9, RESERVED)), "untrusted removed"),
     Row("a bad checksum stays bad", "guest", corrupted(LABELLED), to_linux(corrupted(PLAIN)),
         "untrusted removed"),
     Row("no PathID leaves for a stranger", "west", udp(9, beyond("stranger"), label(UNKNOWN_ID)),
@@ -112,6 +114,7 @@ def test_labels(router, row):
     untrusted("passing with options", "host", PASSES.but(options=b"\1" * 4)),
     untrusted("passing with a label", "host", PASSES.but(options=label(GOES_ON))),
     untrusted("passing behind a stacked address", "guest", DISGUISED, more="untrusted removed"),
+    untrusted("the same where no program is", "bare", DISGUISED),
     Row("the port is free toward others", "guest", udp(TUNNEL_PORT), north(udp(TUNNEL_PORT))),
     Row("and toward a legacy router", "guest", udp(TUNNEL_PORT, LEGACY),
         north(udp(TUNNEL_PORT, LEGACY))),
@@ -157,5 +160,22 @@ def test_senders_of_tunnels(router, row):
     malformed("in transit too", altered(arriving(GOES_ON, PLAIN), 31, 2)),
 )
 def test_malformed_tunnels(router, row):
+    check(router, row)
+
+
+@table(
+    plan.TUNNELS,
+    Row("from a host", "guest", udp(9, SLOT), DROPPED, "malformed"),
+    Row("with a label", "west", udp(9, SLOT, label(GOES_ON)), DROPPED, "malformed"),
+    malformed("in a tunnel", arriving(0, udp(9, SLOT))),
+    *(
+        Row(f"stacked, slot {n}", "west", udp(9, ME, label(stacked=f"0.158.0.{n}")), DROPPED,
+            "stack_refused")
+        for n in range(1, 7)
+    ),
+    Row("as the sender that an error quotes", "north", ERROR_FOR_SLOT, to_linux(ERROR_FOR_SLOT)),
+    Row("the next network is ordinary", "guest", udp(9, "0.159.0.1"), north(udp(9, "0.159.0.1"))),
+)
+def test_no_packet_is_routed_to_a_slot_s_address(router, row):
     check(router, row)
 # fmt: on

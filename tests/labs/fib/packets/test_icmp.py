@@ -35,6 +35,7 @@ from tests.labs.fib.packets.rows import (
 )
 from tests.labs.fib.packets.wire import (
     INDEX,
+    TUNNEL_PORT,
     Icmp,
     Ip,
     corrupted,
@@ -119,6 +120,7 @@ def test_repair(router, row):
     untouched("padded after it", bytes(error(ME, IN_TUNNEL, 28)) + pattern(40), "icmp_too_short"),
     untouched("another router's tunnel", error(ME, tunnel(WEST, LANDING, NEXT, SENT), 64)),
     untouched("no tunnel", error(ME, SENT.but(source=ME), 64)),
+    untouched("another use of the port", error(ME, udp(TUNNEL_PORT).but(source=ME), 64, (3, 3))),
     untouched("an echo", error(ME, IN_TUNNEL, 64, (8, 0))),
     untouched("from a group", error(ME, tunnel(ME, LANDING, 1, SENT.but(source="224.0.0.5")), 64)),
     *(
@@ -160,6 +162,10 @@ SWITCHED = udp(options=label(GOES_ON, inserted=False)).sized(1500)
     Row("no label needs no room", "west", udp(UNLABELLED).sized(1500),
         south(udp(UNLABELLED).sized(1500)), tables=plan.NARROW),
     Row("the TTL is reported first", "west", FULL.but(ttl=1), to_linux(FULL.but(ttl=1))),
+    Row("no error answers a bad checksum", "west", corrupted(FULL), to_linux(corrupted(FULL))),
+    Row("no error answers half a packet", "west", bytes(FULL)[:28], to_linux(bytes(FULL)[:28])),
+    Row("no error goes to a group", "west", FULL.but(source="224.0.0.5"),
+        to_linux(FULL.but(source="224.0.0.5"))),
     Row("a burst of segments that are too long", "west", FULL.sized(3000),
         redirected("west", too_big(near("west"), FULL.sized(3000), 1464)), "too_big",
         context={"gso_size": 1437}),

@@ -118,7 +118,7 @@ ID_TAG = 4 << 6 | 0b101101
 # Packets that enter pick from north, south and east by tag % 7 % 3. Those from the west pick from
 # east, south and north by tag % 5 % 3, and no router beyond east reads a tag.
 @table(
-    plan.OPTION,
+    plan.TAGGING_OPTION,
     Row("insert", "host", udp(TAGGED), south(udp(TAGGED), tag(4)), "inserted"),
     Row("a host's own", "host", udp(options=tag(9)), redirected("east", PLAIN.hop(tag(9))),
         "deflected"),

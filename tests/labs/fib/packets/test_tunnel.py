@@ -107,7 +107,8 @@ def sent_on(inner, landing=LANDING, path_id=NEXT, **outer):
         "inserted stacked wrapped"),
     Row("an index keeps the option", "host", udp(INDEXED),
         south(udp(INDEXED), label(0b1110, INDEX)), "inserted"),
-    Row("a tag keeps the option", "host", udp(TAGGED), south(udp(TAGGED), tag(4)), "inserted"),
+    Row("a tag keeps the option", "host", udp(TAGGED), south(udp(TAGGED), tag(4)), "inserted",
+        plan.TAGGING_TUNNELS),
     Row("no label, no tunnel", "host", udp(UNLABELLED), south(udp(UNLABELLED))),
     Row("a rule's link is dead", "host", udp(BY_DEAD_LINK), north(udp(BY_DEAD_LINK)), "fell_back"),
 )
@@ -228,8 +229,8 @@ def test_each_flow_keeps_a_source_port_of_its_own(router):
 
     router.use(plan.TUNNELS)
     flows = range(2000, 2200)
-    ports = router.node.call(lambda: [outer_port(flow) for flow in flows])
-    assert router.node.call(lambda: [outer_port(x, id=7, ttl=9, tos=1) for x in flows]) == ports
+    ports = router.call(lambda: [outer_port(flow) for flow in flows])
+    assert router.call(lambda: [outer_port(x, id=7, ttl=9, tos=1) for x in flows]) == ports
     assert min(ports) >= FIRST_DYNAMIC_PORT
     assert len(set(ports)) > 190
 
@@ -238,7 +239,7 @@ def test_a_datagram_s_fragments_share_a_source_port(router):
     router.use(plan.TUNNELS)
     whole = udp(HASHED, df=False)
     packets = [whole, *whole.fragments(16)]
-    out = router.node.call(lambda: [router.run("host", bytes(x)).packet for x in packets])
+    out = router.call(lambda: [router.run("host", bytes(x)).packet for x in packets])
     for actual, packet in zip(out, packets, strict=True):
         assert_same(actual, wrapped(LANDING, NEXT, packet.hop()))
     assert len({packet[20:22] for packet in out}) == 1
