@@ -9,15 +9,19 @@ with the rule on the first router, and passes both programs on three. Counters c
 Links are veth pairs, so the sender's core also does the work of all three routers. One process is
 both ends and makes them as cheap as it can, which shows the routers' cost at its largest. Rounds
 are short and many, so the medians are steady on a busy machine too. A second plain lab shows how
-steady.
+steady. A third has programs that return at once on the same tcx hooks, which bounds any use of them.
 """
 
 import contextlib
 import itertools
+import socket
+import struct
 
 from bench.live import traffic
 from bench.live.machine import require_labs
-from bench.measure import Target, compare
+from bench.measure import Target, Unavailable, compare
+from fib.bpf import syscall, tcx
+from fib.bpf.btf import describe_functions
 from tests.labs.harness import Net, wait_for
 
 LINKS = "a b 2\nb c 1\na usual 1\nusual c 1\nc z 1"
@@ -25,6 +29,7 @@ ROUTERS = ["a", "b", "c", "usual"]
 STEERED_PORT, OTHER_PORT = 5201, 5202
 GOALS = {"unlabelled": 0.95, "udp": 0.87, "option": 0.75}
 HOOKS = ("tcx", "clsact")
+PASS_ON = struct.pack("<BBhiBBhi", 0xB7, 0, 0, -1, 0x95, 0, 0, 0)  # r0 = -1; exit
 
 
 def run(scale, rounds):
@@ -35,6 +40,7 @@ def run(scale, rounds):
             name: (stack.enter_context(_network([]).up()), OTHER_PORT)
             for name in ("kernel", "kernel again")
         }
+        places["empty programs"] = stack.enter_context(_idling()), OTHER_PORT
         for hooks, carrier in itertools.product(HOOKS, ("udp", "option")):
             lab = stack.enter_context(_steering(hooks, carrier))
             places[f"{carrier}, {hooks}"] = lab, STEERED_PORT
@@ -52,6 +58,22 @@ def run(scale, rounds):
 
 def _network(upgraded):
     return Net.from_text(LINKS, upgraded, legacy="bird", hosts=["a"])
+
+
+@contextlib.contextmanager
+def _idling():
+    def attach():
+        for ifindex, _ in socket.if_nameindex()[1:]:
+            for direction in ("ingress", "egress"):
+                tcx.prepend(ifindex, direction, program)
+
+    if not tcx.is_available():
+        raise Unavailable("needs tcx, which Linux has from 6.6")
+    program = syscall.load_program("idle", PASS_ON, *describe_functions({}))
+    with _network([]).up() as lab:
+        for name in ROUTERS:
+            lab[name].call(attach)
+        yield lab
 
 
 @contextlib.contextmanager

@@ -174,13 +174,13 @@ def test_trace_follows_each_path(lab, encoding):
 
 def test_trace_notices_a_router_that_strays(lab):
     steer(lab)
-    toward_e = lab["e"].address(lab.interface("e", "m"))
-    lab["m"].run(f"ip rule add pref 1 to {ID['z']} lookup 77")
-    lab["m"].run(f"ip route add default via {toward_e} table 77")
+    toward_m = lab["m"].address(lab.interface("m", "e"))
+    lab["e"].run(f"ip rule add pref 1 to {ID['z']} lookup 77")
+    lab["e"].run(f"ip route add default via {toward_m} table 77")
     try:
-        done = lab["a"].attempt(f"manypath trace {ID['z']} --path 2")
+        done = lab["a"].attempt(f"manypath trace {ID['z']} --path 3")
     finally:
-        lab["m"].run("ip rule del pref 1")
+        lab["e"].run("ip rule del pref 1")
     assert done.returncode == 1
     assert "not seen to take the predicted path" in done.stdout
 

@@ -7,6 +7,7 @@ c ---- d ---- m -'  n       path 3: a c d m e n z
 """
 
 import itertools
+import random
 import signal
 import socket
 
@@ -14,6 +15,7 @@ import pytest
 
 from fib.label import TUNNEL_HEADER
 from fib.plane.tunnel_device import NAME as DEVICE
+from tests.labs.fib.ladder import UDP_SEGMENT
 from tests.labs.harness import Net, wait_for
 from tests.labs.harness.flow import Flow
 from tests.labs.splits.flows import assert_shares, ways
@@ -89,6 +91,31 @@ def test_the_legacy_routers_do_drop_options(lab):
 @pytest.mark.parametrize("sender", ["a-host", "a"])
 def test_a_steered_flow_crosses_routers_that_drop_options(lab, sender):
     assert transfer(lab, sender) == along_path_3(A_TO_M, M_TO_N)
+
+
+@pytest.mark.parametrize("offloaded", ["all", "", "a-host c m n", "a d e z z-host"])
+def test_streams_bursts_and_fragments_cross_with_any_offloads(lab, offloaded):
+    udp, target = (socket.AF_INET, socket.SOCK_DGRAM), (lab["z-host"].address(), PORT)
+    data = random.Random(1).randbytes(5000)
+    lab.offloads(False)
+    lab.offloads(True, None if offloaded == "all" else offloaded.split())
+    with (
+        captures(lab, WATCHED) as taps,
+        lab["z-host"].socket(*udp) as server,
+        lab["a-host"].socket(*udp) as client,
+    ):
+        lab["a-host"].run("ip route flush cache")  # so that its fragments are of full size
+        server.bind(target)
+        server.settimeout(20)
+        client.sendto(data, target)
+        assert server.recv(9000) == data
+        client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
+        client.sendto(data, target)
+        assert [server.recv(9000) for _ in range(5)] == [
+            data[n:][:1000] for n in range(0, 5000, 1000)
+        ]
+        lab.tcp("a-host", "z-host", port=PORT)
+        assert carried(taps, PORT) == along_path_3(A_TO_M, M_TO_N)
 
 
 def test_traceroute_and_trace_show_every_hop(lab):

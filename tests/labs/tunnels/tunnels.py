@@ -45,9 +45,7 @@ def carriers(packets):
 def carried(taps, port):
     """For each link that packets to the port crossed forwards, how they travelled."""
     seen = {
-        link: [
-            p for p in tap.packets(outgoing=False) if p.protocol in (6, 17) and p.ports[1] == port
-        ]
+        link: [p for p in tap.packets(outgoing=False) if p.ports and p.ports[1] == port]
         for link, tap in taps.items()
     }
     return {link: carriers(packets) for link, packets in seen.items() if packets}
