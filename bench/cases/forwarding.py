@@ -9,7 +9,7 @@ with the rule on the first router, and passes both programs on three. Counters c
 Links are veth pairs, so the sender's core also does the work of all three routers. One process is
 both ends and makes them as cheap as it can, which shows the routers' cost at its largest. Rounds
 are short and many, so the medians are steady on a busy machine too. A second plain lab shows how
-steady. A third has programs that return at once on the same tcx hooks, which bounds any use of them.
+steady. A third has programs that return at once on the same tcx hooks, and so bounds their use.
 """
 
 import contextlib

@@ -1,5 +1,5 @@
 /* What must be decided before Linux routes a packet: whose label counts, and what depends on its
- * sender, or on addresses that NAT may change. With no slot, it takes its PathID or the usual route.
+ * sender, or on addresses that NAT may change. With no slot, egress follows its PathID, if any.
  */
 #pragma once
 #include "paths.h"

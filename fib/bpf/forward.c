@@ -1,9 +1,9 @@
 /* The label data plane: a program on each link's ingress and egress, and one on the tunnel device.
  *
- * Ingress decides and leaves a note. Linux forwards by the main table, so TTL, ICMP and the firewall
- * work as ever. Egress labels the packet, and redirects it if the chosen link is another. Only a
- * tunnel in transit goes straight from ingress to its link. docs/forwarding.md describes the
- * behaviour. This file lets go, at a glance, the packets that need none of it.
+ * Ingress decides and leaves a note. Linux forwards by the main table, so TTL, ICMP and the
+ * firewall work as ever. Egress labels the packet, and redirects it if the chosen link is another.
+ * Only a tunnel in transit goes straight from ingress to its link. docs/forwarding.md describes
+ * the behaviour. This file lets go, at a glance, the packets that need none of it.
  */
 #include "arrive.h"
 #include "depart.h"
@@ -25,7 +25,7 @@ INLINE const struct head *peek_plain(struct skb *skb)
 
 enum { NO_RULE = -1, UNUSUAL = -2 };
 
-/* The first rule that may match. Most packets have none, no option, nothing to repair and no tag. */
+/* The first rule that may match. Most packets have none, and no option, error or tag either. */
 INLINE int glance(const struct head *wire, u32 state)
 {
     if (!wire || wire->ip.protocol == ICMP || is_slot_address(wire->ip.destination)
@@ -122,7 +122,8 @@ SECTION("egress") int on_egress(struct skb *skb)
     default:
         end_errand(skb);
     }
-    if (state & TAKING_OVER && (own || note < SEEN || (note & BY_ACTION && skb->mark & EARLIER_MARKS)))
+    if (state & TAKING_OVER
+        && (own || note < SEEN || (note & BY_ACTION && skb->mark & EARLIER_MARKS)))
         return PASS;
     if (own) {
         if (note == SENT || glance(peek_plain(skb), state) == NO_RULE)

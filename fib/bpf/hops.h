@@ -29,11 +29,19 @@ INLINE int is_cached(const struct hop *hop, u32 state, u32 slot)
     return hop->key == hop_key(state, slot) && hop->tick == (u32)jiffies();
 }
 
+/* The lookup gets the addresses' half as its source and the ports' as its port, so that the
+ * kernel's hash policy decides whether ports count.
+ */
+INLINE u32 hop_hash(const struct ip *ip, struct ports ports)
+{
+    return (flow_hash(ip, (struct ports){}, 0) & 0xffff0000) | flow_hash(ip, ports, 0) >> 16;
+}
+
 INLINE int ask_for_hop(struct skb *skb, void *bank, struct hop *hop, u32 state, u32 slot, u32 flow)
 {
     struct fib_lookup query = {
-        .family = AF_INET, .protocol = UDP, .source_port = flow, .port = flow >> 16,
-        .length = IP_HEADER, .ifindex = LOOPBACK, .destination = {swap32(SLOT_ADDRESSES | slot)},
+        .family = AF_INET, .protocol = UDP, .port = flow, .length = IP_HEADER, .ifindex = LOOPBACK,
+        .source = {flow & 0xffff0000}, .destination = {swap32(SLOT_ADDRESSES | slot)},
     };
     long result = fib_lookup(skb, &query, sizeof query, 0);
     if (result != FIB_FOUND && result != FIB_NO_NEIGHBOR)
@@ -60,7 +68,7 @@ INLINE const struct hop *find_hop(struct skb *skb, void *bank, const struct pack
     struct hop *hop = cache_entry(slot);
     if (!hop || is_cached(hop, p->state, slot))
         return hop;
-    u32 flow = flow_hash(&p->head.ip, read_ports(skb, p), 0);
+    u32 flow = hop_hash(&p->head.ip, read_ports(skb, p));
     return ask_for_hop(skb, bank, hop, p->state, slot, flow) ? hop : 0;
 }
 
@@ -75,7 +83,7 @@ INLINE int is_bound_for(struct skb *skb, const struct hop *hop)
             && !((mac[0] ^ hop->mac[0]) | (mac[1] ^ hop->mac[1]) | (mac[2] ^ hop->mac[2])));
 }
 
-/* Going by the neighbour table keeps its entry fresh, and has the packet wait for ARP if it must. */
+/* Going by the neighbour table keeps its entry fresh, and lets the packet wait for ARP. */
 INLINE enum verdict send_by(struct skb *skb, const struct hop *hop, u32 slot)
 {
     if (!IP_AT && change_head(skb, ETHERNET_HEADER, 0))

@@ -77,7 +77,8 @@ INLINE enum verdict relay_icmp(struct skb *skb, void *bank, const struct setting
         || !has_tunnel_port(quoted, error.outer.ports)
         || !find(bank, TUNNEL_ENDS, quoted->destination, 0, 0))
         return PASS;
-    if (swap16(ip->length) < IP_HEADER + sizeof error || load_bytes(skb, at, &error, sizeof error)) {
+    if (swap16(ip->length) < IP_HEADER + sizeof error
+        || load_bytes(skb, at, &error, sizeof error)) {
         count(ICMP_TOO_SHORT);
         return PASS;
     }
@@ -85,7 +86,7 @@ INLINE enum verdict relay_icmp(struct skb *skb, void *bank, const struct setting
         return PASS;
 
     struct icmp *icmp = &error.icmp;
-    u32 sum = sum_of(&error, sizeof *icmp + TUNNEL_HEADER); /* which the new header alone must have */
+    u32 sum = sum_of(&error, sizeof *icmp + TUNNEL_HEADER); /* the new header's, alone */
     if (can_lower_mtu(icmp, TUNNEL_HEADER))
         icmp->mtu = swap16(swap16(icmp->mtu) - TUNNEL_HEADER);
     if (icmp->quoted_words > TUNNEL_HEADER / 4)

@@ -15,7 +15,8 @@ struct arrival {
     u32 destination;
 };
 
-INLINE void find_swap(void *bank, const struct packet *p, const struct link *from, struct arrival *a)
+INLINE void find_swap(void *bank, const struct packet *p, const struct link *from,
+                      struct arrival *a)
 {
     a->destination = find_destination(p->head.ip.destination);
     if (!(p->state & BORDER_ROUTER && changes_area(bank, from, a->destination)))
@@ -74,10 +75,10 @@ INLINE enum verdict send_on(struct skb *skb, struct tunnel *outer, be32 landing,
     return quickly ? send_quickly(skb, hop) : send_by(skb, hop, 0);
 }
 
-INLINE struct situation situation_of(struct skb *skb, const struct packet *p,
-                                     const struct tunnel *outer)
+INLINE struct situation situation_of(struct skb *skb, const struct tunnel *outer, be32 destination)
 {
-    return (struct situation){skb->ifindex, outer->ip.source, p->head.ip.destination, outer->path_id};
+    const u32 link = IN_TUNNEL | skb->ifindex;
+    return (struct situation){link, outer->ip.source, destination, outer->path_id};
 }
 
 /* Whether the path's label ends here, so that a slot is all that is left of it. */
@@ -97,8 +98,9 @@ INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct packet *p,
         || is_fragment(&outer->ip) || !(p->state & SENDS_TUNNELS))
         return PASS;
     struct hop *hop = cache_entry(swap->slot);
+    const u32 flow = hop_hash(&p->head.ip, outer->ports);
     if (!hop || !(is_cached(hop, p->state, swap->slot)
-                  || ask_for_hop(skb, bank, hop, p->state, swap->slot, outer->ports.source)))
+                  || ask_for_hop(skb, bank, hop, p->state, swap->slot, flow)))
         return PASS;
     be32 landing = swap->next ? swap->landing
                               : find_number(bank, LANDINGS, a->destination, hop->ifindex, 0);
@@ -107,7 +109,8 @@ INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct packet *p,
         return PASS;
     if (!p->on_wire)
         record_shortcut(&(struct shortcut){
-            situation_of(skb, p, outer), p->state, swap->slot, hop->link.mtu, swap32(swap->next), landing,
+            situation_of(skb, outer, p->head.ip.destination), p->state, swap->slot, hop->link.mtu,
+            swap32(swap->next), landing,
         });
     return send_on(skb, outer, landing, swap32(swap->next), hop, &traffic, 0);
 }
@@ -131,7 +134,8 @@ INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set
     }
     begin_edits(p);
     if (!is_sound(skb, &outer, &p->head.ip) || p->head.label.kind != HASH || p->head.label.selector
-        || (!p->head.label.stacked && is_tunnel(skb, bank, set, IP_AT + TUNNEL_HEADER, &p->head.ip)))
+        || (!p->head.label.stacked
+            && is_tunnel(skb, bank, set, IP_AT + TUNNEL_HEADER, &p->head.ip)))
         return refuse_tunnel(MALFORMED);
 
     a->path_id = outer.path_id;
@@ -146,9 +150,10 @@ INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set
     p->edited = HEADER_EDITED;
     if (ends_here(p, a))
         record_shortcut(&(struct shortcut){
-            situation_of(skb, p, &outer), p->state, .room = set->least_mtu, .note = last_note(a->swap),
+            situation_of(skb, &outer, p->head.ip.destination), p->state,
+            .room = set->least_mtu, .note = last_note(a->swap),
         });
-    /* From a veth, a packet that may prove too big still counts as encapsulated, and cannot be cut. */
+    /* It may prove too big. From a veth it would count as encapsulated, and could not be cut. */
     if (skb->gso_size || is_fragment(&outer.ip)
         || (swap16(outer.ip.length) > set->least_mtu && !can_cut(skb))) {
         mend_checksum(&p->head, p->sum);

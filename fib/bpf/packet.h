@@ -121,7 +121,7 @@ INLINE void readdress(struct packet *p, be32 destination)
 
 INLINE u32 fold(u64 sum)
 {
-    /* Adding a value to itself, turned by half its width, leaves the folded sum in the upper half. */
+    /* A value plus itself, turned by half its width, has the folded sum in its upper half. */
     u32 word = (sum + (sum << 32 | sum >> 32)) >> 32;
     return (word + (word << 16 | word >> 16)) >> 16;
 }

@@ -60,10 +60,11 @@ INLINE void follow_path_id(void *bank, const struct settings *set, struct packet
     const struct label *label = &p->head.label;
     if (!label->length || !is_unicast(p->head.ip.destination))
         return;
+    const u32 destination = find_destination(p->head.ip.destination);
     if (label->kind == INDEX && has_selector(label))
-        follow_index(bank, p, index_area(bank, set, from, find_destination(p->head.ip.destination)));
+        follow_index(bank, p, index_area(bank, set, from, destination));
     else if (label->kind == HASH && (label->selector || p->state & READS_EMPTY))
-        follow_hash(bank, p, find_destination(p->head.ip.destination));
+        follow_hash(bank, p, destination);
 }
 
 /* The entry router picks the exit. The label for it is put on at egress. */

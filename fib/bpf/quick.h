@@ -1,5 +1,5 @@
 /* The commonest labelled packets, handled with little more than the writing that they need: single
- * packets on a hashed path. Each function returns NOT_QUICK, with the packet untouched, for any other.
+ * packets on a hashed path. For any other, each function returns NOT_QUICK and changes nothing.
  */
 #pragma once
 #include "landing.h"
@@ -7,7 +7,11 @@
 
 #define NOT_QUICK (-2)
 
-INLINE struct ports ports_of(const struct head *wire) { return *(const struct ports *)&wire->label; }
+/* Of a header without options, where it lies. */
+INLINE struct ports ports_of(const struct head *wire)
+{
+    return *(const struct ports *)&wire->label;
+}
 
 INLINE const struct hop *cached_hop(u32 state, u32 slot)
 {
@@ -20,14 +24,16 @@ INLINE int quick_steer(struct skb *skb, u32 state, const struct head *wire, int 
 {
     const struct settings *set = read_settings(state);
     const struct ip *ip = &wire->ip;
+    const u32 length = swap16(ip->length);
     if (!(state & PLAIN_RULES) || !set || skb->gso_size || !is_unicast(ip->destination)
-        || swap16(ip->length) > set->fitting || swap16(ip->length) < IP_HEADER + sizeof(struct ports))
+        || length > set->fitting || length < IP_HEADER + sizeof(struct ports))
         return NOT_QUICK;
     const struct ports ports = has_ports(ip) ? ports_of(wire) : (struct ports){};
     const u32 destination = find_destination(ip->destination);
     if (is_routing_protocol(ip, ports) || destination == THIS_ROUTER)
         return PASS;
-    const u32 action = choose(state & BANK, destination, rule & 0xff, flow_hash(ip, ports, set->seed));
+    const u32 flow = flow_hash(ip, ports, set->seed);
+    const u32 action = choose(state & BANK, destination, rule & 0xff, flow);
     count_rule(rule, action < NO_CHOICE);
     if (!(action & USUAL_ROUTE))
         leave_note(skb, BY_ACTION | action);
@@ -39,19 +45,19 @@ INLINE int quick_steer(struct skb *skb, u32 state, const struct head *wire, int 
 /* At ingress. */
 INLINE int quick_land(struct skb *skb, u32 state)
 {
-    const struct tunnel *wire = (const void *)peek(skb, TUNNEL_HEADER + IP_HEADER + sizeof(struct ports));
+    const u32 needed = TUNNEL_HEADER + IP_HEADER + sizeof(struct ports);
+    const struct tunnel *wire = (const void *)peek(skb, needed);
     const struct settings *set = read_settings(state);
     if (!wire || !set || skb->gso_size || wire->ip.destination != set->router_id
         || !has_tunnel_port(&wire->ip, wire->ports))
         return NOT_QUICK;
     const struct head *inner = (const struct head *)(wire + 1);
-    const struct situation situation = {
-        skb->ifindex, wire->ip.source, inner->ip.destination, wire->path_id,
-    };
+    const struct situation situation = situation_of(skb, wire, inner->ip.destination);
     const struct shortcut *known = find_shortcut(&situation, state);
-    if (!known || inner->ip.version_and_words != 0x45 || has_tunnel_port(&inner->ip, ports_of(inner))
-        || inner->ip.protocol == ICMP || is_fragment(&wire->ip) || wire->ip.ttl <= 1
-        || swap16(wire->ip.length) > known->room || !is_sound(skb, wire, &inner->ip))
+    if (!known || inner->ip.version_and_words != 0x45 || inner->ip.protocol == ICMP
+        || has_tunnel_port(&inner->ip, ports_of(inner)) || is_fragment(&wire->ip)
+        || wire->ip.ttl <= 1 || swap16(wire->ip.length) > known->room
+        || !is_sound(skb, wire, &inner->ip))
         return NOT_QUICK;
 
     if (known->landing) {

@@ -8,9 +8,10 @@
 #include "tables.h"
 
 #define SHORTCUT_BITS 8
+#define IN_TUNNEL 0x80000000 /* or a forged source could find what egress recorded for a note */
 
 struct situation {
-    u32 link;   /* that the packet came by */
+    u32 link;   /* that the packet came by; at ingress with IN_TUNNEL */
     u32 origin; /* at ingress the tunnel's source, and at egress the note */
     be32 destination, path_id;
 };

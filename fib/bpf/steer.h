@@ -60,7 +60,8 @@ INLINE int take_action(void *bank, struct packet *p, u32 number)
 INLINE int match(const struct ip *ip, struct ports ports, u32 state, int remote)
 {
     u32 traits = ip->protocol << 8 | ip->tos | PORTLESS * !has_ports(ip) | REMOTE * remote;
-    return first_match(state & BANK, ip->destination, ip->source, swap16(ports.destination), traits);
+    u32 port = swap16(ports.destination);
+    return first_match(state & BANK, ip->destination, ip->source, port, traits);
 }
 
 INLINE void count_rule(int rule, int steered) { count(EVENTS + 2 * (rule >> 8) + !steered); }

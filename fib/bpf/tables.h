@@ -15,7 +15,7 @@ extern char shortcuts, copies;
 #define CHOICES_PER_PAGE 8
 #define WORDS_PER_PAGE 16
 
-/* A slot is a set of next hops, and an address whose route leads by those of them that are alive. */
+/* A slot is a set of next hops, and an address whose route leads by the live ones. */
 #define SLOT_ADDRESSES 0x009e0000u /* 0.158.0.0/16 */
 #define LAST_MEMBER 0x8000
 

@@ -29,7 +29,7 @@ INLINE enum verdict come_again(struct skb *skb, enum errand errand, u32 size)
 }
 
 /* Replace the packet by a "fragmentation needed", and turn its frame round. REDIRECT if that is
- * done; PASS, with no harm done, if Linux refuses to cut the packet, as it does an encapsulated one.
+ * done; PASS, with no harm done, if Linux will not cut the packet, as an encapsulated one.
  */
 INLINE enum verdict become_error(struct skb *skb, be32 source, u32 mtu)
 {
@@ -50,9 +50,10 @@ INLINE enum verdict become_error(struct skb *skb, be32 source, u32 mtu)
         .source = source ?: error.quoted.destination, .destination = error.quoted.source,
     };
     set_checksum(&error.ip);
-    error.icmp = (struct icmp){.type = UNREACHABLE, .code = FRAGMENTATION_NEEDED, .mtu = swap16(mtu)};
+    error.icmp = (struct icmp){UNREACHABLE, FRAGMENTATION_NEEDED, .mtu = swap16(mtu)};
     error.icmp.checksum = ~fold((u32)add_words(0, 0, &error.icmp, body, 0));
-    if (drop_offload(skb, body) || store_bytes(skb, IP_AT, &error, sizeof error, RECOMPUTE_CHECKSUM))
+    if (drop_offload(skb, body)
+        || store_bytes(skb, IP_AT, &error, sizeof error, RECOMPUTE_CHECKSUM))
         return DROP;
     count(TOO_BIG);
     u16 macs[9];

@@ -5,7 +5,7 @@
 
 #define TUNNEL_PORT swap16(4790)
 #define TUNNEL_HEADER 36
-#define GPE_FOR_IPV4 swap32(0x0c000001) /* VXLAN-GPE: it has a VNI and a next protocol, which is 1 */
+#define GPE_FOR_IPV4 swap32(0x0c000001) /* VXLAN-GPE with a VNI, and next protocol 1 */
 #define DYNAMIC_PORTS 0xc000
 
 struct tunnel {

@@ -23,6 +23,7 @@ from fib.plane.encoder import Encoder, Numberings, Surroundings
 from fib.plane.host_links import HostLinks
 from fib.plane.interference import expire_signs, forget_signs, interference
 from fib.plane.ledger import Ledger
+from fib.plane.link_sysctls import LinkSysctls
 from fib.plane.neighbors import Neighbors
 from fib.plane.prefixes import PrefixTable
 from fib.plane.slots import Slots
@@ -50,7 +51,7 @@ class DataPlane:
     ) -> None:
         self._channel = channel
         self._watcher = watcher
-        self._sysctls = sysctls
+        self._settings = LinkSysctls(sysctls)
         self._wake = wake
         self._attachment = Attachment(channel)
         self._slots = Slots(channel, groups)
@@ -68,7 +69,6 @@ class DataPlane:
         self._failure: OSError | None = None
         self._links = HostLinks()
         self._handled: dict[int, Interface] = {}
-        self._roles: dict[int, Role] = {}  # of the links whose sysctls are set
         self._rule_counters: list[int] = []
         self._ledger = Ledger(lambda: self._program.accounts.read() if self._program else ())
         self._uncounted = 0
@@ -198,13 +198,13 @@ class DataPlane:
             self._in_doubt, self._slots_due = False, True
             self._slots.doubt()
             self._uplinks.doubt()
-            self._roles = {}
+            self._settings.doubt()
         for address, local in self._links.update(self._watcher.host.links).items():
             self._prefixes.set_local(address, local)
         self._handled = self._links.handled(tables.links)
         surroundings = self._surroundings(tables)
         amended = self._amend_tables(program, tables, surroundings)
-        await in_slices(self._set_sysctls(tables, recheck=not amended))
+        await in_slices(self._settings.set(tables.links, self._handled, recheck=not amended))
         if not amended:
             await self._replace_tables(program, tables, surroundings)
         elif self._slots_due:
@@ -245,22 +245,6 @@ class DataPlane:
         self._tunnel_end.settle(device, unguarded=not needed.isdisjoint(attachment.refused))
         if (set(attachment.refused), attachment.marking) != before:
             self._wake()
-
-    def _set_sysctls(self, tables: Tables, recheck: bool) -> Iterator[None]:
-        """For links with a new role; with `recheck`, also for all that lead to routers."""
-        roles = {n: link.role for n, link in tables.links.items() if n in self._handled}
-        # A redirect would teach a host on a LAN to go round this router, and so round its rules.
-        self._sysctls.set("ipv4/conf/all/send_redirects", 0)
-        for ifindex, role in roles.items():
-            if self._roles.get(ifindex) is role and not (recheck and role is Role.CORE):
-                continue
-            name = self._handled[ifindex].name
-            if role in (Role.CORE, Role.HOST):
-                self._sysctls.set(f"ipv4/conf/{name}/send_redirects", 0)
-            if role is Role.CORE:  # a deflected packet may pass its sender again
-                self._sysctls.set(f"ipv4/conf/{name}/accept_local", 1)
-            yield
-        self._roles = roles
 
     def _amend_tables(self, program: Program, tables: Tables, surroundings: Surroundings) -> bool:
         """False if the live bank cannot be brought up to date where it lies."""

@@ -1,8 +1,11 @@
 """Whose labels and tunnels count, and what becomes of bad ones."""
 
+from ipaddress import ip_address
+
 import pytest
 
 from tests.labs.fib.packets import plan
+from tests.labs.fib.packets.bpf_run import Verdict
 from tests.labs.fib.packets.plan import (
     EAST,
     ENDS,
@@ -179,3 +182,17 @@ def test_malformed_tunnels(router, row):
 def test_no_packet_is_routed_to_a_slot_s_address(router, row):
     check(router, row)
 # fmt: on
+
+
+@pytest.mark.parametrize("link", ["guest", "stranger"])
+def test_a_steered_packet_leaves_no_shortcut_for_a_tunnel(router, link):
+    """Not even for one whose source, read as a number, is the note that the first one had."""
+
+    def attempt():
+        note = router.ingress(link, bytes(STEERED)).context.note
+        forged = bytes(tunnel(str(ip_address(note.to_bytes(4, "little"))), ME, 0, PLAIN))
+        router.warm_up(link, bytes(STEERED))
+        return router.run(link, forged).verdict
+
+    router.use(plan.TUNNELS)
+    assert router.call(lambda: {attempt() for _ in range(10)}) == {Verdict.DROP}

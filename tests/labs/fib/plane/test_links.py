@@ -1,6 +1,7 @@
 """The data plane on links other than one plain veth pair."""
 
 import fcntl
+import itertools
 import os
 import socket
 import struct
@@ -30,6 +31,17 @@ def test_parallel_links_share_a_path_s_flows(bed, sender):
             bed.send(sender, "h2", Label(selector=7) if sender == "c" else None, port=port)
     assert first.packets(protocol=17)
     assert second.packets(protocol=17)
+
+
+def test_parallel_links_share_address_pairs_if_the_kernel_is_to_ignore_ports(bed):
+    bed.drivers["c"].do(lambda kernel: kernel.set_flow_hash(ports=False))
+    hosts = [f"10.0.0.{n}" for n in range(10, 40)]
+    bed.lab["h1"].run("ip -batch -", input="".join(f"address add {x}/24 dev a0\n" for x in hosts))
+    with bed.lab["b"].capture("c4") as first, bed.lab["b"].capture("c5") as second:
+        for host, port in itertools.product(hosts, (9000, 9001)):
+            bed.send("h1", "h2", port=port, prepare=lambda s, host=host: s.bind((host, 0)))
+    one, other = ({p.source for p in tap.packets(protocol=17)} for tap in (first, second))
+    assert one and other and not one & other
 
 
 def test_a_link_without_an_ethernet_header(bed):
