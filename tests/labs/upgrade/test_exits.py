@@ -31,9 +31,9 @@ def network():
     for name in ("entry", "old", "new"):
         net.router(name, "manypath", 1)
     net.router("core", "bird", 1)
-    for asn, (name, kind) in enumerate(
-        {"east": "frr", "west": "bird", "near": "bird", "far": "bird"}.items(), 2
-    ):
+    # No router that restarts peers with FRR: when young, FRR asks not to be waited for.
+    others = {"east": "bird", "west": "frr", "near": "bird", "far": "frr"}
+    for asn, (name, kind) in enumerate(others.items(), 2):
         net.router(name, kind, asn)
     for name in ("entry", "old", "new"):
         net.ospf(name, "core")
