@@ -69,6 +69,9 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
     if (!from)
         return PASS;
 
+    if (from->role != CORE && may_end_tunnel(bank, set, &p->head.ip))
+        return refuse_tunnel(UNTRUSTED);
+
     struct arrival a = {};
     int settled = 0;
     if (from_device) {

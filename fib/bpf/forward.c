@@ -31,9 +31,9 @@ INLINE int glance(const struct head *wire, u32 state)
     if (!wire || wire->ip.protocol == ICMP || is_slot_address(wire->ip.destination)
         || id_tag(&wire->ip, state, 255, ID_STOP_TTL))
         return UNUSUAL;
-    if (!(state & STEERS))
-        return NO_RULE;
-    return is_fragment(&wire->ip) ? UNUSUAL : match(&wire->ip, ports_of(wire), state, 0);
+    if (is_fragment(&wire->ip))
+        return state & (STEERS | KNOWS_TUNNELS) ? UNUSUAL : NO_RULE;
+    return state & STEERS ? match(&wire->ip, ports_of(wire), state, 0) : NO_RULE;
 }
 
 /* Ingress has nothing to do for a label that it has let through to egress before. */

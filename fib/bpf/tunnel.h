@@ -38,6 +38,13 @@ INLINE int is_tunnel(struct skb *skb, void *bank, const struct settings *set, u3
         && (ip->destination == set->router_id || find(bank, TUNNEL_ENDS, ip->destination, 0, 0));
 }
 
+/* It shows no port, but could replace the end of a tunnel packet that a router has cut up. */
+INLINE int may_end_tunnel(void *bank, const struct settings *set, const struct ip *ip)
+{
+    return ip->protocol == UDP && is_later_fragment(ip) && find(bank, TUNNEL_ENDS, ip->source, 0, 0)
+        && (ip->destination == set->router_id || find(bank, TUNNEL_ENDS, ip->destination, 0, 0));
+}
+
 INLINE enum verdict refuse_tunnel(enum event why)
 {
     count(why);

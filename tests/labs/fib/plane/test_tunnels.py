@@ -162,9 +162,9 @@ def test_opposing_rules_cannot_loop_what_falls_back(bed, why):
     assert not any(packet.options for _, packet in journey)
 
 
-def ip_packet(source, destination, port, payload):
+def ip_packet(source, destination, port, payload, offset=0):
     addresses = socket.inet_aton(source) + socket.inet_aton(destination)
-    header = struct.pack("!BBHHHBBH", 0x45, 0, 28 + len(payload), 1, 0, 64, 17, 0) + addresses
+    header = struct.pack("!BBHHHBBH", 0x45, 0, 28 + len(payload), 1, offset, 64, 17, 0) + addresses
     header = header[:10] + (-int.from_bytes(header) % 0xFFFF).to_bytes(2) + header[12:]
     return header + struct.pack("!4H", 50000, port, 8 + len(payload), 0) + payload
 
@@ -208,6 +208,16 @@ def test_the_edge_drops_an_outsider_s_tunnel_to_any_router(bed, role, landing):
     bed.apply("a", links={"h1": {"role": role}})
     with bed.counting("a") as events:
         assert not gets_in(bed, "h1", bed.address("e"), bed.address(landing))
+    assert events == {"untrusted": 1, "tunnel_refused": 1}
+
+
+@pytest.mark.parametrize("landing", "ab")
+def test_the_edge_drops_an_outsider_s_fragment_of_a_tunnel_packet(bed, landing):
+    with bed.counting("a") as events, bed.lab["h1"].socket(2, socket.SOCK_RAW, 255) as raw:
+        for source in "h1", "e":  # only the second is forged
+            tail = ip_packet(bed.address(source), bed.address(landing), 7, b"intruder", offset=100)
+            raw.sendto(tail, (bed.address(landing), 0))
+        bed.send("h1", "h2")
     assert events == {"untrusted": 1, "tunnel_refused": 1}
 
 
