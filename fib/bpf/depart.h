@@ -15,6 +15,14 @@ INLINE int load_action(void *bank, struct departure *d, u32 number)
     return action != 0;
 }
 
+/* Its label went with its tunnel. An empty one takes its place, in case it falls back. */
+INLINE void count_as_labelled(struct packet *p)
+{
+    p->labelled = 1;
+    if (has_room(p, SHORT_LABEL))
+        add_label(p);
+}
+
 /* False if there is no note that still means anything, so that the packet must be decided now. */
 INLINE int follow_note(void *bank, struct departure *d, u32 note)
 {
@@ -24,12 +32,14 @@ INLINE int follow_note(void *bank, struct departure *d, u32 note)
         if (!load_action(bank, d, note & ~BY_ACTION))
             return 0;
         p->slot = slot_of(bank, p, &d->action);
+        if (p->slot & SWITCHES)
+            count_as_labelled(p);
+        p->slot &= ~SWITCHES;
         p->account = d->action.usual_account;
     } else if (names_slot(note)) {
         p->slot = note & SLOT_BITS;
-        p->labelled |= note & WAS_LABELLED;
-        if (note & WAS_LABELLED && has_room(p, SHORT_LABEL))
-            add_label(p);
+        if (note & WAS_LABELLED)
+            count_as_labelled(p);
     } else if (note != SEEN) {
         struct signs *seen = open_signs();
         if (seen && d->situation.link && is_unicast(p->head.ip.destination))

@@ -89,13 +89,15 @@ INLINE int ends_here(const struct packet *p, const struct arrival *a)
 
 INLINE u32 last_note(const struct swap *swap) { return BY_SLOT | WAS_LABELLED | swap->slot; }
 
-/* PASS if the kernel must see the packet: for its TTL or size, a dead link, or another carrier. */
+/* PASS if the kernel must see the packet: for its TTL or size, a dead link or another carrier. So
+ * must a firewall, which may see the answers and would find them invalid.
+ */
 INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct packet *p,
                             struct tunnel *outer, const struct arrival *a)
 {
     const struct swap *swap = a->swap;
     if (!swap || !(swap->landing | p->head.label.stacked) || outer->ip.ttl <= 1
-        || is_fragment(&outer->ip) || !(p->state & SENDS_TUNNELS))
+        || is_fragment(&outer->ip) || (p->state & (SENDS_TUNNELS | FIREWALLED)) != SENDS_TUNNELS)
         return PASS;
     struct hop *hop = cache_entry(swap->slot);
     const u32 flow = hop_hash(&p->head.ip, outer->ports);
@@ -177,14 +179,15 @@ INLINE enum verdict let_through(void *bank, struct packet *p, const struct link 
     return PASS;
 }
 
-/* True if its label ends here. Any other packet gets the option that it would have come with, and
+/* True if a note can say all. Any other packet gets the option that it would have come with, and
  * goes on as such a one does.
  */
 INLINE int restore_label(struct packet *p, const struct arrival *a)
 {
     count(UNWRAPPED);
-    if (ends_here(p, a)) {
+    if (ends_here(p, a) || (a->swap && a->swap->action && !p->on_wire && notes_arrive())) {
         p->slot = a->swap->slot;
+        p->action = a->swap->action;
         count(SWITCHED);
         return 1;
     }

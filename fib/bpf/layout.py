@@ -11,6 +11,7 @@ MAX_SLOT = 0xFFF
 SLOT_ADDRESSES = 0x009E0000
 LAST_MEMBER = 0x8000
 MAX_ACTION = 0x7FFF
+SWITCHES = 0x4000  # above an action's slot
 USUAL_ROUTE, NO_CHOICE = 0x8000, 0xC000  # in place of a choice's action, above an account
 MAX_ACCOUNT = 0x1FFF
 ACCOUNTS_PER_PAGE = 256
@@ -63,6 +64,7 @@ class State(enum.IntFlag):
     MARKS = 1024
     TAKING_OVER = 2048
     PLAIN_RULES = 4096
+    FIREWALLED = 8192
 
 
 class Table(enum.IntEnum):
@@ -88,7 +90,7 @@ WORD = struct.Struct("<I")
 KEY = struct.Struct("<4I")
 VALUE_SIZE = 32
 PAIR = struct.Struct("<II24x")
-SWAP = struct.Struct("<III20x")
+SWAP = struct.Struct("<IIII16x")
 LINK = struct.Struct("<B???IIIII??H4x")
 ACTION = struct.Struct("<HBB24s4x")
 ACCOUNTS = struct.Struct("<HH")  # the end of an action

@@ -29,6 +29,7 @@ enum state {
     READS_EMPTY = 64, KNOWS_TUNNELS = 128, ACCEPTS_TUNNELS = 256, SENDS_TUNNELS = 512, MARKS = 1024,
     TAKING_OVER = 2048, /* the programs of a release that marks every packet are still attached */
     PLAIN_RULES = 4096, /* none inserts a tag, is for local traffic only, or needs a mark */
+    FIREWALLED = 8192,  /* so no tunnel goes straight from ingress to the next landing */
     /* The upper 16 bits count the changes of any table. */
 };
 enum role { OTHER, CORE, HOST, EXTERNAL };
@@ -79,6 +80,7 @@ struct link {
 struct swap {
     u32 slot, next;
     be32 landing;
+    u32 action; /* under FIREWALLED: it wraps the packet again, and so spares it the option */
 };
 
 /* In place of a choice's action, each above an account: as planned, and for want of a path. */
@@ -89,9 +91,11 @@ struct choice {
     u16 last_flow, action;
 };
 
+#define SWITCHES 0x4000 /* the packet has had a label, in a tunnel that ended here */
+
 /* The label that a packet is given as it leaves. */
 struct action {
-    u16 slot;
+    u16 slot; /* perhaps with SWITCHES */
     u8 length, kind;
     be32 selector, e_path_id, exit;
     union {

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from fib.bpf import layout
-from fib.bpf.layout import ACCOUNTS, KEY, Table
+from fib.bpf.layout import ACCOUNTS, ACTION, KEY, Table
 from fib.plane.ledger import Ledger, Subject
 from fib.plane.numbering import Numbering
 from fib.tables import Forward
@@ -87,5 +87,5 @@ class Accountant:
     def keep_earlier_actions(self) -> None:
         """For packets that the last tables, or the last process, have sent on their way."""
         for action, number in self._actions.dropped():
-            if any(action[_PLAIN_ACTION:]):
+            if any(action[_PLAIN_ACTION:]) or ACTION.unpack(action)[0] & layout.SWITCHES:
                 self._entries[KEY.pack(Table.ACTIONS, number, 0, 0)] = action

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fib.bpf import layout
 from fib.bpf.layout import ACTION, KEY, LINK, PAGE, PAIR, SWAP, State, Table, swapped
 from fib.entries import Address
-from fib.label import TUNNEL_HEADER, Kind, encode_label
+from fib.label import TUNNEL_HEADER, Kind, Label, encode_label
 from fib.plane.choices import EVERY_FLOW_UNSTEERED, Accountant, Range
 from fib.plane.host_links import LinkFacts
 from fib.plane.ledger import Ledger, Subject
@@ -38,7 +38,9 @@ class Surroundings:
 
     links: Mapping[int, LinkFacts]  # those that have the program, or are about to
     macs: Mapping[tuple[int, Address], bytes]
-    firewalled: bool  # a firewall or NAT sees the link that a forwarded packet leaves by
+    firewalled: (
+        bool  # a firewall or NAT sees forwarded packets, and tunnels or uplinks must heed it
+    )
     marking: bool  # the programs of a release that marks every packet are still attached
 
 
@@ -110,6 +112,7 @@ class Encoder:
             | State.SENDS_TUNNELS * tables.sends_tunnels
             | State.MARKS * self._marks
             | State.PLAIN_RULES * (self._plain_rules and not self._marks)
+            | State.FIREWALLED * self._surroundings.firewalled
             | State.TAKING_OVER * self._surroundings.marking
         )
 
@@ -145,6 +148,7 @@ class Encoder:
         yield from self._put_deflections()
         self._put_links()
         yield from self._put_choices()
+        yield from self._put_rewraps()
 
     def _put(self, table: Table, first: int, second: int, third: int, value: bytes) -> None:
         self.entries[KEY.pack(table, first, second, third)] = value
@@ -197,8 +201,23 @@ class Encoder:
     ) -> Iterator[None]:
         for key, (hops, following) in swaps.items():
             if slot := self._slot(hops):
-                swap = SWAP.pack(slot, following, swapped(landings.get(key, 0)))
+                swap = SWAP.pack(slot, following, swapped(landings.get(key, 0)), 0)
                 self._put(table, self._destination(key[0]), key[1], 0, swap)
+            yield
+
+    def _put_rewraps(self) -> Iterator[None]:
+        """These come last, since a path that finds no number left does as well with the option."""
+        actions = self._numberings.actions
+        for destination, path_id in self._tables.landings if self._surroundings.firewalled else ():
+            key = KEY.pack(Table.PATHS, self._destination(destination), path_id, 0)
+            slot, following, landing, _ = SWAP.unpack(self.entries.get(key, _NOTHING))
+            if following and len(actions.numbers) < layout.MAX_ACTION // 2 and actions.has(1):
+                label = Label(selector=following)
+                body = encode_label(label)[4:] + swapped(landing).to_bytes(4)
+                action = ACTION.pack(slot | layout.SWITCHES, label.length, Kind.HASH, body)
+                number = actions.number(action)
+                self._put(Table.ACTIONS, number, 0, 0, action)
+                self.entries[key] = SWAP.pack(slot, following, landing, number)
             yield
 
     def _put_tunnels(self) -> Iterator[None]:

@@ -218,14 +218,15 @@ class DataPlane:
     def _surroundings(self, tables: Tables) -> Surroundings:
         has_uplinks = any(link.role is Role.EXTERNAL for link in tables.links.values())
         chooses_uplinks = has_uplinks and bool(tables.rules or tables.entries or tables.exits)
-        if not self._firewall and (chooses_uplinks or tables.accepts_tunnels):
+        heeded = chooses_uplinks or tables.accepts_tunnels
+        if heeded and not self._firewall:
             self._firewall = Firewall(self._wake)
         self._gateways = self._groups.hops()
         facts, refused = self._links.facts, self._attachment.refused
         return Surroundings(
             {ifindex: facts[ifindex] for ifindex in self._handled if ifindex not in refused},
             self._neighbors.update(tables.links, self._handled, self._gateways),
-            firewalled=bool(chooses_uplinks and self._firewall and self._firewall.sees_forwarding),
+            firewalled=bool(heeded and self._firewall and self._firewall.sees_forwarding),
             marking=self._attachment.marking,
         )
 

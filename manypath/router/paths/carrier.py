@@ -28,7 +28,7 @@ class Carrier(Service, LabelSource):
         self._core = core
         self._state = state
         self._accepts = False
-        self._inherited = False  # the previous process accepted tunnels, and the area knows that
+        self._at_once = False  # the area has never known this router without the announcement
         self._advertised: bool | None = None  # whether our ID is a host route, once that is known
         self._send_from: float | None = None
         self._accept_until: float | None = None
@@ -37,7 +37,9 @@ class Carrier(Service, LabelSource):
 
     async def start(self) -> None:
         if self._core.labels.accepts_tunnels:
-            self._accepts = self._inherited = self._advertised = True
+            self._accepts = self._at_once = self._advertised = True
+        elif not self._core.adopted:
+            self._at_once = True
         self._state.changed.connect(self._update)
         self._state.settings_changed.connect(self._update)
         self._core.labels.watch_tunnels(self._update)
@@ -118,9 +120,10 @@ class Carrier(Service, LabelSource):
         said = [routers[own] for routers in state.carriers.values() if own in routers]
 
         if not announce:
-            self._send_from, self._inherited = None, False
+            self._send_from = None
+            self._at_once &= not any(area.next_hops for area in state.areas.values())
         elif self._send_from is None and said and all(said):
-            self._send_from = now if self._inherited else now + FLOODING
+            self._send_from = now if self._at_once else now + FLOODING
         self.sends = self._send_from is not None and self._send_from <= now
 
         if able or (self._accepts and any(said)):

@@ -5,6 +5,7 @@ h1 - a ----- b ----- d - h2
        c --- e -----
 """
 
+import errno
 import socket
 import struct
 
@@ -47,6 +48,20 @@ def chain(hook, rules, kind="filter", priority=0):
 
 def allow_fragmenting(client):
     client.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, 0)
+
+
+def send_burst(client, data, target, size=1000):
+    """False if it had to go as single datagrams: before Linux 6.11, a burst needs offloads."""
+    client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, size)
+    try:
+        client.sendto(data, target)
+    except OSError as error:
+        assert error.errno == errno.EIO
+        client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 0)
+        for start in range(0, len(data), size):
+            client.sendto(data[start : start + size], target)
+        return False
+    return True
 
 
 def path_mtu(bed, sender, receiver="h2"):

@@ -15,7 +15,7 @@ import pytest
 
 from fib.label import TUNNEL_HEADER
 from fib.plane.tunnel_device import NAME as DEVICE
-from tests.labs.fib.ladder import UDP_SEGMENT
+from tests.labs.fib.ladder import send_burst
 from tests.labs.harness import Net, wait_for
 from tests.labs.harness.flow import Flow
 from tests.labs.splits.flows import assert_shares, ways
@@ -109,8 +109,7 @@ def test_streams_bursts_and_fragments_cross_with_any_offloads(lab, offloaded):
         server.settimeout(20)
         client.sendto(data, target)
         assert server.recv(9000) == data
-        client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
-        client.sendto(data, target)
+        send_burst(client, data, target)
         assert [server.recv(9000) for _ in range(5)] == [
             data[n:][:1000] for n in range(0, 5000, 1000)
         ]

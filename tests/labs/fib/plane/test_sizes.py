@@ -7,11 +7,11 @@ import pytest
 from tests.labs.fib.ladder import (
     AT_E,
     SOUTH,
-    UDP_SEGMENT,
     allow_fragmenting,
     offer_south,
     path_mtu,
     rule,
+    send_burst,
     south,
 )
 
@@ -42,12 +42,11 @@ def test_udp_segmentation_offload(bed, sender, offloaded):
     with bed.lab["h2"].socket(*udp) as server, bed.lab[sender].socket(*udp) as client:
         server.bind(("", 9000))
         server.settimeout(20)
-        client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
         with bed.lab.capture("c", "e") as capture:
-            client.sendto(b"a" * 1000 + b"b" * 1000 + b"c", (bed.address("h2"), 9000))
+            burst = send_burst(client, b"a" * 1000 + b"b" * 1000 + b"c", (bed.address("h2"), 9000))
             assert [server.recv(5000) for _ in range(3)] == [b"a" * 1000, b"b" * 1000, b"c"]
     # With no checksum offload, Linux cannot lengthen its own burst, which takes the usual route.
-    steered = sender == "h1" or "a" in offloaded.split()
+    steered = sender == "h1" or "a" in offloaded.split() or not burst
     selectors = {packet.label.selector for packet in capture.packets(protocol=17)}
     assert selectors == ({AT_E} if steered else set())
 

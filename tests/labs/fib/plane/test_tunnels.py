@@ -9,19 +9,19 @@ from pathlib import Path
 import pytest
 
 from fib.label import TUNNEL_PORT, Label
-from fib.tables import Forward, Role
+from fib.tables import Choice, Forward, Match, Role, SteerRule
 from tests.labs.fib.ladder import (
     AT_A,
     AT_E,
     NORTH,
     SOUTH,
-    UDP_SEGMENT,
     allow_fragmenting,
     by_tunnel,
     chain,
     offer_south,
     path_mtu,
     rule,
+    send_burst,
     south,
     traceroute,
 )
@@ -78,13 +78,35 @@ def test_full_sized_traffic_crosses_two_tunnels(zigzag, sender, offloaded):
         bed.tcp(sender, "h2", size=1 << 19)
         server.bind(("", 9000))
         server.settimeout(20)
-        client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
-        client.sendto(b"a" * 1000 + b"b" * 1000 + b"c", (bed.address("h2"), 9000))
+        send_burst(client, b"a" * 1000 + b"b" * 1000 + b"c", (bed.address("h2"), 9000))
         assert [server.recv(5000) for _ in range(3)] == [b"a" * 1000, b"b" * 1000, b"c"]
         packets = seen(destination=bed.address("h2"))
     assert {link for link, _ in packets} == {"h1>a", "a>c", "c>e", "e>b", "b>d", "d>h2"}
     assert all(bool(p.outer) == (k in ("a>c", "c>e", "e>b")) and not p.options for k, p in packets)
     assert ZIGZAG.endswith(bed.send(sender, "h2", size=5000).route)
+
+
+@pytest.mark.parametrize("offloaded", [True, False])
+def test_a_stateful_firewall_on_the_way_sees_both_directions_and_no_option(zigzag, offloaded):
+    """The answers come back by e, where they are plain."""
+    bed, driver = zigzag, zigzag.drivers["e"]
+    bed.lab.offloads(offloaded)
+    bed.apply("d", rules=(SteerRule(Match(), {"h1": (Choice(Forward(bed.hops("d", "e"))),)}),))
+    with bed.firewall("e", chain("forward", "ct state invalid drop; ip hdrlength > 5 drop")):
+        wait_for(lambda: driver.do(is_firewalled))
+        with bed.counting("e", ()) as events:
+            journey = bed.send("h1", "h2")
+        bed.tcp("h1", "h2", size=1 << 18)
+        assert traceroute(bed) == ZIGZAG
+        with bed.link_down("e", "b"):
+            assert ends(bed.send("h1", "h2"))[3] == (bed.address("e"), bed.address("d"))
+    wait_for(lambda: not driver.do(is_firewalled))
+    assert (journey.route, journey.selectors) == (ZIGZAG, [None, AT_E, AT_E, AT_B, None, None])
+    assert events == {"unwrapped": 1, "switched": 1, "wrapped": 1}
+
+
+def is_firewalled(kernel):
+    return (encoded := kernel.labels._encoded) and encoded.surroundings.firewalled
 
 
 def test_traceroute_shows_every_router(zigzag):
