@@ -28,7 +28,7 @@ class Carrier(Service, LabelSource):
         self._core = core
         self._state = state
         self._accepts = False
-        self._at_once = False  # the area has never known this router without the announcement
+        self._at_once = False  # no other router can need time to learn of the announcement
         self._advertised: bool | None = None  # whether our ID is a host route, once that is known
         self._send_from: float | None = None
         self._accept_until: float | None = None
@@ -119,9 +119,10 @@ class Carrier(Service, LabelSource):
         announce = able and self._core.labels.accepts_tunnels
         said = [routers[own] for routers in state.carriers.values() if own in routers]
 
+        if not able and any(area.next_hops for area in state.areas.values()):
+            self._at_once = False
         if not announce:
             self._send_from = None
-            self._at_once &= not any(area.next_hops for area in state.areas.values())
         elif self._send_from is None and said and all(said):
             self._send_from = now if self._at_once else now + FLOODING
         self.sends = self._send_from is not None and self._send_from <= now

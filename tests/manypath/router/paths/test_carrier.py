@@ -122,6 +122,16 @@ def area(tmp_path, clock):
     return running
 
 
+def test_a_router_that_starts_afresh_sends_as_soon_as_it_announces(area):
+    async def run():
+        async with area(UDP) as rig:
+            await rig.unwrap()
+            await rig.hear({1: True, 4: True, 5: True})
+            assert rig.stage == (True, True, True)
+
+    asyncio.run(run())
+
+
 def test_it_accepts_then_announces_then_sends_and_goes_back_in_the_other_order(area):
     async def run():
         async with area(OPTION) as rig:
