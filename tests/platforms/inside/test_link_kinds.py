@@ -1,4 +1,4 @@
-"""Steering over VLAN, GRE and WireGuard links.
+"""Steering over VLAN, GRE and WireGuard links, with each carrier.
 
 h --- a ------------- z      a, m and z run manypath, c runs BIRD, and e runs FRR.
       #             / #      The links drawn with # are of the kind under test.
@@ -7,6 +7,7 @@ h --- a ------------- z      a, m and z run manypath, c runs BIRD, and e runs FR
               ####### e
 """
 
+import itertools
 import socket
 import subprocess
 
@@ -44,7 +45,7 @@ def key_pair():
     return private, subprocess.check_output(["wg", "pubkey"], input=private, text=True).strip()
 
 
-def network(kind):
+def network(kind, carrier):
     """The interface toward a router x is named to-x."""
     net = Net()
     for name, address in ID.items():
@@ -55,6 +56,8 @@ def network(kind):
         add(name, config(address, ports, "lan" if name == "a" else None), loopback=address)
     rule = {"match": {"port": STEERED_PORT}, "use": {"via": [ID["e"]]}}
     net.nodes["a"].config["steer"] = [rule]
+    for name in "amz":
+        net.nodes[name].config["paths"] = {"carrier": carrier}
     net.host("h", gateway="10.1.0.1")
     net.link("a:lan", "h", "10.1.0.1/24", "10.1.0.2/24")
     for n, (x, y) in enumerate(COSTS):
@@ -73,9 +76,14 @@ def network(kind):
     return net
 
 
-@pytest.fixture(scope="module", params=[vlan, gre, wireguard])
+@pytest.fixture(
+    scope="module",
+    params=itertools.product(["udp", "option"], [gre, wireguard, vlan]),
+    ids=lambda param: f"{param[1].__name__} by {param[0]}",
+)
 def lab(request):
-    with network(request.param).up() as lab:
+    carrier, kind = request.param
+    with network(kind, carrier).up() as lab:
         way = [ID[name] for name in "acmez"]
         wait_for(
             lambda: (
