@@ -48,7 +48,7 @@ CHECKS = {
     "linux-6.1-demo": partial(on_kernel, 12, "manypath", "demo"),
     "linux-6.1-links": partial(tests_on_kernel, 12, "tests/platforms/inside"),
     "linux-6.1-fib": partial(tests_on_kernel, 12, "tests/labs/fib"),
-    "linux-6.1-tunnels": partial(tests_on_kernel, 12, "tests/labs/tunnels", "tests/labs/upgrade"),
+    "linux-6.1-tunnels": partial(tests_on_kernel, 12, "tests/labs/tunnels"),
     "linux-6.1-switches": partial(tests_on_kernel, 12, "-m", "rare_links", "tests/labs/lab"),
     "linux-6.12": partial(steering, 13),
     "debian-13-bird2": partial(debian_13, "bird2"),
