@@ -30,7 +30,9 @@ class Kernel:
         on_host: Callable[[HostChanges], object] = lambda changes: None,
         on_refusals: Callable[[], object] = lambda: None,
         sysctl_record: Path | None = None,
+        beside: bool = False,
     ) -> None:
+        self.beside = beside
         self.host = Host()
         self._on_host = on_host
         self._on_refusals = on_refusals

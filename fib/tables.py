@@ -183,6 +183,13 @@ class Tables:
     ahead would read the label: an empty one is removed, and any other travels as the option.
     """
 
+    spread: Mapping[DestinationKey, Hops] = field(default_factory=dict)
+    """Beside a suite, whose routes we may not widen: the weighted hops that share the unlabelled
+    flows which no rule gives a path. They include the usual route's."""
+
+    dormant: bool = False
+    """The others take this router for a legacy one, so the programs leave every packet alone."""
+
     mark_bits: int = MARK_BITS
     """One run of bits in the packet mark. Linux routes by them toward a chosen EXTERNAL link, but
     only while the host has a firewall or NAT, which must see that link."""

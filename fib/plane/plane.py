@@ -120,6 +120,9 @@ class DataPlane:
             self._tables = tables
             self._wake()
 
+    def renew(self, seconds: float) -> None:
+        """Beside a suite, the tables are in effect only until then."""
+
     def counters(self) -> Counters:
         if self._program is None:
             return Counters()

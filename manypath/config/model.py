@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from fib.entries import format_address, parse_address
 from fib.tables import MARK_BITS, MAX_RULES
+from manypath.config.beside import Beside
 from manypath.config.bfd import Bfd
 from manypath.config.bgp import Bgp
 from manypath.config.document import Location
@@ -59,6 +60,7 @@ class Config(Section):
     router_id: RouterId
     ospf: Annotated[Ospf | None, BeforeValidator(_switch)] = None
     bgp: Bgp | None = None
+    beside: Beside | None = None
     bfd: Bfd = Bfd()
     trust_labels: OneOrMore[InterfaceName] = ()
     distrust_labels: OneOrMore[InterfaceName] = ()
@@ -87,6 +89,18 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
+    def _the_suite_keeps_its_seat(self) -> Self:
+        if not self.beside:
+            return self
+        for key in ("ospf", "bgp"):
+            if getattr(self, key):
+                raise Invalid(f"beside a suite, the suite runs it; use beside.{key}", key)
+        if self.multipath in ("mara-mc", "mara-mmmf"):
+            fault = "would loop while manypath is down; beside a suite, use downhill or mara-spe"
+            raise Invalid(f"{self.multipath} {fault}", "multipath")
+        return self
+
+    @model_validator(mode="after")
     def _rules_fit(self) -> Self:
         if len(self.steer) > MAX_RULES:
             raise Invalid(f"more than the limit of {MAX_RULES} rules", "steer", MAX_RULES)
@@ -96,7 +110,7 @@ class Config(Section):
     def index_table_only(self) -> bool:
         """A core router with nothing else to do, whose label tables need no destinations."""
         tunnels_to_exits = self.bgp and self.paths.carrier == "udp"
-        work = self.paths.k or self.deflection or self.steer or tunnels_to_exits
+        work = self.beside or self.paths.k or self.deflection or self.steer or tunnels_to_exits
         return not work and self.multipath == "ecmp"
 
     def warnings(self) -> Iterator[tuple[Location, str]]:
@@ -118,6 +132,11 @@ class Config(Section):
                 for message in self._unlike_the_plan(rule.use.splits):
                     yield ("steer", index, "use", "splits"), message
         yield from self._futile_exits()
+        if self.beside:
+            if "alternates" in self.model_fields_set and self.alternates:
+                yield ("alternates",), "has no effect beside a suite, which keeps the routes"
+            if "bfd" in self.model_fields_set:
+                yield ("bfd",), "has no effect beside a suite, which runs BFD itself"
         if self.paths.carrier == "udp":
             yield from self._not_tunnelled()
 
@@ -160,7 +179,9 @@ class Config(Section):
         exits = bgp and any(n.explicit_paths and n.as_ == bgp.as_ for n in bgp.neighbors.values())
         for index, rule in enumerate(self.steer):
             where = "steer", index, "use"
-            if not bgp and (rule.use.exit or rule.use.as_path):
+            if self.beside and (rule.use.exit or rule.use.as_path):
+                yield where, "beside a suite there is no exit or AS path to choose"
+            elif not bgp and (rule.use.exit or rule.use.as_path):
                 yield where, "without a bgp section there is no exit or AS path to choose"
             elif not exits and rule.use.exit not in (None, self.router_id):
                 yield where, "an exit is known only by an internal session with explicit-paths"

@@ -10,6 +10,7 @@ from fib.host.picture import HostChanges
 from fib.kernel import Kernel
 from fib.tables import Account
 from manypath.config.model import Config
+from manypath.router.beside.rib import SuiteRib
 from manypath.router.bfd.clients import BfdClients
 from manypath.router.paths.labels import Labels
 from manypath.router.process.worker import Worker
@@ -32,7 +33,7 @@ class Core:
         self.host_changed = Signal[[HostChanges]]()
         self.forward_ipv6 = kernel.forward_ipv6
 
-        self.rib = Rib(kernel)
+        self.rib = SuiteRib(kernel) if config.beside else Rib(kernel)
         self.labels = Labels(kernel, lambda: self.config)
         self.accounts: Callable[[], list[Account]] = lambda: kernel.labels.accounts()
         self.bfd = BfdClients()

@@ -51,7 +51,10 @@ class Daemon:
     def __init__(self, config_file: Path, loaded: Loaded, instance: Instance) -> None:
         self._config_file = config_file
         self._instance = instance
-        self._kernel = Kernel(self._on_host, self._on_refusals, instance.run_dir / "sysctls")
+        beside = bool(loaded.config.beside)
+        self._kernel = Kernel(
+            self._on_host, self._on_refusals, instance.run_dir / "sysctls", beside
+        )
         self._core = Core(
             loaded.config,
             self._kernel,
@@ -130,7 +133,7 @@ class Daemon:
 
     def _begin_stop(self, graceful: bool) -> None:
         if not self._stopping.is_set():
-            self._graceful = graceful
+            self._graceful = graceful and not self._kernel.beside  # the suite keeps forwarding
             self._stopping.set()
 
     async def _stop(self, graceful: bool = False) -> Json:
@@ -178,6 +181,8 @@ class Daemon:
             raise UserError("the router is stopping")
         if loaded.config.router_id != self._core.config.router_id:
             raise UserError(f"{self._config_file}: router-id: changing it needs a restart")
+        if bool(loaded.config.beside) != self._kernel.beside:
+            raise UserError(f"{self._config_file}: beside: adding or removing it needs a restart")
         for service in self._services:
             service.check(loaded.config)
 
@@ -201,7 +206,7 @@ class Daemon:
             return {
                 "neighbors": [
                     {"protocol": protocol, **row}
-                    for protocol in ("ospf", "bgp")
+                    for protocol in ("ospf", "isis", "bgp")
                     for row in commands.get(f"{protocol}-neighbors", list)()
                 ]
             }

@@ -1,5 +1,9 @@
 """Joins the daemon's parts. They start in the order returned, and begin to stop in reverse."""
 
+from manypath.config.beside import Beside
+from manypath.router.beside.lease import Lease
+from manypath.router.beside.leaves import EmptyState, Leaves, NoLeaves
+from manypath.router.beside.spreading import Spreading
 from manypath.router.bfd.service import BfdService
 from manypath.router.bgp.exits import Exits
 from manypath.router.bgp.service import BgpService
@@ -22,10 +26,21 @@ from manypath.router.traffic.service import Traffic
 
 
 def wire(core: Core) -> list[Service]:
+    if core.config.beside:
+        return _wire_beside(core, core.config.beside)
     ospf = OspfService(core)
     bgp = BgpService(core, lambda: ospf.recovering)
     features = wire_features(core, ospf.state, bgp)
     return [core.labels, ospf.state, *features, ospf, bgp, BfdService(core)]
+
+
+def _wire_beside(core: Core, beside: Beside) -> list[Service]:
+    leaves: Leaves = NoLeaves(EmptyState(core))
+    lease = Lease(core, leaves)
+    bgp = BgpService(core, lambda: False)
+    features = wire_features(core, leaves.state, bgp)
+    core.labels.sources += [Spreading(core, leaves.state), lease]
+    return [core.labels, *features, lease, leaves, bgp]
 
 
 def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service]:

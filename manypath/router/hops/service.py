@@ -162,7 +162,8 @@ class HopByHop(Service, LabelSource):
         named = {**self._state.settings.get(area, {}), config.router_id: self._own_settings()}
         exits = dict.fromkeys(x for x in exits_of.values() if x.area == area)
         destinations = (*graph.destinations, *exits)
-        return _Job(config.router_id, graph.topology, destinations, named, config.alternates)
+        alternates = config.alternates and not config.beside
+        return _Job(config.router_id, graph.topology, destinations, named, alternates)
 
     def _install(self) -> None:
         self._tables = HopTables()

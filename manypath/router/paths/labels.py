@@ -35,6 +35,8 @@ class Draft:
     sends_tunnels: bool = False
     landings: dict[tuple[Hashable, int], Address] = field(default_factory=dict)
     last_landings: dict[tuple[Hashable, int], Address] = field(default_factory=dict)
+    spread: dict[Hashable, Hops] = field(default_factory=dict)
+    dormant: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,6 +124,14 @@ class Labels(Service):
     def watch_tunnels(self, listener: Callable[[], object]) -> None:
         """Have it called when `accepts_tunnels` changes."""
         self._kernel.labels.on_tunnels = listener
+
+    @property
+    def spread(self) -> Mapping[Hashable, Hops]:
+        """As the kernel was last given it."""
+        return self._applied.spread if self._applied and not self._applied.dormant else {}
+
+    def renew(self, seconds: float) -> None:
+        self._kernel.labels.renew(seconds)
 
     def refresh(self) -> None:
         """Have the tables gathered again, once, after the current turn of the event loop."""

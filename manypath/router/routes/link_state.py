@@ -71,6 +71,10 @@ class LinkState(ABC):
         """By area, whether each router accepts tunnels. It lacks those that say nothing of it, as
         legacy routers and earlier releases do. `settings_changed` tells of a change."""
         self.accepts_tunnels = False  # what this router is to say; set it by `announce_tunnels`
+        self.speaks_for_host = False  # beside a suite: the leaves are to say that it is upgraded
+        self.cannot_fold: Mapping[int, tuple[RouterId, ...]] = {}
+        """In each area with a leaf, the upgraded routers of releases that know nothing of leaves.
+        While there is one, hosts count as legacy. `settings_changed` tells of a change."""
         self.announcement_changed = Signal[[]]()
         self.neighbors: tuple[Adjacency, ...] = ()
         self.neighbors_changed = Signal[[]]()

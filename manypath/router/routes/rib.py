@@ -25,7 +25,7 @@ class Source(enum.Enum):
     IBGP = 200
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, slots=True, weakref_slot=True)
 class Group:
     """Prefixes that are forwarded alike. `Rib.retarget` moves them all at once."""
 
@@ -181,12 +181,9 @@ class Rib:
             return found
         return replace(found, route=replace(found.route, hops=hops)) if hops else None
 
-    def _update(
-        self,
-        table: dict[Prefix, Group],
-        rivals: dict[Prefix, Group],
-        prefixes: Iterable[Prefix],
-        group: Group | None,
+    @staticmethod
+    def _move(
+        table: dict[Prefix, Group], prefixes: Iterable[Prefix], group: Group | None
     ) -> ByGroup:
         left: defaultdict[Group | None, list[Prefix]] = defaultdict(list)
         for prefix in prefixes:
@@ -196,6 +193,16 @@ class Rib:
                     table[prefix] = group
                 else:
                     del table[prefix]
+        return left
+
+    def _update(
+        self,
+        table: dict[Prefix, Group],
+        rivals: dict[Prefix, Group],
+        prefixes: Iterable[Prefix],
+        group: Group | None,
+    ) -> ByGroup:
+        left = self._move(table, prefixes, group)
         for old, moved in left.items():
             if not self._ceded.isdisjoint(moved):
                 moved = [prefix for prefix in moved if prefix not in self._ceded]

@@ -1,0 +1,37 @@
+"""The `beside` section: FRR or BIRD keeps the protocols, and manypath adds only the paths."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from manypath.config.beside_bgp import BesideBgp
+from manypath.config.section import InterfaceName, Invalid, OneOrMore, Section
+
+MAX_DEVICES = 64
+
+
+class Beside(Section):
+    ospf: OneOrMore[InterfaceName] = ()
+    isis: OneOrMore[InterfaceName] = ()
+    bgp: BesideBgp | None = None
+
+    @property
+    def devices(self) -> tuple[str, ...]:
+        return self.ospf + self.isis
+
+    @model_validator(mode="after")
+    def _is_one_suite(self) -> Self:
+        if not (self.devices or self.bgp):
+            raise Invalid("name at least one of ospf, isis and bgp")
+        if self.ospf and self.isis:
+            raise Invalid("manypath follows OSPF or IS-IS, and not both at once", "isis")
+        if len(self.isis) > 1:
+            raise Invalid(
+                "one device serves both levels; a second instance is not supported", "isis"
+            )
+        if len(self.ospf) > MAX_DEVICES:
+            raise Invalid(f"more than the limit of {MAX_DEVICES} devices", "ospf")
+        for index, name in enumerate(self.ospf):
+            if name in self.ospf[:index]:
+                raise Invalid(f"{name} is named twice; each area needs its own", "ospf", index)
+        return self

@@ -1,0 +1,101 @@
+"""The overlay's life: it is renewed while all is well, and lapses by itself otherwise."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+
+from fib.entries import format_prefix
+from fib.host.settings import name_some
+from manypath.config.model import Config
+from manypath.errors import UserError
+from manypath.router.beside.leaves import Leaves
+from manypath.router.beside.rib import FRR_ISIS, FRR_OSPF, SuiteRib
+from manypath.router.core import Core
+from manypath.router.paths.labels import Draft, LabelSource
+from manypath.router.service import Json, Metric, Service
+
+LEASE = 1.0  # seconds
+RENEWAL = 0.2
+SETTLING = 3.0  # seconds that the suite's routes may lag behind ours before that is a warning
+
+
+class Lease(Service, LabelSource):
+    work = "beside"
+
+    def __init__(self, core: Core, leaves: Leaves) -> None:
+        assert isinstance(core.rib, SuiteRib)
+        self._core, self._rib, self._leaves, self._state = core, core.rib, leaves, leaves.state
+        self._until = 0.0
+        self._lapses = 0
+        self._calculated = 0.0  # when our routes last changed
+        self._state.speaks_for_host = core.upgraded
+        self._state.settings_changed.connect(self._review)
+        core.rib.igp_changed.connect(self._on_routes)
+
+    async def start(self) -> None:
+        self._core.spawn(self._renew())
+
+    def check(self, config: Config) -> None:
+        running, wanted = self._core.config.beside, config.beside
+        if running and wanted and (running.ospf, running.isis) != (wanted.ospf, wanted.isis):
+            raise UserError("beside: changing the devices needs a restart")
+
+    @property
+    def held(self) -> bool:
+        return time.monotonic() < self._until
+
+    @property
+    def busy(self) -> bool:
+        lagging = time.monotonic() < self._calculated + SETTLING and bool(self._rib.disputed)
+        return lagging or self._leaves.in_step != self.held
+
+    def fill(self, draft: Draft) -> None:
+        draft.dormant = not self._state.speaks_for_host
+
+    def status(self) -> Json:
+        return {
+            "beside": {
+                "active": self.held and self._state.speaks_for_host,
+                "lease_lapses": self._lapses,
+                "devices": self._leaves.devices(),
+                "routed_otherwise": len(self._rib.disputed),
+            }
+        }
+
+    def warnings(self) -> Iterator[str]:
+        """A route of another protocol is the operator's wish, and so no fault."""
+        if time.monotonic() < self._calculated + SETTLING or not self._leaves.in_step:
+            return
+        found = ((prefix, self._rib.foreign.get(prefix)) for prefix in self._rib.disputed)
+        odd = sorted(x for x, route in found if route and route.protocol in (FRR_OSPF, FRR_ISIS))
+        if odd:
+            yield (
+                f"the suite's {self._state.protocol} routes to "
+                f"{name_some([*map(format_prefix, odd)])} are not those that manypath computed, "
+                "so they get no paths"
+            )
+
+    def metrics(self) -> Iterator[Metric]:
+        yield Metric("lease_held", "1 while the overlay is in effect", self.held)
+        yield Metric("lease_lapses_total", "Times that the lease ran out", self._lapses)
+        yield Metric("routed_otherwise", "Prefixes left to the suite", len(self._rib.disputed))
+
+    def _on_routes(self) -> None:
+        self._calculated = time.monotonic()
+
+    def _review(self) -> None:
+        """The programs serve all areas, so one that must take us for legacy decides for all."""
+        speaks = self._core.upgraded and not any(self._state.cannot_fold.values())
+        if speaks != self._state.speaks_for_host:
+            self._state.speaks_for_host = speaks
+            self._state.announcement_changed.emit()
+            self._core.labels.refresh()
+
+    async def _renew(self) -> None:
+        while True:
+            if self._until and not self.held:
+                self._lapses, self._until = self._lapses + 1, 0.0
+            if self._leaves.in_step:
+                self._until = time.monotonic() + LEASE
+                self._core.labels.renew(LEASE)
+            await asyncio.sleep(RENEWAL)
