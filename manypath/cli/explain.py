@@ -7,6 +7,8 @@ from manypath.cli.output import Row, json_option, print_json, print_table
 from manypath.cli.show.router import percent, print_paths, print_routes
 from manypath.cli.show.tags import print_tags
 
+_NAMES = {"ospf": "OSPF", "isis": "IS-IS", "bgp": "BGP"}
+
 
 @click.command()
 @click.argument("dest")
@@ -25,7 +27,7 @@ def explain(dest: str, as_json: bool) -> None:
                 f"It is advertised by {', '.join(used['advertisers'])}, area {used['area']}."
             )
     for route in report["routes"][1:]:
-        source = {"ospf": "OSPF", "bgp": "BGP"}.get(route["protocol"], route["protocol"])
+        source = _NAMES.get(route["protocol"], route["protocol"])
         click.echo(f"The {source} route lost: {route['lost']}.")
     if "bgp" in report:
         from manypath.cli.show.bgp import print_explanation

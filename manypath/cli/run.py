@@ -40,16 +40,26 @@ def run(file: str, log_level: str) -> None:
 @click.argument("file", default=DEFAULT_CONFIG)
 @json_option
 def check(file: str, as_json: bool) -> None:
-    """Validate a config file. Needs no root."""
-    from manypath.config.load import load_config
+    """Validate a config file. Needs no root.
 
-    warnings = load_config(Path(file)).warnings
+    With a `beside` section, it also prints the lines that frr.conf or bird.conf needs. It never
+    reads or edits those files.
+    """
+    from manypath.config.load import load_config
+    from manypath.suites.advice import lines_to_add
+
+    loaded = load_config(Path(file))
+    add = lines_to_add(loaded.config.beside) if loaded.config.beside else {}
     if as_json:
-        print_json({"file": file, "valid": True, "warnings": warnings})
+        report = {"file": file, "valid": True, "warnings": loaded.warnings}
+        print_json(report | ({"add": add} if add else {}))
         return
-    for warning in warnings:
+    for warning in loaded.warnings:
         notice(f"warning: {warning}")
     click.echo(f"{file} is valid")
+    for name, lines in add.items():
+        click.secho(f"\nThe lines to add to {name}:\n", bold=True)
+        click.echo("\n".join(lines))
 
 
 @click.command()

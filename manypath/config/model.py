@@ -107,6 +107,12 @@ class Config(Section):
         return self
 
     @property
+    def as_(self) -> int | None:
+        """The router's AS, if manypath speaks BGP."""
+        bgp = self.beside.bgp if self.beside else self.bgp
+        return bgp.as_ if bgp else None
+
+    @property
     def index_table_only(self) -> bool:
         """A core router with nothing else to do, whose label tables need no destinations."""
         tunnels_to_exits = self.bgp and self.paths.carrier == "udp"

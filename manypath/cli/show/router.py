@@ -51,11 +51,18 @@ def _fields(report: Row, indent: str = "") -> Iterator[tuple[str, Any]]:
                 f"deflection {area['deflection'] or 'off'}"
                 for area in value
             }
+        elif key == "devices":
+            value = {device["name"]: _device(device) for device in value}
         if isinstance(value, dict) and value:
             yield name, ""
             yield from _fields(value, indent + "  ")
         elif value not in (None, {}, []):
             yield name, value
+
+
+def _device(device: Row) -> str:
+    area = f" area {device['area']}" if device["area"] else ""
+    return f"{device['protocol']}{area}, {device['state']}"
 
 
 @click.command()

@@ -8,6 +8,7 @@ from fib.entries import format_prefix
 from fib.host.settings import name_some
 from manypath.config.model import Config
 from manypath.errors import UserError
+from manypath.router.beside.disputes import disputes
 from manypath.router.beside.leaves import Leaves
 from manypath.router.beside.rib import FRR_ISIS, FRR_OSPF, SuiteRib
 from manypath.router.core import Core
@@ -46,8 +47,12 @@ class Lease(Service, LabelSource):
 
     @property
     def busy(self) -> bool:
-        lagging = time.monotonic() < self._calculated + SETTLING and bool(self._rib.disputed)
+        lagging = not self._settled and bool(self._rib.disputed)
         return lagging or self._leaves.in_step != self.held
+
+    @property
+    def _settled(self) -> bool:
+        return time.monotonic() > self._calculated + SETTLING
 
     def fill(self, draft: Draft) -> None:
         draft.dormant = not self._state.speaks_for_host
@@ -63,17 +68,10 @@ class Lease(Service, LabelSource):
         }
 
     def warnings(self) -> Iterator[str]:
-        """A route of another protocol is the operator's wish, and so no fault."""
-        if time.monotonic() < self._calculated + SETTLING or not self._leaves.in_step:
-            return
-        found = ((prefix, self._rib.foreign.get(prefix)) for prefix in self._rib.disputed)
-        odd = sorted(x for x, route in found if route and route.protocol in (FRR_OSPF, FRR_ISIS))
-        if odd:
-            yield (
-                f"the suite's {self._state.protocol} routes to "
-                f"{name_some([*map(format_prefix, odd)])} are not those that manypath computed, "
-                "so they get no paths"
-            )
+        if not self._leaves.in_step:
+            yield "nothing is steered or spread until manypath is in step with the suite"
+        elif self._settled:
+            yield from disputes(self._rib, self._core.labels.rules, self._state.protocol)
 
     def metrics(self) -> Iterator[Metric]:
         yield Metric("lease_held", "1 while the overlay is in effect", self.held)

@@ -9,7 +9,18 @@ from fib.netlink.routes import KernelRoute
 from manypath.router.routes.rib import ByGroup, Group, Rib, Source
 
 # The kernel's protocol numbers. BIRD gives one to all its routes, and FRR one to each daemon's.
-BIRD, FRR_BGP, FRR_ISIS, FRR_OSPF = 12, 186, 187, 188
+BIRD, FRR_BGP, FRR_ISIS, FRR_OSPF, FRR_STATIC = 12, 186, 187, 188, 196
+PROTOCOL_NAMES = {
+    BIRD: "bird",
+    FRR_BGP: "bgp",
+    FRR_ISIS: "isis",
+    FRR_OSPF: "ospf",
+    FRR_STATIC: "static",
+}
+
+_FILTERED = "filtered"
+"""The destination, with no entry in any table, of an IGP prefix that the suite has no route for.
+It takes a wider route, whose further hops may lead back here, as other routers do know it."""
 
 
 def _gateways(hops: Iterable[NextHop]) -> set[tuple[int, int]]:
@@ -53,6 +64,10 @@ class SuiteRib(Rib):
     def follow_host(self, prefixes: Iterable[Prefix]) -> None:
         self._review(prefix for prefix in prefixes if prefix in self.igp or prefix in self.bgp)
 
+    def set_igp_destinations(self, changes: Mapping[Prefix, Hashable | None]) -> None:
+        super().set_igp_destinations(changes)
+        self._review(self.disputed.intersection(changes))
+
     def retarget(self, group: Group, route: Route) -> None:
         if route != group.route:
             group.route = route
@@ -79,16 +94,16 @@ class SuiteRib(Rib):
     def _review(self, prefixes: Iterable[Prefix]) -> None:
         verdicts: dict[tuple[int, Group], bool] = {}  # the suite's routes are shared too
         for prefix in prefixes:
-            old, new = self._confirmed.pop(prefix, None), self._confirm(prefix, verdicts)
-            if new:
-                self._confirmed[prefix] = new
-            if new or prefix not in self.igp or prefix in self.connected:
-                self.disputed.discard(prefix)
-            else:
+            self._confirmed.pop(prefix, None)
+            self.disputed.discard(prefix)
+            destination = None
+            if group := self._confirm(prefix, verdicts):
+                self._confirmed[prefix] = group
+                destination = self._destination(prefix, group)
+            elif prefix in self.igp and prefix not in self.connected:
                 self.disputed.add(prefix)
-            destination: Hashable | None = self._destination(prefix, new)
-            if destination is not self._destination(prefix, old):
-                self._kernel.labels.set_destination(prefix, destination)
+                destination = None if prefix in self.foreign else _FILTERED
+            self._kernel.labels.set_destination(prefix, destination)
 
     def _confirm(self, prefix: Prefix, verdicts: dict[tuple[int, Group], bool]) -> Group | None:
         found = self.foreign.get(prefix)

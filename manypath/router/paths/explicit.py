@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fib.entries import Prefix, format_address
+from fib.host.settings import name_some
 from fib.label import Kind, Label
 from fib.tables import BY_OPTION, Forward, Hops
 from manypath.config.model import Config
@@ -125,6 +126,13 @@ class Explicit(Service, LabelSource):
     def warnings(self) -> Iterator[str]:
         if self._work.failure:
             yield f"explicit paths are out of date: {self._work.failure}"
+        for area, routers in self._state.cannot_fold.items():
+            if routers:
+                yield (
+                    f"area {format_address(area)}: routers with manypath beside a suite count as "
+                    f"legacy, until the earlier release on "
+                    f"{name_some([*map(format_address, routers)])} is upgraded"
+                )
 
     def metrics(self) -> Iterator[Metric]:
         yield Metric("paths", "Explicit paths on offer", self.status()["paths"]["offered"])

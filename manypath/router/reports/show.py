@@ -8,6 +8,7 @@ from fib.entries import NextHop, Prefix, format_address, format_prefix, parse_pr
 from fib.routes import METRIC
 from manypath.errors import UserError
 from manypath.router.core import Core
+from manypath.router.reports.routes import RouteRows, SuiteRows
 from manypath.router.reports.shares import describe_splits
 from manypath.router.reports.tags import TagReports
 from manypath.router.routes.link_state import LinkState
@@ -45,64 +46,21 @@ class Reports(Service):
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         return {"routes": self._routes, "paths": self._paths, "explain": self._explain}
 
+    def _rows(self) -> RouteRows:
+        return (SuiteRows if self._core.config.beside else RouteRows)(self._core, self._state)
+
     async def _routes(self, destination: str | None = None) -> Json:
-        rib = self._rib
         if destination is None:
-            prefixes = sorted({*rib.connected, *rib.foreign, *rib.igp, *rib.bgp})
+            prefixes = self._rows().prefixes()
         else:
             prefixes = [find_route(self._core, destination)[1]]
         rows: list[Json] = []
-        described: dict[int, list[Json]] = {}
         for start in range(0, len(prefixes), _SLICE):
-            described.clear()
+            candidates = self._rows().candidates
             for prefix in prefixes[start : start + _SLICE]:
-                rows += self._candidates(prefix, described)[:1]
+                rows += candidates(prefix)[:1]
             await asyncio.sleep(0)
         return {"routes": rows}
-
-    def _candidates(self, prefix: Prefix, described: dict[int, list[Json]]) -> list[Json]:
-        """Each source's route to the prefix, the one in use first."""
-
-        def hops(of: tuple[NextHop, ...]) -> list[Json]:
-            if id(of) not in described:  # shared, or a full table would not fit in memory
-                described[id(of)] = self._hops(of)
-            return described[id(of)]
-
-        rib = self._rib
-        rows: list[Json] = []
-        if prefix in rib.connected:
-            link = self._hops([NextHop(rib.connected[prefix])])
-            rows.append({"protocol": "connected", "distance": 0, "next_hops": link})
-        if (found := rib.foreign.get(prefix)) and not (found.connected and rows):
-            row: Json = {
-                "protocol": "static" if found.static else "kernel",
-                "distance": 254 if rib.floats(prefix) else 1,
-                "next_hops": hops(found.route.hops),
-            }
-            rows.append(row)
-        for group in filter(None, (rib.igp.get(prefix), rib.bgp.get(prefix))):
-            igp = group.source is Source.IGP
-            row = {
-                "protocol": self._state.protocol.lower() if igp else "bgp",
-                "distance": group.source.value,
-                "next_hops": hops(group.route.hops),
-                "backups": hops(group.route.backup),
-            }
-            kind = "external" if group.source is Source.EBGP else "internal"
-            rows.append(row | {"type": kind} | (self._state.describe(prefix) if igp else {}))
-        rows.sort(key=lambda row: row["distance"])
-        return [{"prefix": format_prefix(prefix), **row} for row in rows]
-
-    def _hops(self, hops: Iterable[NextHop]) -> list[Json]:
-        links = self._core.host.links.by_index
-        return [
-            {
-                "gateway": format_address(hop.gateway) if hop.gateway else None,
-                "interface": links[hop.ifindex].name if hop.ifindex in links else None,
-                "weight": hop.weight,
-            }
-            for hop in hops
-        ]
 
     async def _paths(self, destination: str | None = None) -> Json:
         if destination is not None:
@@ -148,9 +106,17 @@ class Reports(Service):
         group = self._rib.winner(prefix)
         if not self._core.upgraded:
             return "the eBPF program is not loaded; see `show status`"
+        beside = self._core.config.beside
+        if beside and not self._state.speaks_for_host:
+            return "this router counts as a legacy one just now; see `show status`"
+        if prefix in self._rib.connected:
+            return "it is directly connected"
+        if group is None and beside:
+            return f"the suite does not route it by the shortest paths of {self._state.protocol}"
         if group is None:
-            connected = prefix in self._rib.connected
-            return "it is directly connected" if connected else "its route is another program's"
+            return "its route is another program's"
+        if group.source is not Source.IGP and beside:
+            return "it is a BGP route"
         if group.source is not Source.IGP:
             return "it is a BGP route, and no neighbour with explicit-paths offers another"
         if not self._core.config.paths.k:
@@ -164,22 +130,19 @@ class Reports(Service):
             asked, prefix = find_route(self._core, destination)
         except NoRoute:
             # BGP may hold routes that it cannot use, and the question is then why not.
-            held = (
-                (await bgp["bgp"](prefix=destination))["prefixes"] if self._core.config.bgp else []
-            )
+            speaks = self._core.config.as_ is not None
+            held = (await bgp["bgp"](prefix=destination))["prefixes"] if speaks else []
             if not held:
                 raise
             nothing: Json = {"routes": [], "paths": [], "steer": [], "not_offered": []}
             found = {"prefix": held[0]["prefix"], "reason": "it has no route", "bgp": held[0]}
             return {"destination": destination} | nothing | found
-        routes = self._candidates(prefix, {})
+        rows = self._rows()
+        routes = rows.candidates(prefix)
         for position, route in enumerate(routes):
             route["selected"] = not position
-            if position and route["protocol"] in ("static", "kernel") and self._rib.floats(prefix):
-                metric = self._rib.foreign[prefix].metric
-                route["lost"] = f"its metric in the kernel, {metric}, is above our {METRIC}"
-            elif position:
-                route["lost"] = f"distance {route['distance']} is above {routes[0]['distance']}"
+            if position:
+                route["lost"] = rows.why_lost(prefix, route, routes[0])
         report = {"destination": destination, "routes": routes, **self._paths_to(prefix)}
         report["steer"] = self._rules_for(asked, prefix)
         report["not_offered"] = await self._near_misses(prefix)

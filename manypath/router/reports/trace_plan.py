@@ -42,7 +42,7 @@ class TracePlans(Service):
         common = {
             "address": format_address(address),
             "router_id": format_address(config.router_id),
-            "as": config.bgp and config.bgp.as_,
+            "as": config.as_,
             "carrier": config.paths.carrier,
         }
         return common | {"options": "", "exact": True} | plan
