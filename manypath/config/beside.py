@@ -1,8 +1,9 @@
 """The `beside` section: FRR or BIRD keeps the protocols, and manypath adds only the paths."""
 
-from typing import Self
+import re
+from typing import Annotated, Self, TypeAlias
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from manypath.config.beside_bgp import BesideBgp
 from manypath.config.section import InterfaceName, Invalid, OneOrMore, Section
@@ -10,9 +11,21 @@ from manypath.config.section import InterfaceName, Invalid, OneOrMore, Section
 MAX_DEVICES = 64
 
 
+def _device_name(name: str) -> str:
+    """It goes into the suite's config, where other signs could be patterns or syntax."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.-]*", name):
+        raise ValueError(
+            "a device's name begins with a letter, and has only letters, digits and _.-"
+        )
+    return name
+
+
+DeviceName: TypeAlias = Annotated[InterfaceName, AfterValidator(_device_name)]
+
+
 class Beside(Section):
-    ospf: OneOrMore[InterfaceName] = ()
-    isis: OneOrMore[InterfaceName] = ()
+    ospf: OneOrMore[DeviceName] = ()
+    isis: OneOrMore[DeviceName] = ()
     bgp: BesideBgp | None = None
 
     @property

@@ -60,7 +60,7 @@ class Config(Section):
     router_id: RouterId
     ospf: Annotated[Ospf | None, BeforeValidator(_switch)] = None
     bgp: Bgp | None = None
-    beside: Beside | None = None
+    beside: Annotated[Beside | None, BeforeValidator(_switch)] = None
     bfd: Bfd = Bfd()
     trust_labels: OneOrMore[InterfaceName] = ()
     distrust_labels: OneOrMore[InterfaceName] = ()
@@ -98,6 +98,10 @@ class Config(Section):
         if self.multipath in ("mara-mc", "mara-mmmf"):
             fault = "would loop while manypath is down; beside a suite, use downhill or mara-spe"
             raise Invalid(f"{self.multipath} {fault}", "multipath")
+        for index, rule in enumerate(self.steer):
+            if rule.use.exit or rule.use.as_path:
+                fault = "beside a suite there is no exit or AS path to choose"
+                raise Invalid(fault, "steer", index, "use")
         return self
 
     @model_validator(mode="after")
@@ -185,9 +189,7 @@ class Config(Section):
         exits = bgp and any(n.explicit_paths and n.as_ == bgp.as_ for n in bgp.neighbors.values())
         for index, rule in enumerate(self.steer):
             where = "steer", index, "use"
-            if self.beside and (rule.use.exit or rule.use.as_path):
-                yield where, "beside a suite there is no exit or AS path to choose"
-            elif not bgp and (rule.use.exit or rule.use.as_path):
+            if not bgp and (rule.use.exit or rule.use.as_path):
                 yield where, "without a bgp section there is no exit or AS path to choose"
             elif not exits and rule.use.exit not in (None, self.router_id):
                 yield where, "an exit is known only by an internal session with explicit-paths"

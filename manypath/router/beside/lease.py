@@ -4,13 +4,11 @@ import asyncio
 import time
 from collections.abc import Iterator
 
-from fib.entries import format_prefix
-from fib.host.settings import name_some
 from manypath.config.model import Config
 from manypath.errors import UserError
 from manypath.router.beside.disputes import disputes
 from manypath.router.beside.leaves import Leaves
-from manypath.router.beside.rib import FRR_ISIS, FRR_OSPF, SuiteRib
+from manypath.router.beside.rib import SuiteRib
 from manypath.router.core import Core
 from manypath.router.paths.labels import Draft, LabelSource
 from manypath.router.service import Json, Metric, Service

@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
-from fib.entries import NextHop, Prefix, format_address, format_prefix, parse_prefix
-from fib.routes import METRIC
+from fib.entries import Prefix, format_address, format_prefix, parse_prefix
 from manypath.errors import UserError
 from manypath.router.core import Core
 from manypath.router.reports.routes import RouteRows, SuiteRows
