@@ -1,8 +1,15 @@
-"""One OSPF router's config, in the language of each suite."""
+"""One router's config, in the language of each suite."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+_FRR_OPENING = """\
+frr defaults traditional
+! With next-hop objects, zebra 8.4 can leave a next hop out after a link flap.
+no zebra nexthop kernel enable
+!
+"""
 
 
 @dataclass(frozen=True)
@@ -47,11 +54,7 @@ exit
     if lan:
         interfaces += f"interface {lan}\n ip ospf area 0\n ip ospf passive\nexit\n!\n"
     return f"""\
-frr defaults traditional
-! With next-hop objects, zebra 8.4 can leave a next hop out after a link flap.
-no zebra nexthop kernel enable
-!
-{interfaces}interface lo
+{_FRR_OPENING}{interfaces}interface lo
  ip ospf area 0
 exit
 !
@@ -59,9 +62,45 @@ router ospf
  ospf router-id {router_id}
  ! Optional: for link capacities, graceful restart and earlier releases of manypath.
  capability opaque
+ graceful-restart helper enable
  timers throttle spf 0 50 1000
 exit
 """
+
+
+def isis_config(router_id: str, ports: Sequence[Port], lan: str | None = None) -> str:
+    """FRR's, for one level-2 domain with wide metrics."""
+    digits = "".join(part.zfill(3) for part in router_id.split("."))
+    interfaces = "".join(
+        f"""\
+interface {port.name}
+ ip router isis lab
+ isis network point-to-point
+ isis metric {port.cost}
+ isis hello-interval {port.hello}
+ isis hello-multiplier {min(max(-(-port.dead // port.hello), 2), 100)}
+exit
+!
+"""
+        for port in ports
+    )
+    passive = "!\n".join(
+        f"interface {name}\n ip router isis lab\n isis passive\nexit\n"
+        for name in (lan, "lo")
+        if name
+    )
+    return f"""\
+{_FRR_OPENING}ip router-id {router_id}
+!
+router isis lab
+ ! Before the first LSP is made, or the next one comes only after 30 s.
+ lsp-gen-interval 1
+ spf-interval 1
+ is-type level-2-only
+ net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00
+exit
+!
+{interfaces}{passive}"""
 
 
 def bird_config(router_id: str, ports: Sequence[Port], lan: str | None = None) -> str:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from manypath.errors import UserError
 from manypath.lab import lans
 from manypath.lab.model import Role
-from manypath.lab.progress import bird, frr, native
+from manypath.lab.progress import beside, bird, frr, native
 from manypath.lab.progress.common import LsaKey, Progress
 from manypath.lab.progress.retries import retries
 from manypath.lab.route_watch import RouteWatch
@@ -88,9 +88,12 @@ def pending(lab: RunningLab) -> Pending:
         daemons = node.daemons()
         for daemon in daemons:
             daemon.check()
-        if node.spec.role.routes and any(daemon.running for daemon in daemons):
+        suite = [x for x in daemons if not (node.spec.beside and x.name == "manypath")]
+        if node.spec.role.routes and any(daemon.awake for daemon in suite):
             try:
                 reports[name] = _PROGRESS[node.spec.role](node)
+                if node.spec.beside:
+                    beside.add(node, reports[name])
             except (OSError, UserError) as error:
                 starting = "no daemon" in str(error) or isinstance(error, OSError)
                 reports[name] = Progress(busy=["is starting" if starting else str(error)])
@@ -105,7 +108,8 @@ def pending(lab: RunningLab) -> Pending:
         f"{name}: no BGP session with {peer}{reports[name].why(peer)}": (name, peer)
         for name, peer in _sessions(lab, reports)
     }
-    missing = (*_adjacencies(wiring, reports), *sessions, *_databases(reports))
+    within = (f"{name}: {what}" for name, found in reports.items() for what in found.missing)
+    missing = (*_adjacencies(wiring, reports), *within, *sessions, *_databases(reports))
     return Pending(tuple(busy), missing, sessions)
 
 
@@ -144,7 +148,7 @@ def _adjacencies(wiring: lans.Lans, reports: dict[str, Progress]) -> Iterator[st
         near = wiring.neighbors.get((name, interface), ())
         others = {x[0]: None for x in near if x in active and x[0] != name}
         if reports[name].heard[interface] < len(others):
-            what = f"no OSPF adjacency on {interface} with {', '.join(others)}"
+            what = f"no {reports[name].protocol} adjacency on {interface} with {', '.join(others)}"
             yield f"{name}: {what}{reports[name].why(interface)}"
 
 
@@ -171,4 +175,5 @@ def _databases(reports: dict[str, Progress]) -> Iterator[str]:
             newest[key] = max(newest.get(key, 0), sequence)
     for name, found in reports.items():
         if old := [key for key, sequence in found.lsas.items() if sequence != newest[key]]:
-            yield f"{name}: has not heard the latest LSA of {old[0][3]}"
+            record = "LSA" if old[0][1] else "LSP"
+            yield f"{name}: has not heard the latest {record} of {old[0][3]}"

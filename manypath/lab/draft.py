@@ -28,7 +28,12 @@ CONFIGS = {
     Role.BIRD: "/etc/bird.conf",
 }
 
-_FRR_DAEMONS = {"ospfd": r"router ospf\b", "bgpd": "router bgp", "bfdd": r".*\bbfd\b"}
+_FRR_DAEMONS = {
+    "ospfd": r"router ospf\b",
+    "isisd": "router isis",
+    "bgpd": "router bgp",
+    "bfdd": r".*\bbfd\b",
+}
 _FLOW_WIDTH = 72
 
 
@@ -44,6 +49,11 @@ class DraftNode:
     labels: dict[str, str] = field(default_factory=dict)
     shared: list[str] = field(default_factory=list)  # which of the lab's shared files it reads
     interfaces: list[str] = field(default_factory=list)
+    beside: Any = None  # the config of a manypath beside its FRR or BIRD; text or a mapping
+
+    @property
+    def image(self) -> str | None:
+        return f"manypath-{self.role}:latest" if self.beside else IMAGES.get(self.role)
 
     def add_address(self, interface: str, address: str) -> None:
         self.exec.append(f"ip address add {ipaddress.ip_interface(address)} dev {interface}")
@@ -52,13 +62,15 @@ class DraftNode:
         """Every file to bind, by its path in the node."""
         if self.config is None:
             return self.files
-        text = self.config if isinstance(self.config, str) else dump_yaml(self.config)
+        text = _text(self.config)
         files = {CONFIGS[self.role]: text}
         if self.role is Role.FRR:
             needed = [
                 x for x, pattern in _FRR_DAEMONS.items() if re.search(rf"(?m)^\s*{pattern}", text)
             ]
             files["/etc/frr/daemons"] = "".join(f"{x}=yes\n" for x in ("zebra", *needed))
+        if self.beside:
+            files[MANYPATH_CONFIG] = _text(self.beside)
         return files | self.files
 
 
@@ -87,7 +99,7 @@ class Draft:
             binds += [f"{Path(target).name}:{target}:ro" for target in node.shared]
             settings = {
                 "kind": "bridge" if node.role is Role.BRIDGE else None,
-                "image": IMAGES.get(node.role),
+                "image": node.image,
                 "labels": node.labels,
                 "binds": binds,
                 "cmd": node.cmd,
@@ -120,6 +132,10 @@ class Draft:
         free = (f"eth{n}" for n in range(1, len(used) + 2) if f"eth{n}" not in used)
         used.append(interface or next(free))
         return name, used[-1]
+
+
+def _text(config: Any) -> str:
+    return config if isinstance(config, str) else dump_yaml(config)
 
 
 def dump_yaml(value: Any) -> str:

@@ -4,14 +4,15 @@ import ipaddress
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
 from fib.entries import format_address
 from manypath.errors import UserError
-from manypath.lab.configs import Port, bird_config, frr_config, manypath_config
+from manypath.lab.beside import put_beside
+from manypath.lab.configs import Port, bird_config, frr_config, isis_config, manypath_config
 from manypath.lab.draft import FILE_NAME, Draft, DraftNode
 from manypath.lab.model import CAPACITY_VARIABLE, ROUTER_LABEL, SPLITS, Role
 from manypath.lab.reader import MAX_NODES
@@ -19,6 +20,7 @@ from manypath.splits import SplitsFile
 from manypath.study.network import Network
 
 MAX_COST = 65534  # one more marks a stub router's links
+MAX_METRIC = 16777213  # IS-IS's; one more is a leaf's
 _LEGACY = {"frr": [Role.FRR], "bird": [Role.BIRD], "mixed": [Role.FRR, Role.BIRD]}
 _PER_FLOW = {"net.ipv4.fib_multipath_hash_policy": 1}
 
@@ -36,6 +38,8 @@ class Options:
     mtu: int = 1500
     carrier: str = "udp"
     splits: SplitsFile | None = None  # under the network's router IDs; see `with_splits`
+    beside: Collection[str] = ()  # the upgraded routers that keep their suite
+    protocol: str = "ospf"  # under `isis` all run FRR, and every upgraded router is beside it
 
 
 def with_splits(options: Options, network: Network, splits: SplitsFile, k: int) -> Options:
@@ -55,11 +59,9 @@ def generate(name: str, network: Network, options: Options) -> Draft:
         raise UserError(f"the lab would have more than the limit of {MAX_NODES} nodes")
     draft = Draft(safe_name(name))
     names = node_names(network)
-    legacy = itertools.cycle(_LEGACY[options.legacy])
+    roles = _roles(network, options)
     for router, node in names.items():
-        upgraded = router in options.upgrades
-        role = Role.MANYPATH if upgraded else options.roles.get(router) or next(legacy)
-        draft.nodes[node] = DraftNode(role, sysctls=dict(_PER_FLOW))
+        draft.nodes[node] = DraftNode(roles[router], sysctls=dict(_PER_FLOW))
         if router != node:
             draft.nodes[node].labels[ROUTER_LABEL] = router.replace("$", "$$")
         draft.nodes[node].add_address("lo", format_address(network.ids[router]))
@@ -70,19 +72,46 @@ def generate(name: str, network: Network, options: Options) -> Draft:
         router_id = format_address(network.ids[router])
         own = draft.nodes[node]
         if own.role is Role.MANYPATH:
-            own.config = manypath_config(router_id, ports[node], lan)
-            carrier = {"carrier": options.carrier} if options.carrier != "option" else {}
-            own.config["paths"] = {"k": options.upgrades[router], **carrier, **options.paths}
-            own.config |= options.settings
-            if options.splits:
-                own.config["steer"] = [*own.config.get("steer", ()), {"use": {"splits": SPLITS}}]
-                own.shared.append(SPLITS)
+            own.config = manypath_config(router_id, ports[node], lan) | _features(router, options)
         else:
             write = frr_config if own.role is Role.FRR else bird_config
+            write = isis_config if options.protocol == "isis" else write
             own.config = write(router_id, ports[node], lan)
+            if router in options.upgrades:
+                settings = {"router-id": router_id, "trust-labels": [lan]}
+                put_beside(own, settings | _features(router, options))
+        if options.splits and router in options.upgrades:
+            own.shared.append(SPLITS)
     if options.splits:
         draft.shared[SPLITS] = options.splits.text()
     return draft
+
+
+def _roles(network: Network, options: Options) -> dict[str, Role]:
+    if options.protocol == "isis":
+        if options.legacy == "bird" or Role.BIRD in options.roles.values():
+            raise UserError("BIRD has no IS-IS")
+        return dict.fromkeys(network.ids, Role.FRR)
+    # Each kind takes its own turns, so that two routers beside a suite have one of each.
+    legacy, hosts = (itertools.cycle(_LEGACY[options.legacy]) for _ in range(2))
+    roles = {}
+    for router in network.ids:
+        if router in options.upgrades and router not in options.beside:
+            roles[router] = Role.MANYPATH
+        else:
+            turns = hosts if router in options.upgrades else legacy
+            roles[router] = options.roles.get(router) or next(turns)
+    return roles
+
+
+def _features(router: str, options: Options) -> dict[str, Any]:
+    """What an upgraded router's config says apart from its protocol."""
+    carrier = {"carrier": options.carrier} if options.carrier != "option" else {}
+    paths = {"k": options.upgrades[router], **carrier, **options.paths}
+    config: dict[str, Any] = {"paths": paths, **options.settings}
+    if options.splits:
+        config["steer"] = [*config.get("steer", ()), {"use": {"splits": SPLITS}}]
+    return config
 
 
 def node_names(network: Network) -> dict[str, str]:
@@ -107,11 +136,14 @@ def _add_cables(
 ) -> dict[str, list[Port]]:
     ports: dict[str, list[Port]] = {node: [] for node in names.values()}
     subnets = _subnets("10.0.0.0/9", 24, network)
+    what, most = (
+        ("IS-IS metric", MAX_METRIC) if options.protocol == "isis" else ("OSPF cost", MAX_COST)
+    )
     for cable, subnet in zip(network.cables, subnets, strict=False):
         costs = (cable.a, cable.cost), (cable.b, cable.reverse_cost)
-        if not all(1 <= cost <= MAX_COST + (end in network.stubs) for end, cost in costs):
+        if not all(1 <= cost <= most + (end in network.stubs) for end, cost in costs):
             raise UserError(
-                f"the link {cable.a} - {cable.b} needs an OSPF cost outside 1 to {MAX_COST} "
+                f"the link {cable.a} - {cable.b} needs an {what} outside 1 to {most} "
                 f"({cable.cost} and {cable.reverse_cost} as whole numbers); round or scale them"
             )
         a, b = names[cable.a], names[cable.b]

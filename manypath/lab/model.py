@@ -24,6 +24,9 @@ class Role(enum.StrEnum):
     def routes(self) -> bool:
         return self not in (Role.HOST, Role.BRIDGE)
 
+    def caption(self, beside: bool) -> str:
+        return f"{self}+manypath" if beside else self.value
+
 
 @dataclass(frozen=True)
 class Bind:
@@ -42,6 +45,11 @@ class Node:
     env: Mapping[str, str] = field(default_factory=dict)
     sysctls: Mapping[str, str] = field(default_factory=dict)
     router: str | None = None  # its name in the topology, if that is not the node's
+    beside: bool = False  # manypath runs beside its FRR or BIRD
+
+    @property
+    def upgraded(self) -> bool:
+        return self.beside or self.role is Role.MANYPATH
 
 
 @dataclass(frozen=True)

@@ -123,6 +123,14 @@ class Daemon:
         return start_time(self.process) is not None
 
     @property
+    def awake(self) -> bool:
+        """Running, and not frozen by SIGSTOP."""
+        try:
+            return (self.process / "stat").read_bytes().rpartition(b") ")[2][:1] not in b"ZT"
+        except OSError:
+            return False
+
+    @property
     def status(self) -> int | None:
         """Its exit status, once it has ended."""
         return self._number("status")

@@ -59,15 +59,17 @@ def _node(name: str, own: Field, topology: Field, folder: Path) -> Node:
     router = _ours(own["labels"], ROUTER_LABEL)
     cmd = _words(given) if (given := _last(layers, "cmd")) else ()
     binds = (_bind(bind, folder) for layer in layers for bind in layer["binds"].items())
+    roles = _roles(layers, cmd)
     return Node(
         name,
-        _role(layers, cmd),
+        roles[0],
         binds=tuple(bind for _, bind in sorted({bind.target: bind for bind in binds}.items())),
         exec=tuple(filter(None, (_words(x) for layer in layers for x in layer["exec"].items()))),
         cmd=cmd,
         env=_environment(_merged(layers, "env")),
         sysctls=_sysctls(_merged(layers, "sysctls")),
         router=router.text() if router else None,
+        beside=Role.MANYPATH in roles[1:],
     )
 
 
@@ -103,19 +105,22 @@ def _merged(layers: list[Field], key: str) -> dict[str, Field]:
     return {name: value for layer in layers for name, value in layer[key].entries().items()}
 
 
-def _role(layers: list[Field], cmd: tuple[str, ...]) -> Role:
+def _roles(layers: list[Field], cmd: tuple[str, ...]) -> list[Role]:
+    """What the image's name says that it runs, the suite first."""
     kind, image = _kind(layers), _last(layers, "image")
     if kind == "bridge":
-        return Role.BRIDGE
+        return [Role.BRIDGE]
     if kind != "linux":
         refusal = f"{kind} cannot run in a namespace; only linux and bridge can"
         raise _last(layers, "kind").error(refusal)
     repository = re.split("[:@]", image.text().rpartition("/")[2])[0].lower() if image else ""
-    for role in (Role.MANYPATH, Role.FRR, Role.BIRD):
-        if re.search(rf"(?<![a-z]){role}(outing)?(?![a-z])", repository):
-            # A `cmd` takes the place of the image's own, and may start something else.
-            return role if not cmd or role in " ".join(cmd) else Role.HOST
-    return Role.HOST
+    return [
+        role
+        for role in (Role.FRR, Role.BIRD, Role.MANYPATH)
+        if re.search(rf"(?<![a-z]){role}(outing)?(?![a-z])", repository)
+        # A `cmd` takes the place of the image's own, and may start something else.
+        and (not cmd or role in " ".join(cmd))
+    ] or [Role.HOST]
 
 
 def _words(line: Field) -> tuple[str, ...]:

@@ -98,7 +98,7 @@ def _node(node: dict[str, Any]) -> Node:
     binds = tuple(Bind(Path(x["source"]), x["target"], x["read_only"]) for x in node["binds"])
     commands = tuple(map(tuple, node["exec"]))
     role, cmd = Role(node["role"]), tuple(node["cmd"])
-    settings = node["env"], node["sysctls"], node.get("router")
+    settings = node["env"], node["sysctls"], node.get("router"), node.get("beside", False)
     return Node(node["name"], role, binds, commands, cmd, *settings)
 
 

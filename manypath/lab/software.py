@@ -69,9 +69,10 @@ def start(node: RunningNode) -> list[str]:
     """Start the node's daemons, and return any warnings."""
     if node.spec.cmd:
         Daemon(node, "cmd").start(node.spec.cmd)
-    elif node.spec.role is Role.MANYPATH:
+        return []
+    if node.spec.upgraded:
         Daemon(node, "manypath").start(["manypath", "run"])
-    elif node.spec.role is Role.BIRD:
+    if node.spec.role is Role.BIRD:
         Daemon(node, "bird").start(
             ["bird", "-f", "-c", bird_config_path(node.spec), "-s", BIRD_SOCKET]
         )

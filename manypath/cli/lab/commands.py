@@ -63,7 +63,7 @@ def up(file: str, no_wait: bool, timeout: int, as_json: bool) -> None:
         deployment.keep()
     for remark in missing:
         warn(remark)
-    nodes = [{"name": node.name, "runs": node.role.value} for node in spec.nodes]
+    nodes = [{"name": node.name, "runs": node.role.caption(node.beside)} for node in spec.nodes]
     if as_json:
         converged = not (no_wait or missing)
         print_json({"name": spec.name, "converged": converged, "missing": missing, "nodes": nodes})

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from manypath.errors import UserError
-from manypath.lab.model import SPLITS, Role
+from manypath.lab.model import SPLITS
 from manypath.lab.node import HOME, RunningNode
 from manypath.lab.running import RunningLab
 from manypath.lab.syscalls import MS_BIND, mount, unmount
@@ -60,7 +60,7 @@ def _set_hash(node: RunningNode, values: Mapping[str, int]) -> dict[str, int]:
 
 def has_splits(node: RunningNode) -> bool:
     """Whether it reads the lab's one splits file, as `lab new --splits` arranges."""
-    return node.spec.role is Role.MANYPATH and any(x.target == SPLITS for x in node.spec.binds)
+    return node.spec.upgraded and any(x.target == SPLITS for x in node.spec.binds)
 
 
 def file_of(node: RunningNode) -> Path:

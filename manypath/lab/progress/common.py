@@ -6,16 +6,18 @@ from dataclasses import dataclass, field
 
 from manypath.lab.node import RunningNode
 
-LsaKey = tuple[str, int, str, str]  # area, type, link state ID, advertising router
+LsaKey = tuple[str, int, str, str]  # area, type, ID, advertising router
 
 
 @dataclass
 class Progress:
-    heard: dict[str, int] = field(default_factory=dict)  # active OSPF interface: settled neighbours
+    heard: dict[str, int] = field(default_factory=dict)  # active IGP interface: settled neighbours
     sessions: dict[str, bool] = field(default_factory=dict)  # BGP neighbour: is it established?
-    lsas: dict[LsaKey, int] = field(default_factory=dict)  # router- and network-LSAs: sequence
+    lsas: dict[LsaKey, int] = field(default_factory=dict)  # those of the topology: sequence
     busy: list[str] = field(default_factory=list)  # work that is under way
     problems: dict[str, str] = field(default_factory=dict)  # by interface, or BGP neighbour
+    missing: list[str] = field(default_factory=list)  # within the node, and may never come
+    protocol: str = "OSPF"
 
     def why(self, subject: str) -> str:
         return f": {self.problems[subject]}" if subject in self.problems else ""

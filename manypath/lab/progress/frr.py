@@ -4,25 +4,32 @@ import json
 from typing import Any
 
 from manypath.lab.node import Daemon, RunningNode
+from manypath.lab.progress import isis
 from manypath.lab.progress.common import Progress, converse
 from manypath.lab.software import FRR_SOCKETS
 
 
-def show(node: RunningNode, daemon: str, subject: str) -> Any:
-    request = f"show {subject} json\0".encode()
+def show_text(node: RunningNode, daemon: str, subject: str) -> str:
+    request = f"show {subject}\0".encode()
     path = f"{FRR_SOCKETS}/{daemon}.vty"
     reply = converse(node, path, request, lambda tail: tail[-4:-1] == b"\0\0\0")
-    text = reply[:-4].strip()
-    return json.loads(text) if text.startswith(b"{") else {}
+    return reply[:-4].decode(errors="replace")
+
+
+def show(node: RunningNode, daemon: str, subject: str) -> Any:
+    text = show_text(node, daemon, f"{subject} json").strip()
+    return json.loads(text) if text.startswith("{") else {}
 
 
 def progress(node: RunningNode) -> Progress:
     found = Progress()
-    if Daemon(node, "ospfd").running and (summary := show(node, "ospfd", "ip ospf")):
+    if Daemon(node, "ospfd").awake and (summary := show(node, "ospfd", "ip ospf")):
         if "spfTimerDueInMsecs" in summary:
             found.busy.append("a route calculation is due")
         _ask_ospf(node, found)
-    if Daemon(node, "bgpd").running:
+    if Daemon(node, "isisd").awake:
+        isis.ask(lambda subject: show_text(node, "isisd", subject), found)
+    if Daemon(node, "bgpd").awake:
         _ask_bgp(node, found)
     return found
 

@@ -1,6 +1,6 @@
 """Labs for tests and benchmarks. docs/contributing.md has an example."""
 
-from manypath.lab.configs import Port, bird_config, frr_config, manypath_config
+from manypath.lab.configs import Port, bird_config, frr_config, isis_config, manypath_config
 from tests.labs.harness.capture import Capture, Packet
 from tests.labs.harness.live import LiveLab, start
 from tests.labs.harness.net import Net
@@ -16,6 +16,7 @@ __all__ = [
     "Port",
     "bird_config",
     "frr_config",
+    "isis_config",
     "manypath_config",
     "start",
     "wait_for",

@@ -1,10 +1,12 @@
 """Describes a lab in a few lines."""
 
 import contextlib
+import re
 import tempfile
 import textwrap
 from pathlib import Path
 
+from manypath.lab.beside import put_beside
 from manypath.lab.draft import Draft, DraftNode
 from manypath.lab.generate import Options, generate
 from manypath.lab.model import Role
@@ -19,16 +21,21 @@ class Net(Draft):
     """
 
     @classmethod
-    def from_text(cls, text, upgrade=(), *, legacy="mixed", frr=(), bird=(), dead=10, **options):
+    def from_text(
+        cls, text, upgrade=(), *, legacy="mixed", frr=(), bird=(), beside=(), dead=10, **options
+    ):
         """As `lab new`, from `router router cost` lines, or a file of them.
 
-        `upgrade` is like ["a", "b=3"] or ["all"]. For the other options see `generate.Options`;
+        `upgrade` and `beside` are like ["a", "b=3"] or ["all"]. `frr` and `bird` choose the suite
+        of a router that is legacy or in `beside`. For the other options see `generate.Options`;
         only `carrier` has another default here, which is the router's own.
         """
         options.setdefault("carrier", "option")
         network = read_plain(text.read_text() if isinstance(text, Path) else textwrap.dedent(text))
         roles = dict.fromkeys(frr, Role.FRR) | dict.fromkeys(bird, Role.BIRD)
-        chosen = Options(network.upgrades(upgrade), legacy, roles, dead=dead, **options)
+        hosts = network.upgrades(beside)
+        upgrades = network.upgrades(upgrade) | hosts
+        chosen = Options(upgrades, legacy, roles, dead=dead, beside=hosts, **options)
         draft = generate("test", network, chosen)
         return cls(draft.name, draft.nodes, draft.links, draft.shared)
 
@@ -37,11 +44,18 @@ class Net(Draft):
         return self._add(name, Role.MANYPATH, config, **settings)
 
     def frr(self, name, config, **settings):
-        """ospfd, bgpd and bfdd are started if the config mentions them."""
+        """ospfd, isisd, bgpd and bfdd are started if the config mentions them."""
         return self._add(name, Role.FRR, config, **settings)
 
     def bird(self, name, config, **settings):
         return self._add(name, Role.BIRD, config, **settings)
+
+    def beside(self, name, settings=None, internal_peers=()):
+        """Put manypath beside an FRR or BIRD node, and return its config; see `put_beside`."""
+        node = self.nodes[name]
+        found = re.search(r"router[- ]id ([\d.]+)", node.config)
+        put_beside(node, {"router-id": found and found[1], **(settings or {})}, internal_peers)
+        return node.beside
 
     def host(self, name, gateway=None, **settings):
         node = self._add(name, Role.HOST, None, **settings)

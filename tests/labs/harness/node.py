@@ -9,7 +9,7 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
-from signal import SIGKILL, SIGTERM
+from signal import SIGCONT, SIGKILL, SIGSTOP, SIGTERM
 
 from manypath.config.document import read_document
 from manypath.errors import UserError
@@ -138,9 +138,13 @@ class LiveNode:
         return not self.attempt("ping", "-nqc1", "-i0.2", "-w5", *options, address).returncode
 
     def daemon(self, name=None):
-        """By default the node's only daemon, or the last of FRR's ospfd and bgpd."""
+        """By default manypath, or else what "suite" names: BIRD, or FRR's IGP or else its bgpd."""
         names = [daemon.name for daemon in self.node.daemons()]
-        routing = [x for x in names if x in ("bgpd", "ospfd")]
+        if name is None and "manypath" in names:
+            name = "manypath"
+        elif name == "suite":
+            name = None
+        routing = [x for x in names if x in ("bgpd", "bird", "isisd", "ospfd")]
         return Daemon(self.node, name or (routing or names)[-1])
 
     def log(self, daemon=None):
@@ -163,6 +167,14 @@ class LiveNode:
     def signal(self, number, daemon=None):
         self.daemon(daemon).signal(number)
 
+    def freeze(self, daemon=None):
+        """`converge` does not wait for a frozen daemon."""
+        self.signal(SIGSTOP, daemon)
+        wait_for(lambda: not self.daemon(daemon).awake, f"{self.name} to freeze")
+
+    def thaw(self, daemon=None):
+        self.signal(SIGCONT, daemon)
+
     def stop(self, daemon=None, number=SIGTERM):
         """Returns the exit status. `converge` does not wait for a stopped router."""
         own = self.daemon(daemon)
@@ -181,7 +193,7 @@ class LiveNode:
         assert not own.running, f"{self.name}: {own.name} is running"
         script = self.path(f"{HOME}/{own.name}.sh").read_text()
         own.start(shlex.split(script.partition("\nexec ")[2]))
-        if self.node.spec.role is Role.FRR:
+        if self.node.spec.role is Role.FRR and own.name != "manypath":
             wait_for(
                 lambda: not self.attempt("vtysh", "-d", own.name, "-c", "show version").returncode
             )
@@ -194,7 +206,15 @@ class LiveNode:
     @property
     def config_file(self):
         """On the host. Write it in place, and the node sees the change."""
-        name = Path(CONFIGS[self.node.spec.role]).name
+        return self._bound(Role.MANYPATH if self.node.spec.beside else self.node.spec.role)
+
+    @property
+    def suite_file(self):
+        """As `config_file`, which is manypath's where it runs beside the suite."""
+        return self._bound(self.node.spec.role)
+
+    def _bound(self, role):
+        name = Path(CONFIGS[role]).name
         return next(bind.source for bind in self.node.spec.binds if bind.target.endswith(name))
 
     def config(self):
@@ -213,7 +233,7 @@ class LiveNode:
         self.config_file.write_text(textwrap.dedent(config))
         if not reload:
             return None
-        return self.birdc("configure") if self.node.spec.role is Role.BIRD else self.show("reload")
+        return self.show("reload") if self.node.spec.upgraded else self.birdc("configure")
 
 
 def _words(command):
