@@ -17,9 +17,9 @@ def configured(config: Config) -> Settings:
     return Settings(Mode(config.multipath), rule, own.ip_id)
 
 
-def describe(area: int, agreement: Agreement) -> Json:
+def describe(area: str, agreement: Agreement) -> Json:
     return {
-        "area": format_address(area),
+        "area": area,
         "multipath": agreement.mode.value,
         "deflection": agreement.rule.value,
         "in_the_way": [
@@ -29,20 +29,20 @@ def describe(area: int, agreement: Agreement) -> Json:
     }
 
 
-def held_back(area: int, agreement: Agreement) -> Iterator[str]:
+def held_back(area: str, agreement: Agreement) -> Iterator[str]:
     """A warning for each setting that is not in effect."""
     for setting in dict.fromkeys(obstacle.setting for obstacle in agreement.obstacles):
         found = [x for x in agreement.obstacles if x.setting == setting]
         reasons = [f"{format_address(x.router)} {x.reason}" for x in found[:NAMED]]
         reasons += [f"{len(found) - NAMED} more routers are in the way"] if found[NAMED:] else []
         instead = agreement.mode if isinstance(setting, Mode) else agreement.rule
-        yield f"area {format_address(area)} runs {instead}, not {setting}: {'; '.join(reasons)}"
+        yield f"area {area} runs {instead}, not {setting}: {'; '.join(reasons)}"
 
 
-def drains_ignored(area: int, agreement: Agreement, blind: Sequence[int]) -> Iterator[str]:
+def drains_ignored(area: str, agreement: Agreement, blind: Sequence[int]) -> Iterator[str]:
     """`mara-spe` needs no warning, as it always has the shortest paths to turn to."""
     if blind and agreement.mode.is_mara and not agreement.mode.extends_ecmp:
         yield (
-            f"area {format_address(area)}: {agreement.mode} may still use drained links, "
+            f"area {area}: {agreement.mode} may still use drained links, "
             f"as {format_address(blind[0])} runs a release that does not avoid them"
         )

@@ -85,7 +85,10 @@ class HopByHop(Service, LabelSource):
         return await self._predict("tagged_paths", prefix)
 
     def status(self) -> Json:
-        return {"hop_by_hop": [describe(area, p.agreement) for area, p in self._plans.items()]}
+        name = self._state.name_area
+        return {
+            "hop_by_hop": [describe(name(x), plan.agreement) for x, plan in self._plans.items()]
+        }
 
     def warnings(self) -> Iterator[str]:
         if self._work.failure:
@@ -93,10 +96,10 @@ class HopByHop(Service, LabelSource):
         if not self._core.upgraded and (mode := Mode(self._core.config.multipath)) != Mode.ECMP:
             yield f"{mode} is not in effect: a plain router must keep to ecmp"
         for area, plan in self._plans.items():
-            yield from held_back(area, plan.agreement)
-            job = self._jobs[area]
+            name, job = self._state.name_area(area), self._jobs[area]
+            yield from held_back(name, plan.agreement)
             yield from drains_ignored(
-                area, plan.agreement, blind_to_drains(job.topology, job.named)
+                name, plan.agreement, blind_to_drains(job.topology, job.named)
             )
 
     def metrics(self) -> Iterator[Metric]:

@@ -129,7 +129,7 @@ class Explicit(Service, LabelSource):
         for area, routers in self._state.cannot_fold.items():
             if routers:
                 yield (
-                    f"area {format_address(area)}: routers with manypath beside a suite count as "
+                    f"area {self._state.name_area(area)}: routers with manypath beside a suite count as "
                     f"legacy, until the earlier release on "
                     f"{name_some([*map(format_address, routers)])} is upgraded"
                 )

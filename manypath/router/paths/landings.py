@@ -132,9 +132,10 @@ class Landings(Service, LabelSource):
             yield f"the landings of tunnels are out of date: {self._work.failure}"
         for area, ends in self._ends.items():
             for router in sorted(self._announcing(area) - ends):
+                name = self._state.name_area(area)
                 yield (
                     f"labels for {format_address(router)} keep the option: it accepts tunnels, but "
-                    f"in area {format_address(area)} no host route to its ID leads to it alone"
+                    f"in area {name} no host route to its ID leads to it alone"
                 )
         exits = {way.exit for way in self._draft.entries.values()} if self._carrier.sends else ()
         for address in sorted(filter(None, exits)):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from fib.entries import Address, NextHop, Prefix, Route
+from fib.entries import Address, NextHop, Prefix, Route, format_address
 from fib.tables import Hops
 from manypath.router.core import Core
 from manypath.router.routes.destinations import DestinationTable
@@ -85,6 +85,10 @@ class LinkState(ABC):
         if accepts != self.accepts_tunnels:
             self.accepts_tunnels = accepts
             self.announcement_changed.emit()
+
+    def name_area(self, area: int) -> str:
+        """As reports and warnings give it."""
+        return format_address(area)
 
     @abstractmethod
     def interfaces(self) -> Mapping[str, bool]:
