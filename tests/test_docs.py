@@ -83,7 +83,7 @@ def test_the_config_in_the_readme_is_valid():
 @every_page
 def test_every_config_is_valid(page):
     for example in blocks(page, "yaml"):
-        if example.startswith(" "):
+        if example.startswith(" ") and "router-id" not in example:
             example = f"bgp:\n  as: 65001\n  neighbors:\n{example}"
         parse_config(example if "router-id" in example else f"router-id: 10.255.0.1\n{example}")
 

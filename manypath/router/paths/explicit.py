@@ -128,10 +128,10 @@ class Explicit(Service, LabelSource):
             yield f"explicit paths are out of date: {self._work.failure}"
         for area, routers in self._state.cannot_fold.items():
             if routers:
+                names = name_some([*map(format_address, routers)])
                 yield (
-                    f"area {self._state.name_area(area)}: routers with manypath beside a suite count as "
-                    f"legacy, until the earlier release on "
-                    f"{name_some([*map(format_address, routers)])} is upgraded"
+                    f"area {self._state.name_area(area)}: routers with manypath beside a suite "
+                    f"count as legacy, until the earlier release on {names} is upgraded"
                 )
 
     def metrics(self) -> Iterator[Metric]:
