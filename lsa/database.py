@@ -86,6 +86,10 @@ class Scope:
     def changed(self) -> bool:
         return bool(self._changes)
 
+    def restart_changes(self) -> None:
+        """For a new reader, to which every LSA has just come."""
+        self._changes = dict.fromkeys(key for lsas in self.live.values() for key in lsas)
+
     def take_changes(self) -> dict[LsaKey, Lsa | None]:
         """The LSAs that came, went or changed since the last call, each as it was live then."""
         changes, self._changes = self._changes, {}

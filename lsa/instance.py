@@ -21,6 +21,7 @@ INFINITY = 0xFFFFFF  # LSInfinity: the metric of a summary or external that cann
 MAX_LINK_METRIC = 0xFFFF  # of every transit link of a router in stub-router mode (RFC 6987)
 
 OPTION_EXTERNAL = 0x02
+OPTION_NSSA = 0x08  # bit N in a hello; in an NSSA-LSA, bit P: a border router is to translate it
 OPTION_OPAQUE = 0x40
 OPTION_MULTIPATH = 0x80
 """The MPC bit. It has this meaning in a router-LSA and nowhere else."""
@@ -40,6 +41,7 @@ class LsaType(enum.IntEnum):
     SUMMARY = 3
     ASBR_SUMMARY = 4
     EXTERNAL = 5
+    NSSA = 7
     OPAQUE_LINK = 9
     OPAQUE_AREA = 10
     OPAQUE_AS = 11

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from fib.entries import NextHop, Prefix
 from lsa.database import BACKBONE, AreaId
+from lsa.folding import Folding
 from lsa.instance import INFINITY, LsaKey
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
 from lsa.routing.local import AreaSettings, Attachment
@@ -43,6 +44,7 @@ class Area:
             self._regrow(attachments, changes)
         if reattached or changes.topology:
             self.__dict__.pop("topology", None)
+            self.__dict__.pop("folding", None)
         return changes
 
     def _regrow(self, attachments: tuple[Attachment, ...], changes: GraphChanges) -> None:
@@ -57,8 +59,12 @@ class Area:
             changes.restated.update(self.graph.offered_by(vertex))
 
     @cached_property
+    def folding(self) -> Folding:
+        return self.graph.folding(self.tree.distance)
+
+    @cached_property
     def topology(self) -> Topology:
-        return self.graph.topology(self.tree.distance)
+        return self.graph.topology(self.tree.distance, self.folding)
 
     @property
     def border(self) -> bool:

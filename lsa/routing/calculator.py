@@ -6,6 +6,7 @@ shortest-path tree. Externals are redone by group, and only behind a gateway who
 
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
+from itertools import chain
 
 from fib.entries import Address, Prefix
 from lsa.database import BACKBONE, AreaId, Database, Scope
@@ -40,7 +41,10 @@ class Update:
 
 
 class Calculator:
-    """Follows one database for the life of one router ID. It consumes the database's changes."""
+    """Follows one database for the life of one router ID. It consumes the database's changes.
+
+    A scope of the database may be replaced by another at any time, as when a leaf goes down.
+    """
 
     def __init__(
         self,
@@ -60,22 +64,23 @@ class Calculator:
         self._intra_area: dict[Prefix, OspfRoute] = {}
         self._ranges: ActiveRanges = {}
         self._externals = Externals(self.table.external)
+        self._external_scope: Scope | None = None
 
     def calculate(self, database: Database, local: LocalRouter) -> Update:
         reconfigured = (local.areas, local.stub_router) != (
             self._local.areas,
             self._local.stub_router,
         )
-        readdressed = local.addresses is not self._local.addresses
+        readdressed = local.addresses is not self._local.addresses and local.addresses != self._local.addresses
         self._local = local
         touched, stale, restated = self._update_areas(database)
         if self._update_role() or reconfigured:
             touched.update(self._areas)
             stale.update(self.table.internal, *(area.prefixes() for area in self._areas.values()))
         old_internal = self._update_internal(stale) if touched else {}
-        regrouped = self._externals.apply(self._external_changes(database.external))
+        regrouped = self._externals.apply(self._follow_externals(database.external))
         rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched) or readdressed)
-        summaries_changed = bool(touched) and self._update_summaries()
+        summaries_changed = bool(touched) and not local.suite and self._update_summaries()
         restated.update(regrouped)
         self.views = {
             x.id: AreaView(x, self.table) if x.id in touched else self.views[x.id]
@@ -109,6 +114,13 @@ class Calculator:
             key=lambda route: (not is_preferred(route), route.cost, -route.area),
             default=None,
         )
+
+    def _follow_externals(self, scope: Scope) -> Iterable[ExternalChange]:
+        if scope is self._external_scope:
+            return self._external_changes(scope)
+        self._external_scope = scope
+        scope.restart_changes()
+        return chain(self._externals.withdrawals(), self._external_changes(scope))
 
     def _boundary_route_in(self, area: Area, router: RouterId) -> OspfRoute | None:
         route = area.boundary_route(router, area in self._summary_areas)
@@ -162,12 +174,16 @@ class Calculator:
         self._border = any(area.border for area in self._areas.values())
         self._summary_areas, self._transit_areas = list(self._areas.values()), []
         backbone = self._areas.get(BACKBONE)
-        if self._border and backbone and any(x.neighbors for x in backbone.tree.attachments):
+        if self._border and backbone and self._has_neighbor(backbone):
             self._summary_areas = [backbone]
             self._transit_areas = [area for area in self._areas.values() if area.transit]
         if backbone:
             backbone.bypassed = bool(self._transit_areas)
         return before != (self._border, self._summary_areas, self._transit_areas)
+
+    def _has_neighbor(self, area: Area) -> bool:
+        """A suite's attachments come from its LSA, which has only links with a neighbour."""
+        return any(x.neighbors or (x.dr and self._local.suite) for x in area.tree.attachments)
 
     def _update_internal(self, stale: set[Prefix]) -> dict[Prefix, OspfRoute | None]:
         """Redo these prefixes. Return the old route of each that differs."""

@@ -75,6 +75,16 @@ class Externals:
                 self._delete(group)
         return before
 
+    def withdrawals(self) -> list[ExternalChange]:
+        """The changes that would take away every AS-external-LSA."""
+        self.martians.clear()
+        return [
+            (0, False, prefix, advert)
+            for group in self.groups.values()
+            for advert in group.adverts
+            for prefix in group.prefixes
+        ]
+
     def reroute(self, resolve: Resolver, moved: bool) -> dict[ExternalGroup, OspfRoute | None]:
         """Bring the groups' routes up to date. Return the old route of each that differs.
 

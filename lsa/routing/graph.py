@@ -7,6 +7,7 @@ from typing import Protocol, TypeAlias, TypeVar
 
 from fib.entries import NextHop, Prefix
 from lsa.database import Scope
+from lsa.folding import Folding
 from lsa.instance import LsaKey
 from lsa.routing.local import Attachment
 from pathcalc.topology import Link, RouterId, Topology
@@ -65,7 +66,10 @@ class AreaGraph(ABC):
         """
 
     @abstractmethod
-    def topology(self, reachable: Collection[Vertex]) -> Topology: ...
+    def folding(self, reachable: Collection[Vertex]) -> Folding: ...
+
+    @abstractmethod
+    def topology(self, reachable: Collection[Vertex], folding: Folding) -> Topology: ...
 
     @abstractmethod
     def is_regular(self, router: RouterId) -> bool:

@@ -34,10 +34,11 @@ class AreaRange:
 
 @dataclass(frozen=True, slots=True)
 class AreaSettings:
-    stub: bool = False
+    stub: bool = False  # no AS-external-LSAs come in
     default_cost: int = 1  # of the default route that a border router gives a stub area
     summaries: bool = True  # False: a stub area gets nothing but that default
     ranges: tuple[AreaRange, ...] = ()
+    nssa: bool = False  # a stub area with externals of its own (RFC 3101); only beside a suite
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,3 +48,4 @@ class LocalRouter:
     attachments: tuple[Attachment, ...]
     stub_router: bool = False  # RFC 6987
     addresses: frozenset[Address] = frozenset()  # all of the host's, in OSPF or not
+    suite: bool = False  # FRR or BIRD is the router, and originates its summaries

@@ -10,6 +10,7 @@ from functools import cached_property
 
 from fib.entries import NextHop, Prefix
 from lsa.database import BACKBONE
+from lsa.folding import Folding
 from lsa.routing.area import Area
 from lsa.routing.destinations import DestinationFinder, NoPaths
 from lsa.routing.table import ExternalGroup, RoutingTable
@@ -25,6 +26,10 @@ class AreaView:
     @property
     def topology(self) -> Topology:
         return self._area.topology
+
+    @property
+    def folding(self) -> Folding:
+        return self._area.folding
 
     def distance(self, router: RouterId) -> int | None:
         """Our cost to a router of the area, if it can be reached."""

@@ -1,4 +1,4 @@
-"""What follows the header in LSAs of types 1 to 5 (RFC 2328 A.4).
+"""What follows the header in LSAs of types 1 to 5 (RFC 2328 A.4) and 7 (RFC 3101).
 
 Decoding skips TOS metrics. Nothing is lost by that, as an `Lsa` is flooded as the bytes that came.
 """
@@ -158,7 +158,7 @@ def validate(lsa: Lsa) -> None:
     if data[12:16] == b"\x80\0\0\0":
         raise MalformedLsa("reserved LSA sequence number")
     kind = data[3]
-    if kind == 5:  # by far the commonest, and an enum member is slow to look up
+    if kind in (5, 7):  # by far the commonest, and an enum member is slow to look up
         ExternalLsa.decode(data[HEADER_SIZE:])
     elif kind in (LsaType.SUMMARY, LsaType.ASBR_SUMMARY):
         lsa.read(SummaryLsa.decode)

@@ -4,12 +4,14 @@ from collections.abc import Collection, Iterator, Sequence
 
 from fib.entries import NextHop, Prefix, holds
 from lsa.database import Scope
+from lsa.folding import Folding, Leaf, fold
 from lsa.instance import INFINITY, Lsa, LsaKey, LsaType, split_key
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex, discard
 from lsa.routing.local import Attachment
 from lsa.routing.martians import is_martian
 from lsa.v2.bodies import LinkType, NetworkLsa, RouterLsa, SummaryLsa, masked_prefix
 from lsa.v2.own_links import pair_links
+from lsa.v2.settings_link import Role
 from lsa.v2.topology import build_topology
 from pathcalc.topology import Link, RouterId, Topology
 
@@ -20,6 +22,8 @@ class GraphV2(AreaGraph):
     def __init__(self, scope: Scope) -> None:
         super().__init__(scope)
         self._network_lsas: dict[Vertex, dict[LsaKey, Lsa]] = {}
+        self._leaves: dict[RouterId, Leaf] = {}
+        self._own: dict[RouterId, bool] = {}  # whether each is unable to fold
 
     def apply(self, key: LsaKey, changes: GraphChanges) -> None:
         kind, link_state_id, advertiser = split_key(key)
@@ -55,8 +59,13 @@ class GraphV2(AreaGraph):
                             if link.id == target and link.type == LinkType.TRANSIT:
                                 yield Link(root, router, cost, key), attachment.next_hop(link.data)
 
-    def topology(self, reachable: Collection[Vertex]) -> Topology:
-        return build_topology(self, self.routers, reachable)
+    def folding(self, reachable: Collection[Vertex]) -> Folding:
+        attached = (leaf for leaf in self._leaves if leaf in reachable)
+        unable = (router for router, old in self._own.items() if old and router in reachable)
+        return fold(self._leaves, attached, self._own, unable)
+
+    def topology(self, reachable: Collection[Vertex], folding: Folding) -> Topology:
+        return build_topology(self, self.routers, reachable, folding)
 
     def is_regular(self, router: RouterId) -> bool:
         return not any(
@@ -70,10 +79,17 @@ class GraphV2(AreaGraph):
     def _apply_router(self, router: RouterId, lsa: Lsa | None, changes: GraphChanges) -> None:
         old = self.routers.pop(router, None)
         self.virtual_link_ends.discard(router)
+        self._leaves.pop(router, None)
+        self._own.pop(router, None)
         edges: dict[Vertex, int] = {}
         stubs: dict[Prefix, int] = {}
         if lsa:
             new = self.routers[router] = lsa.read(RouterLsa.decode)
+            role = Role.of(new, lsa.upgraded)
+            if role.leaf:
+                self._leaves[router] = role.leaf
+            elif role.own:
+                self._own[router] = role.unable
             if new.virtual:
                 self.virtual_link_ends.add(router)
             for kind, link_id, data, metric in new.links:

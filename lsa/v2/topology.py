@@ -1,8 +1,9 @@
 """One area as the multipath algorithms see it: routers, and direct links between them."""
 
 from bisect import insort
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 
+from lsa.folding import Folding
 from lsa.instance import MAX_LINK_METRIC, Lsa
 from lsa.routing.graph import AreaGraph, Vertex
 from lsa.v2.bodies import LinkType, RouterLink, RouterLsa
@@ -12,10 +13,12 @@ from pathcalc.topology import Link, Router, RouterId, Topology
 
 
 def build_topology(
-    graph: AreaGraph, bodies: Mapping[RouterId, RouterLsa], reachable: Collection[Vertex]
+    graph: AreaGraph, bodies: Mapping[RouterId, RouterLsa], reachable: Collection[Vertex], folding: Folding
 ) -> Topology:
     """Routers that cannot be reached are left out, as their LSAs linger for differing times."""
     capacities = _Capacities(te_links(graph.scope))
+    if folding.leaves:
+        reachable = set(reachable).difference(folding.leaves)
     routers = sorted(vertex for vertex in reachable if vertex >= 0)
     links = []
     for router in routers:
@@ -29,7 +32,7 @@ def build_topology(
                 if target in reachable:
                     links.append(Link(router, target, link.metric, link.data, capacity, twin))
     described = tuple(
-        _describe(graph.scope.router(router), router, bodies[router]) for router in routers
+        _describe(graph.scope.router(router), router, bodies[router], folding) for router in routers
     )
     return Topology(described, tuple(links), drained_links(graph, bodies, links))
 
@@ -55,9 +58,11 @@ class _Capacities:
         return left.pop(0) if len(left) > 1 else left[0]
 
 
-def is_transit(router: RouterLsa) -> bool:
+def is_transit(router: RouterLsa, leaves: Container[RouterId] = ()) -> bool:
     """False in stub-router mode, where every link to a router or LAN has the greatest cost."""
-    metrics = {link.metric for link in router.links if link.type != LinkType.STUB}
+    metrics = {
+        x.metric for x in router.links if x.type != 3 and not (x.type == 1 and x.id in leaves)
+    }
     return metrics != {MAX_LINK_METRIC}
 
 
@@ -69,7 +74,8 @@ def _targets(graph: AreaGraph, router: RouterId, link: RouterLink) -> Iterator[R
         yield from (x for x in graph.edges[lan] if x != router and graph.two_way(lan, x))
 
 
-def _describe(lsa: Lsa | None, router: RouterId, body: RouterLsa) -> Router:
+def _describe(lsa: Lsa | None, router: RouterId, body: RouterLsa, folding: Folding) -> Router:
+    transit = is_transit(body, folding.leaves)
     if lsa and lsa.upgraded:
-        return Router(router, True, body.k, body.algorithm, is_transit(body))
-    return Router(router, transit=is_transit(body))
+        return Router(router, True, body.k, body.algorithm, transit)
+    return folding.describe(router, transit)

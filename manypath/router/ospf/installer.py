@@ -30,7 +30,7 @@ class Installer:
         refuses_default: Callable[[OspfRoute], bool],
     ) -> None:
         self._rib = core.rib
-        self._calculator, self._table = calculator, calculator.table
+        self._table = calculator.table
         self._destinations = state.destinations
         self._overrides: Mapping[Destination, Override] = {}
         self._overridden: dict[Destination, list[Prefix]] = {}
@@ -38,7 +38,6 @@ class Installer:
         self._refuses_default = refuses_default
         self._shared: dict[Route, Group] = {}
         self._sizes: Counter[Group | None] = Counter()
-        core.rib.resolve_igp = self._resolve
         core.host_changed.connect(self._on_host)
         state.overridden.connect(self.set_overrides)
         state.changed.connect(lambda: self.set_overrides(self._overrides))
@@ -155,26 +154,6 @@ class Installer:
 
     def _all_of(self, group: Group, count: int) -> bool:
         return count == self._sizes[group] and self._shared.get(group.route) is not group
-
-    def _resolve(self, prefix: Prefix) -> Resolution | None:
-        found = self._table.find(prefix)
-        if found is None:
-            return None
-        # Each exit orders the routers in its own way, so BGP routes take shortest paths only.
-        resolution = Resolution(prefix, Route(found.hops), found.cost, False, area=found.area)
-        view = self._calculator.views.get(found.area)
-        if view is None or found.type is not RouteType.INTRA_AREA:
-            return resolution
-        routers = {hop: link.target for link, hop in view.next_hops.items()}
-        return replace(
-            resolution,
-            direct=all(routers.get(hop) in found.advertisers for hop in found.hops),
-            exits=tuple(
-                (router, found.cost - distance)
-                for router in found.advertisers
-                if (distance := view.distance(router)) is not None
-            ),
-        )
 
 
 def _hops(route: OspfRoute | None) -> Hops | None:

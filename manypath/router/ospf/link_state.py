@@ -1,11 +1,13 @@
 """OSPF as a link state: a snapshot of the calculator, taken once plain routes are in the kernel."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
-from fib.entries import Address, Prefix, format_address
+from fib.entries import Address, Prefix, Route, format_address
 from lsa.database import AreaId, Database
+from lsa.folding import Folding
 from lsa.information import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.destinations import NoPaths
@@ -15,6 +17,7 @@ from lsa.v2.settings_link import Announcements
 from manypath.config.model import Config
 from manypath.router.core import Core
 from manypath.router.routes.link_state import AreaState, LinkState
+from manypath.router.routes.rib import Resolution
 from manypath.router.service import Json, Service
 from pathcalc.hops.schemes import Mode, Settings, numbered_rule
 from pathcalc.topology import Destination, RouterId
@@ -27,10 +30,12 @@ _MAX_PAUSES, _MAX_FIRST_PAUSES = 2, 20  # paths that are in use may not go stale
 class OspfLinkState(LinkState, Service):
     protocol = "OSPF"
 
-    def __init__(self, core: Core, calculator: Calculator) -> None:
+    def __init__(self, core: Core, calculator: Calculator, interfaces: Callable[[], Mapping[str, bool]]) -> None:
         super().__init__(core)
         self._core = core
+        core.rib.resolve_igp = self._resolve
         self._calculator = calculator
+        self._interfaces = interfaces
         self._sorter = Sorter()
         self._calculations = 0
         self._due = asyncio.Event()
@@ -56,7 +61,7 @@ class OspfLinkState(LinkState, Service):
     def read_announcements(self, database: Database) -> bool:
         """Take in the routers' settings, and tell whether any has changed."""
         said = {
-            area: Announcements.read(scope, partial(self._reaches, area))
+            area: Announcements.read(scope, partial(self._reaches, area), self._folding(area))
             for area, scope in database.areas.items()
         }
         if said == self._said:
@@ -70,12 +75,12 @@ class OspfLinkState(LinkState, Service):
             for area, x in said.items()
         }
         self.carriers = {area: x.accepts_tunnels for area, x in said.items()}
+        self.cannot_fold = {area: x.cannot_fold for area, x in said.items() if x.cannot_fold}
         self.settings_changed.emit()
         return True
 
     def interfaces(self) -> Mapping[str, bool]:
-        named = self._core.config.ospf.interfaces if self._core.config.ospf else {}
-        return {name: interface.type == "point-to-point" for name, interface in named.items()}
+        return self._interfaces()
 
     def owners(self) -> Mapping[Address, RouterId]:
         owners: dict[Address, RouterId] = {}
@@ -117,9 +122,33 @@ class OspfLinkState(LinkState, Service):
         view = self._calculator.views.get(route.area) if route else None
         return why.value if view and isinstance(why := view.destination(prefix), NoPaths) else None
 
+    def _resolve(self, prefix: Prefix) -> Resolution | None:
+        found = self._calculator.table.find(prefix)
+        if found is None:
+            return None
+        # Each exit orders the routers in its own way, so BGP routes take shortest paths only.
+        resolution = Resolution(prefix, Route(found.hops), found.cost, False, area=found.area)
+        view = self._calculator.views.get(found.area)
+        if view is None or found.type is not RouteType.INTRA_AREA:
+            return resolution
+        routers = {hop: link.target for link, hop in view.next_hops.items()}
+        return replace(
+            resolution,
+            direct=all(routers.get(hop) in found.advertisers for hop in found.hops),
+            exits=tuple(
+                (router, found.cost - distance)
+                for router in found.advertisers
+                if (distance := view.distance(router)) is not None
+            ),
+        )
+
     def _reaches(self, area: AreaId, router: RouterId) -> bool:
         view = self._calculator.views.get(area)
         return view is not None and view.distance(router) is not None
+
+    def _folding(self, area: AreaId) -> Folding:
+        view = self._calculator.views.get(area)
+        return view.folding if view else Folding()
 
     async def _follow(self) -> None:
         while True:

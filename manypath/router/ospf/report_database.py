@@ -19,7 +19,7 @@ from lsa.v2.bodies import (
     masked_prefix,
 )
 from lsa.v2.opaque import Grace, OpaqueType, TeLink
-from lsa.v2.settings_link import SettingsLink
+from lsa.v2.settings_link import LeafSettings, SettingsLink
 from manypath.errors import UserError
 from manypath.router.service import Json
 from pathcalc.topology import Algorithm
@@ -82,7 +82,7 @@ def _header(lsa: Lsa, now: float) -> Json:
 
 def _body(lsa: Lsa) -> Json:
     match lsa.type:
-        case LsaType.EXTERNAL:
+        case LsaType.EXTERNAL | LsaType.NSSA:
             external = lsa.read(ExternalLsa.decode)
             return {
                 "prefix": format_prefix(masked_prefix(lsa.id, external.mask)),
@@ -119,6 +119,18 @@ def _router(lsa: Lsa) -> Json:
         "settings_links": list(map(_link, router.settings_links)),
         "link_settings": asdict(said.information) if said else None,
         "accepts_tunnels": said.accepts_tunnels if said else None,
+        "folds": said.folds if said else None,
+        "leaf": _leaf(leaf) if (leaf := LeafSettings.of(router)) else None,
+    }
+
+
+def _leaf(said: LeafSettings) -> Json:
+    return {
+        "speaks_for_host": said.speaks,
+        "k": said.k,
+        "algorithm": _ALGORITHMS.get(said.algorithm, "unknown"),
+        "settings": asdict(said.information),
+        "accepts_tunnels": said.accepts_tunnels,
     }
 
 

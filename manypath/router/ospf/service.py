@@ -40,7 +40,7 @@ class OspfService(Service):
     def __init__(self, core: Core) -> None:
         self._core = core
         self._calculator = create_calculator()
-        self.state = OspfLinkState(core, self._calculator)
+        self.state = OspfLinkState(core, self._calculator, self._interfaces)
         self._installer = Installer(core, self._calculator, self.state, self._refuses_default)
         self._redistribution = Redistribution(core.rib)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
@@ -140,6 +140,9 @@ class OspfService(Service):
         self, area: str | None = None, type: str | None = None, router: str | None = None
     ) -> Json:
         return await report_database.database(self._speaker, area, type, router)
+
+    def _interfaces(self) -> Mapping[str, bool]:
+        return {name: x.type == "point-to-point" for name, x in self._section.interfaces.items()}
 
     def _refuses_default(self, route: OspfRoute) -> bool:
         return self._redistribution.refuses_default(route, self.state.dead_ends)

@@ -113,8 +113,8 @@ def test_mara_and_rule_3_work_through_frr_without_opaque_lsas(split_lab):
 
 def test_frr_and_bird_hold_the_settings_link_and_route_nothing_by_it(split_lab):
     lab = split_lab
-    assert lab["frr"].vtysh("show ip ospf database router").count("Router ID: 0.158.43.4") == 2
-    assert lab["bird"].birdc("show ospf state").count("router 0.158.43.4 metric 65535") == 2
+    assert lab["frr"].vtysh("show ip ospf database router").count("Router ID: 0.158.43.68") == 2
+    assert lab["bird"].birdc("show ospf state").count("router 0.158.43.68 metric 65535") == 2
     for name in ("frr", "bird"):
         assert not [x for x in lab[name].routes() if x.startswith(("0.158.", "224."))]
 
@@ -128,5 +128,5 @@ def test_frr_with_traffic_engineering_outlives_changes_of_the_settings_links(spl
     assert len(re.findall(r"Edge \(\d+\): 2[2-5]\d\.", edges)) == 2
     for name in "ab":
         lab[name].configure(multipath="ecmp")
-    wait_for(lambda: frr.vtysh("show ip ospf database router").count("ID: 0.158.35.4") == 2)
+    wait_for(lambda: frr.vtysh("show ip ospf database router").count("ID: 0.158.35.68") == 2)
     assert lab["a"].ping(lab["b"].address())

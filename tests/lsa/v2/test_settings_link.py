@@ -7,6 +7,7 @@ import pytest
 
 from fib.entries import parse_address
 from lsa.database import Scope
+from lsa.folding import Folding
 from lsa.information import RouterInformation
 from lsa.instance import OPTION_MULTIPATH, Lsa, LsaType, make_key
 from lsa.v2.bodies import LinkType, RouterLink, RouterLsa
@@ -16,7 +17,7 @@ SPE, DOWNHILL = RouterInformation("mara-spe", 3), RouterInformation("downhill")
 REAL = RouterLink(LinkType.POINT_TO_POINT, 9, 1, 10)
 
 
-def link(link_id="0.158.43.20", data="234.255.0.1", kind=1, metric=65535):
+def link(link_id="0.158.43.84", data="234.255.0.1", kind=1, metric=65535):
     return RouterLink(kind, parse_address(link_id), parse_address(data), metric)
 
 
@@ -33,14 +34,14 @@ def read(*lsas, unreachable=()):
     scope = Scope()
     for lsa in lsas:
         scope.install(lsa)
-    return Announcements.read(scope, lambda router: router not in unreachable)
+    return Announcements.read(scope, lambda router: router not in unreachable, Folding())
 
 
 def test_the_bytes_are_those_of_the_manual():
     body = RouterLsa(
         (), settings_links=(SettingsLink(SPE, True).encode(parse_address("10.255.0.1")),)
     ).encode()
-    assert body.hex(" ", 4) == "00000001 009e2b14 eaff0001 0100ffff"
+    assert body.hex(" ", 4) == "00000001 009e2b54 eaff0001 0100ffff"
 
 
 def test_routers_differ_in_their_link_data_and_none_has_an_address_there():
@@ -67,7 +68,7 @@ def test_every_setting_comes_through():
         ([link("0.158.64.0", "255.1.0.0"), link()], SettingsLink(SPE, True)),
         ([link(), link("0.158.36.0")], SettingsLink(SPE, True)),
         ([link("0.158.43.228")], SettingsLink(SPE)),
-        ([link("0.158.63.4")], SettingsLink(replace(SPE, multipath="unknown"))),
+        ([link("0.158.63.68")], SettingsLink(replace(SPE, multipath="unknown"))),
     ],
 )
 def test_what_a_later_release_may_send_is_no_link_either(links, said):
@@ -113,8 +114,9 @@ def test_beside_an_earlier_release_only_what_it_hears_too_counts():
 @pytest.mark.parametrize(
     ("new", "same"),
     [
-        (router_lsa(REAL), True),
-        (router_lsa(REAL, link("0.158.32.0")), True),
+        (router_lsa(REAL, link("0.158.32.64")), True),
+        (router_lsa(REAL, link("0.158.43.20")), False),
+        (router_lsa(REAL), False),
         (router_lsa(link()), False),
         (router_lsa(REAL._replace(metric=11), link()), False),
         (router_lsa(REAL, link(), options=0), False),
