@@ -5,8 +5,8 @@ from functools import cached_property
 
 from fib.entries import NextHop, Prefix
 from lsa.database import BACKBONE, AreaId
-from lsa.folding import Folding
 from lsa.instance import INFINITY, LsaKey
+from lsa.routing.folding import Folding
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
 from lsa.routing.local import AreaSettings, Attachment
 from lsa.routing.spf import Tree

@@ -71,7 +71,10 @@ class Calculator:
             self._local.areas,
             self._local.stub_router,
         )
-        readdressed = local.addresses is not self._local.addresses and local.addresses != self._local.addresses
+        readdressed = (
+            local.addresses is not self._local.addresses
+            and local.addresses != self._local.addresses
+        )
         self._local = local
         touched, stale, restated = self._update_areas(database)
         if self._update_role() or reconfigured:

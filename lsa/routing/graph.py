@@ -7,8 +7,8 @@ from typing import Protocol, TypeAlias, TypeVar
 
 from fib.entries import NextHop, Prefix
 from lsa.database import Scope
-from lsa.folding import Folding
 from lsa.instance import LsaKey
+from lsa.routing.folding import Folding
 from lsa.routing.local import Attachment
 from pathcalc.topology import Link, RouterId, Topology
 

@@ -10,9 +10,9 @@ from functools import cached_property
 
 from fib.entries import NextHop, Prefix
 from lsa.database import BACKBONE
-from lsa.folding import Folding
 from lsa.routing.area import Area
 from lsa.routing.destinations import DestinationFinder, NoPaths
+from lsa.routing.folding import Folding
 from lsa.routing.table import ExternalGroup, RoutingTable
 from pathcalc.topology import Destination, Link, RouterId, Topology
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 from fib.entries import NextHop, Prefix, holds
 from lsa.database import Scope
-from lsa.folding import Folding, Leaf, fold
 from lsa.instance import INFINITY, Lsa, LsaKey, LsaType, split_key
+from lsa.routing.folding import Folding, Leaf, fold
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex, discard
 from lsa.routing.local import Attachment
 from lsa.routing.martians import is_martian
@@ -60,11 +60,12 @@ class GraphV2(AreaGraph):
                                 yield Link(root, router, cost, key), attachment.next_hop(link.data)
 
     def folding(self, reachable: Collection[Vertex]) -> Folding:
-        attached = (leaf for leaf in self._leaves if leaf in reachable)
         unable = (router for router, old in self._own.items() if old and router in reachable)
-        return fold(self._leaves, attached, self._own, unable)
+        return fold(self._leaves, self._attached(reachable), self._own, unable)
 
     def topology(self, reachable: Collection[Vertex], folding: Folding) -> Topology:
+        if folding.cannot_fold:  # a tree that is rooted at a host does not reach its own leaf
+            reachable = {*reachable, *self._attached(reachable)}
         return build_topology(self, self.routers, reachable, folding)
 
     def is_regular(self, router: RouterId) -> bool:
@@ -75,6 +76,11 @@ class GraphV2(AreaGraph):
 
     def has_link_in(self, router: RouterId, prefix: Prefix) -> bool:
         return any(x.type == 1 and holds(prefix, x.data) for x in self.routers[router].links)
+
+    def _attached(self, reachable: Collection[Vertex]) -> Iterator[RouterId]:
+        for router, leaf in self._leaves.items():
+            if leaf.host is not None and leaf.host in reachable and self.two_way(router, leaf.host):
+                yield router
 
     def _apply_router(self, router: RouterId, lsa: Lsa | None, changes: GraphChanges) -> None:
         old = self.routers.pop(router, None)

@@ -7,11 +7,12 @@ from fib.entries import IPV6, Address, Interface, Prefix, holds
 from lsa.database import AreaId, Database, Scope
 from lsa.routing.local import AreaSettings, Attachment, LocalRouter
 from lsa.v2.bodies import LinkType, RouterLink, RouterLsa, masked_prefix
+from lsa.v2.settings_link import Role
 from pathcalc.topology import RouterId
 
 
 class Heard(NamedTuple):
-    """A neighbour of the host, by its hellos. The leaves must be among them."""
+    """A neighbour of the host, by its hellos."""
 
     area: AreaId
     ifindex: int
@@ -81,12 +82,16 @@ class _AreaReader:
                 yield Attachment(self._area, index, 0, (prefix,), cost=link.metric)
             elif link.type == LinkType.TRANSIT:
                 yield from self._lan(link)
-            elif link.type == LinkType.POINT_TO_POINT:
+            elif link.type == LinkType.POINT_TO_POINT and not self._is_leaf(link.id):
                 yield from self._point_to_point(link)
 
     def _links(self, router: RouterId) -> tuple[RouterLink, ...]:
         lsa = self._scope.router(router)
         return lsa.read(RouterLsa.decode).links if lsa else ()
+
+    def _is_leaf(self, router: RouterId) -> bool:
+        lsa = self._scope.router(router)
+        return bool(lsa and Role.of(lsa.read(RouterLsa.decode), lsa.upgraded).leaf)
 
     def _lan(self, link: RouterLink) -> Iterator[Attachment]:
         """The graph takes a LAN's next hops from the LSAs, so they need no neighbours here."""

@@ -9,9 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from lsa.database import Scope
-from lsa.folding import Folding, Leaf
 from lsa.information import RouterInformation
 from lsa.instance import HEADER_SIZE, MAX_LINK_METRIC, Lsa, LsaType
+from lsa.routing.folding import Folding, Leaf
 from lsa.v2.bodies import SETTINGS_DATA, SETTINGS_ID, LinkType, RouterLink, RouterLsa
 from lsa.v2.opaque import OpaqueType, opaque_id, router_information
 from pathcalc.topology import MAX_K, RouterId
@@ -136,7 +136,9 @@ class Announcements:
     cannot_fold: tuple[RouterId, ...]
 
     @classmethod
-    def read(cls, area: Scope, reachable: Callable[[RouterId], bool], folding: Folding) -> "Announcements":
+    def read(
+        cls, area: Scope, reachable: Callable[[RouterId], bool], folding: Folding
+    ) -> "Announcements":
         """Earlier releases send and read only Router Information LSAs.
 
         While one is in the area, only routers whose such LSA gets here count toward agreement. Else

@@ -3,17 +3,20 @@
 from bisect import insort
 from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 
-from lsa.folding import Folding
 from lsa.instance import MAX_LINK_METRIC, Lsa
+from lsa.routing.folding import Folding
 from lsa.routing.graph import AreaGraph, Vertex
-from lsa.v2.bodies import LinkType, RouterLink, RouterLsa
+from lsa.v2.bodies import RouterLink, RouterLsa
 from lsa.v2.drained import drained_links
 from lsa.v2.opaque import TeLink, te_links
 from pathcalc.topology import Link, Router, RouterId, Topology
 
 
 def build_topology(
-    graph: AreaGraph, bodies: Mapping[RouterId, RouterLsa], reachable: Collection[Vertex], folding: Folding
+    graph: AreaGraph,
+    bodies: Mapping[RouterId, RouterLsa],
+    reachable: Collection[Vertex],
+    folding: Folding,
 ) -> Topology:
     """Routers that cannot be reached are left out, as their LSAs linger for differing times."""
     capacities = _Capacities(te_links(graph.scope))

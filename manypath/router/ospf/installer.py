@@ -2,17 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import replace
 
 from fib.entries import Prefix, Route
 from fib.host.picture import HostChanges
 from fib.tables import Hops
 from lsa.routing.calculator import Calculator, Update
-from lsa.routing.table import OspfRoute, RouteType
+from lsa.routing.table import OspfRoute
 from manypath.router.core import Core
 from manypath.router.ospf.redistribution import outranks
 from manypath.router.routes.link_state import LinkState, Override
-from manypath.router.routes.rib import DEFAULT_ROUTE, Group, Resolution, Source
+from manypath.router.routes.rib import DEFAULT_ROUTE, Group, Source
 from pathcalc.topology import Destination
 from speaker.ospf.settings import External
 

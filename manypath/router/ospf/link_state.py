@@ -7,10 +7,10 @@ from functools import partial
 
 from fib.entries import Address, Prefix, Route, format_address
 from lsa.database import AreaId, Database
-from lsa.folding import Folding
 from lsa.information import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.destinations import NoPaths
+from lsa.routing.folding import Folding
 from lsa.routing.sorter import Sorter
 from lsa.routing.table import RouteType
 from lsa.v2.settings_link import Announcements
@@ -30,7 +30,9 @@ _MAX_PAUSES, _MAX_FIRST_PAUSES = 2, 20  # paths that are in use may not go stale
 class OspfLinkState(LinkState, Service):
     protocol = "OSPF"
 
-    def __init__(self, core: Core, calculator: Calculator, interfaces: Callable[[], Mapping[str, bool]]) -> None:
+    def __init__(
+        self, core: Core, calculator: Calculator, interfaces: Callable[[], Mapping[str, bool]]
+    ) -> None:
         super().__init__(core)
         self._core = core
         core.rib.resolve_igp = self._resolve

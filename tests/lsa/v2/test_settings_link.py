@@ -7,9 +7,9 @@ import pytest
 
 from fib.entries import parse_address
 from lsa.database import Scope
-from lsa.folding import Folding
 from lsa.information import RouterInformation
 from lsa.instance import OPTION_MULTIPATH, Lsa, LsaType, make_key
+from lsa.routing.folding import Folding
 from lsa.v2.bodies import LinkType, RouterLink, RouterLsa
 from lsa.v2.settings_link import Announcements, SettingsLink, same_but_for_settings
 
