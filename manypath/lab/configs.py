@@ -68,7 +68,9 @@ exit
 """
 
 
-def isis_config(router_id: str, ports: Sequence[Port], lan: str | None = None) -> str:
+def isis_config(
+    router_id: str, ports: Sequence[Port], lan: str | None = None, overloaded: bool = False
+) -> str:
     """FRR's, for one level-2 domain with wide metrics."""
     digits = "".join(part.zfill(3) for part in router_id.split("."))
     interfaces = "".join(
@@ -84,6 +86,7 @@ exit
 """
         for port in ports
     )
+    overload = " set-overload-bit\n" if overloaded else ""
     passive = "!\n".join(
         f"interface {name}\n ip router isis lab\n isis passive\nexit\n"
         for name in (lan, "lo")
@@ -98,7 +101,7 @@ router isis lab
  spf-interval 1
  is-type level-2-only
  net 49.0001.{digits[:4]}.{digits[4:8]}.{digits[8:]}.00
-exit
+{overload}exit
 !
 {interfaces}{passive}"""
 

@@ -21,6 +21,7 @@ from manypath.study.network import Network
 
 MAX_COST = 65534  # one more marks a stub router's links
 MAX_METRIC = 16777213  # IS-IS's; one more is a leaf's
+MAX_ISIS_HELLO = 600
 _LEGACY = {"frr": [Role.FRR], "bird": [Role.BIRD], "mixed": [Role.FRR, Role.BIRD]}
 _PER_FLOW = {"net.ipv4.fib_multipath_hash_policy": 1}
 
@@ -59,6 +60,7 @@ def generate(name: str, network: Network, options: Options) -> Draft:
         raise UserError(f"the lab would have more than the limit of {MAX_NODES} nodes")
     draft = Draft(safe_name(name))
     names = node_names(network)
+    _check(options)
     roles = _roles(network, options)
     for router, node in names.items():
         draft.nodes[node] = DraftNode(roles[router], sysctls=dict(_PER_FLOW))
@@ -74,9 +76,11 @@ def generate(name: str, network: Network, options: Options) -> Draft:
         if own.role is Role.MANYPATH:
             own.config = manypath_config(router_id, ports[node], lan) | _features(router, options)
         else:
-            write = frr_config if own.role is Role.FRR else bird_config
-            write = isis_config if options.protocol == "isis" else write
-            own.config = write(router_id, ports[node], lan)
+            if options.protocol == "isis":
+                own.config = isis_config(router_id, ports[node], lan, router in network.stubs)
+            else:
+                write = frr_config if own.role is Role.FRR else bird_config
+                own.config = write(router_id, ports[node], lan)
             if router in options.upgrades:
                 settings = {"router-id": router_id, "trust-labels": [lan]}
                 put_beside(own, settings | _features(router, options))
@@ -87,10 +91,19 @@ def generate(name: str, network: Network, options: Options) -> Draft:
     return draft
 
 
+def _check(options: Options) -> None:
+    isis = options.protocol == "isis"
+    if isis and (options.legacy == "bird" or Role.BIRD in options.roles.values()):
+        raise UserError("BIRD has no IS-IS; leave out --legacy bird")
+    if isis and options.hello > MAX_ISIS_HELLO:
+        raise UserError(f"FRR sends IS-IS hellos at least every {MAX_ISIS_HELLO} s; lower --hello")
+    mode = options.settings.get("multipath")
+    if mode in ("mara-mc", "mara-mmmf") and (options.beside or (isis and options.upgrades)):
+        raise UserError(f"{mode} is not safe beside a suite; use downhill or mara-spe")
+
+
 def _roles(network: Network, options: Options) -> dict[str, Role]:
     if options.protocol == "isis":
-        if options.legacy == "bird" or Role.BIRD in options.roles.values():
-            raise UserError("BIRD has no IS-IS")
         return dict.fromkeys(network.ids, Role.FRR)
     # Each kind takes its own turns, so that two routers beside a suite have one of each.
     legacy, hosts = (itertools.cycle(_LEGACY[options.legacy]) for _ in range(2))

@@ -112,12 +112,16 @@ class Network:
         exact = cost * self.unit
         return int(exact) if exact.denominator == 1 else float(exact)
 
-    def upgrades(self, specs: Iterable[str], k: int = 5) -> dict[str, int]:
+    def upgrades(
+        self, specs: Iterable[str], k: int = 5, option: str = "--upgrade"
+    ) -> dict[str, int]:
         """Read `--upgrade` values: NAME, NAME=K, all or all=K. Gives each upgraded router's k."""
         everyone: dict[str, int] = {}
         named: dict[str, int] = {}
         for spec in specs:
-            name, own_k = (spec, k) if spec in self.ids or "=" not in spec else _split_k(spec)
+            name, own_k = (
+                (spec, k) if spec in self.ids or "=" not in spec else _split_k(spec, option)
+            )
             if name == "all" and name not in self.ids:
                 everyone = dict.fromkeys(self.ids, own_k)
             else:
@@ -168,10 +172,10 @@ class Network:
         )
 
 
-def _split_k(spec: str) -> tuple[str, int]:
+def _split_k(spec: str, option: str) -> tuple[str, int]:
     name, _, k = spec.rpartition("=")
     if not (k.isdecimal() and len(k) < 4 and int(k) <= MAX_K):
-        raise NetworkError(f"--upgrade {spec}: k must be a whole number from 0 to {MAX_K}")
+        raise NetworkError(f"{option} {spec}: k must be a whole number from 0 to {MAX_K}")
     return name, int(k)
 
 

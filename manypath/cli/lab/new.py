@@ -1,7 +1,7 @@
 """`manypath lab new`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -17,6 +17,9 @@ from manypath.cli.study.offline import (
 from manypath.errors import UserError
 from pathcalc.hops.schemes import Mode
 
+if TYPE_CHECKING:
+    from manypath.study.network import Network
+
 _DEFLECTION: dict[str, Any] = {
     "off": False,
     "1": {"rule": 1},
@@ -30,6 +33,19 @@ _DEFLECTION: dict[str, Any] = {
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @upgrade_option("A router that runs manypath, or `all`.")
 @click.option(
+    "--beside",
+    multiple=True,
+    metavar="NAME[=K]",
+    help="A router that keeps FRR or BIRD and runs manypath beside it, or `all`.",
+)
+@click.option(
+    "--protocol",
+    type=click.Choice(["ospf", "isis"]),
+    default="ospf",
+    show_default=True,
+    help="Under isis every router runs FRR, and manypath runs beside it.",
+)
+@click.option(
     "--splits",
     type=click.Path(path_type=Path),
     metavar="FILE",
@@ -40,7 +56,7 @@ _DEFLECTION: dict[str, Any] = {
     type=click.Choice(["frr", "bird", "mixed"]),
     default="mixed",
     show_default=True,
-    help="What the other routers run; mixed takes turns.",
+    help="The suite of the routers that have one; mixed takes turns.",
 )
 @click.option("--host", multiple=True, metavar="NAME", help="A legacy router that gets a host too.")
 @k_option
@@ -63,6 +79,8 @@ def new(
     file: str,
     folder: Path,
     upgrade: tuple[str, ...],
+    beside: tuple[str, ...],
+    protocol: str,
     splits: Path | None,
     legacy: str,
     host: tuple[str, ...],
@@ -89,8 +107,9 @@ def new(
         network.id_of(router)
     if dead is not None and dead <= hello:
         raise UserError("--dead must be longer than --hello")
+    own, hosts = _upgraded(network, upgrade, beside, k)
     options = Options(
-        network.upgrades(upgrade, k),
+        own | hosts,
         legacy,
         paths=_given(algorithm=algorithm, encoding=encoding),
         settings=_given(multipath=multipath, deflection=_DEFLECTION.get(deflection or "")),
@@ -99,6 +118,8 @@ def new(
         dead=dead or 4 * hello,
         mtu=mtu,
         carrier=carrier or ("option" if encoding == "index" else "udp"),
+        beside=hosts,
+        protocol=protocol,
     )
     if splits:
         if algorithm not in (None, "best"):
@@ -109,12 +130,12 @@ def new(
     draft = generate(name or folder.resolve().name, network, options)
     written = draft.write(folder, force)
     if not options.upgrades:
-        notice("No router runs manypath; choose some with --upgrade NAME or --upgrade all.")
+        notice("No router runs manypath; choose some with --beside NAME or --upgrade NAME.")
     rows = [
         {
             "node": node,
             "router": router,
-            "runs": draft.nodes[node].role.value,
+            "runs": draft.nodes[node].role.caption(bool(draft.nodes[node].beside)),
             "router_id": format_address(network.ids[router]),
             "host": f"{node}-host" if f"{node}-host" in draft.nodes else None,
         }
@@ -126,6 +147,23 @@ def new(
     columns = {"Node": "node", "Runs": "runs", "Router ID": "router_id", "Host": "host"}
     print_table(list(columns), ([row[key] for key in columns.values()] for row in rows))
     click.echo(f"\nWrote {written}. Next: sudo manypath lab up {written}")
+
+
+def _upgraded(
+    network: "Network", upgrade: tuple[str, ...], beside: tuple[str, ...], k: int
+) -> tuple[dict[str, int], dict[str, int]]:
+    """The k of the routers without a suite, and of those with one. A name wins over `all`."""
+    own, hosts = network.upgrades(upgrade, k), network.upgrades(beside, k, "--beside")
+    named_own, named_hosts = (
+        network.upgrades(x for x in specs if "all" in network.ids or x.split("=")[0] != "all")
+        for specs in (upgrade, beside)
+    )
+    for name in own.keys() & hosts.keys():
+        if (name in named_own) == (name in named_hosts):
+            twice = name if name in named_own else "all"
+            raise UserError(f"--upgrade and --beside both name {twice}; a router runs one way")
+        del (hosts if name in named_own else own)[name]
+    return own, hosts
 
 
 def _given(**settings: Any) -> dict[str, Any]:

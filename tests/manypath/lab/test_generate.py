@@ -6,14 +6,16 @@ from ipaddress import IPv4Address
 import jsonschema
 import pytest
 
+from manypath.cli.lab.new import new as new_command
 from manypath.config.document import read_document
 from manypath.config.load import check_config, load_config
 from manypath.errors import UserError
 from manypath.lab import running
-from manypath.lab.model import MANYPATH_CONFIG, SPLITS, Role
+from manypath.lab.model import MANYPATH_CONFIG, SPLITS
 from manypath.lab.reader import read_lab
 from manypath.lab.shipped import locate, shipped_labs, summary
 from manypath.splits import read_splits
+from manypath.suites import ospf
 from tests.commands import manypath
 from tests.shared_data import shared
 
@@ -50,6 +52,62 @@ def test_routers_hosts_and_options(tmp_path):
     assert config["ospf"]["interfaces"]["eth1"]["cost"] == 5
     assert "ip ospf cost 9\n" in (tmp_path / "out/b/frr.conf").read_text()
     assert not load_config(configs(lab)[0]).warnings
+
+
+def runs(tmp_path, text, options):
+    rows = json.loads(new(tmp_path, text, *options.split(), "--json").stdout)["routers"]
+    lab = read_lab(tmp_path / "out/lab.clab.yml")
+    read = [node.role.caption(node.beside) for node in lab.nodes if node.role.routes]
+    assert read == [row["runs"] for row in rows]
+    return read
+
+
+def test_routers_beside_a_suite_get_its_lines_and_the_settings_of_any_upgraded_router(tmp_path):
+    options = "--beside all=3 --upgrade c --multipath downhill"
+    assert runs(tmp_path, "a b 1\nb c 1\n", options) == [
+        "frr+manypath",
+        "bird+manypath",
+        "manypath",
+    ]
+    for name, file, lines in (
+        ("a", "frr.conf", ospf.frr("mp0", "0")),
+        ("b", "bird.conf", ospf.bird("mp0")),
+    ):
+        assert "\n".join(lines) in (tmp_path / "out" / name / file).read_text()
+        loaded = load_config(tmp_path / "out" / name / "manypath.yaml")
+        config = loaded.config
+        assert (config.beside.ospf, config.paths.k, config.multipath) == (("mp0",), 3, "downhill")
+        assert config.trust_labels and not loaded.warnings
+    validate(tmp_path / "out/lab.clab.yml")
+
+
+def test_under_isis_all_run_frr_and_the_routers_of_splits_run_beside_it(tmp_path):
+    options = "--protocol isis {} {}".format(*splits_option(tmp_path))
+    found = runs(tmp_path, "a b 70000\na c 1\nc b 1\n", options)
+    assert found == ["frr+manypath", "frr", "frr+manypath"]
+    config = read_document(tmp_path / "out/a/manypath.yaml").value
+    assert (config["beside"], config["steer"]) == ({"isis": ["mp0"]}, [{"use": {"splits": SPLITS}}])
+    assert " isis metric 70000\n" in (tmp_path / "out/b/frr.conf").read_text()
+    assert (tmp_path / "out/b/daemons").read_text() == "zebra=yes\nisisd=yes\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ("--upgrade a --beside a=2", "both name a"),
+        ("--upgrade all --beside all", "both name all"),
+        ("--beside a=many", "--beside a=many: k must"),
+        ("--beside a --multipath mara-mc", "not safe beside a suite"),
+        ("--protocol isis --legacy bird", "BIRD has no IS-IS"),
+        ("--protocol isis --hello 601", "lower --hello"),
+    ],
+)
+def test_what_cannot_run_beside_a_suite_is_refused(tmp_path, options, said):
+    (tmp_path / "map.txt").write_text("a b 1\n")
+    arguments = [str(tmp_path / "map.txt"), str(tmp_path / "out"), *options.split()]
+    with pytest.raises(UserError, match=said):
+        new_command.main(arguments, standalone_mode=False)
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize("options", ["--carrier option", "--encoding index"])
@@ -169,7 +227,7 @@ def test_a_shipped_lab_reads_cleanly(name):
     lab = read_lab(locate(name))
     assert (lab.name, lab.ignored) == (name, ())
     assert summary(lab.file), "open the file with a one-line comment, for `lab list`"
-    assert len(configs(lab)) == sum(node.role is Role.MANYPATH for node in lab.nodes) > 0
+    assert len(configs(lab)) == sum(node.upgraded for node in lab.nodes) > 0
     splits = lab.file.with_name("splits.json")
     for file in configs(lab):
         loaded = check_config(read_document(file), lambda _: read_splits(splits))

@@ -61,6 +61,21 @@ def test_the_image_tells_the_role(read, image, role):
     assert read(f'nodes: {{a: {{image: "{image}"}}}}').nodes[0].role is role
 
 
+@pytest.mark.parametrize(
+    ("settings", "runs"),
+    [
+        ("image: manypath-frr", "frr+manypath"),
+        ("image: bird-and-manypath", "bird+manypath"),
+        ("image: manypath/frr", "frr"),
+        ("image: manypath-frr, cmd: manypath run", "manypath"),
+        ("image: manypath-bird, cmd: bird -f", "bird"),
+    ],
+)
+def test_an_image_that_names_a_suite_and_manypath_runs_both(read, settings, runs):
+    (node,) = read(f"nodes: {{a: {{{settings}}}}}").nodes
+    assert node.role.caption(node.beside) == runs
+
+
 def test_binds_are_relative_to_the_file_and_the_nearest_wins(read, tmp_path):
     (tmp_path / "x").touch()
     (tmp_path / "y").touch()
