@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from fib.entries import format_address, parse_address
-from lsa.instance import MAX_LINK_METRIC
 from manypath.errors import UserError
 from manypath.lab.load.advertised import Advertised, advertised
 from manypath.lab.model import Lab, Link
@@ -17,7 +16,7 @@ from pathcalc.topology import RouterId
 
 @dataclass(frozen=True)
 class LiveNetwork:
-    network: Network  # by the topology's names, and with only the links that OSPF uses
+    network: Network  # by the topology's names, and with only the links that the IGP uses
     nodes: Mapping[str, RunningNode]  # by those names
     links: tuple[Link, ...]  # one for each cable
     down: tuple[tuple[str, str], ...]
@@ -80,7 +79,7 @@ def read_network(lab: RunningLab) -> LiveNetwork:
         else:
             down.append((names[a.node], names[b.node]))
     by_name = {names[node]: own for node, own in said.items()}
-    # One that runs no OSPF has no link either, so any ID will do that is its own.
+    # One that runs no IGP has no link either, so any ID will do that is its own.
     ids = {
         name: parse_address(own.router_id) if own.router_id else 0xFFFFFFFF - position
         for position, (name, own) in enumerate(by_name.items())
@@ -90,7 +89,7 @@ def read_network(lab: RunningLab) -> LiveNetwork:
     network = replace(
         Network(ids, tuple(cables)),
         advertised={name: own.paths for name, own in by_name.items() if own.paths},
-        stubs=frozenset(x for x in ids if set(by_name[x].costs.values()) == {MAX_LINK_METRIC}),
+        stubs=frozenset(x for x in ids if by_name[x].stub),
     )
     nodes = {name: lab.node(node) for node, name in names.items()}
     return LiveNetwork(network, nodes, tuple(links), tuple(down))
@@ -128,9 +127,9 @@ def _ids(routers: Iterable[str]) -> tuple[RouterId, ...]:
 
 
 def _check_shape(lab: str, said: Mapping[str, Advertised], between: list[Link]) -> None:
-    areas = sorted({area for own in said.values() for area in own.areas})
+    areas = sorted({area for own in said.values() for _, area in own.areas})
     if not areas:
-        raise UserError(f"no two routers of {lab} are OSPF neighbours")
+        raise UserError(f"no two routers of {lab} are OSPF or IS-IS neighbours")
     if len(areas) > 1:
         raise UserError(f"loads are predicted within one area, and {lab} has {', '.join(areas)}")
     direct = {(end.node, end.interface) for link in between for end in link.ends}
@@ -138,6 +137,6 @@ def _check_shape(lab: str, said: Mapping[str, Advertised], between: list[Link]) 
         for interface in own.costs:
             if (node, interface) not in direct:
                 raise UserError(
-                    f"{node} has an OSPF neighbour on {interface}, which is no link of the lab "
+                    f"{node} has a neighbour on {interface}, which is no link of the lab "
                     "straight to another router; loads cannot be measured on a LAN or in a tunnel"
                 )

@@ -1,11 +1,30 @@
 """Asks FRR's isisd how far it has come. Its JSON differs too much between releases to use."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from manypath.lab.progress.common import Progress
 
-_LSP = r"(?m)^(\S+\.\w\w-\w\w) +(\*?) +\d+ +0x(\w{8}) +0x\w{4} +(\S+).*\n((?:  .*\n)*)"
+# A purge, whose lifetime is in brackets, does not match.
+_LSP = r"(?m)^(\S+\.\w\w-\w\w) +(\*?) +\d+ +0x(\w{8}) +0x\w{4} +\d+ +\S+/(\d)\n((?:  .*\n)*)"
+
+
+class Listed(NamedTuple):
+    level: str
+    name: str
+    own: bool
+    sequence: int
+    overloaded: bool
+    body: str
+
+
+def lsps(database: str) -> Iterator[Listed]:
+    """From `show isis database detail`."""
+    parts = re.split(r"IS-IS Level-(\d) link-state database", database)
+    for level, text in zip(parts[1::2], parts[2::2], strict=True):
+        for name, own, sequence, overloaded, body in re.findall(_LSP, text):
+            yield Listed(level, name, bool(own), int(sequence, 16), overloaded == "1", body)
 
 
 def ask(show: Callable[[str], str], found: Progress) -> None:
@@ -19,12 +38,9 @@ def ask(show: Callable[[str], str], found: Progress) -> None:
     if "(pending)" in show("isis summary"):
         found.busy.append("a route calculation is due")
     links = 0
-    parts = re.split(r"IS-IS Level-(\d) link-state database", show("isis database detail"))
-    for level, lsps in zip(parts[1::2], parts[2::2], strict=True):
-        for name, own, sequence, lifetime, body in re.findall(_LSP, lsps):
-            if lifetime.isdigit():  # a purge's is in brackets
-                found.lsas[f"level {level}", 0, name, name[:-6]] = int(sequence, 16)
-            if own and name[-5:-3] == "00":
-                links += len(re.findall(r"(?:Extended|IS) Reachability", body))
+    for lsp in lsps(show("isis database detail")):
+        found.lsas[f"level-{lsp.level}", 0, lsp.name, lsp.name[:-6]] = lsp.sequence
+        if lsp.own and lsp.name[-5:-3] == "00":  # not a pseudonode's
+            links += len(re.findall(r"(?:Extended|IS) Reachability", lsp.body))
     if links < len({name for _, name in neighbors}):
         found.busy.append("its LSP lacks an adjacency")
