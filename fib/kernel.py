@@ -12,7 +12,7 @@ from fib.host.picture import Host, HostChanges
 from fib.host.watcher import KernelChanges, Watcher
 from fib.netlink.channel import Channel
 from fib.plane.plane import DataPlane
-from fib.routes import RouteWriter
+from fib.routes import RouteWriter, remove_own_routes
 from fib.sysctls import Sysctls
 from fib.worker import Worker, in_slices
 
@@ -20,6 +20,9 @@ from fib.worker import Worker, in_slices
 class Kernel:
     """`on_refusals` is called when `accepts` may answer otherwise. `sysctl_record` is a file that
     carries the sysctls' first values over a crash or restart.
+
+    `beside` a suite it writes no route to the main table and makes no next-hop object. Forwarding
+    and the hash policy are the operator's, and the label tables hang on a lease.
     """
 
     routes: RouteWriter
@@ -54,9 +57,18 @@ class Kernel:
         self.routes = RouteWriter(channel, groups, self.host.routes, self._route_worker.wake)
         groups.count_routes = self.routes.__len__
         self.labels = DataPlane(
-            channel, groups, watcher, self.routes, self._sysctls, self._label_worker.wake
+            channel,
+            groups,
+            watcher,
+            self.routes,
+            self._sysctls,
+            self._label_worker.wake,
+            self.beside,
         )
-        self._sysctls.enable_forwarding("ipv4")
+        if self.beside:
+            self._sysctls.disown_forwarding()
+        else:
+            self._sysctls.enable_forwarding("ipv4")
         self.set_flow_hash(hash_ports)
         self._route_worker.start(self._reconcile_routes, self._doubt_everything)
         self._label_worker.start(self._reconcile_labels, self._doubt_everything)
@@ -64,7 +76,8 @@ class Kernel:
     def set_flow_hash(self, ports: bool) -> None:
         """Without `ports`, the kernel's policy for multipath routes is as the operator left it."""
         self._hashes_ports = ports
-        if not ports:
+        self.labels.hash_ports(ports)
+        if self.beside or not ports:
             self._sysctls.restore_hash()
             return
         self._sysctls.hash_ports("ipv4")
@@ -73,7 +86,7 @@ class Kernel:
 
     def forward_ipv6(self) -> None:
         """Not before it is needed, as links then ignore router advertisements by default."""
-        if not self._forwards_ipv6:
+        if not (self._forwards_ipv6 or self.beside):
             self._forwards_ipv6 = True
             in_use = (link.name for link in self.host.autoconfigured())
             self._sysctls.keep_router_advertisements(in_use)
@@ -82,6 +95,8 @@ class Kernel:
 
     def accepts(self, hop: NextHop) -> bool:
         """Whether a route could use that gateway just now."""
+        if self.beside:
+            return self.host.links.is_up(hop.ifindex)
         return self._groups.accepts(hop)
 
     @property
@@ -97,6 +112,7 @@ class Kernel:
         found = [*self._sysctls.refused.values(), *self._groups.complaints()]
         found += [*self.routes.complaints(), *self.labels.complaints()]
         routed = {hop.ifindex for hop in self._groups.hops()}
+        routed |= self.labels.routed_links if self.beside else set()
         found += self._watcher.settings.complaints(self.interfaces.values(), routed)
         return found
 
@@ -123,6 +139,7 @@ class Kernel:
         try:
             await self.labels.close(keep)
             if not keep:
+                await in_slices(self._announce_removals())
                 self._groups.retire_all()
                 await in_slices(self._groups.sweep())
                 self._sysctls.restore()
@@ -171,8 +188,16 @@ class Kernel:
         if self._stale_due and not self.labels.taking_over:
             self._stale_due = False
             self.labels.drop_unused_inheritance()
+            await in_slices(self._announce_removals())
             self._groups.retire_inherited()
         await in_slices(self._groups.sweep())
+
+    def _announce_removals(self) -> Iterator[None]:
+        """Routes that go with their next-hop object send no event, so a suite would go on
+        preferring those of an earlier process.
+        """
+        if self.beside and self._groups.inherited:
+            yield from remove_own_routes(self._channel)
 
     def _route_steps(self) -> Iterator[None]:
         while True:

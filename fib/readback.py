@@ -12,6 +12,7 @@ from fib.entries import Address
 from fib.label import Kind, Label
 from fib.netlink import links
 from fib.netlink.channel import Channel
+from fib.plane.lease import has_lapsed
 from fib.plane.matches import decode_rules
 from fib.plane.snapshot import Snapshot, snapshot
 from fib.tables import (
@@ -31,7 +32,7 @@ from fib.tables import (
 
 
 def read_tables() -> InstalledTables | None:
-    """Those of the calling thread's network namespace; None if it has none.
+    """Those of the calling thread's network namespace; None if it has none, as when dormant.
 
     Hops are the ones that the kernel would use now: () means that they are dead, and that packets
     fall back to the usual route. Weights are shares of 65,536. A link's `routers` are keyed by
@@ -48,6 +49,7 @@ def read_tables() -> InstalledTables | None:
             {prefix: None if number in plain else number for prefix, number in numbers.items()},
             _Decoder(found, channel).tables(found.state, matches),
             read_counters(found.maps["counters"], counters),
+            "lease" in found.maps and has_lapsed(found.maps["lease"]),
         )
 
 
@@ -89,6 +91,7 @@ class _Decoder:
             sends_tunnels=State.SENDS_TUNNELS in state,
             landings={(k[0], k[1]): swapped(landing) for k, landing in landings if landing},
             last_landings={(k[0], k[1]): swapped(x) for k, x, _ in self._pairs(Table.LANDINGS)},
+            spread={key[0]: self._hops(slot) for key, slot, _ in self._pairs(Table.SPREAD)},
             mark_bits=mark_bits,
         )
 

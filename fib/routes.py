@@ -12,7 +12,16 @@ from fib.entries import FIRST_IPV6_PREFIX, Prefix, Route, format_prefix
 from fib.groups import Group, Groups
 from fib.host.foreign import ForeignRoutes
 from fib.netlink.channel import Channel
-from fib.netlink.routes import DELETE_ROUTE, MAIN_TABLE, RouteTemplate, removal, route_by
+from fib.netlink.routes import (
+    DELETE_ROUTE,
+    MAIN_TABLE,
+    PROTOCOL,
+    RouteTemplate,
+    decode_route,
+    dump_routes,
+    removal,
+    route_by,
+)
 
 METRIC = 30
 BACKUP_METRIC = 31
@@ -21,6 +30,16 @@ _ROUTES_AT_ONCE = 512
 _SCANNED_AT_ONCE = 20_000
 _REMOVE = removal(MAIN_TABLE, METRIC)
 _REMOVE_BACKUP = removal(MAIN_TABLE, BACKUP_METRIC)
+
+
+def remove_own_routes(channel: Channel) -> Iterator[None]:
+    """All that any process of ours has put in the main table, one by one."""
+    found = filter(None, map(decode_route, dump_routes(channel, MAIN_TABLE, PROTOCOL)))
+    removals = {METRIC: _REMOVE, BACKUP_METRIC: _REMOVE_BACKUP}
+    messages = [removals[x.metric].message(p) for _, p, x in found if x.metric in removals]
+    for start in range(0, len(messages), _ROUTES_AT_ONCE):
+        channel.send(messages[start : start + _ROUTES_AT_ONCE])
+        yield
 
 
 @dataclass(eq=False, slots=True)

@@ -84,6 +84,12 @@ class Sysctls:
         copied = _of_links(family, name) if family == "ipv6" else []
         self.set(f"{family}/conf/all/{name}", 1, copied)
 
+    def disown_forwarding(self) -> None:
+        """An earlier process may have turned it on, but now a suite depends on it."""
+        kinds = "/forwarding", "/accept_redirects", "/accept_ra"
+        self._found = {name: x for name, x in self._found.items() if not name.endswith(kinds)}
+        self._remember(())
+
     def keep_router_advertisements(self, links: Iterable[str]) -> None:
         """With the usual value, a link drops its default route once IPv6 is forwarded."""
         for name in (f"ipv6/conf/{link}/accept_ra" for link in links):

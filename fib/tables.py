@@ -188,7 +188,8 @@ class Tables:
     flows which no rule gives a path. They include the usual route's."""
 
     dormant: bool = False
-    """The others take this router for a legacy one, so the programs leave every packet alone."""
+    """Beside a suite: the others take this router for a legacy one. The lease counts as lapsed at
+    once, and the programs are detached when all must have learnt that."""
 
     mark_bits: int = MARK_BITS
     """One run of bits in the packet mark. Linux routes by them toward a chosen EXTERNAL link, but
@@ -232,3 +233,4 @@ class InstalledTables:
     prefixes: Mapping[Prefix, int | None]
     tables: Tables
     counters: Counters
+    lapsed: bool = False  # beside a suite, the lease has run out

@@ -3,6 +3,7 @@
 #include "carrier.h"
 #include "decide.h"
 #include "landing.h"
+#include "spread.h"
 #include "too_big.h"
 
 /* The MTU that its sender must be told, or 0. An error made here, before NAT and the firewall,
@@ -118,7 +119,10 @@ INLINE enum verdict arrive(struct skb *skb, u32 state, int from_device)
         }
         if (state & MARKS)
             mark(skb, bank, set, p->slot);
+    } else if (spreads_by_marks(state) && !settled) {
+        mark(skb, bank, set, slot_to_mark(skb, p));
     }
+    settled |= a.unwrapped && has_lapsed(state); /* egress must know that a tunnel brought it */
     leave_note(skb, note_for(p, settled));
     return write_packet(skb, p);
 }

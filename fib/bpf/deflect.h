@@ -51,6 +51,10 @@ INLINE u32 pick_member(void *bank, u32 destination, u32 previous, u32 tag)
 INLINE void deflect(struct skb *skb, void *bank, struct packet *p, const struct link *from,
                     u32 destination, u32 tag)
 {
+    if (has_lapsed(p->state)) {
+        p->slot = DEAD_SLOT;
+        return;
+    }
     u32 previous = ENTERING;
     if (from->role == CORE && !changes_area(bank, from, destination))
         previous = find_sender(skb, bank, from).router;

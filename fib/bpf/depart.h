@@ -4,6 +4,7 @@
 #pragma once
 #include "decide.h"
 #include "send.h"
+#include "spread.h"
 
 INLINE int load_action(void *bank, struct departure *d, u32 number)
 {
@@ -62,6 +63,20 @@ INLINE enum verdict pass_stranger(struct skb *skb, struct packet *p)
     return write_packet(skb, p);
 }
 
+INLINE void depart_beside(struct skb *skb, void *bank, const struct settings *set,
+                          struct departure *d)
+{
+    struct packet *p = &d->packet;
+    if (has_lapsed(p->state)) {
+        /* Stale landings serve only what tunnels still bring, where the option may not pass. */
+        if ((d->situation.origin & ~SLOT_BITS) != (BY_SLOT | WAS_LABELLED))
+            p->state &= ~SENDS_TUNNELS;
+    } else if (!(p->slot | p->labelled) && (p->slot = spread(skb, bank, set, p))) {
+        d->action.account = d->action.usual_account = p->account;
+        d->situation.link = 0; /* no shortcut, since each flow has its own hop */
+    }
+}
+
 /* `note` is 0 for the router's own packets, which are decided here. */
 INLINE enum verdict depart(struct skb *skb, u32 state, u32 note, int unfit)
 {
@@ -111,6 +126,10 @@ INLINE enum verdict depart(struct skb *skb, u32 state, u32 note, int unfit)
     end_step();
     if (!p->slot)
         follow_path_id(bank, set, p, &d->from);
+    end_step();
+    if (BESIDE)
+        depart_beside(skb, bank, set, d);
+    end_step();
     d->traffic = measure(skb, IP_AT, &p->head.ip, p->on_wire);
     end_step();
     enum verdict verdict = p->slot && !d->unfit ? try_plan(skb, bank, set, d) : PASS;

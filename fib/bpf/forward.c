@@ -72,7 +72,7 @@ SECTION("ingress") int on_ingress(struct skb *skb)
     if (!from_device) {
         const struct head *wire = peek_plain(skb);
         const int rule = glance(wire, state);
-        if (rule == NO_RULE)
+        if (rule == NO_RULE && !(spreads_by_marks(state) && may_spread(wire)))
             return PASS;
         if (!wire && is_in_transit(skb, state))
             return PASS;
@@ -94,6 +94,8 @@ INLINE void account_usual_route(struct skb *skb, u32 number)
     skb->tc_index = SEEN; /* it passes egress again if this link lies on another */
 }
 
+INLINE int needs_nothing(const struct head *wire) { return wire && !may_spread(wire); }
+
 SECTION("egress") int on_egress(struct skb *skb)
 {
     const enum errand errand = read_errand(skb);
@@ -101,7 +103,7 @@ SECTION("egress") int on_egress(struct skb *skb)
         return PASS;
     const int own = !skb->ingress_ifindex;
     u32 note = skb->tc_index;
-    if (!own && note == SEEN && !errand && peek_plain(skb))
+    if (!own && note == SEEN && !errand && needs_nothing(peek_plain(skb)))
         return PASS;
     const u32 state = read_state();
     if (!own && !errand) {
@@ -126,12 +128,13 @@ SECTION("egress") int on_egress(struct skb *skb)
         && (own || note < SEEN || (note & BY_ACTION && skb->mark & EARLIER_MARKS)))
         return PASS;
     if (own) {
-        if (note == SENT || glance(peek_plain(skb), state) == NO_RULE)
+        const struct head *wire = peek_plain(skb);
+        if (note == SENT || (glance(wire, state) == NO_RULE && !may_spread(wire)))
             return PASS;
         note = 0;
     } else if (names_account(note)) {
         account_usual_route(skb, note & ACCOUNT_BITS);
-        if (peek_plain(skb))
+        if (needs_nothing(peek_plain(skb)))
             return PASS;
         note = SEEN;
     }

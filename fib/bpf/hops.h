@@ -30,15 +30,26 @@ INLINE int is_cached(const struct hop *hop, u32 state, u32 slot)
 }
 
 /* The lookup gets the addresses' half as its source and the ports' as its port, so that the
- * kernel's hash policy decides whether ports count.
+ * kernel's hash policy decides whether ports count. Beside a suite we set neither that nor its seed.
  */
-INLINE u32 hop_hash(const struct ip *ip, struct ports ports)
+INLINE u32 hop_hash(const struct ip *ip, struct ports ports, u32 state)
 {
+    if (BESIDE) {
+        const struct lease *held = read_lease();
+        const struct settings *set = read_settings(state);
+        if (!held || !set)
+            return 0;
+        const u32 whole = flow_hash(ip, ports, ~set->seed);
+        const u32 source = held->hashes_ports ? whole : flow_hash(ip, (struct ports){}, ~set->seed);
+        return (source & 0xffff0000) | whole >> 16;
+    }
     return (flow_hash(ip, (struct ports){}, 0) & 0xffff0000) | flow_hash(ip, ports, 0) >> 16;
 }
 
 INLINE int ask_for_hop(struct skb *skb, void *bank, struct hop *hop, u32 state, u32 slot, u32 flow)
 {
+    if (has_lapsed(state))
+        return 0;
     struct fib_lookup query = {
         .family = AF_INET, .protocol = UDP, .port = flow, .length = IP_HEADER, .ifindex = LOOPBACK,
         .source = {flow & 0xffff0000}, .destination = {swap32(SLOT_ADDRESSES | slot)},
@@ -68,7 +79,7 @@ INLINE const struct hop *find_hop(struct skb *skb, void *bank, const struct pack
     struct hop *hop = cache_entry(slot);
     if (!hop || is_cached(hop, p->state, slot))
         return hop;
-    u32 flow = hop_hash(&p->head.ip, read_ports(skb, p));
+    u32 flow = hop_hash(&p->head.ip, read_ports(skb, p), p->state);
     return ask_for_hop(skb, bank, hop, p->state, slot, flow) ? hop : 0;
 }
 

@@ -19,7 +19,9 @@ INLINE void find_swap(void *bank, const struct packet *p, const struct link *fro
                       struct arrival *a)
 {
     a->destination = find_destination(p->head.ip.destination);
-    if (!(p->state & BORDER_ROUTER && changes_area(bank, from, a->destination)))
+    if (has_lapsed(p->state))
+        a->path_id = 0; /* it was meant for us, and no other router could read it */
+    else if (!(p->state & BORDER_ROUTER && changes_area(bank, from, a->destination)))
         a->swap = find(bank, PATHS, a->destination, swap32(a->path_id), 0);
 }
 
@@ -100,7 +102,7 @@ INLINE enum verdict pass_on(struct skb *skb, void *bank, const struct packet *p,
         || is_fragment(&outer->ip) || (p->state & (SENDS_TUNNELS | FIREWALLED)) != SENDS_TUNNELS)
         return PASS;
     struct hop *hop = cache_entry(swap->slot);
-    const u32 flow = hop_hash(&p->head.ip, outer->ports);
+    const u32 flow = hop_hash(&p->head.ip, outer->ports, p->state);
     if (!hop || !(is_cached(hop, p->state, swap->slot)
                   || ask_for_hop(skb, bank, hop, p->state, swap->slot, flow)))
         return PASS;
@@ -175,7 +177,8 @@ INLINE enum verdict let_through(void *bank, struct packet *p, const struct link 
     const be32 landing = p->head.ip.destination;
     if (!is_trusted_core(from) || !find(bank, TUNNEL_ENDS, landing, from->area, 1))
         return refuse_sender(from);
-    p->slot = find_number(bank, SHORTEST, find_destination(landing), 0, 0);
+    if (!has_lapsed(p->state))
+        p->slot = find_number(bank, SHORTEST, find_destination(landing), 0, 0);
     return PASS;
 }
 

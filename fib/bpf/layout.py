@@ -65,6 +65,7 @@ class State(enum.IntFlag):
     TAKING_OVER = 2048
     PLAIN_RULES = 4096
     FIREWALLED = 8192
+    SPREADS = 16384
 
 
 class Table(enum.IntEnum):
@@ -84,6 +85,7 @@ class Table(enum.IntEnum):
     HELD = 13
     TUNNEL_ENDS = 14
     LANDINGS = 15
+    SPREAD = 16
 
 
 WORD = struct.Struct("<I")
@@ -98,6 +100,7 @@ SLOT_LINK = struct.Struct("<28s??H")  # begins with a link
 PAGE = struct.Struct("<16H")
 SETTINGS = struct.Struct("<8I")
 SIGNS = struct.Struct("<4I")
+LEASE = struct.Struct("<QQ")
 HOP_SIZE, CACHED_HOPS = 84, 64
 COPY_SIZE = 320  # at least
 SHORTCUT_SIZE, SHORTCUTS = 44, 256

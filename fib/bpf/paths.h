@@ -60,6 +60,12 @@ INLINE void follow_path_id(void *bank, const struct settings *set, struct packet
     const struct label *label = &p->head.label;
     if (!label->length || !is_unicast(p->head.ip.destination))
         return;
+    if (has_lapsed(p->state)) {
+        /* A hashed PathID may be for a router further on, which clears it if it is not. */
+        if (label->kind == INDEX && has_selector(label))
+            p->slot = DEAD_SLOT;
+        return;
+    }
     const u32 destination = find_destination(p->head.ip.destination);
     if (label->kind == INDEX && has_selector(label))
         follow_index(bank, p, index_area(bank, set, from, destination));

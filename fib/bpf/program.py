@@ -18,6 +18,7 @@ from fib.bpf.layout import (
     EVENTS,
     HOP_SIZE,
     KEY,
+    LEASE,
     MAP_PREFIX,
     RULE,
     RULE_COUNTERS,
@@ -51,6 +52,7 @@ _SHAPES = {
     "shortcuts": Shape(syscall.PERCPU_ARRAY, 4, SHORTCUT_SIZE, SHORTCUTS),
     "copies": Shape(syscall.PERCPU_ARRAY, 4, COPY_SIZE, 2),
     "signs": Shape(syscall.ARRAY, 4, SIGNS.size, 1),
+    "lease": Shape(syscall.ARRAY, 4, LEASE.size, 1),
 }
 
 
@@ -79,9 +81,10 @@ def _allow_locked_memory() -> None:
 
 
 class Program:
-    """Raises OSError if the kernel will not have it."""
+    """Raises OSError if the kernel will not have it. Only `beside` a suite does it heed a lease."""
 
-    def __init__(self) -> None:
+    def __init__(self, beside: bool = False) -> None:
+        self._beside = beside
         image = OBJECT.read_bytes()
         self.maps: dict[str, Map] = {}
         self.hooks: dict[Hook, int] = {}
@@ -111,6 +114,7 @@ class Program:
         constants = {
             "link_header": _ETHERNET_HEADER if hook.ethernet else 0,
             "last_copy": self.accounts.copies - 1,
+            "beside_a_suite": self._beside,
         }
         code, starts = ObjectFile(image).link(hook.direction, maps, constants)
         types, functions = describe_functions(

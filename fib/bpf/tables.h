@@ -8,7 +8,18 @@
 
 /* The loader binds these by name. */
 extern char current, settings, tables, prefixes, counters, fragments, accounts, hops, signs, told;
-extern char shortcuts, copies;
+extern char shortcuts, copies, lease;
+
+/* The loader sets this symbol's value. Where it is 0, the verifier drops the code that it guards. */
+extern char beside_a_suite;
+#define BESIDE is_beside()
+
+INLINE u64 is_beside(void)
+{
+    u64 value;
+    asm("%0 = beside_a_suite ll" : "=r"(value)); /* to the compiler, no address is 0 */
+    return value;
+}
 
 #define MAX_RULES 64
 #define MAX_CHOICE_PAGES 8
@@ -18,6 +29,7 @@ extern char shortcuts, copies;
 /* A slot is a set of next hops, and an address whose route leads by the live ones. */
 #define SLOT_ADDRESSES 0x009e0000u /* 0.158.0.0/16 */
 #define LAST_MEMBER 0x8000
+#define DEAD_SLOT 1 /* as any is, once the lease has lapsed */
 
 #define NO_DESTINATION 0
 #define THIS_ROUTER 0xffffffffu
@@ -30,6 +42,8 @@ enum state {
     TAKING_OVER = 2048, /* the programs of a release that marks every packet are still attached */
     PLAIN_RULES = 4096, /* none inserts a tag, is for local traffic only, or needs a mark */
     FIREWALLED = 8192,  /* so no tunnel goes straight from ingress to the next landing */
+    SPREADS = 16384,
+    LAPSED = 32768,     /* never stored: the lease has run out, and every slot counts as dead */
     /* The upper 16 bits count the changes of any table. */
 };
 enum role { OTHER, CORE, HOST, EXTERNAL };
@@ -57,6 +71,7 @@ enum table {
     HELD,        /* destination, ifindex: nothing */
     TUNNEL_ENDS, /* router ID, area, 1: nothing; also with 0, 0 for any area */
     LANDINGS,    /* destination, ifindex: the last landing that way, or 0 for the option */
+    SPREAD,      /* destination: slot */
 };
 
 struct neighbor {
@@ -127,12 +142,40 @@ struct signs {
     u32 unanswered; /* tunnel packets sent to the device since one last came out of it */
 };
 
-INLINE u32 read_state(void)
+struct lease {
+    u64 deadline;
+    u64 hashes_ports; /* the kernel's hash policy is the operator's, so the programs see to that */
+};
+
+INLINE const struct lease *read_lease(void)
+{
+    u32 zero = 0;
+    return map_lookup(&lease, &zero);
+}
+
+INLINE u32 stored_state(void)
 {
     u32 zero = 0;
     volatile u32 *state = map_lookup(&current, &zero);
     return state ? *state : 0;
 }
+
+/* A lapse changes the state, and so voids the shortcuts and the cached hops. */
+INLINE u32 read_state(void)
+{
+    const u32 state = stored_state();
+    const struct lease *held = BESIDE ? read_lease() : 0;
+    if (!held)
+        return state;
+    /* All ones or none. After a branch, the verifier would check the whole program twice. */
+    long long lapsed = held->deadline - nanoseconds();
+    lapsed >>= 63;
+    opaque(lapsed);
+    const u32 ended = STEERS | SPREADS | MARKS | BORDER_ROUTER;
+    return (state & ~(lapsed & ended)) | (lapsed & LAPSED);
+}
+
+INLINE int has_lapsed(u32 state) { return BESIDE && state & LAPSED; }
 
 INLINE void *open_bank(u32 state)
 {

@@ -9,7 +9,7 @@ import struct
 
 from fib.bpf.syscall import call
 
-_ATTACH, _DETACH, _QUERY = 8, 9, 16
+_ATTACH, _DETACH, _QUERY, _CREATE_LINK = 8, 9, 16, 28
 _TYPES = {"ingress": 46, "egress": 47}
 _REPLACE, _BEFORE = 4, 8
 _LONGEST_CHAIN = 64
@@ -39,6 +39,11 @@ def is_available() -> bool:
 
 def prepend(ifindex: int, direction: str, fd: int) -> None:
     call(_ATTACH, _REQUEST.pack(ifindex, fd, _TYPES[direction], _BEFORE, 0))
+
+
+def prepend_by_link(ifindex: int, direction: str, fd: int) -> int:
+    """It stays until the descriptor that this returns is closed. No child inherits that."""
+    return call(_CREATE_LINK, _REQUEST.pack(fd, ifindex, _TYPES[direction], _BEFORE, 0))
 
 
 def replace(ifindex: int, direction: str, fd: int, old_fd: int) -> None:

@@ -2,11 +2,12 @@
 
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from fib.entries import (
     FIRST_IPV6_PREFIX,
+    IPV6,
     Address,
     NextHop,
     Prefix,
@@ -19,6 +20,7 @@ from fib.netlink.channel import (
     REPLACE,
     Channel,
     Message,
+    attribute,
     number_attribute,
     read_attributes,
     read_number,
@@ -33,7 +35,7 @@ _DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _MULTIPATH = 1, 4, 5, 6, 9
 _SOURCE, _TABLE, _VIA, _NEXTHOP_ID = 7, 15, 18, 30
 _UNICAST, _UNREACHABLE = 1, 7
 _ANY_SCOPE = 255
-_CLONED = 0x200
+_DEAD, _CLONED = 0x1, 0x200
 _KERNEL, _BOOT, _STATIC, ADVERTISED, _DHCP = 2, 3, 4, 9, 16
 _IPV6_DEFAULT_METRIC = 1024
 _HEAD = struct.Struct("=8BI")
@@ -100,8 +102,30 @@ _IPV4_HEADS = [bytes((socket.AF_INET, length)) for length in range(33)]
 
 
 def route_by(nexthop_id: int, table: int, metric: int) -> RouteTemplate:
-    more = number_attribute(_NEXTHOP_ID, nexthop_id)
-    return RouteTemplate(NEW_ROUTE, _UNICAST, table, metric, more)
+    return route_along(way_by_group(nexthop_id), table, metric)
+
+
+def route_along(way: bytes, table: int, metric: int) -> RouteTemplate:
+    return RouteTemplate(NEW_ROUTE, _UNICAST, table, metric, way)
+
+
+def way_by_group(nexthop_id: int) -> bytes:
+    """A *way* is the part of a route that says where it leads."""
+    return number_attribute(_NEXTHOP_ID, nexthop_id)
+
+
+def way_by_hops(hops: Iterable[NextHop]) -> bytes:
+    """For an IPv4 route that needs no next-hop object."""
+    packed = b""
+    for hop in hops:
+        gateway = attribute(_GATEWAY, pack_address(hop.gateway)) if hop.gateway else b""
+        if hop.gateway >= IPV6:
+            gateway = attribute(
+                _VIA, struct.pack("=H", socket.AF_INET6) + pack_address(hop.gateway)
+            )
+        flags = ONLINK * hop.onlink
+        packed += _HOP.pack(_HOP.size + len(gateway), flags, hop.weight - 1, hop.ifindex) + gateway
+    return attribute(_MULTIPATH, packed)
 
 
 def unreachable(table: int, metric: int) -> RouteTemplate:
@@ -135,6 +159,12 @@ def route_group(message: Message) -> int:
     return read_number(read_attributes(message.body, _HEAD.size), _NEXTHOP_ID)
 
 
+def live_hops(message: Message) -> tuple[NextHop, ...]:
+    """Those of a route that the kernel has not marked as dead."""
+    found, flags = read_attributes(message.body, _HEAD.size), _HEAD.unpack_from(message.body)[-1]
+    return tuple(hop._replace(onlink=False) for hop in _decode_hops(found, flags, skipped=_DEAD))
+
+
 def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:
     """Table, prefix and route; None for what is no plain destination route."""
     family, length, source_length, tos, _, protocol, _, route_type, flags = _HEAD.unpack_from(
@@ -151,14 +181,15 @@ def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:
     return read_number(found, _TABLE), prefix, route
 
 
-def _decode_hops(found: dict[int, bytes], flags: int) -> Iterator[NextHop]:
-    if _INTERFACE in found:
+def _decode_hops(found: dict[int, bytes], flags: int, skipped: int = 0) -> Iterator[NextHop]:
+    if _INTERFACE in found and not flags & skipped:
         yield NextHop(read_number(found, _INTERFACE), _gateway(found), 1, bool(flags & ONLINK))
     data = found.get(_MULTIPATH, b"")
     while data:
         length, flags, weight, ifindex = _HOP.unpack_from(data)
         gateway = _gateway(read_attributes(data[:length], _HOP.size))
-        yield NextHop(ifindex, gateway, weight + 1, bool(flags & ONLINK))
+        if not flags & skipped:
+            yield NextHop(ifindex, gateway, weight + 1, bool(flags & ONLINK))
         data = data[length:]
 
 

@@ -33,7 +33,7 @@ from fib.netlink.links import (
 LARGEST_MTU = 65535
 
 _VXLAN = b"vxlan\0"
-_LEARNING, _PORT, _EXTERNAL, _GPE = 7, 15, 25, 27
+_LOWER, _LEARNING, _PORT, _EXTERNAL, _GPE = 3, 7, 15, 25, 27
 _BY_FAMILY, _ADDRESS_MODE, _NO_ADDRESS = 26, 8, b"\1"
 
 
@@ -64,15 +64,17 @@ def find_device(channel: Channel, name: str) -> Device | None:
     return link and Device(link, int.from_bytes(details[_PORT]) if fits else None)
 
 
-def add_device(name: str, port: int) -> Message:
+def add_device(name: str, port: int, lower: int = 0) -> Message:
+    """Linux deletes it together with the link `lower`."""
     details = attribute(_EXTERNAL, b"\1") + attribute(_GPE, b"") + attribute(_LEARNING, b"\0")
     details += attribute(_PORT, struct.pack("!H", port))
+    details += number_attribute(_LOWER, lower) if lower else b""
     info = attribute(LINK_INFO, attribute(KIND, _VXLAN) + attribute(DETAILS, details))
     return Message(NEW_LINK, CREATE | EXCLUSIVE, _named(name) + info)
 
 
-def set_largest_mtu(ifindex: int) -> Message:
-    return Message(SET_LINK, 0, _head(ifindex) + number_attribute(MTU, LARGEST_MTU))
+def set_mtu(ifindex: int, mtu: int) -> Message:
+    return Message(SET_LINK, 0, _head(ifindex) + number_attribute(MTU, mtu))
 
 
 def forgo_link_local_address(ifindex: int) -> Message:

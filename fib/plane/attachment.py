@@ -54,12 +54,18 @@ def is_attached(link: str) -> bool:
 
 
 class Attachment:
-    """Make it while the process has CAP_SYS_ADMIN. Without that, it keeps to clsact."""
+    """Make it while the process has CAP_SYS_ADMIN. Without that, it keeps to clsact.
 
-    def __init__(self, channel: Channel) -> None:
+    `by_links`, the programs on tcx go with the process, and need no such right.
+    """
+
+    def __init__(self, channel: Channel, by_links: bool = False) -> None:
+        self._by_links = by_links
+        self._tunnel = 0  # the device's ifindex
         self._tcx, self._clsact = TcxHooks(channel), ClsactHooks(channel)
         self._setting = os.environ.get("MANYPATH_HOOKS", "")
-        self._uses_tcx = self._tcx.usable and self._setting != "clsact"
+        usable = self._tcx.exist if by_links else self._tcx.usable
+        self._uses_tcx = usable and self._setting != "clsact"
         self._names: dict[int, str] = {}
         self._wanted: dict[Place, int] = {}  # with each program's descriptor
         self._tried: dict[Place, int] = {}
@@ -107,6 +113,7 @@ class Attachment:
 
         places = on_links("egress")
         self._names = {link.index: link.name for link in links}
+        self._tunnel = tunnel.index if tunnel else 0
         if tunnel:
             places[Place(tunnel.index, "ingress")] = program.hooks[Hook("tunnel", False)]
             self._names[tunnel.index] = tunnel.name
@@ -132,7 +139,7 @@ class Attachment:
 
     def _attach(self, place: Place, fd: int) -> None:
         if self._uses_tcx:
-            self._tcx.attach(place, fd)
+            self._attach_to_tcx(place, fd)
             if self._tcx.standing(place) is Standing.BEHIND and self._may_return(place):
                 self._return_to_front(place, fd)
             self._clsact.detach(place)
@@ -140,6 +147,10 @@ class Attachment:
             self._clsact.attach(place, fd)
             self._tcx.detach(place)
         self._note(place, self._standing(place))
+
+    def _attach_to_tcx(self, place: Place, fd: int) -> None:
+        """The tunnel device's guard must last as long as the device, which a kill removes too."""
+        self._tcx.attach(place, fd, self._by_links and place.ifindex != self._tunnel)
 
     def _may_return(self, place: Place) -> bool:
         return self._uses_tcx and self._returns[place] < _MAX_RETURNS and self._tcx.is_last(place)
@@ -155,7 +166,7 @@ class Attachment:
             return
         if self._clsact.standing(place) is Standing.FIRST:
             self._tcx.detach(place)
-            self._tcx.attach(place, fd)
+            self._attach_to_tcx(place, fd)
 
     def _detach(self, place: Place) -> None:
         self._behind.discard(place)
@@ -233,5 +244,5 @@ class Attachment:
             pass
 
     def close(self) -> None:
-        """What is attached goes on running."""
+        """What is attached goes on running, unless it is by a link."""
         self._tcx.close()

@@ -56,6 +56,14 @@ def label_length(forward: Forward, held: bool = False) -> int:
     return label.length if label.selector or label.e_path_id or forward.exit or held else 0
 
 
+def outward_spreads(tables: Tables) -> set[Hops]:
+    """Those with a link that does not lead to our own routers, and so may have its own NAT."""
+    inside = {ifindex for ifindex, link in tables.links.items() if link.role is Role.CORE}
+    return {
+        hops for hops in {*tables.spread.values()} if any(x.ifindex not in inside for x in hops)
+    }
+
+
 def encode_link(link: Link, facts: LinkFacts, tables: Tables) -> bytes:
     router = next(iter(link.routers.values())) if len(link.routers) == 1 else UNKNOWN
     peer = next(iter(link.peers)) if len(link.peers) == 1 else 0
@@ -113,6 +121,7 @@ class Encoder:
             | State.MARKS * self._marks
             | State.PLAIN_RULES * (self._plain_rules and not self._marks)
             | State.FIREWALLED * self._surroundings.firewalled
+            | State.SPREADS * bool(tables.spread)
             | State.TAKING_OVER * self._surroundings.marking
         )
 
@@ -146,6 +155,7 @@ class Encoder:
             yield
         yield from self._plan_choices()
         yield from self._put_deflections()
+        yield from self._put_spread()
         self._put_links()
         yield from self._put_choices()
         yield from self._put_rewraps()
@@ -293,6 +303,12 @@ class Encoder:
                 self._put_pages(Table.DEFLECTIONS, self._destination(destination), previous, words)
             yield
 
+    def _put_spread(self) -> Iterator[None]:
+        for destination, hops in self._tables.spread.items():
+            if slot := self._slot(hops):
+                self._put(Table.SPREAD, self._destination(destination), 0, 0, PAIR.pack(slot, 0))
+            yield
+
     def _put_links(self) -> None:
         tables = self._tables
         encoded = {
@@ -303,9 +319,12 @@ class Encoder:
             self._put(Table.LINKS, ifindex, 0, 0, link)
         slots = self._numberings.slots.numbers
         accounts = self.accountant.open_links({hop.ifindex for hops in slots for hop in hops})
+        outward = outward_spreads(tables)
         for hops, number in slots.items():
             links = {hop.ifindex for hop in hops} & encoded.keys()
-            marked = self._surroundings.firewalled and any(map(self._is_uplink, links))
+            marked = self._surroundings.firewalled and (
+                hops in outward or any(map(self._is_uplink, links))
+            )
             if marked and not self._put_mark(number):
                 continue  # with no links it falls back, which is better than the wrong NAT
             for n in links:

@@ -69,6 +69,7 @@ class TcxHooks:
         self.usable = self.exist and may_open_programs()
         self.places: dict[Place, set[int]] = {}  # with the IDs of our programs there
         self._fds: dict[int, int] = {}
+        self._links: dict[tuple[Place, int], int] = {}  # by place and program ID
         for place, identifier, fd in tcx_programs(channel) if self.usable else ():
             self._record(place, identifier, fd)
 
@@ -77,23 +78,38 @@ class TcxHooks:
         if identifier not in self._fds:
             self._fds[identifier] = os.dup(fd)
 
-    def attach(self, place: Place, fd: int) -> None:
-        """At the front, unless it is in the chain already. Any other program of ours goes."""
+    def attach(self, place: Place, fd: int, by_link: bool) -> None:
+        """At the front, unless it is in the chain already. Any other program of ours goes.
+
+        `by_link`, it goes with this process.
+        """
         identifier, _ = identify_program(fd)
         chain, others = tcx.chain(*place), self.places.get(place, set()) - {identifier}
         if identifier not in chain:
-            if chain and chain[0] in others:
+            if by_link:
+                self._close_link(place, identifier)  # another program has detached it
+                self._links[place, identifier] = tcx.prepend_by_link(*place, fd)
+            elif chain and chain[0] in others:
                 tcx.replace(*place, fd, self._fds[chain[0]])
             else:
                 tcx.prepend(*place, fd)
         self._record(place, identifier, fd)
         for other in others:
-            tcx.detach(*place, self._fds[other])
+            self._take_off(place, other)
         self.places[place] = {identifier}
 
     def detach(self, place: Place) -> None:
         for identifier in self.places.pop(place, ()):
+            self._take_off(place, identifier)
+
+    def _take_off(self, place: Place, identifier: int) -> None:
+        if not self._close_link(place, identifier):
             tcx.detach(*place, self._fds[identifier])
+
+    def _close_link(self, place: Place, identifier: int) -> bool:
+        if (link := self._links.pop((place, identifier), None)) is not None:
+            os.close(link)
+        return link is not None
 
     def standing(self, place: Place) -> Standing:
         chain, ours = tcx.chain(*place), self.places.get(place, set())
@@ -113,6 +129,8 @@ class TcxHooks:
             os.close(self._fds.pop(identifier))
 
     def close(self) -> None:
+        while self._links:
+            os.close(self._links.popitem()[1])
         self.places.clear()
         self.release_unused()
 

@@ -1,6 +1,6 @@
 """The kernel settings that labels need on each link."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from fib.entries import Interface
 from fib.sysctls import Sysctls
@@ -14,6 +14,11 @@ class LinkSysctls:
 
     def doubt(self) -> None:
         self._roles = {}
+
+    def skip_dead_hops(self, links: Iterable[Interface]) -> None:
+        """A router of our own has this set for all links."""
+        for link in links:
+            self._sysctls.set(f"ipv4/conf/{link.name}/ignore_routes_with_linkdown", 1)
 
     def set(
         self, links: Mapping[int, Link], handled: Mapping[int, Interface], recheck: bool

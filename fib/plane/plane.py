@@ -19,14 +19,15 @@ from fib.label import TUNNEL_PORT
 from fib.netlink.channel import Channel
 from fib.plane.amendment import Encoded, amendment
 from fib.plane.attachment import Attachment
-from fib.plane.encoder import Encoder, Numberings, Surroundings
+from fib.plane.encoder import Encoder, Numberings, Surroundings, outward_spreads
 from fib.plane.host_links import HostLinks
 from fib.plane.interference import expire_signs, forget_signs, interference
+from fib.plane.lease import Lease
 from fib.plane.ledger import Ledger
 from fib.plane.link_sysctls import LinkSysctls
 from fib.plane.neighbors import Neighbors
 from fib.plane.prefixes import PrefixTable
-from fib.plane.slots import Slots
+from fib.plane.slots import PlainSlots, Slots
 from fib.plane.snapshot import snapshot
 from fib.plane.tunnel_device import TunnelDevice
 from fib.plane.tunnel_end import TunnelEnd
@@ -37,6 +38,7 @@ from fib.tables import MAX_RULES, Account, Counters, DestinationKey, Role, Table
 from fib.worker import in_slices
 
 _AUDIT_INTERVAL = 2.0  # seconds
+LINGER = 5.0  # seconds for the area to learn that we are dormant, and to stop sending us tunnels
 
 
 class DataPlane:
@@ -48,20 +50,28 @@ class DataPlane:
         routes: RouteWriter,
         sysctls: Sysctls,
         wake: Callable[[], None],
+        beside: bool = False,
     ) -> None:
+        self._beside = beside
+        self._lease: Lease | None = None
+        self._hashes_ports = True
+        self._lingering: asyncio.TimerHandle | None = None
+        self._withdrawn = True  # nothing of this process is in the kernel
+        self._may_withdraw = False
         self._channel = channel
         self._watcher = watcher
         self._settings = LinkSysctls(sysctls)
         self._wake = wake
-        self._attachment = Attachment(channel)
-        self._slots = Slots(channel, groups)
+        self._attachment = Attachment(channel, by_links=beside)
+        links = watcher.host.links
+        self._slots = PlainSlots(channel, groups, links) if beside else Slots(channel, groups)
         self._groups = groups
         self._gateways: set[NextHop] = set()
         self._uplinks = Uplinks(channel)
         self._neighbors = Neighbors(channel, watcher, sysctls)
         self._firewall: Firewall | None = None  # followed only while it matters
         self._auditing: asyncio.Task[None] | None = None
-        self._prefixes = PrefixTable(routes, watcher.host.routes)
+        self._prefixes = PrefixTable(routes, watcher.host.routes, beside)
         self._numberings = Numberings()
         self._program: Program | None = None
         self._tables: Tables | None = None
@@ -77,7 +87,7 @@ class DataPlane:
         self._slots_due = False
         self.adopted = bool(self._attachment)
         """An earlier process's program is forwarding, until the first `apply`."""
-        device = TunnelDevice(channel, watcher.host, sysctls)
+        device = TunnelDevice(channel, watcher.host, sysctls, transient=beside)
         self._tunnel_end = TunnelEnd(device, self.adopted, lambda: self.on_tunnels())
         self.on_tunnels: Callable[[], object] = lambda: None
         """Called when `accepts_tunnels` has changed."""
@@ -91,9 +101,12 @@ class DataPlane:
     def load(self) -> str | None:
         """Load the eBPF program. Returns why that is impossible, or None."""
         try:
-            self._program = self._program or Program()
+            self._program = self._program or Program(self._beside)
         except OSError as error:
             return explain_refusal(error)
+        if self._beside and not self._lease:
+            self._lease = Lease(self._program.maps["lease"])
+            self._lease.hash_ports(self._hashes_ports)
         with contextlib.suppress(OSError):
             self._inherit_numbers()
         return None
@@ -118,10 +131,31 @@ class DataPlane:
             )
         if self._program:
             self._tables = tables
+            if self._lease and tables.dormant:
+                self._lease.suspend(True)
             self._wake()
 
     def renew(self, seconds: float) -> None:
-        """Beside a suite, the tables are in effect only until then."""
+        """Beside a suite, the tables are in effect only until then.
+
+        Nothing is attached before the first call, as it is not known which links to trust.
+        """
+        if self._lease:
+            if not self._lease.granted:
+                self._wake()
+            self._lease.renew(seconds)
+
+    def hash_ports(self, ports: bool) -> None:
+        """Beside a suite: whether ports count when a slot's hops share flows."""
+        self._hashes_ports = ports
+        if self._lease:
+            self._lease.hash_ports(ports)
+
+    @property
+    def routed_links(self) -> set[int]:
+        """Those that lead to other routers."""
+        links = self._tables.links if self._tables else {}
+        return {n for n, link in links.items() if link.role in (Role.CORE, Role.EXTERNAL)}
 
     def counters(self) -> Counters:
         if self._program is None:
@@ -137,6 +171,8 @@ class DataPlane:
         if self._program and self._tables:
             dropped = bool(self._firewall and self._firewall.may_drop_input(TUNNEL_PORT))
             yield from interference(self._program, self._tables, dropped)
+        for reason in dict.fromkeys(self._slots.refused.values()):
+            yield f"some paths fall back to the usual route, as the kernel refuses them: {reason}"
         if self._uplinks.exhausted:
             yield "paths.mark-bits has too few bits, so some uplinks fall back to the usual route"
         if self._failure:
@@ -162,16 +198,27 @@ class DataPlane:
         self._in_doubt |= changes.policy
         self._attachment.doubt(None if changes.lost else changes.filters)
         self._slots_due |= changes.nexthops
+        touched = changes.host.links | changes.host.fallen
+        if self._beside and touched and not touched.isdisjoint(self._slot_links()):
+            self._in_doubt = True
+            self._wake()
         queued = self._prefixes.routes_changed(changes.host.prefixes)
         damaged = changes.policy or changes.filters or changes.nexthops
         if queued or damaged or changes.host.links or changes.neighbors:
             self._wake()
 
+    def _slot_links(self) -> set[int]:
+        return {hop.ifindex for hops in self._numberings.slots.numbers for hop in hops}
+
     async def reconcile(self) -> None:
         if self._program is None or self._tables is None:
             return
         try:
-            await self._reconcile(self._program, self._tables)
+            if self._lease and (self._tables.dormant or not self._lease.granted):
+                self._rest()
+            else:
+                self._end_rest()
+                await self._reconcile(self._program, self._tables)
         except OSError as error:
             self._failure = error
             raise
@@ -181,6 +228,27 @@ class DataPlane:
             self.adopted = False
             self._encode_again()
 
+    def _rest(self) -> None:
+        """The last tables stay for a while, lapsed, for the packets that others still send us."""
+        if self._withdrawn or self._may_withdraw:
+            if self.adopted or not self._withdrawn or self._in_doubt:
+                self._remove()
+                self._tunnel_end.settle(None, unguarded=False)
+            self._neighbors.close()
+            self._withdrawn, self._encoded, self._in_doubt = True, None, False
+        elif not self._lingering:
+            self._lingering = asyncio.get_running_loop().call_later(LINGER, self._end_lingering)
+
+    def _end_lingering(self) -> None:
+        self._may_withdraw = True
+        self._wake()
+
+    def _end_rest(self) -> None:
+        if self._lingering:
+            self._lingering.cancel()
+        self._in_doubt |= self._withdrawn
+        self._lingering, self._withdrawn, self._may_withdraw = None, False, False
+
     async def _audit(self, program: Program) -> None:
         """For what sends no event."""
         while True:
@@ -188,9 +256,17 @@ class DataPlane:
             with contextlib.suppress(OSError):
                 await in_slices(self._attachment.audit())
                 expire_signs(program)
-            new_gateways = not self._groups.hops() <= self._gateways
+            new_gateways = not (self._withdrawn or self._next_hops() <= self._gateways)
             if new_gateways or self._attachment.in_doubt or self._tunnel_end.failure:
                 self._wake()
+
+    def _next_hops(self) -> set[NextHop]:
+        """Beside a suite the usual routes are not ours, and may lead to any neighbour."""
+        if not (self._beside and self._tables):
+            return self._groups.hops()
+        links = self._tables.links.items()
+        neighbors = {NextHop(n, x) for n, link in links for x in (*link.routers, *link.peers)}
+        return neighbors.union(*self._numberings.slots.numbers)
 
     def _encode_again(self) -> None:
         self._encoded = None
@@ -214,6 +290,8 @@ class DataPlane:
             await self._install_slots()
         await in_slices(self._prefixes.write(program.maps["prefixes"]))
         program.forget_shortcuts()
+        if self._lease and self._tables:
+            self._lease.suspend(self._tables.dormant)
         await self._attach(program, tables)
         self._uplinks.prune()
         self._slots.prune(self._numberings.slots.numbers)
@@ -221,10 +299,10 @@ class DataPlane:
     def _surroundings(self, tables: Tables) -> Surroundings:
         has_uplinks = any(link.role is Role.EXTERNAL for link in tables.links.values())
         chooses_uplinks = has_uplinks and bool(tables.rules or tables.entries or tables.exits)
-        heeded = chooses_uplinks or tables.accepts_tunnels
+        heeded = chooses_uplinks or tables.accepts_tunnels or bool(outward_spreads(tables))
         if heeded and not self._firewall:
             self._firewall = Firewall(self._wake)
-        self._gateways = self._groups.hops()
+        self._gateways = self._next_hops()
         facts, refused = self._links.facts, self._attachment.refused
         return Surroundings(
             {ifindex: facts[ifindex] for ifindex in self._handled if ifindex not in refused},
@@ -260,8 +338,11 @@ class DataPlane:
 
     async def _install_slots(self) -> None:
         self._slots_due = False
+        if self._beside:
+            used = self._slot_links() & self._handled.keys()
+            self._settings.skip_dead_hops(self._handled[ifindex] for ifindex in used)
         await in_slices(self._slots.install(self._numberings.slots.numbers))
-        self._uplinks.install(self._slots.group_id)
+        self._uplinks.install(self._slots.way)
 
     async def _replace_tables(
         self, program: Program, tables: Tables, surroundings: Surroundings
@@ -289,7 +370,7 @@ class DataPlane:
         )
         await asyncio.shield(self._preparing)
         program.switch(encoder.state)
-        forwarding = frozenset(hop.ifindex for hops in numberings.slots.numbers for hop in hops)
+        forwarding = frozenset(self._slot_links())
         self._encoded = Encoded(tables, surroundings, forwarding)
         self._rule_counters = encoder.counters
         self._prefixes.forget_numbers(encoder.destinations)
@@ -303,14 +384,19 @@ class DataPlane:
             self._remove()
 
     def _remove(self) -> None:
-        self._attachment.remove()
+        try:
+            self._tunnel_end.remove()  # while its program still guards it
+        finally:
+            self._attachment.remove()
         self._uplinks.remove()
-        self._tunnel_end.remove()
         self._slots.remove()
         self.adopted = False
 
     async def close(self, keep: bool) -> None:
         self._neighbors.close()
+        self._lease = None
+        if self._lingering:
+            self._lingering.cancel()
         if self._auditing:
             self._auditing.cancel()
         if self._firewall:
@@ -319,6 +405,7 @@ class DataPlane:
             await asyncio.wait([self._preparing])
         if not keep:
             self._remove()
+        self._tunnel_end.close()
         self._attachment.close()
         if self._program:
             self._program.close()

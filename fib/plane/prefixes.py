@@ -39,7 +39,10 @@ def _all_under(prefix: Prefix) -> Iterator[Prefix]:
 
 
 class PrefixTable:
-    def __init__(self, routes: RouteWriter, foreign: ForeignRoutes) -> None:
+    """`beside` a suite every route is another program's, and blocks no destination."""
+
+    def __init__(self, routes: RouteWriter, foreign: ForeignRoutes, beside: bool = False) -> None:
+        self._beside = beside
         self._routes = routes
         self._foreign = foreign
         self._numbers: dict[DestinationKey, int] = {}
@@ -142,7 +145,8 @@ class PrefixTable:
         if prefix in self._local:
             return THIS_ROUTER
         foreign = self._foreign.best.get(prefix)
-        if prefix in self._wanted and not (foreign and foreign.metric <= METRIC):
+        outranked = foreign and foreign.metric <= METRIC and not self._beside
+        if prefix in self._wanted and not outranked:
             return self._wanted[prefix]
         routed = foreign or prefix in self._routes.prefixes()
         hole = routed and _lies_under(prefix, self._wanted, self._lengths)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from fib.bpf.layout import KEY, MAP_PREFIX, STATE, WORD, State, Table
 from fib.bpf.syscall import Map, program_maps
-from fib.netlink import nexthops
+from fib.netlink import nexthops, routes
 from fib.netlink.channel import Channel
 from fib.plane.attachment import attached_program
 from fib.plane.slots import installed_slots
@@ -51,7 +51,10 @@ def snapshot(channel: Channel) -> Iterator[Snapshot | None]:
 def _read_slots(channel: Channel) -> dict[int, Hops]:
     objects = nexthops.dump_nexthops(channel)
     slots = {}
-    for number, group_id in installed_slots(channel).items():
+    for number, message in installed_slots(channel).items():
+        if not (group_id := routes.route_group(message)):
+            slots[number] = routes.live_hops(message)
+            continue
         members = objects[group_id].members if group_id in objects else ()
         hops = ((objects[member].hop, weight) for member, weight in members)
         slots[number] = tuple(hop._replace(weight=weight) for hop, weight in hops if hop)

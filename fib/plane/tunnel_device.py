@@ -10,21 +10,32 @@ from fib.netlink import vxlan
 from fib.netlink.channel import Channel
 from fib.netlink.links import KernelLink
 from fib.sysctls import Sysctls, read_sysctl
+from fib.tun import TunDevice
 
 NAME = "mp-tunnel"
+ANCHOR = "mp-anchor"
 
 _CAUSES = {
     errno.EOPNOTSUPP: "the kernel has no vxlan module",
     errno.EEXIST: f"another vxlan device has UDP port {TUNNEL_PORT}",
     errno.EADDRINUSE: f"another program or device has UDP port {TUNNEL_PORT}",
 }
+_HEADROOM = 100  # Linux keeps a device's MTU below its lower link's by the tunnel's headers
 _OFF, _STRICT, _LOOSE = 0, 1, 2
 
 
 class TunnelDevice:
-    """Every method asks the kernel, as the host's picture may be behind. They raise OSError."""
+    """Every method asks the kernel, as the host's picture may be behind. They raise OSError.
 
-    def __init__(self, channel: Channel, host: Host, sysctls: Sysctls) -> None:
+    A `transient` one goes with the process. It lies on a TUN device that has no other use.
+    """
+
+    def __init__(
+        self, channel: Channel, host: Host, sysctls: Sysctls, transient: bool = False
+    ) -> None:
+        self._transient = transient
+        self._anchor: TunDevice | None = None
+        self._mtu = vxlan.LARGEST_MTU - _HEADROOM * transient
         self._channel = channel
         self._sysctls = sysctls
         self._prepared = 0  # the ifindex that has been given its settings
@@ -34,12 +45,14 @@ class TunnelDevice:
 
     def create(self) -> Interface:
         """A new device is down, so that it lets nothing in before a program guards it."""
+        if self._transient and not self._anchor:
+            self.remove()  # an earlier process's would outlive this one
         link = self._find() or self._add()
-        if link.mtu != vxlan.LARGEST_MTU:
-            self._request("set the MTU of", vxlan.set_largest_mtu(link.ifindex))
+        if link.mtu != self._mtu:
+            self._request("set the MTU of", vxlan.set_mtu(link.ifindex, self._mtu))
         if self._prepared != link.ifindex:
             self._prepare(link.ifindex)
-        return Interface(NAME, link.ifindex, link.enabled, vxlan.LARGEST_MTU)
+        return Interface(NAME, link.ifindex, link.enabled, self._mtu)
 
     def enable(self) -> None:
         if (link := self._find()) is None:
@@ -51,6 +64,22 @@ class TunnelDevice:
         if link := self._find():
             self._request("remove", vxlan.remove_device(link.ifindex), errno.ENODEV)
         self.found = False
+        self.close()
+
+    def close(self) -> None:
+        if self._anchor:
+            self._anchor.close()
+            self._anchor = None
+
+    def _cast_anchor(self) -> int:
+        self.close()
+        try:
+            self._anchor = TunDevice(ANCHOR)
+        except OSError as error:
+            cause = f"cannot create the device {ANCHOR}: {error.strerror}"
+            raise OSError(error.errno, cause) from None
+        self._request("create", vxlan.set_mtu(self._anchor.ifindex, vxlan.LARGEST_MTU))
+        return self._anchor.ifindex
 
     def _find(self) -> KernelLink | None:
         device = vxlan.find_device(self._channel, NAME)
@@ -59,7 +88,8 @@ class TunnelDevice:
     def _add(self) -> KernelLink:
         if vxlan.find_device(self._channel, NAME):
             raise OSError(errno.EEXIST, f"another device has the name {NAME}")
-        self._request("create", vxlan.add_device(NAME, TUNNEL_PORT))
+        lower = self._cast_anchor() if self._transient else 0
+        self._request("create", vxlan.add_device(NAME, TUNNEL_PORT, lower))
         if (link := self._find()) is None:
             raise OSError(errno.ENODEV, f"the device {NAME} was deleted as soon as it was made")
         return link

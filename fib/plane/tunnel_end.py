@@ -19,9 +19,10 @@ class TunnelEnd:
     def prepare(self, wanted: bool) -> Interface | None:
         """The device, if there is to be one. Attach its program, and then call `settle`."""
         self.failure = ""
-        if not wanted:
-            return None
         try:
+            if not wanted:
+                self.remove()  # while its program still guards it
+                return None
             self._made = True
             return self._device.create()
         except OSError as error:
@@ -46,6 +47,9 @@ class TunnelEnd:
     def complaints(self) -> Iterator[str]:
         if self.failure:
             yield f"tunnels are not accepted, so labels travel as the option: {self.failure}"
+
+    def close(self) -> None:
+        self._device.close()
 
     def remove(self) -> None:
         if self._made:

@@ -24,7 +24,7 @@ class Uplinks:
         self._channel = channel
         self._rules = dump_rules(channel)  # in the kernel
         self._wanted: dict[int, PolicyRule] = {}  # by slot
-        self._written: dict[int, int] = {}  # each slot's group
+        self._written: dict[int, bytes] = {}  # each slot's way
         self._earlier_table = bool(self._rules)
         self._in_doubt = False
         self.exhausted = False
@@ -50,7 +50,7 @@ class Uplinks:
     def doubt(self) -> None:
         self._in_doubt = True
 
-    def install(self, group_id: Callable[[int], int]) -> None:
+    def install(self, way_of: Callable[[int], bytes]) -> None:
         if self._in_doubt and self._wanted:
             self._in_doubt = False
             self._written.clear()
@@ -59,11 +59,11 @@ class Uplinks:
                 for rule in filter(self._rules.__contains__, self._wanted.values()):
                     self._channel.send([remove_rule(rule), add_rule(rule)])
         for slot, rule in self._wanted.items():
-            group = group_id(slot)
-            if group and self._written.get(slot) != group:
-                route = routes.route_by(group, rule.table, _METRIC)
+            way = way_of(slot)
+            if way and self._written.get(slot) != way:
+                route = routes.route_along(way, rule.table, _METRIC)
                 if not self._channel.send([route.message(_EVERYTHING)]):
-                    self._written[slot] = group
+                    self._written[slot] = way
             if rule not in self._rules:
                 self._channel.request(add_rule(rule), tolerate=(errno.EEXIST,))
                 self._rules.append(rule)

@@ -17,11 +17,13 @@ class Testbed:
     """Links are like "a-b"; link n has 10.0.n.0/24. Names that start with "h" are hosts.
 
     Every node routes by fewest hops. A destination's key is the name of the node that has it.
+    Those of `upgraded` that are also in `beside` get their routes from `ip`, as from a suite.
     """
 
     __test__ = False
 
-    def __init__(self, links, upgraded, carrier="option"):
+    def __init__(self, links, upgraded, carrier="option", beside=""):
+        self.beside = beside.split()
         self.links = [tuple(link.split("-")) for link in links.split()]
         self.graph = networkx.Graph(self.links)
         self.upgraded = upgraded.split()
@@ -40,14 +42,15 @@ class Testbed:
         with net.up(wait=False) as self.lab, contextlib.ExitStack() as stack:
             stack.callback(lambda: [driver.close() for driver in self.drivers.values()])
             for name in self.graph:
-                if name in self.upgraded:
-                    self.start(name)
-                else:
+                if name in self.beside or name not in self.upgraded:
+                    metric = 32 * (name in self.beside)  # BIRD's, so that routes of our own win
                     lines = (
-                        f"route add {p} via {self.gateway(name, n)}\n"
+                        f"route add {p} via {self.gateway(name, n)} metric {metric}\n"
                         for p, n in self._routes(name)
                     )
                     self.lab[name].run("ip -batch -", input="".join(lines))
+                if name in self.upgraded:
+                    self.start(name)
             self._captures = [
                 (f"{a}>{b}", stack.enter_context(self.lab[b].capture(f"{a}{n}")))
                 for n, ends in enumerate(self.links if watched else ())
@@ -55,9 +58,12 @@ class Testbed:
             ]
             yield self
 
-    def start(self, name, **options):
+    def start(self, name, lease=3600, **options):
+        options.setdefault("beside", name in self.beside)
         driver = self.drivers[name] = Driver(self.lab[name], **options)
-        for prefix, neighbor in self._routes(name):
+        if lease:
+            driver.do(lambda kernel: kernel.labels.renew(lease))
+        for prefix, neighbor in () if options["beside"] else self._routes(name):
             driver.route(prefix, *self.hops(name, neighbor))
         for other in self.graph.nodes - {name, *self.graph[name]} | self._routers() - {name}:
             prefix = parse_prefix(self.prefix(other))

@@ -90,6 +90,9 @@ class Router:
         forget_signs(self._driver.kernel.labels._program)
         self.sent()
 
+    def renew(self, seconds):
+        self._driver.kernel.labels.renew(seconds)
+
     def call(self, function):
         """In the node, and on one CPU, since each has its own caches."""
 
@@ -175,7 +178,7 @@ def _commands():
 
 
 @contextlib.contextmanager
-def running():
+def running(beside=False):
     net = Net()
     filters = {f"net.ipv4.conf.{links}.rp_filter": 0 for links in ("all", "default")}
     net.host("r", loopback=plan.ME, sysctls=filters)
@@ -185,9 +188,13 @@ def running():
         for fd in taps.values():
             stack.callback(os.close, fd)
         node.run("ip -batch -", input="\n".join(_commands()))
-        driver = stack.enter_context(contextlib.closing(Driver(node)))
+        driver = stack.enter_context(contextlib.closing(Driver(node, beside=beside)))
+        driver.do(lambda kernel: kernel.labels.renew(3600))
         for key, (prefix, link) in plan.ROUTES.items():
-            driver.route(prefix, *plan.hops(link))
+            if beside:
+                node.run(f"ip route add {prefix} via {plan.beyond(link)} metric 20")
+            else:
+                driver.route(prefix, *plan.hops(link))
             driver.do(lambda k, p=prefix, key=key: k.labels.set_destination(parse_prefix(p), key))
         programs = driver.kernel.labels._program.hooks
         runners = {
