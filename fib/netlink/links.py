@@ -7,13 +7,11 @@ import enum
 import os
 import socket
 import struct
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fib.entries import IPV6, Address, InterfaceAddress, pack_address, unpack_address
 from fib.netlink.channel import (
     CREATE,
-    HEADER,
     Channel,
     Message,
     attribute,
@@ -83,20 +81,6 @@ class KernelAddress(NamedTuple):
     deprecated: bool = False
     usable: bool = True  # it has passed duplicate address detection
     leased: bool = False  # by DHCP or a router advertisement
-
-
-def decode(codec: Callable[..., Any], message: Message) -> Any:
-    header = HEADER.pack(HEADER.size + len(message.body), message.kind, message.flags, 0, 0)
-    decoded = codec(header + message.body)
-    decoded.decode()
-    return decoded
-
-
-def encode(codec: Callable[..., Any], attributes: dict[str, Any], **fields: int) -> bytes:
-    message = codec()
-    message.update(fields, attrs=[list(pair) for pair in attributes.items()])
-    message.encode()
-    return bytes(message.data[HEADER.size : message.length])
 
 
 def await_change(channel: Channel) -> None:

@@ -1,15 +1,26 @@
 """IPv4 policy rules that carry our protocol number."""
 
 import socket
-from typing import Any, NamedTuple
+import struct
+from typing import NamedTuple
 
-from pyroute2.netlink.rtnl.fibmsg import FR_ACT_TO_TBL, fibmsg
-
-from fib.netlink.channel import CREATE, EXCLUSIVE, Channel, Message
-from fib.netlink.links import decode, encode
+from fib.netlink.channel import (
+    CREATE,
+    EXCLUSIVE,
+    Channel,
+    Message,
+    attribute,
+    number_attribute,
+    read_attributes,
+    read_number,
+)
 from fib.netlink.routes import PROTOCOL
 
 _NEW_RULE, _DELETE_RULE, _GET_RULE = 32, 33, 34
+_RULE = struct.Struct("=B6xB4x")  # family and action
+_LOOK_UP = 1
+_INPUT_LINK, _ORDER, _MARK, _TABLE, _MASK, _OWNER = 3, 6, 10, 15, 16, 21
+_OURS = bytes([PROTOCOL])
 _PRIORITY = 32765  # the last before the main table's rule, so that other programs' rules win
 
 
@@ -21,16 +32,10 @@ class PolicyRule(NamedTuple):
 
 
 def _encode(rule: PolicyRule) -> bytes:
-    attributes: dict[str, int | str] = {
-        "FRA_PRIORITY": _PRIORITY,
-        "FRA_PROTOCOL": PROTOCOL,
-        "FRA_TABLE": rule.table,
-        "FRA_FWMARK": rule.mark,
-        "FRA_FWMASK": rule.mask,
-    }
-    if rule.own_traffic:
-        attributes["FRA_IIFNAME"] = "lo"
-    return encode(fibmsg, attributes, family=socket.AF_INET, action=FR_ACT_TO_TBL)
+    numbers = {_ORDER: _PRIORITY, _TABLE: rule.table, _MARK: rule.mark, _MASK: rule.mask}
+    body = _RULE.pack(socket.AF_INET, _LOOK_UP) + attribute(_OWNER, _OURS)
+    body += b"".join(number_attribute(kind, value) for kind, value in numbers.items())
+    return body + (attribute(_INPUT_LINK, b"lo\0") if rule.own_traffic else b"")
 
 
 def add_rule(rule: PolicyRule) -> Message:
@@ -41,15 +46,15 @@ def remove_rule(rule: PolicyRule) -> Message:
     return Message(_DELETE_RULE, 0, _encode(rule))
 
 
-def _dump(channel: Channel) -> list[Any]:
-    messages = channel.dump(_GET_RULE, encode(fibmsg, {}, family=socket.AF_INET))
-    rules = (decode(fibmsg, message) for message in messages)
-    return [rule for rule in rules if rule.get_attr("FRA_PRIORITY") == _PRIORITY]
+def _dump(channel: Channel) -> list[dict[int, bytes]]:
+    messages = channel.dump(_GET_RULE, _RULE.pack(socket.AF_INET, 0))
+    rules = (read_attributes(message.body, _RULE.size) for message in messages)
+    return [rule for rule in rules if read_number(rule, _ORDER) == _PRIORITY]
 
 
 def shadows_a_rule(channel: Channel) -> bool:
     """Whether one of ours is tried before another program's rule of the same priority."""
-    ours = [found.get_attr("FRA_PROTOCOL") == PROTOCOL for found in _dump(channel)]
+    ours = [found.get(_OWNER) == _OURS for found in _dump(channel)]
     return ours != sorted(ours)
 
 
@@ -57,11 +62,11 @@ def dump_rules(channel: Channel) -> list[PolicyRule]:
     """In the order in which the kernel tries them."""
     return [
         PolicyRule(
-            found.get_attr("FRA_TABLE", 0),
-            found.get_attr("FRA_FWMARK", 0),
-            found.get_attr("FRA_FWMASK", 0),
-            found.get_attr("FRA_IIFNAME") is not None,
+            read_number(found, _TABLE),
+            read_number(found, _MARK),
+            read_number(found, _MASK),
+            _INPUT_LINK in found,
         )
         for found in _dump(channel)
-        if found.get_attr("FRA_PROTOCOL") == PROTOCOL
+        if found.get(_OWNER) == _OURS
     ]
