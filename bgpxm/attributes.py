@@ -22,6 +22,9 @@ NO_EXPORT = 0xFFFFFF01
 NO_ADVERTISE = 0xFFFFFF02
 NO_EXPORT_SUBCONFED = 0xFFFFFF03
 
+ONLY_TO_CUSTOMER = 35
+"""The code of RFC 9234's attribute, which is among the unknown ones."""
+
 
 class Aggregator(NamedTuple):
     asn: int
@@ -52,3 +55,7 @@ class Attributes(NamedTuple):
     atomic_aggregate: bool = False
     aggregator: Aggregator | None = None
     unknown: tuple[UnknownAttribute, ...] = ()
+
+    @property
+    def only_to_customer(self) -> tuple[UnknownAttribute, ...]:
+        return self.unknown and tuple(x for x in self.unknown if x.code == ONLY_TO_CUSTOMER)

@@ -10,6 +10,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from bgpxm.assembler import fitting
+from bgpxm.attributes import Attributes
 from bgpxm.routes import BgpRoute
 from bgpxm.settings import Multipath
 
@@ -113,6 +114,9 @@ def _same_med(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
 
 
 def _same_scope(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
+    if multipath.beside:
+        marks = _marks(routes[0].attributes)
+        return [route for route in routes if _marks(route.attributes) == marks]
     equal = multipath.equal_communities
     for route in routes:
         if equal.any_on(route.attributes):
@@ -121,9 +125,15 @@ def _same_scope(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     return routes
 
 
-def _distinct_exits(routes: list[BgpRoute], _: Multipath) -> list[BgpRoute]:
+def _marks(route: Attributes) -> tuple[object, ...]:
+    """All that tells a suite where a route may be exported."""
+    communities = route.communities, route.large_communities, route.extended_communities
+    return *communities, bool(route.only_to_customer)
+
+
+def _distinct_exits(routes: list[BgpRoute], multipath: Multipath) -> list[BgpRoute]:
     """Two route reflectors give one exit twice, which must not fill two of the K places."""
-    if not routes[0].peer.internal:
+    if not (routes[0].peer.internal or multipath.beside):
         return routes
     exits: dict[tuple[int, int], BgpRoute] = {}
     for route in routes:
@@ -176,16 +186,21 @@ _K_BESTRO = (
 )
 
 
-def _eligible(routes: Iterable[BgpRoute]) -> list[BgpRoute]:
+def _eligible(routes: Iterable[BgpRoute], first: BgpRoute | None = None) -> list[BgpRoute]:
     """The routes that unlabelled traffic could take, in the order of rule 6."""
     usable = [r for r in routes if r.gateway.reach and not r.refusal and not r.label_only]
     usable.sort(key=_RANK)
+    if first:
+        usable.remove(first)
+        usable.insert(0, first)
     return usable
 
 
-def select(routes: Iterable[BgpRoute], multipath: Multipath) -> tuple[BgpRoute, ...]:
-    """The routes to forward on, best first."""
-    left = _eligible(routes)
+def select(
+    routes: Iterable[BgpRoute], multipath: Multipath, first: BgpRoute | None = None
+) -> tuple[BgpRoute, ...]:
+    """The routes to forward on, best first. `first`, one of the `contenders`, wins their tie."""
+    left = _eligible(routes, first)
     for step in _K_BESTRO if multipath.k > 1 else _PLAIN:
         if len(left) < 2:
             break
@@ -202,9 +217,11 @@ def standby(routes: Iterable[BgpRoute], selected: tuple[BgpRoute, ...]) -> BgpRo
     return others[0] if others else None
 
 
-def losers(routes: Iterable[BgpRoute], multipath: Multipath) -> dict[BgpRoute, Step]:
+def losers(
+    routes: Iterable[BgpRoute], multipath: Multipath, first: BgpRoute | None = None
+) -> dict[BgpRoute, Step]:
     """The step that removed each route that was eligible and is not selected."""
-    left = _eligible(routes)
+    left = _eligible(routes, first)
     lost: dict[BgpRoute, Step] = {}
     for step in _K_BESTRO if multipath.k > 1 else _PLAIN:
         if len(left) < 2:

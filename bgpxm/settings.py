@@ -31,6 +31,7 @@ class Multipath:
     ulmp: int = 0
     zero_med_is_none: bool = False
     equal_communities: Communities = LIMIT_EXPORT  # those that limit export
+    beside: bool = False  # a suite's export filters will see the assembled route, not its members
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,7 +14,7 @@ from bgpxm.backlog import Backlog
 from bgpxm.candidates import Entry, Profile, Profiles
 from bgpxm.guard import Guard
 from bgpxm.prefixes import PrefixList
-from bgpxm.routes import Gateway, Learnt, Reach, Source, Via
+from bgpxm.routes import Gateway, Learnt, Reach, RouteKey, Source, Via
 from bgpxm.selection import select
 from bgpxm.settings import Peer, Settings
 from fib.entries import Prefix
@@ -231,10 +231,13 @@ class Table:
                 gateway.reach = self._resolve(gateway)
                 self.gateways.add(gateway)
             gateway.uses += 1
-            route = admit(self.settings, gateway, source.router_id, attributes, path_id, lists)
+            route = self._admit(gateway, source, key)
             route.key, route.source, route.uses = key, source, 0
             source.routes[key] = route
         return route
+
+    def _admit(self, gateway: Gateway, source: Source, key: RouteKey) -> Learnt:
+        return admit(self.settings, gateway, source.router_id, *key)
 
     def _entry(self, profile: Profile, routes: tuple[Learnt, ...]) -> Entry:
         if not routes:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from bgpxm import settings
 from bgpxm.communities import LIMIT_EXPORT, Communities
 from bgpxm.pattern_advice import pitfall
-from bgpxm.prefixes import is_martian, prefix_list
+from bgpxm.prefixes import PrefixList, is_martian, prefix_list
 from fib.entries import (
     IPV6,
     Address,
@@ -37,6 +37,8 @@ class PrefixMultipath(Section):
 
 
 class Multipath(Section):
+    beside: ClassVar[bool] = False
+
     k: int = Field(1, ge=1, le=MAX_K)
     ulmp: int = Field(0, ge=0, le=255)
     prefixes: OneOrMore[PrefixMultipath] = ()
@@ -50,7 +52,11 @@ class Multipath(Section):
             special.ulmp if special and special.ulmp is not None else self.ulmp,
             self.zero_med_is_none,
             LIMIT_EXPORT | Communities.of(*self.equal_communities),
+            self.beside,
         )
+
+    def per_prefix(self) -> tuple[tuple[PrefixList, settings.Multipath], ...]:
+        return tuple((prefix_list(each.prefix), self.compile(each)) for each in self.prefixes)
 
 
 def _neighbors(value: Any) -> Any:
@@ -129,9 +135,7 @@ class Bgp(Section):
             {address: each.compile(address, self.as_) for address, each in self.enabled.items()},
             frozenset(self.announce),
             multipath.compile(),
-            tuple(
-                (prefix_list(each.prefix), multipath.compile(each)) for each in multipath.prefixes
-            ),
+            multipath.per_prefix(),
             multipath.oscillation_guard,
         )
 

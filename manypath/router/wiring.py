@@ -1,6 +1,7 @@
 """Joins the daemon's parts. They start in the order returned, and begin to stop in reverse."""
 
 from manypath.config.beside import Beside
+from manypath.router.beside.bgp.service import SuiteBgp
 from manypath.router.beside.lease import Lease
 from manypath.router.beside.leaves import EmptyState, Leaves, NoLeaves
 from manypath.router.beside.spreading import Spreading
@@ -37,27 +38,30 @@ def wire(core: Core) -> list[Service]:
 def _wire_beside(core: Core, beside: Beside) -> list[Service]:
     leaves: Leaves = NoLeaves(EmptyState(core))
     lease = Lease(core, leaves)
-    bgp = BgpService(core, lambda: False)
+    bgp = SuiteBgp(core)
     features = wire_features(core, leaves.state, bgp)
-    core.labels.sources += [Spreading(core, leaves.state), lease]
-    return [core.labels, *features, lease, leaves, bgp]
+    core.labels.sources += [Spreading(core, leaves.state), bgp.members, lease]
+    return [core.labels, *features, bgp, lease, leaves]  # the lease ends before the session
 
 
-def wire_features(core: Core, state: LinkState, bgp: BgpService) -> list[Service]:
+def wire_features(core: Core, state: LinkState, bgp: Service) -> list[Service]:
     # Before the explicit paths, so that its short calculation gets the worker first.
     hops = HopByHop(core, state)
-    bgp.ties_changed.connect(hops.set_bgp_next_hops)
     carrier = Carrier(core, state)
     landings = Landings(core, state, carrier)
     explicit = Explicit(core, state, landings)
     health = Health(core, state, explicit)
     links = Links(core, state)
     steering = PathSteering(state, explicit, health)
-    exits = Exits(core, bgp, explicit)  # after Links, as it marks the external ones
-    splitting = Splitting(core, state, explicit, exits.upgraded_exits)
-    landings.bgp_next_hops = exits.usual_next_hops
-    core.labels.sources += [links, hops, explicit, health, steering, exits, splitting]
-    core.labels.sources += [carrier, landings]
+    core.labels.sources += [links, hops, explicit, health, steering]
+    exits = None
+    if isinstance(bgp, BgpService):  # a suite's BGP has no exits to choose among
+        exits = Exits(core, bgp, explicit)
+        core.labels.sources.append(exits)  # after Links, as it marks the external ones
+        bgp.ties_changed.connect(hops.set_bgp_next_hops)
+        landings.bgp_next_hops = exits.usual_next_hops
+    splitting = Splitting(core, state, explicit, exits.upgraded_exits if exits else dict)
+    core.labels.sources += [splitting, carrier, landings]
     traffic = Traffic(core, state, explicit, landings)
     reports = Reports(core, state, bgp, TagReports(core, state, hops, bgp))
     paths = [links, hops, explicit, carrier, landings, health, splitting]

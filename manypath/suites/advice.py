@@ -15,6 +15,7 @@ def lines_to_add(beside: Beside) -> dict[str, list[str]]:
         frr += bgp.frr(beside.bgp, ())
         frr += ["  ! And for each other internal neighbour: neighbor ADDRESS next-hop-self force"]
         bird += ["# At the top level:", *bgp.bird(beside.bgp)]
+        bird += ["# And in the channel of each other internal neighbour: next hop self;"]
     return {"frr.conf": frr} | ({} if beside.isis else {"bird.conf": bird})
 
 

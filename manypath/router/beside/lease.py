@@ -32,7 +32,11 @@ class Lease(Service, LabelSource):
         core.rib.igp_changed.connect(self._on_routes)
 
     async def start(self) -> None:
-        self._core.spawn(self._renew())
+        self._renewing = self._core.spawn(self._renew())
+
+    async def stop(self, graceful: bool) -> None:
+        self._renewing.cancel()
+        self._core.labels.renew(0.0)
 
     def check(self, config: Config) -> None:
         running, wanted = self._core.config.beside, config.beside

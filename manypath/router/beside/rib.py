@@ -23,7 +23,7 @@ _FILTERED = "filtered"
 It takes a wider route, whose further hops may lead back here, as other routers do know it."""
 
 
-def _gateways(hops: Iterable[NextHop]) -> set[tuple[int, int]]:
+def gateways(hops: Iterable[NextHop]) -> set[tuple[int, int]]:
     return {(hop.ifindex, hop.gateway) for hop in hops}
 
 
@@ -33,7 +33,7 @@ def agrees(found: KernelRoute, group: Group) -> bool:
     A suite may keep fewer equal-cost hops than there are. But where the protocol number does not
     tell, fewer hops could as well be a static route's.
     """
-    theirs, ours = _gateways(found.route.hops), _gateways(group.route.hops)
+    theirs, ours = gateways(found.route.hops), gateways(group.route.hops)
     if not theirs:
         return False
     if group.source is not Source.IGP:

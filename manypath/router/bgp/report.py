@@ -1,20 +1,22 @@
 """The JSON of `show bgp`, `show neighbors` and `explain`."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bgpxm.adj_rib_out import AdjRibOut
 from bgpxm.aspath import format_path
 from bgpxm.attributes import ORIGIN_NAMES, Attributes
 from bgpxm.candidates import Entry
 from bgpxm.communities import format_community
-from bgpxm.routes import Learnt
+from bgpxm.routes import BgpRoute, Learnt
 from bgpxm.selection import Step, losers
 from bgpxm.settings import Settings
+from bgpxm.table import Table
 from fib.entries import Address, Prefix, format_address, format_prefix, is_ipv6, parse_address
 from manypath.config.bgp_neighbor import Neighbor
-from manypath.router.bgp.speaker import Speaker
-from manypath.router.service import Json
+from manypath.router.bgp.speaker import Session, Speaker
+from manypath.router.service import Json, Metric
+from speaker.bgp.engine import Status
 
 
 def neighbor_rows(speaker: Speaker) -> list[Json]:
@@ -30,17 +32,24 @@ def describe(speaker: Speaker, prefix: Prefix) -> Json:
     entry = table.entries.get(prefix)
     if entry is None:
         return {"prefix": format_prefix(prefix), "routes": [], "sent": []}
-    multipath, held = entry.profile.multipath, table.guard.held.get(prefix)
-    lost = losers(entry.routes, multipath)
-    routes = sorted(entry.routes, key=lambda r: (r not in entry.selected, r not in lost, r.rank))
     outputs = sorted(speaker.process.outputs.items())
+    sent = [_sent(speaker, output, prefix, entry) for _, output in outputs]
+    lost = losers(entry.routes, entry.profile.multipath)
+    return describe_selection(table, prefix, entry, lost) | {"sent": sent}
+
+
+def describe_selection(
+    table: Table, prefix: Prefix, entry: Entry, lost: Mapping[BgpRoute, Step]
+) -> Json:
+    multipath, held = entry.profile.multipath, table.guard.held.get(prefix)
+    others = [route for route in entry.routes if route not in entry.selected]
+    routes = [*entry.selected, *sorted(others, key=lambda route: (route not in lost, route.rank))]
     return {
         "prefix": format_prefix(prefix),
         "k": multipath.k,
         "ulmp": multipath.ulmp,
         "held_for": None if held is None else max(0, round(held - time.monotonic())),
         "routes": [_route(entry, route, lost.get(route)) for route in routes],
-        "sent": [_sent(speaker, output, prefix, entry) for _, output in outputs],
     }
 
 
@@ -56,7 +65,7 @@ def slow_patterns(settings: Settings) -> Iterator[str]:
 
 def _neighbor(speaker: Speaker, address: Address, config: Neighbor) -> Json:
     process, session = speaker.process, speaker.sessions.get(address)
-    status = None if config.shutdown else speaker.engine.status(address)
+    status = Status("shutdown") if config.shutdown else speaker.engine.status(address)
     output = process.outputs.get(address)
     live = [source for (owner, _), source in process.sources.items() if owner == address]
     stale = [source for (owner, _), source in process.stale.items() if owner == address]
@@ -65,25 +74,44 @@ def _neighbor(speaker: Speaker, address: Address, config: Neighbor) -> Json:
         "as": config.as_,
         "description": config.description,
         "relation": "internal" if config.as_ == speaker.config.as_ else config.relation,
-        "state": status.state if status else "shutdown",
-        "router_id": format_address(session.negotiated.router_id) if session else None,
-        "uptime": round(time.monotonic() - session.since) if session else None,
-        "families": sorted(map(str, session.negotiated.families)) if session else [],
-        "hold_time": session.negotiated.hold_time if session else None,
-        "graceful_restart": bool(session and session.negotiated.restart),
+        **describe_session(session, status),
         "explicit_paths": bool(output and output.add_path),
         "received": sum(source.received for source in live),
         "accepted": sum(source.accepted for source in live),
         "stale": sum(source.received for source in stale),
         "sent": len(output.sent) if output else 0,
-        "updates_received": status.updates_received if status else 0,
-        "updates_sent": status.updates_sent if status else 0,
-        "malformed_updates": status.malformed_updates if status else 0,
-        "last_error": speaker.over_limit.get(address) or (status and status.last_error) or None,
+        "last_error": speaker.over_limit.get(address) or status.last_error or None,
     }
 
 
-def _route(entry: Entry, route: Learnt, step: Step | None) -> Json:
+def describe_session(session: Session | None, status: Status) -> Json:
+    return {
+        "state": status.state,
+        "router_id": format_address(session.negotiated.router_id) if session else None,
+        "uptime": round(time.monotonic() - session.since) if session else None,
+        "families": sorted(map(str, session.negotiated.families)) if session else [],
+        "hold_time": session.negotiated.hold_time if session else None,
+        "graceful_restart": bool(session and session.negotiated.restart),
+        "updates_received": status.updates_received,
+        "updates_sent": status.updates_sent,
+        "malformed_updates": status.malformed_updates,
+    }
+
+
+def metrics(table: Table, neighbors: list[Json]) -> Iterator[Metric]:
+    yield Metric("bgp_prefixes", "Prefixes in the BGP table", len(table.entries))
+    yield Metric("bgp_held_prefixes", "Prefixes held to one route", len(table.guard.held))
+    for row in neighbors:
+        labels = {"neighbor": row["address"]}
+        up = row["state"] == "established"
+        yield Metric("bgp_session_up", "1 while the session is established", up, labels)
+        for kind in ("received", "accepted", "stale", "sent"):
+            yield Metric("bgp_routes", "Routes by neighbour", row[kind], labels | {"kind": kind})
+        for key in ("updates_received", "updates_sent", "malformed_updates"):
+            yield Metric(f"bgp_{key}_total", "UPDATE messages", row[key], labels)
+
+
+def _route(entry: Entry, route: BgpRoute, step: Step | None) -> Json:
     removed_by, reason = (step.name, step.reason) if step else (None, None)
     if route.refusal:
         removed_by, reason = "import", route.refusal
@@ -97,10 +125,10 @@ def _route(entry: Entry, route: Learnt, step: Step | None) -> Json:
         "type": "own" if route.own else "internal" if route.peer.internal else "external",
         "relation": str(route.relation) if route.relation else None,
         "path_id": route.path_id,
-        **_attributes(route.attributes),
+        **describe_attributes(route.attributes),
         "local_preference": route.local_pref,
         "distance": route.distance if route.gateway.reach else None,
-        "stale": route.source.stale,
+        "stale": isinstance(route, Learnt) and route.source.stale,
         "rank": entry.selected.index(route) + 1 if route in entry.selected else None,
         "removed_by": removed_by,
         "rule": step.rule if step and entry.profile.multipath.k > 1 else None,
@@ -117,13 +145,15 @@ def _sent(speaker: Speaker, output: AdjRibOut, prefix: Prefix, entry: Entry) -> 
         reason = offer if isinstance(offer, str) else waiting
     return {
         "neighbor": format_address(output.peer.address),
-        "route": _attributes(sent) if sent else None,
+        "route": describe_attributes(sent) if sent else None,
         "reason": reason,
-        "label_only": [_attributes(each) for each in output.extras.get(prefix, {}).values()],
+        "label_only": [
+            describe_attributes(each) for each in output.extras.get(prefix, {}).values()
+        ],
     }
 
 
-def _attributes(attributes: Attributes) -> Json:
+def describe_attributes(attributes: Attributes) -> Json:
     return {
         "as_path": format_path(attributes.as_path),
         "origin": ORIGIN_NAMES[attributes.origin],

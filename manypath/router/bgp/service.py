@@ -3,16 +3,17 @@
 import asyncio
 import logging
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from bgpxm.process import SLICE
-from fib.entries import Address, Prefix, enclosing, parse_prefix
+from fib.entries import Address
 from fib.host.picture import HostChanges
 from manypath.config.model import Config
 from manypath.errors import UserError
 from manypath.router.bfd.clients import BfdPeer
 from manypath.router.bgp import report
-from manypath.router.bgp.pager import Pager
+from manypath.router.bgp.pager import Pager, read_prefix
 from manypath.router.bgp.speaker import Speaker
 from manypath.router.bgp.warnings import warnings
 from manypath.router.core import Core
@@ -20,9 +21,6 @@ from manypath.router.service import Json, Metric, Service, Signal
 from speaker.bgp.engine import Cease, EngineError
 
 log = logging.getLogger("manypath.bgp")
-
-PAGE = 500
-_ROWS = 25  # described between turns of the event loop
 
 
 class BgpService(Service):
@@ -101,20 +99,8 @@ class BgpService(Service):
     def metrics(self) -> Iterator[Metric]:
         if not (speaker := self.speaker):
             return
-        table = speaker.process.table
-        yield Metric("bgp_prefixes", "Prefixes in the BGP table", len(table.entries))
-        yield Metric("bgp_held_prefixes", "Prefixes held to one route", len(table.guard.held))
+        yield from report.metrics(speaker.process.table, report.neighbor_rows(speaker))
         yield Metric("bgp_engine_restarts_total", "Deaths of the engine", speaker.engine_deaths)
-        for row in report.neighbor_rows(speaker):
-            labels = {"neighbor": row["address"]}
-            up = row["state"] == "established"
-            yield Metric("bgp_session_up", "1 while the session is established", up, labels)
-            for kind in ("received", "accepted", "stale", "sent"):
-                yield Metric(
-                    "bgp_routes", "Routes by neighbour", row[kind], labels | {"kind": kind}
-                )
-            for key in ("updates_received", "updates_sent", "malformed_updates"):
-                yield Metric(f"bgp_{key}_total", "UPDATE messages", row[key], labels)
 
     async def _start_speaker(self, restarted: bool) -> None:
         if config := self._core.config.bgp:
@@ -180,34 +166,17 @@ class BgpService(Service):
         return report.neighbor_rows(self.speaker) if self.speaker else []
 
     def _explain(self, prefix: str) -> Json | None:
-        exact = _parse(prefix)
+        exact = read_prefix(prefix)
         if self.speaker and exact in self.speaker.process.table.entries:
             return report.describe(self.speaker, exact)
         return None
 
     async def _show(self, prefix: str | None = None, after: str | None = None) -> Json:
-        """The longest match for `prefix`, or else a page of the table and where the next begins."""
         if not (speaker := self.speaker):
             if self._failure:
                 raise UserError(f"BGP is not running: {self._failure}")
             if prefix is not None:
                 raise UserError("the config has no bgp section")
             return {"prefixes": [], "after": None}
-        if prefix is None:
-            last = None if after is None else _parse(after)
-            page, rows = await self._pager.page(speaker.process.table.entries, last, PAGE), []
-            for start in range(0, len(page), _ROWS):
-                rows += [report.describe(speaker, each) for each in page[start : start + _ROWS]]
-                await asyncio.sleep(0)
-            following = rows[-1]["prefix"] if len(rows) == PAGE else None
-            return {"prefixes": [row for row in rows if row["routes"]], "after": following}
-        wanted, entries = _parse(prefix), speaker.process.table.entries
-        found = [p for p in enclosing(wanted >> 8) if p & 0xFF <= wanted & 0xFF and p in entries]
-        return {"prefixes": [report.describe(speaker, each) for each in found[:1]], "after": None}
-
-
-def _parse(text: str) -> Prefix:
-    try:
-        return parse_prefix(text)
-    except ValueError:
-        raise UserError(f"{text} is not an address, or a prefix such as 192.0.2.0/24") from None
+        describe = partial(report.describe, speaker)
+        return await self._pager.show(speaker.process.table.entries, describe, prefix, after)

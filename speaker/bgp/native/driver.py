@@ -25,7 +25,7 @@ WRITE_LIMIT = 256 * 1024
 
 
 class Driver:
-    def __init__(self, session: Session, dispatcher: Dispatcher) -> None:
+    def __init__(self, session: Session, dispatcher: Dispatcher, quiet: bool = False) -> None:
         self.session = session
         self.streams: list[Stream] = []  # the oldest first
         self.loop = asyncio.get_running_loop()
@@ -33,6 +33,7 @@ class Driver:
         self._timer: asyncio.TimerHandle | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._retired = False
+        self._quiet = quiet
         self._logged_error = ""
 
     def settle(self, *, deliver: bool = False) -> None:
@@ -43,7 +44,7 @@ class Driver:
             stream.transport.abort()
         self._set_timer()
         events = self.session.take_events()
-        self._log_failure(quiet=bool(events))
+        self._log_failure(quiet=self._quiet or bool(events))
         (self._dispatcher.now if deliver else self._dispatcher.later)(events)
 
     def accept(self, sock: socket.socket) -> None:

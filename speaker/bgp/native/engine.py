@@ -20,7 +20,9 @@ log = logging.getLogger("manypath.bgp")
 
 
 class NativeEngine:
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: Listener, *, calls_only: bool = False) -> None:
+        """With `calls_only`, port 179 is another program's, and the owner reports failed calls."""
+        self._calls_only = calls_only
         self._dispatcher = Dispatcher(listener)
         self._drivers: dict[Address, Driver] = {}
         self._retired: list[Driver] = []  # of removed neighbours, which may still be closing
@@ -96,7 +98,7 @@ class NativeEngine:
         return driver.session.status(driver.loop.time()) if driver else Status()
 
     def _add(self, neighbor: Neighbor, restarted: bool) -> None:
-        driver = Driver(Session(neighbor, restarted, Backoff()), self._dispatcher)
+        driver = Driver(Session(neighbor, restarted, Backoff()), self._dispatcher, self._calls_only)
         self._drivers[neighbor.address] = driver
         driver.settle()
 
@@ -104,9 +106,12 @@ class NativeEngine:
         driver = self._drivers.pop(address)
         driver.retire()
         self._retired.append(driver)
-        self._acceptor.remove(address)
+        if not self._calls_only:
+            self._acceptor.remove(address)
 
     def _listen(self, added: list[Neighbor]) -> None:
+        if self._calls_only:
+            return
         try:
             self._acceptor.add(added)
         finally:
