@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
+from pathcalc.hops.schemes import Mode, Settings, numbered_rule
+
 
 def encode_tlv(kind: int, value: bytes) -> bytes:
     return struct.pack("!HH", kind, len(value)) + value + bytes(-len(value) % 4)
@@ -75,6 +77,11 @@ class RouterInformation:
         multipath = _MODES[mode] if mode < len(_MODES) else "unknown"
         bits = (_NODE_VARIANT, _IP_ID, _AVOIDS_DRAINED, _DEAD_END)
         return cls(multipath, rule, *(bool(flags & bit) for bit in bits))
+
+    def settings(self) -> Settings:
+        mode = Mode(self.multipath) if self.multipath in tuple(Mode) else None
+        rule = numbered_rule(self.deflection_rule, self.node_variant)
+        return Settings(mode, rule, self.ip_id, self.avoids_drained)
 
     def pack(self) -> bytes:
         """The mode, the rule and the flags, which the settings link carries too."""

@@ -1,9 +1,14 @@
 """The host's own neighbours. Its LSP names them, but not the link or the address of each."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from fib.entries import Address
-from lsa.isis.ids import NodeId, SystemId
+from fib.entries import Address, NextHop, Prefix, enclosing, holds
+from lsa.isis.contents import Neighbor
+from lsa.isis.graph import LevelGraph
+from lsa.isis.ids import NodeId, SystemId, is_pseudonode
+from pathcalc.topology import Link
 
 
 class HostAdjacency(NamedTuple):
@@ -14,3 +19,57 @@ class HostAdjacency(NamedTuple):
     address: Address
     local_address: Address
     lan: NodeId | None = None  # its pseudonode, which each level elects anew
+
+
+class HostLinks:
+    """Pairs the links of the host's LSP with its adjacencies. The tree grows from them."""
+
+    def __init__(self, graph: LevelGraph) -> None:
+        self.routers, self.edges = graph.routers, graph.edges
+        self.paired: list[tuple[Link, HostAdjacency, NextHop]] = []
+        """Each link is between system IDs, and has the host's metric and a topology's key."""
+        self.unheard: set[SystemId] = set()  # the host has a link to each without an adjacency
+        self._graph = graph
+
+    def pair(self, host: SystemId, adjacencies: Iterable[HostAdjacency]) -> bool:
+        """Whether that changes anything."""
+        graph, before = self._graph, self.paired
+        listed: defaultdict[tuple[SystemId, NodeId], list[Neighbor]] = defaultdict(list)
+        for x in graph.links.get(host, ()):
+            for target, metric in graph.across(host, x):
+                lan = x.node if is_pseudonode(x.node) else 0
+                listed[target, lan].append(x._replace(metric=metric))
+        subnets = {p: x.metric for p, x in graph.prefixes.get(host, {}).items() if p & 0xFF}
+        self.paired = []
+        heard = [x for x in sorted(adjacencies, key=lambda x: x.ifindex) if graph.level in x.levels]
+        choices = [(x, listed.get((x.system, x.lan or 0), []), _subnet(x, subnets)) for x in heard]
+        for sure in True, False:
+            for choice in choices[:]:
+                adjacency, links, subnet = choice
+                if link := _choose(links, adjacency, subnets.get(subnet or 0), sure):
+                    links.remove(link)
+                    choices.remove(choice)
+                    found = Link(host, adjacency.system, link.metric, adjacency.lan or 0)
+                    hop = NextHop(adjacency.ifindex, adjacency.address, onlink=subnet is None)
+                    self.paired.append((found, adjacency, hop))
+        self.unheard = {target for (target, _), links in listed.items() if links}
+        return self.paired != before
+
+    def first_hops(self, root: SystemId, own: object) -> Iterator[tuple[Link, NextHop]]:
+        return ((link, hop) for link, _, hop in self.paired)
+
+
+def _subnet(adjacency: HostAdjacency, subnets: Mapping[Prefix, int]) -> Prefix | None:
+    """The host's own prefix that holds the neighbour, as a peer address does too."""
+    holding = (x for x in enclosing(adjacency.address) if x in subnets)
+    return next((x for x in holding if x & 0xFF == 32 or holds(x, adjacency.local_address)), None)
+
+
+def _choose(
+    links: list[Neighbor], adjacency: HostAdjacency, metric: int | None, sure: bool
+) -> Neighbor | None:
+    """Which of parallel links it is: by its address, or as its subnet has the link's metric."""
+    if not sure:
+        return links[0] if links else None
+    named = (x for x in links if x.address and x.address == adjacency.local_address)
+    return next(named, None) or next((x for x in links if x.metric == metric), None)

@@ -3,17 +3,30 @@
 A set of next hops is a bit mask while the tree grows, so that joining equal paths is one `or`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
+from typing import Protocol
 
 from fib.entries import NextHop
-from lsa.routing.graph import AreaGraph, Vertex
+from lsa.routing.graph import Vertex
 from lsa.routing.local import Attachment
-from pathcalc.topology import RouterId
+from pathcalc.topology import Link, RouterId
+
+
+class Graph(Protocol):
+    """What the tree needs of an `AreaGraph`, which an IS-IS level provides too."""
+
+    @property
+    def routers(self) -> Container[RouterId]: ...
+    @property
+    def edges(self) -> Mapping[Vertex, Mapping[Vertex, int]]: ...
+    def first_hops(
+        self, root: RouterId, own: Sequence[Attachment]
+    ) -> Iterator[tuple[Link, NextHop]]: ...
 
 
 class Tree:
-    def __init__(self, graph: AreaGraph, root: RouterId, attachments: Sequence[Attachment]) -> None:
+    def __init__(self, graph: Graph, root: RouterId, attachments: Sequence[Attachment]) -> None:
         self.root = root
         self.attachments = attachments
         self.distance: dict[Vertex, int] = {}

@@ -7,7 +7,6 @@ from functools import partial
 
 from fib.entries import Address, Prefix, Route, format_address
 from lsa.database import AreaId, Database
-from lsa.information import RouterInformation
 from lsa.routing.calculator import Calculator, Update
 from lsa.routing.destinations import NoPaths
 from lsa.routing.folding import Folding
@@ -19,7 +18,6 @@ from manypath.router.core import Core
 from manypath.router.routes.link_state import AreaState, LinkState
 from manypath.router.routes.rib import Resolution
 from manypath.router.service import Json, Service
-from pathcalc.hops.schemes import Mode, Settings, numbered_rule
 from pathcalc.topology import Destination, RouterId
 
 _BULK = 2000  # prefixes to sort
@@ -73,7 +71,7 @@ class OspfLinkState(LinkState, Service):
             router for x in said.values() for router, own in x.information.items() if own.dead_end
         }
         self.settings = {
-            area: {router: _settings(own) for router, own in x.common.items()}
+            area: {router: own.settings() for router, own in x.common.items()}
             for area, x in said.items()
         }
         self.carriers = {area: x.accepts_tunnels for area, x in said.items()}
@@ -174,9 +172,3 @@ class OspfLinkState(LinkState, Service):
             await self._core.rib.written()
             if backlog <= _BULK or calculations == self._calculations:
                 return
-
-
-def _settings(said: RouterInformation) -> Settings:
-    mode = Mode(said.multipath) if said.multipath in tuple(Mode) else None
-    rule = numbered_rule(said.deflection_rule, said.node_variant)
-    return Settings(mode, rule, said.ip_id, said.avoids_drained)

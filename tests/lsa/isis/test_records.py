@@ -12,7 +12,7 @@ from lsa.isis.leaf import LeafSettings
 from lsa.isis.lsp import HEADER_SIZE, Lsp, with_checksum
 from lsa.isis.tlvs import Malformed, encode_tlv
 
-LEAF = LeafSettings(RouterInformation("downhill", 3, True), True, 7, 2, True)
+LEAF = LeafSettings(RouterInformation("downhill", 3, True), True, 7, 2, True, (9,))
 EVERYTHING = Contents(
     (bytes.fromhex("490001"), b"\x47"),
     b"\xcc",
@@ -73,7 +73,7 @@ def test_mutations_with_a_good_checksum_raise_only_the_named_error():
 
 def test_tlv_250_is_ours_only_with_the_signature_and_speaks_only_in_a_known_version():
     value = LEAF.encode()[2:]
-    assert value.hex(" ") == "6d 6e 79 70 01 03 07 02 01 03 05"
+    assert value.hex(" ") == "6d 6e 79 70 01 03 07 02 01 03 05 01 00 00 00 00 00 09"
     assert build(encode_tlv(250, b"else" + value[4:])).contents.leaf is None
     assert build(encode_tlv(250, value + b"more")).contents.leaf == LEAF
     assert not build(encode_tlv(250, b"mnyp\x02" + value[5:])).contents.leaf.speaks
