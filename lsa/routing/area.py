@@ -1,6 +1,6 @@
 """The routes that one area offers: intra-area (RFC 2328 16.1) and inter-area (16.2)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 from fib.entries import NextHop, Prefix
@@ -10,20 +10,21 @@ from lsa.routing.folding import Folding
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex
 from lsa.routing.local import AreaSettings, Attachment
 from lsa.routing.spf import Tree
-from lsa.routing.table import OspfRoute, RouteType, nearer
+from lsa.routing.table import ExternalChange, OspfRoute, RouteType, nearer
 from pathcalc.topology import RouterId, Topology
 
 _INTRA_AREA = RouteType.INTRA_AREA
 
 
 class Area:
-    def __init__(self, area_id: AreaId, graph: AreaGraph, root: RouterId) -> None:
+    def __init__(self, area_id: AreaId, graph: AreaGraph, root: RouterId, suite: bool) -> None:
         self.id = area_id
         self.root = root
         self.settings = AreaSettings()
         self.graph = graph
         self.tree = Tree(self.graph, root, ())
         self.bypassed = False  # of the backbone: we may take a transit area in its place
+        self._suite = suite
         self._loaded = False
 
     def update(self, attachments: tuple[Attachment, ...]) -> GraphChanges | None:
@@ -108,6 +109,24 @@ class Area:
             return OspfRoute(_INTRA_AREA, self.id, distance, hops, (router,))
         return self.summarized_boundary_route(router) if summaries else None
 
+    def nssa_boundary_route(self, router: RouterId) -> OspfRoute | None:
+        """The route to the originator of one of this area's NSSA-LSAs."""
+        if not self.settings.nssa or router == self.root or not self.is_boundary(router):
+            return None
+        distance, hops = self.tree.distance[router], self.tree.hops(router)
+        return OspfRoute(_INTRA_AREA, self.id, distance, hops, (router,))
+
+    def place(self, changes: Iterable[ExternalChange]) -> list[ExternalChange]:
+        """The graph's changes of NSSA-LSAs, with this area's ID. The backbone can have none."""
+        return [
+            (key, added, prefix, x._replace(nssa=self.id))
+            for key, added, prefix, x in changes
+            if self.id
+        ]
+
+    def withdrawals(self) -> list[ExternalChange]:
+        return self.place((key, False, *said) for key, said in self.graph.externals.items())
+
     def summarized_boundary_route(self, router: RouterId) -> OspfRoute | None:
         return self._through_borders(self.graph.router_summaries.get(router, {}))
 
@@ -128,6 +147,8 @@ class Area:
         best = None
         for router, metric in self.borders(summaries):
             cost = self.tree.distance[router] + metric
+            if router == self.root and self._suite:
+                return None  # by a range or another area, either of which may be unknown to us
             if router != self.root and cost < INFINITY:
                 hops = self.tree.hops(router)
                 best = nearer(best, OspfRoute(RouteType.INTER_AREA, self.id, cost, hops, (router,)))

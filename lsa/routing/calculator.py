@@ -12,13 +12,15 @@ from fib.entries import Address, Prefix
 from lsa.database import BACKBONE, AreaId, Database, Scope
 from lsa.routing.area import Area
 from lsa.routing.changes import report
-from lsa.routing.externals import ExternalChange, Externals, is_preferred, through
+from lsa.routing.externals import Externals, is_preferred, through
 from lsa.routing.graph import AreaGraph
 from lsa.routing.local import LocalRouter
 from lsa.routing.summaries import ActiveRanges, Summaries, active_ranges, summarize
 from lsa.routing.table import (
     Change,
+    ExternalChange,
     ExternalGroup,
+    Gateway,
     OspfRoute,
     RouteType,
     RoutingTable,
@@ -76,12 +78,14 @@ class Calculator:
             and local.addresses != self._local.addresses
         )
         self._local = local
-        touched, stale, restated = self._update_areas(database)
+        nssa_changes: list[ExternalChange] = []
+        touched, stale, restated = self._update_areas(database, nssa_changes)
         if self._update_role() or reconfigured:
             touched.update(self._areas)
             stale.update(self.table.internal, *(area.prefixes() for area in self._areas.values()))
         old_internal = self._update_internal(stale) if touched else {}
-        regrouped = self._externals.apply(self._follow_externals(database.external))
+        changes = self._follow_externals(database.external)
+        regrouped = self._externals.apply(chain(changes, nssa_changes) if nssa_changes else changes)
         rerouted = self._externals.reroute(self._gateway_route, moved=bool(touched) or readdressed)
         summaries_changed = bool(touched) and not local.suite and self._update_summaries()
         restated.update(regrouped)
@@ -99,13 +103,14 @@ class Calculator:
     @property
     def forwarding_addresses(self) -> Iterable[Address]:
         """Those that externals name. Routes change when one of them becomes ours, or ceases to."""
-        return (forwarding for _, forwarding in self._externals.gateways if forwarding)
+        return (x.forwarding for x in self._externals.gateways if x.forwarding)
 
     @property
     def martians(self) -> set[tuple[RouterId, Prefix]]:
         """One from each LSA that names any, with its advertiser."""
-        found = (self._externals.martians, *(x.graph.martians for x in self._areas.values()))
-        return {(key & 0xFFFFFFFF, prefix) for some in found for key, prefix in some.items()}
+        found = [(key, prefix) for (_, key), prefix in self._externals.martians.items()]
+        found += (each for area in self._areas.values() for each in area.graph.martians.items())
+        return {(key & 0xFFFFFFFF, prefix) for key, prefix in found}
 
     def boundary_route(self, router: RouterId) -> OspfRoute | None:
         """The preferred route to an AS boundary router (RFC 2328 16.4, step 3)."""
@@ -139,7 +144,9 @@ class Calculator:
                 route = shortcut(route, transit.inter_area_route(prefix))
         return route
 
-    def _update_areas(self, database: Database) -> tuple[set[AreaId], set[Prefix], set[Prefix]]:
+    def _update_areas(
+        self, database: Database, externals: list[ExternalChange]
+    ) -> tuple[set[AreaId], set[Prefix], set[Prefix]]:
         """The areas that changed, and the prefixes whose routes and destinations may have."""
         local = self._local
         touched: set[AreaId] = set()
@@ -153,7 +160,7 @@ class Calculator:
             if area_id in previous and previous[area_id].graph.scope is scope:
                 area = previous.pop(area_id)
             else:
-                area = Area(area_id, self._new_graph(scope), local.router_id)
+                area = Area(area_id, self._new_graph(scope), local.router_id, local.suite)
                 touched.add(area_id)
             self._areas[area_id] = area
             area.settings = local.areas[area_id]
@@ -161,7 +168,9 @@ class Calculator:
                 touched.add(area_id)
                 stale |= changes.prefixes
                 restated |= changes.restated
+                externals += area.place(changes.externals)
         for area in previous.values():
+            externals[:0] = area.withdrawals()  # before what a new scope of that area holds
             touched.add(area.id)
             stale |= area.prefixes()
             restated |= area.prefixes()
@@ -223,14 +232,22 @@ class Calculator:
                     del internal[prefix]
         return before
 
-    def _gateway_route(self, router: RouterId, forwarding: Address) -> OspfRoute | None:
-        route = self.boundary_route(router)
+    def _gateway_route(self, gateway: Gateway) -> OspfRoute | None:
+        """RFC 3101 2.5: the way to an NSSA's external lies wholly inside that area."""
+        router, forwarding, nssa, inner_only = gateway
+        if inner_only and self._border:
+            return None
+        route = (
+            self._areas[nssa].nssa_boundary_route(router) if nssa else self.boundary_route(router)
+        )
         if route is None or not forwarding:
             return route
         if forwarding in self._local.addresses:
             return None  # it would send us to ourselves
         for prefix in prefixes_holding(forwarding):
             if network := self.table.internal.get(prefix):
+                if nssa and (network.type, network.area) != (RouteType.INTRA_AREA, nssa):
+                    return None
                 return through(network, forwarding) if network.hops else None
         return None
 

@@ -26,6 +26,9 @@ class NoPaths(enum.Enum):
     LINK_SUBNET = "it is the subnet of a link between two routers"
     BORDER_UNKNOWN = "the area's database does not tell which way a border router sends it"
     FORWARDING_TIE = "a router beside its forwarding address has another route that is as good"
+    FORWARDING_OUTSIDE = (
+        "its forwarding address is outside the NSSA, and not all routers allow that"
+    )
     STUB_ROUTER = "some routers reach it through a border router that is in stub-router mode"
     IRREGULAR_AREA = "the area has a virtual link, or a link of cost 0"
     TRANSIT_AREA = "a virtual link crosses the area, so packets that leave it may come back"
@@ -59,6 +62,7 @@ class DestinationFinder:
             self.irregular,
             self._transit,
             area.settings.stub,
+            area.settings.nssa,
             costs,
         )
 
@@ -76,11 +80,10 @@ class DestinationFinder:
 
     def external(self, adverts: Sequence[Advertisement]) -> Destination | NoPaths:
         """Tags, and what all the metrics have in common, make no difference."""
-        live = [advert for advert in adverts if advert.metric < INFINITY]
+        nssa = self._area.id if self._area.settings.nssa else 0
+        live = [advert for advert in adverts if advert.metric < INFINITY and advert.nssa == nssa]
         least = min((advert.metric for advert in live), default=0)
-        key = tuple(
-            Advertisement(x.router, x.metric_type, x.metric - least, x.forwarding, 0) for x in live
-        )
+        key = tuple(x._replace(metric=x.metric - least, tag=0) for x in live)
         if key not in self._externals:
             self._externals[key] = self._external(key)
         return self._externals[key]
@@ -94,7 +97,12 @@ class DestinationFinder:
         owners = {advert.router for advert, _ in usable if self._area.is_boundary(advert.router)}
         leavers = frozenset().union(*(way.leavers for _, way in rivals))
         certain = all(way.certain for _, way in rivals)
-        if not self._backbone:
+        if self._area.settings.nssa:
+            if not all(way.inside for _, way in rivals):
+                return NoPaths.FORWARDING_OUTSIDE
+            # A border router ignores most defaults of an NSSA, and is likely to have another.
+            certain = leavers <= owners and (not adverts[0].default or owners >= self._borders)
+        elif not self._backbone:
             # RFC 2328 16.4.1: paths inside this area win. A border router that also has one
             # through another area may like that as well, or less.
             if inside := [(advert, way) for advert, way in rivals if way.inside]:
@@ -164,9 +172,10 @@ class DestinationFinder:
         return _Way(summaries, False, frozenset(summaries), not (self._backbone and ranged))
 
     def _to_gateway(self, advert: Advertisement) -> _Way | None:
-        if self._area.settings.stub:
+        if self._area.settings.stub and not advert.nssa:
             return None
-        summaries = _least(self._area.borders(self._graph.router_summaries.get(advert.router, {})))
+        said = {} if advert.nssa else self._graph.router_summaries.get(advert.router, {})
+        summaries = _least(self._area.borders(said))
         inside = self._area.is_boundary(advert.router)
         if not (inside or summaries):
             return None

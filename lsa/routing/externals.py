@@ -1,4 +1,4 @@
-"""AS-external routes (RFC 2328 16.4), worked out once for all prefixes advertised alike.
+"""External routes (RFC 2328 16.4, RFC 3101 2.5), worked out once for all prefixes advertised alike.
 
 Preferences are those of 16.4.1, with RFC1583Compatibility off, as FRR and BIRD have it by default.
 """
@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from fib.entries import Address, NextHop, Prefix
-from lsa.database import BACKBONE
+from lsa.database import BACKBONE, AreaId
 from lsa.instance import INFINITY, LsaKey
 from lsa.routing.martians import is_martian
-from lsa.routing.table import Advertisement, ExternalGroup, OspfRoute, RouteType
-from pathcalc.topology import RouterId
+from lsa.routing.table import (
+    Advertisement,
+    ExternalChange,
+    ExternalGroup,
+    Gateway,
+    OspfRoute,
+    RouteType,
+)
 
-Gateway: TypeAlias = tuple[RouterId, Address]
-"""A boundary router, and the forwarding address that it names or 0."""
-
-ExternalChange: TypeAlias = tuple[LsaKey, bool, Prefix, Advertisement]
-"""What an LSA has begun (True) or ceased to advertise."""
-
-Resolver: TypeAlias = Callable[[RouterId, Address], OspfRoute | None]
+Resolver: TypeAlias = Callable[[Gateway], OspfRoute | None]
 
 
 def is_preferred(route: OspfRoute) -> bool:
@@ -36,7 +36,7 @@ def through(route: OspfRoute, forwarding: Address) -> OspfRoute:
 class Externals:
     def __init__(self, group_of: dict[Prefix, ExternalGroup]) -> None:
         self.groups: dict[tuple[Advertisement, ...], ExternalGroup] = {}
-        self.martians: dict[LsaKey, Prefix] = {}  # the prefix, or the forwarding address
+        self.martians: dict[tuple[AreaId, LsaKey], Prefix] = {}  # or the forwarding address
         self._group_of = group_of
         self._users: dict[Gateway, set[ExternalGroup]] = {}
         self._routes: dict[Gateway, OspfRoute | None] = {}
@@ -56,9 +56,9 @@ class Externals:
             martian = gateway if gateway and is_martian(gateway) else 0
             if martian or is_martian(prefix):
                 if added:
-                    self.martians[key] = martian or prefix
+                    self.martians[advert.nssa, key] = martian or prefix
                 else:
-                    del self.martians[key]
+                    del self.martians[advert.nssa, key]
                 continue
             group = group_of.pop(prefix, None)
             if prefix not in before:
@@ -77,11 +77,12 @@ class Externals:
 
     def withdrawals(self) -> list[ExternalChange]:
         """The changes that would take away every AS-external-LSA."""
-        self.martians.clear()
+        self.martians = {name: prefix for name, prefix in self.martians.items() if name[0]}
         return [
             (0, False, prefix, advert)
             for group in self.groups.values()
             for advert in group.adverts
+            if not advert.nssa
             for prefix in group.prefixes
         ]
 
@@ -92,7 +93,7 @@ class Externals:
         """
         stale, self._fresh = self._fresh, set()
         for gateway in self._users if moved else self._users.keys() - self._routes.keys():
-            route = resolve(*gateway)
+            route = resolve(gateway)
             if route != self._routes.get(gateway):
                 stale |= self._users[gateway]
             self._routes[gateway] = route
@@ -106,7 +107,7 @@ class Externals:
     def _select(self, adverts: Iterable[Advertisement]) -> OspfRoute | None:
         best, best_rank = None, None
         for advert in adverts:
-            way = self._routes[advert.router, advert.forwarding]
+            way = self._routes[advert.gateway]
             if way is None or advert.metric >= INFINITY:
                 continue
             if advert.metric_type == 1:
@@ -127,13 +128,13 @@ class Externals:
         group = self.groups[adverts] = ExternalGroup(adverts)
         self._fresh.add(group)
         for advert in adverts:
-            self._users.setdefault((advert.router, advert.forwarding), set()).add(group)
+            self._users.setdefault(advert.gateway, set()).add(group)
         return group
 
     def _delete(self, group: ExternalGroup) -> None:
         del self.groups[group.adverts]
         self._fresh.discard(group)
-        for gateway in {(advert.router, advert.forwarding) for advert in group.adverts}:
+        for gateway in {advert.gateway for advert in group.adverts}:
             self._users[gateway].remove(group)
             if not self._users[gateway]:
                 del self._users[gateway]

@@ -10,6 +10,7 @@ from lsa.database import Scope
 from lsa.instance import LsaKey
 from lsa.routing.folding import Folding
 from lsa.routing.local import Attachment
+from lsa.routing.table import Advertisement, ExternalChange
 from pathcalc.topology import Link, RouterId, Topology
 
 Vertex: TypeAlias = int
@@ -27,6 +28,7 @@ class GraphChanges:
     topology: bool = False  # something that a Topology holds may differ
     prefixes: set[Prefix] = field(default_factory=set)  # their routes may differ
     restated: set[Prefix] = field(default_factory=set)  # their destinations may differ
+    externals: list[ExternalChange] = field(default_factory=list)  # of NSSA-LSAs
 
 
 class RouterFlags(Protocol):
@@ -48,6 +50,7 @@ class AreaGraph(ABC):
         self.network_summaries: dict[Prefix, dict[LsaKey, int]] = {}
         self.router_summaries: dict[RouterId, dict[LsaKey, int]] = {}
         self.summarized_by: dict[RouterId, dict[LsaKey, Prefix]] = {}
+        self.externals: dict[LsaKey, tuple[Prefix, Advertisement]] = {}  # of NSSA-LSAs
         self.virtual_link_ends: set[RouterId] = set()
         self.martians: dict[LsaKey, Prefix] = {}  # one from each LSA that names any
 

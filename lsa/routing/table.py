@@ -3,10 +3,11 @@
 import enum
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from fib.entries import IPV6, Address, NextHop, Prefix
 from lsa.database import AreaId
+from lsa.instance import LsaKey
 from pathcalc.topology import RouterId
 
 
@@ -72,14 +73,34 @@ class Change(NamedTuple):
     new: OspfRoute | None
 
 
+class Gateway(NamedTuple):
+    """All that decides the way to an external's exit."""
+
+    router: RouterId
+    forwarding: Address
+    nssa: AreaId
+    inner_only: bool  # border routers ignore it
+
+
 class Advertisement(NamedTuple):
-    """What one AS-external-LSA says, whatever its prefix."""
+    """What one AS-external-LSA or NSSA-LSA says, whatever its prefix."""
 
     router: RouterId
     metric_type: int
     metric: int
     forwarding: Address
     tag: int
+    nssa: AreaId = 0  # the area of an NSSA-LSA, which is never the backbone
+    default: bool = False  # it is an NSSA-LSA for the default route
+    propagate: bool = False  # bit P
+
+    @property
+    def gateway(self) -> Gateway:
+        return Gateway(self.router, self.forwarding, self.nssa, self.default and not self.propagate)
+
+
+ExternalChange: TypeAlias = tuple[LsaKey, bool, Prefix, Advertisement]
+"""What an LSA has begun (True) or ceased to advertise."""
 
 
 @dataclass(slots=True, eq=False)

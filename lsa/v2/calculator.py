@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from lsa.database import Scope
 from lsa.instance import HEADER_SIZE, LsaType
 from lsa.routing.calculator import Calculator
-from lsa.routing.externals import ExternalChange
-from lsa.routing.table import Advertisement
+from lsa.routing.table import Advertisement, ExternalChange
 from lsa.v2.bodies import ExternalLsa, masked_prefix
 from lsa.v2.graph import GraphV2
 from pathcalc.topology import RouterId

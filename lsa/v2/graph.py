@@ -1,15 +1,16 @@
-"""Reads one area's router-, network- and summary-LSAs into its graph, one change at a time."""
+"""Reads one area's LSAs into its graph, one change at a time."""
 
 from collections.abc import Collection, Iterator, Sequence
 
 from fib.entries import NextHop, Prefix, holds
 from lsa.database import Scope
-from lsa.instance import INFINITY, Lsa, LsaKey, LsaType, split_key
+from lsa.instance import INFINITY, OPTION_NSSA, Lsa, LsaKey, LsaType, split_key
 from lsa.routing.folding import Folding, Leaf, fold
 from lsa.routing.graph import AreaGraph, GraphChanges, Vertex, discard
 from lsa.routing.local import Attachment
 from lsa.routing.martians import is_martian
-from lsa.v2.bodies import LinkType, NetworkLsa, RouterLsa, SummaryLsa, masked_prefix
+from lsa.routing.table import Advertisement
+from lsa.v2.bodies import ExternalLsa, LinkType, NetworkLsa, RouterLsa, SummaryLsa, masked_prefix
 from lsa.v2.own_links import pair_links
 from lsa.v2.settings_link import Role
 from lsa.v2.topology import build_topology
@@ -39,6 +40,8 @@ class GraphV2(AreaGraph):
             discard(self.router_summaries, link_state_id, key)
             if lsa and (metric := lsa.read(SummaryLsa.decode).metric) < INFINITY:
                 self.router_summaries.setdefault(link_state_id, {})[key] = metric
+        elif kind == LsaType.NSSA:
+            self._apply_external(key, lsa, changes)
         else:
             changes.topology = True  # a TE LSA holds a link's capacity
 
@@ -153,6 +156,18 @@ class GraphV2(AreaGraph):
             self.summarized_by.setdefault(router, {})[key] = prefix
             self.network_summaries.setdefault(prefix, {})[key] = summary.metric
             changes.prefixes.add(prefix)
+
+    def _apply_external(self, key: LsaKey, lsa: Lsa | None, changes: GraphChanges) -> None:
+        if old := self.externals.pop(key, None):
+            changes.externals.append((key, False, *old))
+        if lsa:
+            x = lsa.read(ExternalLsa.decode)
+            prefix = masked_prefix(lsa.id, x.mask)
+            said = lsa.advertiser, x.metric_type, x.metric, x.forwarding, x.tag
+            propagate = bool(lsa.options & OPTION_NSSA)
+            advert = Advertisement(*said, default=not prefix, propagate=propagate)
+            self.externals[key] = prefix, advert
+            changes.externals.append((key, True, prefix, advert))
 
 
 def _transit_links(router: RouterLsa) -> list[tuple[int, ...]]:
