@@ -9,7 +9,9 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from lsa.instance import MAX_LINK_METRIC
-from lsa.v2.bodies import SETTINGS_ID
+from lsa.routing.folding import Folding, fold
+from lsa.v2.bodies import SETTINGS_ID, LinkType, RouterLink, RouterLsa
+from lsa.v2.settings_link import Role
 from manypath.study.network import Edge, Network, NetworkError, check_routers
 from pathcalc.topology import MAX_K, Algorithm
 
@@ -17,6 +19,7 @@ _MAX_EDGES = 250_000  # a LAN makes the square of its routers
 _MAX_AGE = 3600
 _DO_NOT_AGE = 0x8000  # RFC 1793 2.2
 _ALGORITHMS = {algorithm.name.lower(): algorithm.value for algorithm in Algorithm}
+_LINK_TYPES = {kind.name.lower().replace("_", "-"): kind for kind in LinkType}
 _UNKNOWN_ALGORITHM = max(Algorithm) + 1
 
 Address = ipaddress.IPv4Address
@@ -34,6 +37,7 @@ class _Area:
     routers: dict[Address, list[_Link]] = field(default_factory=dict)
     lans: dict[Address, set[Address]] = field(default_factory=dict)
     upgraded: dict[Address, tuple[int, int]] | None = None  # FRR does not print the MPC bit
+    roles: dict[int, Role] = field(default_factory=dict)
 
 
 def is_database(document: Mapping[str, Any]) -> bool:
@@ -83,6 +87,12 @@ def _add_own(areas: dict[Address, _Area], document: Mapping[str, Any]) -> None:
             for x in lsa["links"]
             if x["type"] in ("point-to-point", "transit", "virtual")
         ]
+        links = (
+            _router_link(_LINK_TYPES.get(x["type"], 0), x["id"], x["data"], x["metric"])
+            for x in (*lsa["links"], *lsa.get("settings_links", ()))
+        )
+        flagged = any(map(lsa.get, ("border", "boundary", "virtual_link_end")))
+        area.roles[int(name)] = _role(list(links), flagged, bool(lsa["upgraded"]))
         area.upgraded = area.upgraded or {}
         if lsa["upgraded"]:
             algorithm = _ALGORITHMS.get(lsa["algorithm"], _UNKNOWN_ALGORITHM)
@@ -102,11 +112,32 @@ def _add_frr(areas: dict[Address, _Area], document: Mapping[str, Any]) -> None:
             for link in links
             if "networkAddress" not in link
         ]
+        role = _role(list(map(_frr_link, links)), bool(lsa.get("flags")), None)
+        areas[area].roles[int(Address(lsa["linkStateId"]))] = role
     for area, lsa in _frr_lsas(document, "networkLinkStates"):
         attached = lsa.get("attchedRouters") or lsa["attachedRouters"]  # the first is FRR's
         areas[area].lans.setdefault(Address(lsa["linkStateId"]), set()).update(
             map(Address, attached)
         )
+
+
+def _frr_link(link: Mapping[str, Any]) -> RouterLink:
+    """Only a link to a router bears on folding, so any other may pass for a stub."""
+    if "neighborRouterId" not in link or "Virtual" in link.get("linkType", ""):
+        return RouterLink(LinkType.STUB, 0, 0, 0)
+    ends = link["neighborRouterId"], link["routerInterfaceAddress"]
+    return _router_link(LinkType.POINT_TO_POINT, *ends, link["tos0Metric"])
+
+
+def _router_link(kind: int, link_id: str, data: str, metric: int) -> RouterLink:
+    return RouterLink(kind, int(Address(link_id)), int(Address(data)), int(metric))
+
+
+def _role(links: list[RouterLink], flagged: bool, upgraded: bool | None) -> Role:
+    """Where the MPC bit is not known, a router that manypath itself runs is taken to set it."""
+    settings = tuple(link for link in links if link.holds_settings)
+    body = RouterLsa(tuple(x for x in links if x not in settings), flagged, settings_links=settings)
+    return Role.of(body, Role.of(body, False).own if upgraded is None else upgraded)
 
 
 def _frr_lsas(document: Mapping[str, Any], key: str) -> Iterator[tuple[Address, Any]]:
@@ -141,23 +172,47 @@ def _network(area: _Area, number: Address) -> Network:
     edges = [*_point_to_point(area), *itertools.islice(_over_lans(area), _MAX_EDGES + 1)]
     if len(edges) > _MAX_EDGES:
         raise NetworkError(f"more than the limit of {_MAX_EDGES // 2:,} links")
+    folding = _fold(area, edges)
+    leaves = set(map(Address, folding.leaves))
+    if leaves:
+        names = set(map(str, leaves))
+        edges = [x for x in edges if x.source not in names and x.target not in names]
     if not edges:
         raise NetworkError(f"no two routers are adjacent in area {number}")
     linked = sorted(set(map(Address, {edge.source for edge in edges})))
     check_routers(len(linked))
     notices = []
-    if alone := len(area.routers) - len(linked):
+    if alone := len(area.routers) - len(leaves) - len(linked):
         notices.append(f"{alone} routers with no two-way link are left out")
     if not area.lans and any(link.lan for links in area.routers.values() for link in links):
         notices.append("no network-LSAs, so a LAN is taken to hold every router that names it")
-    stubs = (r for r in linked if {link.metric for link in area.routers[r]} == {MAX_LINK_METRIC})
-    upgraded = {str(r): area.upgraded[r] for r in linked if area.upgraded and r in area.upgraded}
+    if folding.cannot_fold:
+        earlier = ", ".join(str(Address(router)) for router in folding.cannot_fold)
+        notices.append(f"routers beside a suite count as legacy: an earlier release runs {earlier}")
+    metrics = {
+        r: {x.metric for x in area.routers[r] if x.lan or x.to not in leaves} for r in linked
+    }
+    stubs = (router for router in linked if metrics[router] == {MAX_LINK_METRIC})
+    hosts = (folding.describe(host, True) for host in folding.speakers)
+    known = (area.upgraded or {}) | {Address(x.id): (x.k, x.algorithm) for x in hosts}
+    upgraded = {str(router): known[router] for router in linked if router in known}
     return replace(
         Network.build(edges, map(str, linked), notices),
         area=str(number),
-        advertised=None if area.upgraded is None else upgraded,
+        advertised=None if area.upgraded is None and not upgraded else upgraded,
         stubs=frozenset(map(str, stubs)),
     )
+
+
+def _fold(area: _Area, edges: Sequence[Edge]) -> Folding:
+    """A router with a two-way link counts as one that can be reached."""
+    leaves = {router: role.leaf for router, role in area.roles.items() if role.leaf}
+    if not leaves:
+        return Folding()
+    linked = {int(Address(name)) for name in {edge.source for edge in edges}}
+    own = {router for router, role in area.roles.items() if role.own}
+    unable = (router for router in own & linked if area.roles[router].unable)
+    return fold(leaves, linked.intersection(leaves), own, unable)
 
 
 def _point_to_point(area: _Area) -> Iterator[Edge]:

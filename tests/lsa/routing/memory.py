@@ -2,7 +2,7 @@
 
 from fib.entries import split_prefix
 from lsa.database import Database, Scope
-from lsa.instance import Lsa, LsaType, make_key
+from lsa.instance import OPTION_EXTERNAL, OPTION_NSSA, Lsa, LsaType, make_key
 from lsa.routing.local import AreaRange, AreaSettings, Attachment, LocalRouter
 from lsa.routing.sorter import Sorter
 from lsa.routing.summaries import Summaries
@@ -42,6 +42,7 @@ def router_lsa(network, router, area, reference=None):
         if (stub := stub_of(segment, port)) is not None:
             links.append(RouterLink(LinkType.STUB, stub >> 8, mask_of(stub & 0xFF), port.cost))
     boundary = network.is_boundary(router) and area not in network.stub_areas
+    boundary |= area in network.nssas and network.is_boundary(router, area)
     virtual = False
     for transit, *ends in network.live_virtual_links():
         virtual |= router in ends and transit == area
@@ -50,6 +51,10 @@ def router_lsa(network, router, area, reference=None):
             cost = reference.virtual_cost(transit, router, far)
             links.append(RouterLink(LinkType.VIRTUAL, far, router, cost))
     return RouterLsa(tuple(links), network.is_border(router), boundary, virtual=virtual)
+
+
+def external_lsa(x):
+    return ExternalLsa(mask_of(x.prefix & 0xFF), x.metric, x.metric_type, x.forwarding, x.tag)
 
 
 def seat_of(network, router):
@@ -76,14 +81,15 @@ def seat_of(network, router):
 
 
 def synchronize(scope, bodies):
-    """Make a scope hold these {key: body}, and flush the rest."""
+    """Make a scope hold just these {key: body}. Bit P goes with a forwarding address."""
     for lsas in scope.live.values():
         for key in lsas.keys() - bodies.keys():
             scope.install(lsas[key].at_max_age(0))
     for key, body in bodies.items():
         old = scope.live[key >> 64].get(key)
         if old is None or old.body != body:
-            scope.install(Lsa.build(key, body))
+            propagate = key >> 64 == LsaType.NSSA and ExternalLsa.decode(body).forwarding
+            scope.install(Lsa.build(key, body, OPTION_NSSA if propagate else OPTION_EXTERNAL))
 
 
 class Simulation:
@@ -109,13 +115,18 @@ class Simulation:
                 return
         raise AssertionError("the summaries do not settle")
 
-    def step(self, router, areas):
+    def load(self, router, areas):
+        """Bring the router's database up to date. Returns what else it calculates from."""
         database, seat = self.databases[router], seat_of(self.network, router)
         database.areas = {area: database.areas.get(area) or Scope() for area in seat.areas}
         for area, scope in database.areas.items():
             synchronize(scope, areas[area])
         synchronize(database.external, self.external_lsas())
-        update = self.calculators[router].calculate(database, seat)
+        return seat
+
+    def step(self, router, areas):
+        seat = self.load(router, areas)
+        update = self.calculators[router].calculate(self.databases[router], seat)
         self.sorters[router].note(update)
         mirror = self.mirrors[router]
         for prefixes, old, new in update.routes:
@@ -135,6 +146,9 @@ class Simulation:
     def summaries(self, router, area):
         if router in self.calculators:
             return self.calculators[router].summaries.get(area)
+        return self.said_by_reference(router, area)
+
+    def said_by_reference(self, router, area):
         said = self.reference.said.get((router, area), {})
         kinds = ("net", "asbr")
         return Summaries(*({x: n for (of, x), n in said.items() if of == kind} for kind in kinds))
@@ -156,12 +170,14 @@ class Simulation:
                 designated = segment.ports[0]
                 body = NetworkLsa(mask_of(24), tuple(port.router for port in segment.ports))
                 bodies[LsaType.NETWORK, designated.address, designated.router] = body
+        for x in self.network.externals:
+            if area and x.nssa == area:
+                bodies[LsaType.NSSA, x.prefix >> 8, x.router] = external_lsa(x)
         return {make_key(*name): body.encode() for name, body in bodies.items()}
 
     def external_lsas(self):
         return {
-            make_key(LsaType.EXTERNAL, x.prefix >> 8, x.router): ExternalLsa(
-                mask_of(x.prefix & 0xFF), x.metric, x.metric_type, x.forwarding, x.tag
-            ).encode()
+            make_key(LsaType.EXTERNAL, x.prefix >> 8, x.router): external_lsa(x).encode()
             for x in self.network.externals
+            if not x.nssa
         }

@@ -33,6 +33,8 @@ class External:
     metric: int
     forwarding: int = 0
     tag: int = 0
+    nssa: int = 0  # the area, if it is an NSSA's own
+    propagate: bool = False
 
 
 @dataclass
@@ -41,6 +43,7 @@ class Network:
     segments: list[Segment] = field(default_factory=list)
     externals: list[External] = field(default_factory=list)
     stub_areas: dict[int, bool] = field(default_factory=dict)  # area -> gets summaries
+    nssas: set[int] = field(default_factory=set)  # some of the stub areas
     ranges: dict[tuple[int, int], tuple] = field(default_factory=dict)
     """(router, area) -> (prefix, advertise, cost or None)"""
     stub_routers: set[int] = field(default_factory=set)
@@ -79,8 +82,8 @@ class Network:
     def is_border(self, router):
         return len(self.areas(router)) > 1 and 0 in self.areas(router)
 
-    def is_boundary(self, router):
-        return any(external.router == router for external in self.externals)
+    def is_boundary(self, router, nssa=0):
+        return any((x.router, x.nssa) == (router, nssa) for x in self.externals)
 
     def add_router(self, area):
         router = parse_address(f"10.255.0.{len(self.routers) + 1}")
@@ -153,6 +156,17 @@ def transit_network(seed, **shape):
     return network
 
 
+def nssa_network(seed, **shape):
+    """Areas 1 and 2 are NSSAs, whose externals vie with each other and with those of the AS."""
+    rng, network = random.Random(seed), random_network(seed, **shape)
+    network.nssas = {1, 2}
+    network.stub_areas |= {area: rng.random() < 0.7 for area in network.nssas}
+    network.externals, network.ranges = [], {}
+    for _ in range(16):
+        add_external(rng, network)
+    return network
+
+
 def _wire(rng, network, area, members, kinds):
     rng.shuffle(members)
     pairs = [(router, rng.choice(members[:i])) for i, router in enumerate(members) if i]
@@ -167,7 +181,27 @@ def _wire(rng, network, area, members, kinds):
         network.connect("hosts", area, {router: rng.randint(1, 3)}, anycast)
 
 
+def add_nssa_external(rng, network):
+    """A border router translates it if it has bit P. Few forwarding addresses are out of place."""
+    area = rng.choice(sorted(network.nssas))
+    router = rng.choice(network.members(area) or network.routers)
+    prefix = parse_prefix(rng.choice(["0.0.0.0/0", *(f"172.16.{n}.0/24" for n in range(3, 12))]))
+    inside = [s for s, _ in network.ports(router) if s.area == area and s.prefix]
+    segment = rng.choice(inside if inside and rng.random() < 0.9 else network.segments)
+    forwarding = 0
+    if segment.prefix and segment.kind != "p2p" and rng.random() < 0.7:
+        forwarding = (segment.prefix >> 8) + 200 * (segment.kind != "loopback")
+    said = prefix, rng.choice([1, 2, 2]), rng.randint(1, 2), forwarding
+    new = [External(router, *said, nssa=area, propagate=bool(forwarding))]
+    if forwarding and (borders := list(filter(network.is_border, network.members(area)))):
+        new.append(External(max(borders), *said))
+    taken = {(x.router, x.prefix, x.nssa) for x in network.externals}
+    network.externals += [x for x in new if (x.router, x.prefix, x.nssa) not in taken]
+
+
 def add_external(rng, network):
+    if network.nssas and rng.random() < 0.7:
+        return add_nssa_external(rng, network)
     router = rng.choice([r for r in network.routers if {*network.areas(r)} - {*network.stub_areas}])
     prefix = parse_prefix(f"172.16.{rng.randrange(6)}.0/24")
     lans = [

@@ -194,18 +194,33 @@ class Reference:
         for source, prefix, advertise, cost in self.active_ranges(router):
             if advertise and source not in (area, whole):
                 said["net", prefix] = max(cost, floor)
+        if area in network.nssas and network.stub_areas[area]:
+            return said
         if area in network.stub_areas:
             said = (said if network.stub_areas[area] else {}) | {("net", 0): max(1, floor)}
         return said
+
+    def in_nssa(self, router, external):
+        """RFC 3101 2.5, step 3."""
+        ignored = self.network.is_border(router) and not (external.prefix or external.propagate)
+        if ignored or external.nssa not in self.network.areas(router):
+            return None
+        return self.toward(router, external.nssa, external.router, 0)
 
     def table(self, router):
         internal = self.internal(router)
         offers = {}
         for external in self.network.externals:
             way = self.boundary(router, external.router)
+            if external.nssa:
+                way = self.in_nssa(router, external)
             if way and external.forwarding:
                 matches = [prefix for prefix in internal if holds(prefix, external.forwarding)]
                 way = internal[max(matches, key=lambda prefix: prefix & 0xFF)] if matches else None
+            if way and external.nssa and (way.kind, way.area) != ("intra-area", external.nssa):
+                continue
+            if any(port.address == external.forwarding for _, port in self.network.ports(router)):
+                continue
             if way and way.hops:
                 hops = frozenset((i, gateway or external.forwarding) for i, gateway in way.hops)
                 first = external.metric_type == 1
