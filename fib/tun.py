@@ -8,14 +8,17 @@ import socket
 import struct
 from collections.abc import Iterator
 
-from fib.entries import Address, pack_address
+from fib.entries import Address, is_ipv4_link_local, pack_address
 from fib.netlink import vxlan
 from fib.netlink.channel import CREATE, REPLACE, Channel, Message, attribute, number_attribute
-from fib.netlink.links import ENABLED, LINK, NEW_ADDRESS, SET_LINK
+from fib.netlink.links import DELETE_ADDRESS, ENABLED, LINK, MTU, NEW_ADDRESS, SET_LINK
+from fib.netlink.routes import local_route_to
 
 _CREATE_DEVICE = 0x400454CA  # TUNSETIFF
 _TUN, _TAP, _NO_PREAMBLE, _EXCLUSIVE = 0x1, 0x2, 0x1000, 0x8000
 _FAR, _NEAR, _ADDRESS_FLAGS, _NO_ROUTE = 1, 2, 8, 0x200
+_QUEUE_LENGTH, _BY_FAMILY, _SYSCTLS, _ROUTE_LOCALNET = 13, 26, 1, 26
+_LINK_SCOPE = 253
 _BATCH = 64  # packets read before the event loop gets a turn
 
 
@@ -44,10 +47,31 @@ class TunDevice:
 
     def add_address(self, own: Address, peer: Address | None = None) -> None:
         """An IPv4 /32. The main table gets no route for it."""
-        body = struct.pack("=4Bi", socket.AF_INET, 32, 0, 0, self.ifindex)
-        body += attribute(_NEAR, pack_address(own)) + attribute(_FAR, pack_address(peer or own))
-        body += number_attribute(_ADDRESS_FLAGS, _NO_ROUTE)
+        body = self._address(own, peer) + number_attribute(_ADDRESS_FLAGS, _NO_ROUTE)
         _request(Message(NEW_ADDRESS, CREATE | REPLACE, body))
+
+    def remove_address(self, own: Address, peer: Address | None = None) -> None:
+        _request(Message(DELETE_ADDRESS, 0, self._address(own, peer)), (errno.EADDRNOTAVAIL,))
+
+    def _address(self, own: Address, peer: Address | None) -> bytes:
+        scope = _LINK_SCOPE if is_ipv4_link_local(own) else 0  # never a source on other links
+        head = struct.pack("=4Bi", socket.AF_INET, 32, 0, scope, self.ifindex)
+        near, far = pack_address(own), pack_address(peer or own)
+        return head + attribute(_NEAR, near) + attribute(_FAR, far)
+
+    def reach(self, peer: Address) -> None:
+        """Let the peer pass rp_filter, even from 127.0.0.0/8, until the device goes down."""
+        allowed = attribute(_SYSCTLS, number_attribute(_ROUTE_LOCALNET, 1))
+        self._set(attribute(_BY_FAMILY, attribute(socket.AF_INET, allowed)))
+        _request(local_route_to(peer, self.ifindex))
+
+    def set_sizes(self, mtu: int, queue: int) -> None:
+        """`queue` is the number of packets that may wait to be read."""
+        self._set(number_attribute(MTU, mtu) + number_attribute(_QUEUE_LENGTH, queue))
+
+    def _set(self, attributes: bytes) -> None:
+        head = LINK.pack(socket.AF_UNSPEC, 0, self.ifindex, 0, 0)
+        _request(Message(SET_LINK, 0, head + attributes))
 
     def set_up(self, up: bool) -> None:
         body = LINK.pack(socket.AF_UNSPEC, 0, self.ifindex, ENABLED * up, ENABLED)

@@ -34,7 +34,7 @@ ONLINK = 4
 _DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _MULTIPATH = 1, 4, 5, 6, 9
 _SOURCE, _TABLE, _VIA, _NEXTHOP_ID = 7, 15, 18, 30
 _UNICAST, _UNREACHABLE = 1, 7
-_ANY_SCOPE = 255
+_LINK_SCOPE, _ANY_SCOPE = 253, 255
 _DEAD, _CLONED = 0x1, 0x200
 _KERNEL, _BOOT, _STATIC, ADVERTISED, _DHCP = 2, 3, 4, 9, 16
 _IPV6_DEFAULT_METRIC = 1024
@@ -130,6 +130,13 @@ def way_by_hops(hops: Iterable[NextHop]) -> bytes:
 
 def unreachable(table: int, metric: int) -> RouteTemplate:
     return RouteTemplate(NEW_ROUTE, _UNREACHABLE, table, metric, b"")
+
+
+def local_route_to(peer: Address, ifindex: int) -> Message:
+    """A route to an IPv4 peer on a link, in the table that routing suites do not read."""
+    head = _HEAD.pack(socket.AF_INET, 32, 0, 0, LOCAL_TABLE, _KERNEL, _LINK_SCOPE, _UNICAST, 0)
+    where = attribute(_DESTINATION, pack_address(peer)) + number_attribute(_INTERFACE, ifindex)
+    return Message(NEW_ROUTE, CREATE | REPLACE, head + where)
 
 
 def removal(table: int, metric: int) -> RouteTemplate:

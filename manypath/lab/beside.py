@@ -41,7 +41,12 @@ def _frr_devices(text: str, section: dict[str, Any]) -> str:
         return text + "".join(_frr_block(isis.frr(device, instance[1])) for device in devices)
     areas = list(dict.fromkeys(re.findall(_FRR_AREA, text)))
     pairs = zip(_ospf_devices(section, len(areas)), areas, strict=False)
-    return text + "".join(_frr_block(ospf.frr(device, area)) for device, area in pairs)
+    by_network = re.search(r"(?m)^\s*network \S+ area ", text)
+    for position, (device, area) in enumerate(pairs):
+        text += _frr_block(ospf.frr(device, None if by_network else area))
+        if by_network:
+            text += _frr_block(["router ospf", f" {ospf.frr_network(position, area)}"])
+    return text
 
 
 def _frr_block(lines: Sequence[str]) -> str:

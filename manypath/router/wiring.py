@@ -4,6 +4,7 @@ from manypath.config.beside import Beside
 from manypath.router.beside.bgp.service import SuiteBgp
 from manypath.router.beside.lease import Lease
 from manypath.router.beside.leaves import EmptyState, Leaves, NoLeaves
+from manypath.router.beside.ospf.service import OspfLeaves
 from manypath.router.beside.spreading import Spreading
 from manypath.router.bfd.service import BfdService
 from manypath.router.bgp.exits import Exits
@@ -36,12 +37,18 @@ def wire(core: Core) -> list[Service]:
 
 
 def _wire_beside(core: Core, beside: Beside) -> list[Service]:
-    leaves: Leaves = NoLeaves(EmptyState(core))
+    leaves: Leaves
+    sources: list[Service] = []
+    if beside.ospf:
+        leaves = ospf = OspfLeaves(core, beside.ospf)
+        sources = [ospf.state]
+    else:
+        leaves = NoLeaves(EmptyState(core))
     lease = Lease(core, leaves)
     bgp = SuiteBgp(core)
     features = wire_features(core, leaves.state, bgp)
     core.labels.sources += [Spreading(core, leaves.state), bgp.members, lease]
-    return [core.labels, *features, bgp, lease, leaves]  # the lease ends before the session
+    return [core.labels, *sources, *features, bgp, lease, leaves]  # the lease ends before BGP
 
 
 def wire_features(core: Core, state: LinkState, bgp: Service) -> list[Service]:

@@ -25,7 +25,10 @@ def _frr_ospf(devices: Sequence[str]) -> Iterator[str]:
             yield f"! AREA is the area that {device} is to serve."
         else:
             yield "! If the router is not in area 0, name its own."
-        yield from ospf.frr(device, "AREA" if position else "0")
+        area = "AREA" if position else "0"
+        yield from ospf.frr(device, area)
+        yield "! If `router ospf` has `network` statements, omit `ip ospf area` and add there:"
+        yield f"!  {ospf.frr_network(position, area)}"
 
 
 def _bird_ospf(devices: Sequence[str]) -> Iterator[str]:

@@ -136,6 +136,7 @@ class Flooder:
             if lsa.type == LsaType.ROUTER:
                 self._contests = [*self._contests[1:], self._clock.now]
         if own:
+            self._router.output.returned += own
             self._schedule()
 
     def _watch_ages(self, lsas: list[Lsa]) -> None:

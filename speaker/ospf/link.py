@@ -44,7 +44,7 @@ class Link:
         self.binding = binding
         self.state = _first_state(settings, binding)
         self.dr = self.bdr = 0  # each as `identify` gives it
-        self.options = 0
+        self.options = router.settings.options(settings.area)
         self.scopes: dict[int, Scope] = {}  # by LSA type, for the types that belong here
         self.neighbor_mtus: dict[int, int] = {}
         self._floods: dict[LsaKey, None] = {}

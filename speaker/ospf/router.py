@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fib.entries import Address
 from lsa.database import Database, Scope
+from lsa.instance import Lsa
 from lsa.routing.calculator import Update
 from speaker.ospf.clock import Clock
 from speaker.ospf.settings import Settings
@@ -36,6 +37,8 @@ class Output:
     packets: list[Transmit] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     updates: list[Update] = field(default_factory=list)  # of the routes
+    returned: list[Lsa] = field(default_factory=list)  # they bear our ID, and came from elsewhere
+    database_changed: bool = False  # from a speaker that leaves the calculation to its caller
     neighbors_changed: bool = False
     settings_changed: bool = False  # some router's may have, though no calculation is due
 

@@ -8,10 +8,12 @@ from typing import NamedTuple
 from fib.entries import Address, InterfaceAddress, Prefix
 from lsa.database import BACKBONE, AreaId
 from lsa.information import RouterInformation
+from lsa.instance import OPTION_EXTERNAL, OPTION_NSSA
 from lsa.routing.local import AreaSettings
 from pathcalc.topology import RouterId
 
 MINIMUM_MTU = 256
+MAX_LSAS = 250_000
 DIGEST_SIZES = {
     "md5": 16,
     "hmac-sha-1": 20,
@@ -115,13 +117,18 @@ class Settings:
     accepts_tunnels: bool = False  # said in the settings link, which needs `information`
     boundary: bool = False  # set bit E even while there is nothing to redistribute
     stub_router: bool = False
-    max_lsas: int = 250_000
+    max_lsas: int = MAX_LSAS
     graceful_restart: bool = True
     helper: bool = True
     timers: Timers = field(default_factory=Timers)
 
     def area(self, area: AreaId) -> AreaSettings:
         return self.areas.get(area) or AreaSettings()
+
+    def options(self, area: AreaId) -> int:
+        """The bits of a hello that give the area's type."""
+        settings = self.area(area)
+        return OPTION_NSSA if settings.nssa else 0 if settings.stub else OPTION_EXTERNAL
 
 
 class External(NamedTuple):

@@ -11,7 +11,7 @@ from speaker.ospf.link import InterfaceState
 from speaker.ospf.neighbor.state_machine import Neighbor, State
 from speaker.ospf.router import Router
 
-_BULK_TYPES = frozenset({LsaType.SUMMARY, LsaType.EXTERNAL, LsaType.OPAQUE_AS})
+_BULK_TYPES = frozenset({LsaType.SUMMARY, LsaType.EXTERNAL, LsaType.NSSA, LsaType.OPAQUE_AS})
 _MAX_HELD = 1000
 _CORRECTION_GAP = 1.0
 

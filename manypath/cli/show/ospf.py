@@ -8,7 +8,7 @@ import click
 from manypath.cli.client import ask
 from manypath.cli.output import Row, json_option, print_json, print_table
 
-_LSA_TYPES = ("router", "network", "summary", "asbr-summary", "external", "opaque")
+_LSA_TYPES = ("router", "network", "summary", "asbr-summary", "external", "nssa", "opaque")
 
 
 @click.command()
@@ -37,8 +37,8 @@ def interfaces(as_json: bool) -> None:
 def _hello_columns(row: Row) -> tuple[str | None, ...]:
     if row["state"] in ("passive", "loopback"):
         return None, None, None
-    timers, adjacent = f"{row['hello']}/{row['dead']}", f"{row['adjacent']} of {row['neighbors']}"
-    return timers, adjacent, row["authentication"]
+    timers = None if row["hello"] is None else f"{row['hello']}/{row['dead']}"
+    return timers, f"{row['adjacent']} of {row['neighbors']}", row["authentication"]
 
 
 def _interface_notes(row: Row) -> Iterator[str]:

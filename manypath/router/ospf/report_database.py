@@ -2,7 +2,7 @@
 
 import asyncio
 import ipaddress
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 from fib.entries import format_address, format_prefix
@@ -32,12 +32,12 @@ _ALGORITHMS = {algorithm.value: algorithm.name.lower() for algorithm in Algorith
 
 
 async def database(
-    speaker: Speaker, area: str | None, kind: str | None, router: str | None
+    speakers: Sequence[Speaker], area: str | None, kind: str | None, router: str | None
 ) -> Json:
     only_area, only_router = _number(area, "an area"), _number(router, "a router ID")
-    now = speaker.router.clock.now
+    now = max((speaker.router.clock.now for speaker in speakers), default=0)
     rows: list[Json] = []
-    for scope_area, interface, scope in list(_scopes(speaker)):
+    for scope_area, interface, scope in list(_scopes(speakers)):
         if only_area not in (None, scope_area):
             continue
         place = {"area": None if scope_area is None else format_address(scope_area)}
@@ -60,12 +60,14 @@ def _number(text: str | None, what: str) -> int | None:
         raise UserError(f"{text} is not {what}") from None
 
 
-def _scopes(speaker: Speaker) -> Iterator[tuple[AreaId | None, str | None, Scope]]:
-    for area, flooder in sorted(speaker.areas.items()):
+def _scopes(speakers: Sequence[Speaker]) -> Iterator[tuple[AreaId | None, str | None, Scope]]:
+    """Leaves in several areas each hold the same externals, or none."""
+    areas = {area: flooder for speaker in speakers for area, flooder in speaker.areas.items()}
+    for area, flooder in sorted(areas.items()):
         yield area, None, flooder.scope
-    for interface in speaker.interfaces.values():
+    for interface in (x for speaker in speakers for x in speaker.interfaces.values()):
         yield interface.link.settings.area, interface.name, interface.local.scope
-    yield None, None, speaker.external.scope
+    yield None, None, max((x.external.scope for x in speakers), key=len, default=Scope())
 
 
 def _header(lsa: Lsa, now: float) -> Json:

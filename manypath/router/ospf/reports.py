@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from fib.entries import Address, format_address
 from manypath.router.service import Json
-from speaker.ospf.interface.refusals import Refusal
+from pathcalc.topology import RouterId
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.link import InterfaceState
 from speaker.ospf.neighbor.state_machine import Neighbor, State
@@ -17,12 +17,12 @@ def interfaces(speaker: Speaker) -> Json:
     up = {interface.name: interface for interface in speaker.interfaces.values()}
     rows = []
     for name, settings in router.settings.interfaces.items():
-        row = _configured(name, settings, router.clock.unix_time)
-        rows.append(row | (_running(up[name]) if name in up else _down(speaker.unusable.get(name))))
+        row = configured(name, settings, router.clock.unix_time)
+        rows.append(row | (_running(up[name]) if name in up else down(speaker.unusable.get(name))))
     return {"interfaces": rows}
 
 
-def _configured(name: str, settings: InterfaceSettings, unix_time: float) -> Json:
+def configured(name: str, settings: InterfaceSettings, unix_time: float) -> Json:
     return {
         "name": name,
         "area": format_address(settings.area),
@@ -44,7 +44,7 @@ def _authentication(authentication: Authentication, unix_time: float) -> Json:
     return {"authentication": "simple" if authentication.password else None, "key_id": None}
 
 
-def _down(problem: str | None) -> Json:
+def down(problem: str | None) -> Json:
     unknown = dict.fromkeys(("address", "peer", "unnumbered", "mtu", "dr", "bdr"))
     counts = dict.fromkeys(("neighbors", "adjacent", "packets_sent", "packets_received"), 0)
     return {"state": InterfaceState.DOWN, "problem": problem, **unknown, **counts, "dropped": {}}
@@ -89,7 +89,8 @@ def _neighbors_on(interface: Interface, now: float) -> Iterator[Json]:
         problem = refusal.reason if refusal else _problem(neighbor, now)
         yield _neighbor(neighbor, now) | place | {"problem": problem}
     for refusal in refusals.values():
-        yield _refused(refusal) | place
+        row = bare_neighbor(refusal.router_id, refusal.address, State.DOWN)
+        yield row | place | {"problem": refusal.reason}
 
 
 def _neighbor(neighbor: Neighbor, now: float) -> Json:
@@ -125,13 +126,14 @@ def _problem(neighbor: Neighbor, now: float) -> str | None:
     return None
 
 
-def _refused(refusal: Refusal) -> Json:
+def bare_neighbor(router: RouterId, address: Address, state: State) -> Json:
+    """One with which we have no adjacency of our own."""
     return {
-        "router_id": format_address(refusal.router_id),
-        "address": format_address(refusal.address),
-        "state": str(State.DOWN),
+        "router_id": format_address(router),
+        "address": format_address(address),
+        "state": str(state),
         **dict.fromkeys(("role", "priority", "seconds_in_state", "dead_in")),
         "restarting": False,
         **dict.fromkeys(("requests", "unacknowledged", "retransmissions"), 0),
-        "problem": refusal.reason,
+        "problem": None,
     }

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from fib.host.picture import HostChanges
@@ -19,6 +19,7 @@ from manypath.router.ospf.link_state import OspfLinkState
 from manypath.router.ospf.record import RestartRecord
 from manypath.router.ospf.redistribution import Redistribution
 from manypath.router.ospf.translation import speaker_settings
+from manypath.router.ospf.transport import Datagram, Transport
 from manypath.router.routes.link_state import Adjacency
 from manypath.router.routes.rib import DEFAULT_ROUTE
 from manypath.router.service import Json, Metric, Service
@@ -45,7 +46,8 @@ class OspfService(Service):
         self._redistribution = Redistribution(core.rib)
         self._record = RestartRecord(core.run_dir, core.config.router_id)
         idle = SpeakerV2(speaker_settings(core.config, False), 0, 0)  # until `start`
-        self._driver = Driver(idle, self._publish)
+        self._transport = Transport(self._receive)
+        self._driver = Driver(idle, self._transport, self._publish)
         self._dead_end = False  # as the speaker was told
         self._running = False
         self._recovering = True
@@ -66,7 +68,7 @@ class OspfService(Service):
         self._redistribution.configure(self._section)
         settings = self._take_settings()
         speaker = SpeakerV2(settings, time.monotonic(), time.time(), grace, self._calculator)
-        self._driver = Driver(speaker, self._publish)
+        self._driver = Driver(speaker, self._transport, self._publish)
         self._running = True
         core.host_changed.connect(self._on_host)
         core.rib.bgp_default_changed.connect(self._review_default_soon)
@@ -120,7 +122,9 @@ class OspfService(Service):
         return self._recovering
 
     def status(self) -> Json:
-        return {"ospf": health.status(self._speaker)} if self._core.config.ospf else {}
+        if not self._core.config.ospf:
+            return {}
+        return {"ospf": health.status([self._speaker], self._speaker.calculations)}
 
     def warnings(self) -> Iterator[str]:
         yield from health.warnings(self._speaker)
@@ -130,19 +134,23 @@ class OspfService(Service):
             if link and link.master and not interface.neighbors:  # a rule may route its frames
                 port = f"{link.name}, a port of {link.master}"
                 yield f"OSPF hears nothing on {port}; name that instead"
-        for name, failure in self._driver.transport.failures.items():
+        for name, failure in self._transport.failures.items():
             yield f"OSPF is not running on {name}: {failure}"
 
     def metrics(self) -> Iterator[Metric]:
-        return health.metrics(self._speaker) if self._core.config.ospf else iter(())
+        if self._core.config.ospf:
+            yield from health.metrics([self._speaker], self._speaker.calculations)
 
     async def _database(
         self, area: str | None = None, type: str | None = None, router: str | None = None
     ) -> Json:
-        return await report_database.database(self._speaker, area, type, router)
+        return await report_database.database([self._speaker], area, type, router)
 
     def _interfaces(self) -> Mapping[str, bool]:
         return {name: x.type == "point-to-point" for name, x in self._section.interfaces.items()}
+
+    def _receive(self, ifindex: int, datagrams: Iterable[Datagram]) -> None:
+        self._driver.receive(ifindex, datagrams)
 
     def _refuses_default(self, route: OspfRoute) -> bool:
         return self._redistribution.refuses_default(route, self.state.dead_ends)

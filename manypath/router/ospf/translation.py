@@ -23,7 +23,7 @@ def speaker_settings(
         upgraded=upgraded,
         k=config.paths.k,
         algorithm=Algorithm[config.paths.algorithm.upper()],
-        information=replace(_information(config, upgraded), dead_end=dead_end),
+        information=replace(router_information(config, upgraded), dead_end=dead_end),
         accepts_tunnels=accepts_tunnels,
         boundary=ospf.redistribute.anything,
         stub_router=ospf.stub_router,
@@ -34,7 +34,7 @@ def speaker_settings(
     )
 
 
-def _information(config: Config, upgraded: bool) -> RouterInformation:
+def router_information(config: Config, upgraded: bool) -> RouterInformation:
     if not (upgraded and (deflection := config.deflection)):
         return RouterInformation(config.multipath)
     node_variant = deflection.variant == "node"

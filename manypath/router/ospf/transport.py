@@ -14,7 +14,7 @@ from speaker.ospf.v2.packets import ALL_D_ROUTERS, ALL_SPF_ROUTERS
 
 log = logging.getLogger("manypath.ospf")
 
-_PROTOCOL = 89
+PROTOCOL = 89
 _IP_PKTINFO, _IP_MTU_DISCOVER = 8, 10
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_BINDTOIFINDEX = 32, 33, 62
 _BUFFER_SIZE = 4 << 20
@@ -84,18 +84,23 @@ class Transport:
             log.warning("OSPF cannot send on %s: %s", name, error.strerror)
 
 
+def unwrap(packet: bytes) -> Datagram:
+    payload = packet[(packet[0] & 15) * 4 :]
+    return int.from_bytes(packet[12:16]), int.from_bytes(packet[16:20]), payload
+
+
 def _datagrams(sock: socket.socket) -> Iterator[Datagram]:
     for _ in range(_BATCH):
         try:
             data = sock.recv(0xFFFF)
         except OSError:
             return
-        yield int.from_bytes(data[12:16]), int.from_bytes(data[16:20]), data[(data[0] & 15) * 4 :]
+        yield unwrap(data)
 
 
 def _open_socket(ifindex: int) -> socket.socket:
     with contextlib.ExitStack() as on_failure:
-        sock = on_failure.enter_context(socket.socket(socket.AF_INET, socket.SOCK_RAW, _PROTOCOL))
+        sock = on_failure.enter_context(socket.socket(socket.AF_INET, socket.SOCK_RAW, PROTOCOL))
         sock.setblocking(False)
         sock.setsockopt(socket.SOL_SOCKET, _SO_BINDTOIFINDEX, ifindex)
         while list(_datagrams(sock)):  # what came before that may be from any link

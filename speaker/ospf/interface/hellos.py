@@ -1,7 +1,7 @@
 """Receiving a hello (RFC 2328 10.5)."""
 
 from fib.entries import Address
-from lsa.instance import OPTION_EXTERNAL
+from lsa.instance import OPTION_EXTERNAL, OPTION_NSSA
 from pathcalc.topology import RouterId
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.link import Link
@@ -10,7 +10,7 @@ from speaker.ospf.packets import BadPacket, Hello
 from speaker.ospf.router import Router
 
 MAX_NEIGHBORS = 255
-_OPTION_NSSA = 0x08
+_AREA_TYPES = {0: "a stub area", OPTION_EXTERNAL: "a normal area", OPTION_NSSA: "an NSSA"}
 
 
 def receive_hello(
@@ -35,11 +35,10 @@ def _check_terms(link: Link, hello: Hello) -> None:
     if (hello.interval, hello.dead) != (settings.hello, settings.dead):
         ours = f"hello {settings.hello} and dead {settings.dead}"
         raise BadPacket.mismatch("timers", f"hello {hello.interval} and dead {hello.dead}", ours)
-    if hello.options & _OPTION_NSSA:
-        raise BadPacket("area type", "it has an NSSA, which is not supported")
-    if hello.options & OPTION_EXTERNAL != link.options:
-        kinds = ("a stub area", "a normal area")
-        raise BadPacket.mismatch("area type", *(kinds if link.options else kinds[::-1]))
+    if (theirs := hello.options & OPTION_NSSA or hello.options & OPTION_EXTERNAL) != link.options:
+        if theirs == OPTION_NSSA:
+            raise BadPacket("area type", "it has an NSSA, which is not supported")
+        raise BadPacket.mismatch("area type", _AREA_TYPES[theirs], _AREA_TYPES[link.options])
 
 
 def _meet(router: Router, interface: Interface, router_id: RouterId, source: Address) -> Neighbor:

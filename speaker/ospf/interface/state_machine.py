@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from fib.entries import Address
 from lsa.database import Scope
-from lsa.instance import OPTION_EXTERNAL
+from lsa.instance import OPTION_NSSA, LsaType
 from pathcalc.topology import RouterId
 from speaker.ospf.clock import Timer
 from speaker.ospf.flooding import Flooder
@@ -42,7 +42,8 @@ class Interface:
         self._flooders |= dict.fromkeys(router.version.area_types, area)
         if external:
             self._flooders |= dict.fromkeys(router.version.as_types, external)
-            link.options = OPTION_EXTERNAL
+        if link.options & OPTION_NSSA:
+            self._flooders[LsaType.NSSA] = area
         for kind, flooder in self._flooders.items():
             link.scopes[int(kind)], flooder.links[link] = flooder.scope, self.neighbors.values()
         self._next_hello = self.silent_until = -math.inf

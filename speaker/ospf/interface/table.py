@@ -68,7 +68,7 @@ class InterfaceTable:
             (old.area, old.point_to_point, old.passive)
             == (wanted.area, wanted.point_to_point, wanted.passive)
             and (bound.ifindex, bound.primary) == (binding.ifindex, binding.primary)
-            and self._router.settings.area(old.area).stub == (not link.options)
+            and self._router.settings.options(old.area) == link.options
         )
 
     def _open(self, wanted: InterfaceSettings, binding: Binding) -> Interface:

@@ -37,6 +37,7 @@ class Exchange:
         self._summary: list[LsaKey] = []  # yet to be described, last first
         self.deferred: set[LsaKey] = set()  # to be flooded, unless it turns out to have them
         self.withheld_types: frozenset[int] = frozenset()  # that the neighbour does not understand
+        self._held = self._withheld = False
 
     @property
     def pausing(self) -> bool:
@@ -46,6 +47,15 @@ class Exchange:
     def unanswered(self) -> bool:
         """Whether the master has yet to follow up our first answer."""
         return not self._master and self._sequence == self._first_sequence
+
+    def hold(self) -> None:
+        """Go no further than Exchange, in which the neighbour answers requests and floods to us."""
+        self._held = True
+
+    def release(self) -> None:
+        self._held = False
+        if self._withheld:
+            self._transmit()
 
     def start(self) -> None:
         self._master = True
@@ -57,7 +67,7 @@ class Exchange:
 
     def stop(self) -> None:
         self._timer.stop()
-        self._received = None
+        self._received, self._withheld = None, False
         self._summary = []
         self.deferred.clear()
 
@@ -147,6 +157,9 @@ class Exchange:
         self._transmit()
 
     def _transmit(self) -> None:
+        self._withheld = self._held and self._flags != _OPENING and not self.unanswered
+        if self._withheld:
+            return
         link, options = self._link, self._link.options | self._version.optional_types_bit
         packet = Description(link.binding.mtu, options, self._flags, self._sequence, self._headers)
         link.send(packet, self._destination)

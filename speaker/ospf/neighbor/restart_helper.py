@@ -56,7 +56,7 @@ class Helper:
 
     def _matters(self, key: LsaKey) -> bool:
         kind, _, advertiser = split_key(key)
-        return kind <= LsaType.EXTERNAL and advertiser != self._helped
+        return kind <= LsaType.NSSA and advertiser != self._helped
 
     def finish(self, reason: str) -> None:
         if self.active:

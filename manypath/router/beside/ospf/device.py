@@ -1,0 +1,83 @@
+"""The TUN device of one area, as a wire for OSPF packets."""
+
+import asyncio
+import struct
+from collections.abc import Callable, Iterable
+
+from fib.entries import InterfaceAddress, parse_address
+from fib.tun import TunDevice
+from manypath.router.ospf.transport import PROTOCOL, Datagram, unwrap
+from manypath.suites.ospf import addresses
+from speaker.ospf.interface.state_machine import Interface
+from speaker.ospf.router import Transmit
+from speaker.ospf.settings import Binding
+
+_MTU = 65000  # so that even the largest LSA comes in one piece
+_QUEUE = 10_000  # packets: what the suite floods at once must not be dropped
+_SLICE = 100_000  # bytes read before the event loop gets a turn
+_IP = struct.Struct("!BBHIBBHII")
+
+
+class Device:
+    """Raises OSError, with a `strerror` for the user."""
+
+    def __init__(
+        self,
+        name: str,
+        position: int,
+        deliver: Callable[[Datagram], None],
+        deleted: Callable[[], None],
+    ) -> None:
+        self._deliver, self._deleted = deliver, deleted
+        self._near, self._far = map(parse_address, addresses(position))
+        self._tun = tun = TunDevice(name)
+        try:
+            tun.set_sizes(_MTU, _QUEUE)
+        except OSError:
+            tun.close()
+            raise
+        own = InterfaceAddress(self._far, 32, self._near)
+        self.binding = Binding(name, tun.ifindex, _MTU, own, (own,), (), 0, False, True, ())
+        self.up = False
+        self._open = True
+        asyncio.get_running_loop().add_reader(tun.fd, self.read_all)
+
+    def set_up(self, up: bool) -> None:
+        """It has an address only while it is up, or a suite that starts might choose that as ID."""
+        self.up = up
+        if up:
+            self._tun.set_up(True)
+            self._tun.reach(self._far)
+            self._tun.add_address(self._near, self._far)
+        else:
+            self._tun.set_up(False)
+            self._tun.remove_address(self._near, self._far)
+
+    def is_intact(self, addresses: Iterable[InterfaceAddress]) -> bool:
+        return InterfaceAddress(self._near, 32, self._far) in addresses
+
+    def close(self) -> None:
+        self._open = False
+        asyncio.get_running_loop().remove_reader(self._tun.fd)
+        self._tun.close()
+
+    def send(self, packets: Iterable[Transmit], interfaces: Iterable[Interface]) -> None:
+        for packet in packets if self._open else ():
+            start = 0x45, 0xC0, _IP.size + len(packet.data), 0, 1, PROTOCOL
+            ends = packet.source, packet.destination
+            checksum = -int.from_bytes(_IP.pack(*start, 0, *ends)) % 0xFFFF
+            self._tun.write(_IP.pack(*start, checksum, *ends) + packet.data)
+
+    def read_all(self) -> None:
+        packets, size = [], 0
+        try:
+            for packet in self._tun.read():
+                packets.append(packet)
+                if (size := size + len(packet)) > _SLICE:
+                    break
+        except OSError:
+            self._deleted()
+            return
+        for packet in packets:
+            if self.up and len(packet) > _IP.size and (packet[0] >> 4, packet[9]) == (4, PROTOCOL):
+                self._deliver(unwrap(packet))
