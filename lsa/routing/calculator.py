@@ -186,16 +186,12 @@ class Calculator:
         self._border = any(area.border for area in self._areas.values())
         self._summary_areas, self._transit_areas = list(self._areas.values()), []
         backbone = self._areas.get(BACKBONE)
-        if self._border and backbone and self._has_neighbor(backbone):
+        if self._border and backbone and any(x.neighbors for x in backbone.tree.attachments):
             self._summary_areas = [backbone]
             self._transit_areas = [area for area in self._areas.values() if area.transit]
         if backbone:
             backbone.bypassed = bool(self._transit_areas)
         return before != (self._border, self._summary_areas, self._transit_areas)
-
-    def _has_neighbor(self, area: Area) -> bool:
-        """A suite's attachments come from its LSA, which has only links with a neighbour."""
-        return any(x.neighbors or (x.dr and self._local.suite) for x in area.tree.attachments)
 
     def _update_internal(self, stale: set[Prefix]) -> dict[Prefix, OspfRoute | None]:
         """Redo these prefixes. Return the old route of each that differs."""

@@ -201,7 +201,8 @@ def add_nssa_external(rng, network):
 
 def add_external(rng, network):
     if network.nssas and rng.random() < 0.7:
-        return add_nssa_external(rng, network)
+        add_nssa_external(rng, network)
+        return
     router = rng.choice([r for r in network.routers if {*network.areas(r)} - {*network.stub_areas}])
     prefix = parse_prefix(f"172.16.{rng.randrange(6)}.0/24")
     lans = [

@@ -1,15 +1,14 @@
-"""Calculations that are rooted at a host by its LSAs, against the reference. NSSAs come in too."""
+"""Calculations that are rooted at a suite, which may be in an NSSA, against the reference."""
 
 import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
-from fib.entries import Interface, InterfaceAddress
 from lsa.database import Scope
 from lsa.routing.destinations import NoPaths
 from lsa.routing.local import AreaSettings
-from lsa.v2.host import Heard, root_at_host
 from pathcalc.topology import Destination
 from tests.lsa.routing.memory import Simulation
 from tests.lsa.routing.networks import disturb, nssa_network, random_network
@@ -17,23 +16,6 @@ from tests.lsa.routing.reference import Reference, best
 from tests.lsa.routing.test_random import as_entry, comparable, destinations
 
 SEEDS = 3
-
-
-def interfaces_of(network, router):
-    for segment, port in network.ports(router):
-        far = next((x.address for x in segment.ports if x is not port), None)
-        peer = far if segment.kind in ("peer", "shared") else None
-        own = InterfaceAddress(port.address, segment.prefix & 0xFF if segment.prefix else 32, peer)
-        yield Interface(f"eth{port.ifindex}", port.ifindex, True, 1500, (own,))
-
-
-def heard_by(network, router, kinds=("unnumbered",)):
-    return [
-        Heard(segment.area, port.ifindex, far.router, far.address)
-        for segment, port in network.ports(router)
-        for far in segment.ports
-        if far is not port and segment.kind in kinds
-    ]
 
 
 class Suites(Simulation):
@@ -57,15 +39,12 @@ class Suites(Simulation):
         if self._random.random() < 0.3:
             database.external = Scope()
         database.areas = {a: x for a, x in database.areas.items() if self._random.random() < 0.8}
-        super().load(router, areas)
+        seat = super().load(router, areas)
         settings = {
             area: AreaSettings(area in network.stub_areas, nssa=area in network.nssas)
             for area in network.areas(router)
         }
-        links, heard = interfaces_of(network, router), heard_by(network, router)
-        rooted = root_at_host(router, database, settings, links, heard)
-        assert not rooted.unheard
-        return rooted.local
+        return replace(seat, areas=settings, suite=True)
 
 
 def history(make, seed, events):
@@ -93,19 +72,6 @@ def test_a_hosts_routes_equal_the_reference(make, seed):
                 continue  # no LSA tells of a hidden range
             ours = ((prefix, as_entry(route)) for prefix, route in calculator.table.items())
             assert routed(ours) == routed(simulation.reference.table(router).items())
-
-
-def test_only_a_link_with_no_subnet_waits_for_a_hello():
-    simulation = Suites(random_network(1), 1)
-    waiting = 0
-    for router, database in simulation.databases.items():
-        areas = dict.fromkeys(database.areas, AreaSettings())
-        rooted = root_at_host(
-            router, database, areas, interfaces_of(simulation.network, router), ()
-        )
-        assert set(rooted.unheard) == {x.router_id for x in heard_by(simulation.network, router)}
-        waiting += len(rooted.unheard)
-    assert waiting
 
 
 def outside_rivals(network, area, prefix):

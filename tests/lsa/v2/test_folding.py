@@ -7,14 +7,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from fib.entries import Interface, InterfaceAddress, format_address, parse_address
+from fib.entries import format_address, parse_address
 from lsa.database import Database, Scope
 from lsa.information import RouterInformation
 from lsa.instance import OPTION_MULTIPATH, Lsa, LsaType, make_key
-from lsa.routing.local import AreaSettings
+from lsa.routing.local import AreaSettings, Attachment, LocalRouter
 from lsa.v2.bodies import LinkType, RouterLink, RouterLsa
 from lsa.v2.calculator import create_calculator
-from lsa.v2.host import Heard, root_at_host
 from lsa.v2.settings_link import Announcements, LeafSettings, SettingsLink, same_but_for_settings
 from manypath.router.ospf.report_database import database as show_database
 from manypath.study.formats.database import read_database
@@ -61,7 +60,8 @@ def leaf(router=LEAF, more=(), boundary=False, **changes):
 class Area:
     """A triangle, read from each of its corners."""
 
-    def __init__(self, *lsas):
+    def __init__(self, *lsas, linked=()):
+        self._linked = linked  # a host has no next hop to a true leaf
         self.readers = {x: (Database(), create_calculator()) for x in (OWN, HOST, OTHER)}
         for database, _ in self.readers.values():
             database.areas[0] = Scope()
@@ -74,12 +74,12 @@ class Area:
             scope = database.areas[0]
             self.calculated = [x for x in lsas if scope.install(x, same_but_for_settings)]
             if self.calculated:
-                ends = (InterfaceAddress(address(root, x), 24) for x in self.readers if x != root)
-                links = [Interface(f"eth{n}", n, True, 1500, (x,)) for n, x in enumerate(ends, 1)]
-                links.append(Interface("mp0", 99, True, 1500))
-                heard = [Heard(0, 99, LEAF, 1)]
-                rooted = root_at_host(root, database, {0: AreaSettings()}, links, heard)
-                calculator.calculate(database, rooted.local)
+                far_ends = [x for x in (*self.readers, *self._linked) if x != root]
+                links = tuple(
+                    Attachment(0, 1, 99 if x == LEAF else address(root, x), (), {x: 1})
+                    for x in far_ends
+                )
+                calculator.calculate(database, LocalRouter(root, {0: AreaSettings()}, links))
             view = calculator.views[0]
             reaches = {router.id for router in view.topology.routers}.__contains__
             seen.append((view.topology, Announcements.read(scope, reaches, view.folding)))
@@ -161,7 +161,7 @@ def test_a_router_of_our_own_speaks_for_itself(options):
     ],
 )
 def test_what_could_carry_or_attract_traffic_is_a_legacy_router(odd):
-    area = Area(odd)
+    area = Area(odd, linked=[LEAF])
     assert area.routers[HOST] == LEGACY and not area.routers[LEAF].upgraded
 
 
