@@ -45,7 +45,7 @@ class Role(enum.IntEnum):
 class Link:
     role: Role = Role.OTHER
     trusted: bool = False  # labels that arrive here count
-    area: int | None = None
+    area: int | None = None  # None on a CORE link that is in all, as in both levels of IS-IS
     routers: Mapping[Address, int] = field(default_factory=dict)  # neighbour's address: router ID
     peers: frozenset[Address] = frozenset()  # external neighbours whose e-PathID and tag count
     point_to_point: bool = False  # one neighbour sent everything; otherwise its MAC address tells

@@ -125,7 +125,7 @@ INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set
 {
     const be32 source = p->head.ip.source;
     if (!is_trusted_core(from) || source == set->router_id
-        || !find(bank, TUNNEL_ENDS, source, from->area, 1))
+        || !find(bank, TUNNEL_ENDS, source, from->area, from->has_area))
         return refuse_sender(from);
     struct tunnel outer;
     const struct tunnel *wire = (const struct tunnel *)peek(skb, TUNNEL_HEADER + IP_HEADER);
@@ -175,7 +175,7 @@ INLINE enum verdict land(struct skb *skb, void *bank, const struct settings *set
 INLINE enum verdict let_through(void *bank, struct packet *p, const struct link *from)
 {
     const be32 landing = p->head.ip.destination;
-    if (!is_trusted_core(from) || !find(bank, TUNNEL_ENDS, landing, from->area, 1))
+    if (!is_trusted_core(from) || !find(bank, TUNNEL_ENDS, landing, from->area, from->has_area))
         return refuse_sender(from);
     if (!has_lapsed(p->state))
         p->slot = find_number(bank, SHORTEST, find_destination(landing), 0, 0);

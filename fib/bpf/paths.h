@@ -49,7 +49,7 @@ INLINE void follow_index(void *bank, struct packet *p, u32 area)
 INLINE u32 index_area(void *bank, const struct settings *set, const struct link *from,
                       u32 destination)
 {
-    u32 *area = from->role == CORE ? 0 : find(bank, AREAS, destination, 0, 0);
+    u32 *area = from->role == CORE && from->has_area ? 0 : find(bank, AREAS, destination, 0, 0);
     return area ? *area : from->has_area ? from->area : set->home_area;
 }
 

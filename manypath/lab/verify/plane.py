@@ -140,8 +140,10 @@ class Plane:
 
     def _tunnel_ends(self, link: Link) -> frozenset[Address]:
         """The routers whose tunnels may come by that link."""
-        if link.role is not Role.CORE or not link.trusted or link.area is None:
+        if link.role is not Role.CORE or not link.trusted:
             return frozenset()
+        if link.area is None:
+            return frozenset().union(*self.tables.tunnel_ends.values())
         return self.tables.tunnel_ends.get(link.area, frozenset())
 
     def _pass_tunnel(self, packet: Packet, link: Link) -> Plan:
@@ -183,7 +185,8 @@ class Plane:
         elif not label.selector and not (self.tables.reads_empty and label.kind is Kind.HASH):
             yield Plan(packet)
         elif label.kind is Kind.INDEX:
-            area = link.area if link.role is Role.CORE else self.tables.areas.get(to, link.area)
+            told = link.role is Role.CORE and link.area is not None
+            area = link.area if told else self.tables.areas.get(to, link.area)
             yield self._follow_index(packet, label, area)
         elif self.tables.core:
             yield Plan(packet, self.tables.shortest.get(to))

@@ -45,11 +45,11 @@ class Links(Service, LabelSource):
         self._filled = self._named()
         for name, interface in self._filled.items():
             neighbors = [n for n in self._state.neighbors if n.ifindex == interface.index]
-            if neighbors:
+            if areas := {neighbor.area for neighbor in neighbors}:
                 draft.links[interface.index] = Link(
                     Role.CORE,
                     trusted=name not in config.distrust_labels,
-                    area=neighbors[0].area,
+                    area=areas.pop() if len(areas) == 1 else None,
                     routers={neighbor.address: neighbor.router_id for neighbor in neighbors},
                     point_to_point=point_to_point.get(name, False),
                 )

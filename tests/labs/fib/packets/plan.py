@@ -187,6 +187,13 @@ TUNNELS = replace(
 HOLDING_OPTION, HOLDING_TUNNELS = _holding(OPTION), _holding(TUNNELS)
 TAGGING_OPTION, TAGGING_TUNNELS = _tagging(OPTION), _tagging(TUNNELS)
 BORDER = _border(TAGGING_TUNNELS)
+BOTH_LEVELS = replace(
+    TUNNELS,
+    links={**TUNNELS.links, IFINDEX["west"]: _core("west", WEST, area=None)},
+    areas={FAR: 2, EAST: 1},
+    indexes={1: (hops("north"),), 2: TUNNELS.indexes[0]},
+    tunnel_ends={2: TUNNELS.tunnel_ends[0]},
+)
 CORE_ROUTER = replace(
     TUNNELS, core=True, paths={}, shortest=dict.fromkeys((FAR, LANDING), hops("south"))
 )

@@ -189,6 +189,8 @@ def ecn_row(inner, outer, result):
         "unwrapped stack_refused"),
     Row("at a border the rules apply again", "east", tunnel(EAST, ME, GOES_ON, udp(UNLABELLED)),
         south(udp(UNLABELLED)), "unwrapped", plan.BORDER),
+    Row("a link of both levels brings tunnels of either", "west", arriving(ENDS, PLAIN),
+        south(PLAIN), "unwrapped switched removed", plan.BOTH_LEVELS),
 )
 def test_unwrap(router, row):
     check(router, row)
