@@ -22,10 +22,7 @@ def network(**options):
 
 def restartable():
     """The legacy routers help with a graceful restart, and are patient."""
-    net = network(dead=60)
-    for name in "bey":
-        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
-    return net
+    return network(dead=60)
 
 
 def ids(names):

@@ -37,8 +37,6 @@ FEW = 3000
 @pytest.fixture(scope="module")
 def running():
     net = Net.from_text(LINKS, ["a", "m"], frr="bez", bird="cd", hosts=["z"])
-    for name in "be":
-        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
     for name in "am":
         net.nodes[name].config["steer"] = [{"use": {"splits": "splits.json"}}]
         net.nodes[name].files["/etc/manypath/splits.json"] = splits_text(IDS, AT_A, AT_M)

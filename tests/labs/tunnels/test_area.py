@@ -43,8 +43,6 @@ PORT = 9100
 @pytest.fixture(scope="module")
 def running():
     net = Net.from_text(LINKS, list(UPGRADED), frr="bde", bird="c", dead=60, carrier="udp")
-    for name in "bde":
-        net.nodes[name].config += "router ospf\n graceful-restart helper enable\nexit\n"
     with net.up() as lab:
         yield lab
         assert [lab[name].show("status")["internal_errors"] for name in UPGRADED] == [0] * 4

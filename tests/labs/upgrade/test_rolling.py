@@ -38,10 +38,6 @@ HOST_STATE = (
 
 def network():
     net = Net.from_text(LINKS, list(VIA), frr="be", bird="d", dead=60)
-    for name in "be":
-        net.nodes[
-            name
-        ].config += "router ospf\n capability opaque\n graceful-restart helper enable\nexit\n"
     for name in VIA:
         net.nodes[name].config["steer"] = "to come"  # so the daemon refuses to run before `start`
     use_release(net, *VIA)
