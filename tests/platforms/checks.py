@@ -39,6 +39,7 @@ def debian_13(bird, *installed_before):
             dpkg-query --show frr {bird} python3
             /usr/sbin/bird --version 2>&1 | grep 'version {bird[-1]}\\.'
             .venv/bin/pip install --quiet hypothesis pytest
+            export SHIPPED_LABS=all
             .venv/bin/python -m {" ".join(_PYTEST)} tests/labs/lab/test_shipped.py
         """)
 

@@ -6,12 +6,13 @@ import shutil
 import socket
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from pathlib import Path
 
 from manypath.lab.convergence import converge
 from manypath.lab.deployment import Deployment
 from manypath.lab.reader import read_lab
-from manypath.lab.shipped import locate
+from manypath.lab.shipped import locate, shipped_labs
 from manypath.lab.verify.checker import check
 from manypath.lab.verify.snapshot import take
 from tests.labs.harness.node import LiveNode
@@ -126,15 +127,29 @@ class LiveLab:
         return "\n".join(logs + muted)
 
 
+def assert_sound(verdict):
+    """`verdict` is what `lab verify --json` says of a shipped lab."""
+    assert not verdict["faults"]
+    # An e-PathID rightly ends early at an AS that has a more specific route of its own.
+    assert [x for x in verdict["unknown_labels"] if "e-PathID" not in x] == []
+    assert verdict["labels"] > 0
+
+
 @contextlib.contextmanager
 def start(lab, wait=True, edit=None):
-    """Bring up a copy of a shipped lab or a topology file, after `edit(folder)` if given."""
+    """Bring up a copy of a shipped lab or a topology file, after `edit(folder)` if given.
+
+    A shipped lab that is left as it is must come up with no warning, and be sound.
+    """
     file = locate(str(lab))
+    as_shipped = lab in shipped_labs() and not edit
     with tempfile.TemporaryDirectory(prefix="manypath-lab-") as folder:
         shutil.copytree(file.parent, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
         if edit:
             edit(Path(folder))
-        with running(Path(folder) / file.name, wait, strict=False) as live:
+        with running(Path(folder) / file.name, wait, strict=as_shipped) as live:
+            if as_shipped and wait:
+                assert_sound(asdict(live.verify()))
             yield live
 
 

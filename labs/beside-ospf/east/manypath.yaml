@@ -1,0 +1,5 @@
+router-id: 10.255.0.3
+beside:
+  ospf: [mp0]
+trust-labels: [eth3]
+paths: {k: 5, carrier: udp}
