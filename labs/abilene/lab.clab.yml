@@ -1,4 +1,6 @@
 # Abilene: Seattle, Sunnyvale and Los Angeles run manypath among FRR and BIRD
+#
+# Sunnyvale keeps its FRR, and runs manypath beside it.
 name: abilene
 topology:
   defaults: {kind: linux}
@@ -96,8 +98,10 @@ topology:
         - ip address add 10.0.14.1/24 dev eth2
         - ip address add 10.128.2.1/24 dev eth3
     sunnyvale:
-      image: manypath:latest
+      image: manypath-frr:latest
       binds:
+        - sunnyvale/frr.conf:/etc/frr/frr.conf
+        - sunnyvale/daemons:/etc/frr/daemons
         - sunnyvale/manypath.yaml:/etc/manypath/manypath.yaml
       sysctls: {net.ipv4.fib_multipath_hash_policy: 1}
       exec:

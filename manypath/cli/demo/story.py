@@ -48,6 +48,7 @@ class Story:
         self._voice.say(
             "The routers in capitals run manypath. The others are unmodified FRR and BIRD."
         )
+        self._voice.say("Sunnyvale keeps its FRR as well, and manypath runs beside it.")
 
     def computed_paths(self) -> None:
         from pathcalc.explicit.offered import ExplicitPaths
@@ -81,6 +82,7 @@ class Story:
             "exec abilene seattle -- manypath show neighbors",
             f"exec abilene seattle -- manypath explain {TARGET}",
             "exec abilene denver -- vtysh -c 'show ip ospf neighbor'",
+            "exec abilene sunnyvale -- manypath show status",
             "verify abilene",
             "down abilene",
         ):
