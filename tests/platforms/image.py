@@ -25,7 +25,25 @@ inside --volume "$PWD/labs/abilene/seattle:/etc/manypath:ro" manypath \\
     manypath check /etc/manypath/manypath.yaml
 inside manypath sh -ec 'ip -V; nft -v; ping -V; traceroute -V
     test -s /opt/manypath/lib/python3*/site-packages/fib/bpf/forward.o'
-docker images manypath
+
+for node in frr:west bird2:east; do
+    suite=${{node%:*}} folder=$PWD/labs/beside-ospf/${{node#*:}}
+    DOCKER_BUILDKIT=0 docker build --network host --tag "$suite" --build-arg "SUITE=$suite" .
+    binds=(--volume "$folder/manypath.yaml:/etc/manypath/manypath.yaml")
+    if [ "$suite" = frr ]; then
+        binds+=(--volume "$folder/frr.conf:/etc/frr/frr.conf")
+        binds+=(--volume "$folder/daemons:/etc/frr/daemons")
+    else
+        binds+=(--volume "$folder/bird.conf:/etc/bird.conf")
+    fi
+    docker run --detach --name "$suite" --network none --device /dev/net/tun \\
+        --cap-add NET_ADMIN --cap-add SYS_ADMIN "${{binds[@]}}" "$suite"
+    docker exec "$suite" timeout 120 sh -c \\
+        'until manypath show neighbors 2>&1 | grep -i "mp0.*full"; do sleep 1; done' ||
+        {{ docker logs "$suite"; exit 1; }}
+    docker rm --force "$suite"
+done
+docker images
 """
 
 
