@@ -110,11 +110,14 @@ def _speaking_leaves(graph: LevelGraph) -> Iterator[tuple[SystemId, LeafSettings
 
 
 def _drained(links: list[Link]) -> frozenset[Link]:
-    """Those costed out at either end. LSPs do not pair parallel links, so all ways back count,
-    unless one of them is costed out too."""
+    """Those costed out at either end.
+
+    LSPs do not pair parallel links, so the ways back count only if all the ways there do.
+    """
     costed_out = {x for x in links if x.cost >= DRAINED and x.cost % OVERLOAD_COST >= DRAINED}
     if not costed_out:
         return frozenset()
-    ends = {(x.source, x.target, x.key) for x in costed_out}
-    backs = {(b, a, key) for a, b, key in ends} - ends
-    return frozenset(costed_out.union(x for x in links if (x.source, x.target, x.key) in backs))
+    usable = {(x.source, x.target, x.key) for x in links if x not in costed_out}
+    return frozenset(
+        costed_out.union(x for x in links if (x.target, x.source, x.key) not in usable)
+    )

@@ -15,6 +15,7 @@ from pathcalc.topology import MAX_K, Algorithm, Link, Router, RouterId, Topology
 
 FIRST_ID = int(ipaddress.IPv4Address("10.255.0.1"))
 MAX_ROUTERS = 10_000
+MAX_DIRECTIONS = 250_000  # of links in a database, where a LAN makes the square of its routers
 MAX_STUDIED = 2000  # routers, for the work that goes through every pair
 # Distances are computed in floating point, which is exact up to 2**53.
 MAX_COST = 10**11
@@ -69,10 +70,12 @@ class Network:
     notices: tuple[str, ...] = ()  # what the reader had to assume
     places: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # longitude, latitude
     numbered: tuple[str, ...] = ()  # the routers of a REPETITA graph, as its demands count them
-    # Only a link-state database tells these three.
+    # Only a link-state database tells these.
     area: str | None = None
     advertised: Mapping[str, tuple[int, int]] | None = None  # upgraded routers' k and algorithm
-    stubs: frozenset[str] = frozenset()  # routers in stub-router mode
+    stubs: frozenset[str] = frozenset()  # routers in stub-router mode, or overloaded
+    stub_toll: int = 0  # on each link out of those; IS-IS leaves their metrics as they are
+    costed_out: tuple[int, ...] = (MAX_LINK_METRIC,)  # the costs that drain a link
 
     @classmethod
     def build(
@@ -109,7 +112,7 @@ class Network:
             raise NetworkError(f"{work} takes up to {limit:,} routers, not {len(self.ids):,}")
 
     def in_file_units(self, cost: int) -> int | float:
-        exact = cost * self.unit
+        exact = (cost % self.stub_toll if self.stub_toll else cost) * self.unit
         return int(exact) if exact.denominator == 1 else float(exact)
 
     def upgrades(
@@ -147,13 +150,15 @@ class Network:
             )
             for router, name in sorted(self.names.items())
         )
-        links = []
+        links, drained, tolls = [], set(), dict.fromkeys(self.stubs, self.stub_toll)
         for key, cable in enumerate(self.cables):
             a, b = self.ids[cable.a], self.ids[cable.b]
-            links.append(Link(a, b, cable.cost, key, cable.capacity))
-            links.append(Link(b, a, cable.reverse_cost, key, cable.reverse_capacity))
-        costed_out = {x.key for x in links if x.cost == MAX_LINK_METRIC and self.unit == 1}
-        return Topology(routers, tuple(links), frozenset(x for x in links if x.key in costed_out))
+            links.append(Link(a, b, cable.cost + tolls.get(cable.a, 0), key, cable.capacity))
+            back = cable.reverse_cost + tolls.get(cable.b, 0)
+            links.append(Link(b, a, back, key, cable.reverse_capacity))
+            if cable.cost in self.costed_out or cable.reverse_cost in self.costed_out:
+                drained.update(links[-2:])
+        return Topology(routers, tuple(links), frozenset(drained if self.unit == 1 else ()))
 
     def as_running(self, upgrades: Mapping[str, int], algorithm: int = Algorithm.BEST) -> Topology:
         """With the routers that a database shows upgraded, and these as well."""

@@ -10,6 +10,8 @@ from manypath.study.formats.delimited import find_delimiter, fit_of_links, read_
 from manypath.study.formats.documents import is_json, read_json
 from manypath.study.formats.gml import is_gml, read_gml
 from manypath.study.formats.graphml import read_graphml
+from manypath.study.formats.isis import read_isis
+from manypath.study.formats.isis_dumps import is_isis_text, split_hostnames, text_listings
 from manypath.study.formats.plain import read_plain
 from manypath.study.formats.repetita import is_repetita, is_repetita_demands, read_repetita
 from manypath.study.formats.sndlib import is_sndlib, read_sndlib
@@ -21,13 +23,13 @@ from manypath.study.network import Network, NetworkError, located
 MAX_LINES = 250_000  # of the formats that have a link on each
 MAX_LINE = 10_000  # characters
 
-_WITH_AREA = re.compile(r"(.+)@([\d.]+)")
+_WITH_AREA = re.compile(r"(.+)@((?:level-)?[\d.]+)")
 
 
 def load(path: str | os.PathLike[str]) -> Network:
     """Read a topology file. Every mistake is a UserError that names the file.
 
-    `FILE@AREA` chooses one area of a link-state database.
+    `FILE@AREA` chooses one area, or one level, of a link-state database.
     """
     name, area = split_area(os.fspath(path))
     text, notices = read_unpacked(Path(name), MAX_BYTES)
@@ -43,9 +45,11 @@ def split_area(name: str) -> tuple[str, str | None]:
 
 
 def _read(text: str, area: str | None) -> Network:
-    text = bare(text)
+    text, hostnames = split_hostnames(bare(text))
     if is_json(text):
-        return read_json(text, area)
+        return read_json(text, area, hostnames)
+    if is_isis_text(text):
+        return read_isis(text_listings(text), hostnames, area)
     if area is not None:
         raise NetworkError("only a link-state database has areas")
     if is_sndlib(text):

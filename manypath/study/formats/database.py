@@ -12,10 +12,9 @@ from lsa.instance import MAX_LINK_METRIC
 from lsa.routing.folding import Folding, fold
 from lsa.v2.bodies import SETTINGS_ID, LinkType, RouterLink, RouterLsa
 from lsa.v2.settings_link import Role
-from manypath.study.network import Edge, Network, NetworkError, check_routers
+from manypath.study.network import MAX_DIRECTIONS, Edge, Network, NetworkError, check_routers
 from pathcalc.topology import MAX_K, Algorithm
 
-_MAX_EDGES = 250_000  # a LAN makes the square of its routers
 _MAX_AGE = 3600
 _DO_NOT_AGE = 0x8000  # RFC 1793 2.2
 _ALGORITHMS = {algorithm.name.lower(): algorithm.value for algorithm in Algorithm}
@@ -169,9 +168,9 @@ def _network(area: _Area, number: Address) -> Network:
                     f"the link from {router} to {link.to} has the cost {link.metric}, "
                     f"and must have 1 to {MAX_LINK_METRIC}"
                 )
-    edges = [*_point_to_point(area), *itertools.islice(_over_lans(area), _MAX_EDGES + 1)]
-    if len(edges) > _MAX_EDGES:
-        raise NetworkError(f"more than the limit of {_MAX_EDGES // 2:,} links")
+    edges = [*_point_to_point(area), *itertools.islice(_over_lans(area), MAX_DIRECTIONS + 1)]
+    if len(edges) > MAX_DIRECTIONS:
+        raise NetworkError(f"more than the limit of {MAX_DIRECTIONS // 2:,} links")
     folding = _fold(area, edges)
     leaves = set(map(Address, folding.leaves))
     if leaves:

@@ -2,11 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lsa.isis.ids import SystemId
 from manypath.study.formats.attributed import AttributedGraph
 from manypath.study.formats.database import is_database, read_database
+from manypath.study.formats.isis import read_isis
+from manypath.study.formats.isis_dumps import is_isis_document, json_listings
 from manypath.study.network import Network, NetworkError, check_routers
 
 _OPENING = re.compile(r'\s*+(\[\s*)?\{\s*["}]')
@@ -23,8 +26,12 @@ def is_json(text: str) -> bool:
     return bool(_OPENING.match(text))
 
 
-def read_json(text: str, area: str | None = None) -> Network:
+def read_json(
+    text: str, area: str | None = None, hostnames: Mapping[SystemId, str] | None = None
+) -> Network:
     documents = list(_documents(text))
+    if any(map(is_isis_document, documents)):
+        return read_isis(json_listings(documents), hostnames or {}, area)
     if any(map(is_database, documents)):
         return read_database(documents, area)
     if area is not None:

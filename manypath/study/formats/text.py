@@ -7,7 +7,9 @@ from manypath.study.network import NetworkError
 MAX_BYTES = 64 << 20
 
 # What comes along when a file is copied from a terminal or a wiki: vtysh's prompt, a code fence.
-_SURROUNDINGS = re.compile(r"^(?:[\w.-]{1,64}# ?(?:show ip ospf .*)?|```\w*)$", re.MULTILINE)
+_SURROUNDINGS = re.compile(
+    r"^(?:[\w.-]{1,64}# ?(?:show (?:ip ospf|isis) .*)?|```\w*)$", re.MULTILINE
+)
 
 
 def bare(text: str) -> str:

@@ -1,7 +1,6 @@
 """Seeded networks of real FRR routers, with every feature that bears on IS-IS routes."""
 
 import random
-import socket
 from dataclasses import dataclass, field
 
 from fib.entries import format_address, format_prefix, parse_address
@@ -10,11 +9,12 @@ from lsa.isis.calculator import Calculator
 from lsa.isis.database import Database
 from lsa.isis.graph import Node
 from lsa.isis.lsp import Lsp
+from manypath.study.formats.isis_dumps import split_hostnames, text_listings
+from manypath.study.formats.isis_names import identify
 from tests.labs.harness import Net
 from tests.lsa.isis.levels import calculate
 
 TYPES = {"1": "level-1", "2": "level-2-only", "12": "level-1-2"}
-SO_RCVBUFFORCE = 33
 
 
 @dataclass
@@ -103,31 +103,15 @@ def shared_levels(one, other):
     return frozenset(levels if one.area == other.area else levels - {1})
 
 
-class Wiretap:
-    """The LSPs that a node sends or receives."""
-
-    def __init__(self, node):
-        self._socket = node.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
-        self._socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
-        self._socket.setblocking(False)
-
-    def take(self):
-        with self._socket:
-            while True:
-                try:
-                    frame = self._socket.recv(9000)
-                except BlockingIOError:
-                    return
-                if frame[14:18] == b"\xfe\xfe\x03\x83" and frame[21] in (18, 20):
-                    yield frame[17:]
-
-
-def newest(pdus):
+def printed_database(text):
+    """From `show isis database detail` and `show isis hostname`, by way of real LSPs."""
+    text, hostnames = split_hostnames(text)
     database = Database()
-    for lsp in map(Lsp.decode, pdus):
-        old = database.levels[lsp.level].get(lsp.id)
-        if not old or old.compare(lsp.sequence, lsp.lifetime, lsp.checksum) < 0:
-            database.levels[lsp.level].install(lsp, 0)
+    for listing in text_listings(text):
+        for node, x in identify(listing, hostnames):
+            lsp_id, tlvs = node << 8 | x.fragment, x.contents.encode()
+            lsp = Lsp.build(listing.level, lsp_id, x.sequence, 1200 * x.live, tlvs, x.flags)
+            database.levels[listing.level].install(lsp, 0)
     return database
 
 
