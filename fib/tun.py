@@ -14,7 +14,7 @@ from fib.netlink.channel import CREATE, REPLACE, Channel, Message, attribute, nu
 from fib.netlink.links import DELETE_ADDRESS, ENABLED, LINK, MTU, NEW_ADDRESS, SET_LINK
 from fib.netlink.routes import local_route_to
 
-_CREATE_DEVICE = 0x400454CA  # TUNSETIFF
+_CREATE_DEVICE, _CHOOSE_INDEX = 0x400454CA, 0x400454DA  # TUNSETIFF, TUNSETIFINDEX
 _TUN, _TAP, _NO_PREAMBLE, _EXCLUSIVE = 0x1, 0x2, 0x1000, 0x8000
 _FAR, _NEAR, _ADDRESS_FLAGS, _NO_ROUTE = 1, 2, 8, 0x200
 _QUEUE_LENGTH, _BY_FAMILY, _SYSCTLS, _ROUTE_LOCALNET = 13, 26, 1, 26
@@ -28,7 +28,8 @@ class TunDevice:
     Raises OSError, with a `strerror` for the user.
     """
 
-    def __init__(self, name: str, tap: bool = False) -> None:
+    def __init__(self, name: str, tap: bool = False, ifindex: int = 0) -> None:
+        """With an `ifindex` of 0, the kernel chooses one."""
         self.name = name
         try:
             self.fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK | os.O_CLOEXEC)
@@ -36,6 +37,8 @@ class TunDevice:
             raise OSError(error.errno, f"cannot open /dev/net/tun: {error.strerror}") from None
         flags = (_TAP if tap else _TUN) | _NO_PREAMBLE | _EXCLUSIVE
         try:
+            if ifindex:
+                fcntl.ioctl(self.fd, _CHOOSE_INDEX, struct.pack("i", ifindex))
             fcntl.ioctl(self.fd, _CREATE_DEVICE, struct.pack("16sH22x", name.encode(), flags))
             self.ifindex = socket.if_nametoindex(name)
         except OSError as error:

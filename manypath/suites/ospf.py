@@ -45,4 +45,5 @@ def frr(device: str, area: str | None) -> list[str]:
 
 
 def bird(device: str) -> list[str]:
-    return [f'interface "{device}" {{ {" ".join(x.bird for x in _COMMON)} }};']
+    """`ptp address no` has it advertise the device's index, which differs between routers."""
+    return [f'interface "{device}" {{ {" ".join(x.bird for x in _COMMON)} ptp address no; }};']

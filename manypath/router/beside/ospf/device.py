@@ -8,6 +8,7 @@ from fib.entries import InterfaceAddress, parse_address
 from fib.tun import TunDevice
 from manypath.router.ospf.transport import PROTOCOL, Datagram, unwrap
 from manypath.suites.ospf import addresses
+from pathcalc.topology import RouterId
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.router import Transmit
 from speaker.ospf.settings import Binding
@@ -18,6 +19,15 @@ _SLICE = 100_000  # bytes read before the event loop gets a turn
 _IP = struct.Struct("!BBHIBBHII")
 
 
+def device_index(host: RouterId, position: int) -> int:
+    """The host advertises it as Link Data, which must differ between routers.
+
+    With `mpls-te on`, FRR 8.4 crashes on any that two share. As an address, it is in 127.0.0.0/8.
+    """
+    scattered = (position << 8 | host >> 24) * 0x9E3779
+    return 127 << 24 | (host + scattered) & 0xFFFFFF
+
+
 class Device:
     """Raises OSError, with a `strerror` for the user."""
 
@@ -25,12 +35,13 @@ class Device:
         self,
         name: str,
         position: int,
+        host: RouterId,
         deliver: Callable[[Datagram], None],
         deleted: Callable[[], None],
     ) -> None:
         self._deliver, self._deleted = deliver, deleted
         self._near, self._far = map(parse_address, addresses(position))
-        self._tun = tun = TunDevice(name)
+        self._tun = tun = TunDevice(name, ifindex=device_index(host, position))
         try:
             tun.set_sizes(_MTU, _QUEUE)
         except OSError:

@@ -97,7 +97,8 @@ class Port:
 
     def open(self) -> None:
         """Raises OSError."""
-        self.device = Device(self.name, self.position, self._receive, self._on_deletion)
+        place = self.name, self.position, self._around.host
+        self.device = Device(*place, self._receive, self._on_deletion)
         self.failure = None
 
     def close(self) -> None:
