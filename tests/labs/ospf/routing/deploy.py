@@ -1,4 +1,4 @@
-"""Turns a described network into a lab, with manypath in some seats and FRR in the others."""
+"""Turns a described network into a lab, with manypath in some seats and FRR or BIRD in the others."""
 
 from fib.entries import format_address, format_prefix
 from tests.labs.harness import Net
@@ -14,11 +14,13 @@ def interface_of(segment, port):
     return "lo" if segment.kind == "loopback" else f"eth{port.ifindex}"
 
 
-def build(network, upgraded=(), name_of=name_of):
+def build(network, upgraded=(), name_of=name_of, birds=()):
     net = Net()
     for router in network.routers:
         ours = router in upgraded
         add, config = (net.manypath, manypath_config) if ours else (net.frr, frr_config)
+        if router in birds:
+            add, config = net.bird, bird_config
         add(name_of(router), config(network, router), loopback=format_address(router))
     for number, segment in enumerate(network.segments):
         if segment.kind != "loopback":
@@ -100,7 +102,8 @@ def frr_config(network, router):
     ]
     for area in network.areas(router):
         if area in network.stub_areas:
-            lines.append(f" area {area} stub{'' if network.stub_areas[area] else ' no-summary'}")
+            kind = "nssa" if area in network.nssas else "stub"
+            lines.append(f" area {area} {kind}{'' if network.stub_areas[area] else ' no-summary'}")
         if held := network.ranges.get((router, area)):
             prefix, advertise, cost = held
             how = " not-advertise" if not advertise else f" cost {cost}" if cost else ""
@@ -113,3 +116,41 @@ def frr_config(network, router):
     if x := _policy(network, router):
         lines.append(f" redistribute kernel metric {x.metric} metric-type {x.metric_type}")
     return "\n".join(lines) + "\n"
+
+
+def bird_config(network, router):
+    """A border router of an NSSA gives it a default route, by an NSSA-LSA if it has summaries."""
+    lines = [
+        f"router id {format_address(router)};",
+        "log stderr all;",
+        "protocol device { }",
+        "protocol kernel { learn; merge paths on; ipv4 { export where source != RTS_INHERIT; }; }",
+    ]
+    export = "none"
+    if x := _policy(network, router):
+        metric = f"ospf_metric{x.metric_type} = {x.metric}"
+        export = f"filter {{ if source != RTS_INHERIT then reject; {metric}; accept; }}"
+    lines.append(f"protocol ospf v2 {{ ecmp yes; merge external yes; ipv4 {{ export {export}; }};")
+    for area in network.areas(router):
+        lines.append(f"area {area} {{")
+        if area in network.stub_areas:
+            lines.append("nssa; default nssa yes;" if area in network.nssas else "stub yes;")
+            lines.append(f"summary {'yes' if network.stub_areas[area] else 'no'}; default cost 1;")
+        if held := network.ranges.get((router, area)):
+            lines.append(f"networks {{ {format_prefix(held[0])}{' hidden' * (not held[1])}; }};")
+        for segment, port in network.ports(router):
+            if segment.area == area:
+                settings = "; ".join(_bird_settings(segment, port))
+                lines.append(f'interface "{interface_of(segment, port)}" {{ {settings}; }};')
+        lines.append("};")
+    return "\n".join([*lines, "}", ""])
+
+
+def _bird_settings(segment, port):
+    if port.cost:
+        yield f"cost {port.cost}"
+    if len(segment.ports) == 1:
+        yield "stub yes"
+        return
+    yield from ("hello 1", f"dead {DEAD}", "wait 2", "retransmit 2")
+    yield f"priority {int(port is segment.ports[0])}" if segment.kind == "lan" else "type ptp"
