@@ -15,7 +15,7 @@ from bench.measure import OURS, family
 from bench.ospf.feed import Feeder
 from bench.ospf.network import GATES, ROUTER_ID
 from fib.entries import format_address
-from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config
+from tests.labs.harness import Net, Port, bird_config, frr_config, manypath_config, wait_for
 
 SIDES = (OURS, "frr", "bird")
 PATIENCE = 600.0
@@ -27,18 +27,21 @@ _SOURCES = {gate.address: gate.near for gate in GATES}
 
 
 class Router:
-    def __init__(self, lab, side, area, feeders):
+    def __init__(self, lab, side, area, feeders, beside=False):
         self.lab, self.node, self.area, self.feeders = lab, lab["router"], area, feeders
         self._side = side
         self._parents = [self.node.pid(name) for name in _DAEMONS[side]]
+        self._added = [self.node.pid("manypath")] if beside else []
 
     def pids(self):
         return [pid for parent in self._parents for pid in family(parent)]
 
+    def added_pids(self):
+        """manypath's, beside a suite."""
+        return [pid for parent in self._added for pid in family(parent)]
+
     def cpu_seconds(self):
-        """Of all threads so far, by the scheduler's clock: ticks are too coarse for one change."""
-        files = (x for pid in self.pids() for x in Path(f"/proc/{pid}/task").glob("*/schedstat"))
-        return sum(int(file.read_text().split()[0]) for file in files) / 1e9
+        return scheduled_seconds(self.pids())
 
     def wait_for_routes(self, gates):
         """Until the kernel sends each of these prefixes to its gate."""
@@ -69,7 +72,7 @@ class Router:
 
     @contextlib.contextmanager
     def _stopped(self):
-        pids = self.pids()
+        pids = self.pids() + self.added_pids()
         for pid in pids:
             os.kill(pid, signal.SIGSTOP)
         try:
@@ -79,10 +82,10 @@ class Router:
                 os.kill(pid, signal.SIGCONT)
 
     def wait_idle(self):
-        before, after = -1.0, self.cpu_seconds()
+        before, after = -1.0, scheduled_seconds(self.pids() + self.added_pids())
         while after - before > _IDLE_SECONDS * _IDLE_SHARE:
             time.sleep(_IDLE_SECONDS)
-            before, after = after, self.cpu_seconds()
+            before, after = after, scheduled_seconds(self.pids() + self.added_pids())
 
     def check(self):
         """The number of routes, if the kernel holds just the right ones."""
@@ -96,6 +99,12 @@ class Router:
         return len(expected)
 
 
+def scheduled_seconds(pids):
+    """Of all threads so far, by the scheduler's clock: ticks are too coarse for a change."""
+    files = (x for pid in pids for x in Path(f"/proc/{pid}/task").glob("*/schedstat"))
+    return sum(int(file.read_text().split()[0]) for file in files) / 1e9
+
+
 def _goes_to(prefix, gate):
     """The source address of a connection tells which link its route leaves by."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe, contextlib.suppress(OSError):
@@ -105,7 +114,7 @@ def _goes_to(prefix, gate):
 
 
 @contextlib.contextmanager
-def router(side, area, witnessed=False):
+def router(side, area, witnessed=False, beside=False):
     """Yields as the neighbours start to speak."""
     require_labs()
     for package in _PACKAGES:  # as installing does, or each start would pay for it
@@ -115,6 +124,8 @@ def router(side, area, witnessed=False):
     net = Net()
     config = write(format_address(ROUTER_ID), ports)
     getattr(net, side)("router", config, loopback=format_address(ROUTER_ID))
+    if beside:
+        net.beside("router")
     for number, gate in enumerate(GATES):
         net.host(f"gate{number}")
         net.link("router", f"gate{number}", f"{gate.near}/24", f"{gate.address}/24")
@@ -125,8 +136,10 @@ def router(side, area, witnessed=False):
     with net.up(wait=False) as lab, contextlib.ExitStack() as stack:
         if witnessed:
             witness.wait_up(lab)
+        if beside:
+            wait_for(lambda: lab["router"].show("status"), "manypath to start")
         feeders = [Feeder(lab[f"gate{n}"], gate, lsas) for n, gate in enumerate(GATES)]
-        under_test = Router(lab, side, area, feeders)
+        under_test = Router(lab, side, area, feeders, beside)
         for feeder in feeders:
             feeder.start()
             stack.callback(feeder.close)
