@@ -6,6 +6,7 @@ from typing import Annotated, Self, TypeAlias
 from pydantic import AfterValidator, model_validator
 
 from manypath.config.beside_bgp import BesideBgp
+from manypath.config.beside_isis import IsisAuthentication
 from manypath.config.section import InterfaceName, Invalid, OneOrMore, Section
 
 MAX_DEVICES = 64
@@ -26,6 +27,7 @@ DeviceName: TypeAlias = Annotated[InterfaceName, AfterValidator(_device_name)]
 class Beside(Section):
     ospf: OneOrMore[DeviceName] = ()
     isis: OneOrMore[DeviceName] = ()
+    isis_authentication: IsisAuthentication = IsisAuthentication()
     bgp: BesideBgp | None = None
 
     @property
@@ -38,6 +40,8 @@ class Beside(Section):
             raise Invalid("name at least one of ospf, isis and bgp")
         if self.ospf and self.isis:
             raise Invalid("manypath follows OSPF or IS-IS, and not both at once", "isis")
+        if "isis_authentication" in self.model_fields_set and not self.isis:
+            raise Invalid("there is no device in beside.isis", "isis-authentication")
         if len(self.isis) > 1:
             raise Invalid(
                 "one device serves both levels; a second instance is not supported", "isis"

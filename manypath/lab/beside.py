@@ -38,7 +38,8 @@ def _frr_devices(text: str, section: dict[str, Any]) -> str:
     instance = re.search(r"(?m)^\s*router isis (\S+)", text)
     if instance and not section.get("ospf"):
         devices = section.setdefault("isis", ["mp0"])
-        return text + "".join(_frr_block(isis.frr(device, instance[1])) for device in devices)
+        wide = not re.search(r"metric-style (narrow|transition)", text)
+        return text + "".join(_frr_block(isis.frr(device, instance[1], wide)) for device in devices)
     areas = list(dict.fromkeys(re.findall(_FRR_AREA, text)))
     pairs = zip(_ospf_devices(section, len(areas)), areas, strict=False)
     by_network = re.search(r"(?m)^\s*network \S+ area ", text)

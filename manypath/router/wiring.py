@@ -12,6 +12,7 @@ from manypath.router.bgp.service import BgpService
 from manypath.router.core import Core
 from manypath.router.health.service import Health
 from manypath.router.hops.service import HopByHop
+from manypath.router.isis.service import IsisLeaf
 from manypath.router.ospf.service import OspfService
 from manypath.router.paths.carrier import Carrier
 from manypath.router.paths.explicit import Explicit
@@ -42,6 +43,9 @@ def _wire_beside(core: Core, beside: Beside) -> list[Service]:
     if beside.ospf:
         leaves = ospf = OspfLeaves(core, beside.ospf)
         sources = [ospf.state]
+    elif beside.isis:
+        leaves = isis = IsisLeaf(core, beside.isis[0])
+        sources = [isis.state]
     else:
         leaves = NoLeaves(EmptyState(core))
     lease = Lease(core, leaves)

@@ -10,7 +10,9 @@ def lines_to_add(beside: Beside) -> dict[str, list[str]]:
     """By the name of the suite's config file."""
     frr, bird = [*_frr_ospf(beside.ospf)], [*_bird_ospf(beside.ospf)]
     for device in beside.isis:
-        frr += ["! NAME is that of `router isis NAME`.", *isis.frr(device, "NAME")]
+        frr += ["! NAME is that of `router isis NAME`."]
+        frr += [f"! Unless its metric-style is wide, make the metric {isis.NARROW_METRIC}."]
+        frr += isis.frr(device, "NAME")
     if beside.bgp:
         frr += bgp.frr(beside.bgp, ())
         frr += ["  ! And for each other internal neighbour: neighbor ADDRESS next-hop-self force"]

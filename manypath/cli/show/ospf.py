@@ -7,6 +7,7 @@ import click
 
 from manypath.cli.client import ask
 from manypath.cli.output import Row, json_option, print_json, print_table
+from manypath.cli.show.isis import print_database, print_interfaces
 
 _LSA_TYPES = ("router", "network", "summary", "asbr-summary", "external", "nssa", "opaque")
 
@@ -14,12 +15,15 @@ _LSA_TYPES = ("router", "network", "summary", "asbr-summary", "external", "nssa"
 @click.command()
 @json_option
 def interfaces(as_json: bool) -> None:
-    """OSPF interfaces, and why any is down."""
+    """OSPF or IS-IS interfaces, and why any is down."""
     document = ask("interfaces")
     if as_json:
         print_json(document)
         return
     rows = document["interfaces"]
+    if any(row.get("protocol") == "isis" for row in rows):
+        print_interfaces(rows)
+        return
     print_table(
         ("Interface", "Area", "Address", "State", "Cost", "Hello/dead", "Adjacent", "Auth", "Note"),
         (
@@ -78,10 +82,10 @@ def _duration(seconds: float | None) -> str | None:
 
 
 @click.command()
-@click.option("--area", help="Only the LSAs of this area.")
+@click.option("--area", help="Only this area, or this level of IS-IS.")
 @click.option("--type", "kind", type=click.Choice(_LSA_TYPES), help="Only LSAs of this type.")
-@click.option("--router", metavar="ID", help="Only the LSAs that this router advertises.")
-@click.option("--links", is_flag=True, help="List the links of each router-LSA.")
+@click.option("--router", metavar="ID", help="Only what this router advertises.")
+@click.option("--links", is_flag=True, help="List the links of each router-LSA or LSP.")
 @json_option
 def database(
     area: str | None, kind: str | None, router: str | None, links: bool, as_json: bool
@@ -90,6 +94,9 @@ def database(
     document = ask("database", area=area, type=kind, router=router)
     if as_json:
         print_json(document)
+        return
+    if "lsps" in document:
+        print_database(document["lsps"], links)
         return
     print_table(
         ("Area", "Type", "ID", "Router", "Age", "Sequence", "Contents"),

@@ -1,6 +1,7 @@
 """`show status`, `neighbors`, `routes` and `paths`."""
 
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 import click
@@ -68,24 +69,18 @@ def _device(device: Row) -> str:
 @click.command()
 @json_option
 def neighbors(as_json: bool) -> None:
-    """OSPF and BGP neighbours, and why one does not come up."""
+    """OSPF, IS-IS and BGP neighbours, and why one does not come up."""
     report = ask("neighbors")
     if as_json:
         print_json(report)
         return
-    ospf = [row for row in report["neighbors"] if row["protocol"] == "ospf"]
-    bgp = [row for row in report["neighbors"] if row["protocol"] == "bgp"]
-    if ospf:
-        from manypath.cli.show import ospf as show_ospf
-
-        show_ospf.print_neighbors(ospf)
-    if ospf and bgp:
-        click.echo()
-    if bgp:
-        from manypath.cli.show import bgp as show_bgp
-
-        show_bgp.print_neighbors(bgp)
-    if not ospf and not bgp:
+    protocols = dict.fromkeys(row["protocol"] for row in report["neighbors"])
+    for position, protocol in enumerate(protocols):
+        if position:
+            click.echo()
+        rows = [row for row in report["neighbors"] if row["protocol"] == protocol]
+        import_module(f"manypath.cli.show.{protocol}").print_neighbors(rows)
+    if not protocols:
         click.echo("No neighbours.")
 
 

@@ -1,1 +1,4 @@
-"""IS-IS beside FRR."""
+"""IS-IS beside FRR. Read `service`, then `driver`, which joins the leaf to `device` and `listener`.
+
+`link_state` turns the database into what the features see. `diagnosis` and `reports` tell of it.
+"""
