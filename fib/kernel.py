@@ -53,7 +53,7 @@ class Kernel:
         self._channel = channel = Channel()
         refusals = partial(asyncio.get_running_loop().call_soon, self._on_refusals)
         self._groups = groups = Groups(channel, Gateways(channel, self.host, refusals))
-        self._watcher = watcher = Watcher(channel, self.host, self._on_changes)
+        self._watcher = watcher = Watcher(channel, self.host, self._on_changes, self.beside)
         self.routes = RouteWriter(channel, groups, self.host.routes, self._route_worker.wake)
         groups.count_routes = self.routes.__len__
         self.labels = DataPlane(

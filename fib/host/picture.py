@@ -1,6 +1,6 @@
 """What the protocols ask about the host, answered from its links and other programs' routes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from fib.entries import (
@@ -45,6 +45,11 @@ class HostChanges:
         self.prefixes |= later.prefixes
 
 
+def _common(some: Collection[Prefix], others: Collection[Prefix]) -> Iterable[Prefix]:
+    few, many = sorted((some, others), key=len)
+    return filter(many.__contains__, few)
+
+
 class Host:
     def __init__(self) -> None:
         self.links = Links()
@@ -62,9 +67,9 @@ class Host:
         fallen, self.links.fallen = self.links.fallen, set()
         for ifindex in links | fallen:
             self.routes.follow_link(ifindex)
-        prefixes |= self.routes.changed
-        self.routes.changed = set()
-        for prefix in prefixes:
+        prefixes, self.routes.changed = prefixes | self.routes.changed, set()
+        tables = self.connected, self.routes.connected, self.links.networks
+        for prefix in {x for table in tables for x in _common(prefixes, table)}:
             if ifindex := self._connection(prefix):
                 self.connected[prefix] = ifindex
             else:

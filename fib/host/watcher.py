@@ -15,7 +15,8 @@ from fib.host.picture import Host, HostChanges
 from fib.host.settings import LinkSettings
 from fib.netlink import links, nexthops, routes
 from fib.netlink.channel import APPEND, REPLACE, Channel, Message
-from fib.netlink.events import EventsLost, Subscription, all_but_echoes
+from fib.netlink.events import BACKLOG, EventsLost, Subscription, all_but_echoes
+from fib.worker import in_slices
 
 log = logging.getLogger("manypath.fib")
 
@@ -28,6 +29,7 @@ _FILTER_EVENTS = (37, 45)  # RTM_DELQDISC, RTM_DELTFILTER
 _EVENTS_AT_ONCE = 500
 _LINKS_READ_SINGLY = 4
 _EVERY_LINK = 0
+_SUITE_BACKLOG = 64 << 20  # bytes, taken only while a suite writes routes faster than we read
 
 NeighborKey: TypeAlias = tuple[int, Address]
 
@@ -50,12 +52,21 @@ def _read_all_foreign_routes() -> Candidates:
 
 class Watcher:
     def __init__(
-        self, channel: Channel, host: Host, report: Callable[[KernelChanges], None]
+        self,
+        channel: Channel,
+        host: Host,
+        report: Callable[[KernelChanges], None],
+        beside: bool = False,
     ) -> None:
         self._channel = channel
         self.host = host
         self._report = report
-        self._events = Subscription(_GROUPS, all_but_echoes(channel))
+        self._events = Subscription(
+            _GROUPS, all_but_echoes(channel), backlog=_SUITE_BACKLOG if beside else BACKLOG
+        )
+        self._unknown_objects: set[int] = set()  # ours, or ones that were gone when we looked
+        self._decode_route = routes.RouteDecoder().decode
+        self._fallen: set[int] = set()  # links whose next-hop objects may have gone with no event
         self._resync: asyncio.Task[None] | None = None
         self._doubted: set[int] = set()  # links whose routes may have gone with no event
         self.macs: dict[NeighborKey, bytes] = {}
@@ -65,6 +76,7 @@ class Watcher:
         self._announced: set[NeighborKey] = set()
         self.settings = LinkSettings()
         self._foreign = host.routes
+        self._read_objects()
         self._foreign.replace_all(read_foreign_routes(channel))
         self._read_links()
         host.settle()
@@ -93,6 +105,7 @@ class Watcher:
                 self._digest(message, changes)
             if any(message.kind in _LINK_EVENTS for message in messages):
                 links.await_change(self._channel)
+            self._read_doubted_objects()
             self._read_doubted_routes()
             self._publish(changes)
 
@@ -109,10 +122,8 @@ class Watcher:
             case links.NEW_SETTINGS | links.DELETE_SETTINGS:
                 self._on_settings(message)
             case nexthops.NEW_NEXTHOP | nexthops.DELETE_NEXTHOP:
-                if nexthops.may_be_ours(message):
-                    changes.nexthops = True
-                elif message.kind == nexthops.DELETE_NEXTHOP or message.flags & REPLACE:
-                    self._doubted.add(_EVERY_LINK)
+                changes.nexthops |= nexthops.may_be_ours(message)
+                self._on_nexthop(message)
             case kind if kind in _RULE_EVENTS:
                 changes.policy = True
             case kind if kind in _FILTER_EVENTS:
@@ -128,16 +139,21 @@ class Watcher:
     def _on_link(self, message: Message) -> None:
         if (link := links.decode_link(message)) is None:
             return
+        if message.kind == links.DELETE_LINK or not link.up:
+            self._fallen.add(link.ifindex)  # a next-hop object goes even with the carrier
         if message.kind == links.DELETE_LINK:
             self.host.links.remove_link(link.ifindex)
             self._doubted.add(link.ifindex)
             return
         self.host.links.set_link(link)
-        # A route on a next-hop object goes even with the carrier.
-        if not link.up and any(
-            not (link.enabled and found.connected) for found in self._foreign.by_link(link.ifindex)
-        ):
+        if not link.enabled and self._foreign.by_link(link.ifindex):
             self._doubted.add(link.ifindex)
+
+    def _on_nexthop(self, message: Message) -> None:
+        nexthop_id, found = nexthops.decode_nexthop(message)
+        objects, gone = self._foreign.objects, message.kind == nexthops.DELETE_NEXTHOP
+        affected = objects.remove(nexthop_id) if gone else objects.put(nexthop_id, found)
+        self._foreign.follow_objects(affected)
 
     def _on_address(self, message: Message) -> None:
         if (found := links.decode_address(message)) is None:
@@ -151,7 +167,7 @@ class Watcher:
             self._doubted.update(self._foreign.links_sourced_by(found.own.address))
 
     def _on_route(self, message: Message, changes: KernelChanges) -> None:
-        decoded = routes.decode_route(message)
+        decoded = self._decode_route(message)
         if decoded is None:
             return
         table, prefix, route = decoded
@@ -161,12 +177,34 @@ class Watcher:
         elif route.protocol == routes.PROTOCOL:
             changes.damaged.add(prefix)
         elif message.kind == routes.NEW_ROUTE:
+            if route.nexthop_id and route.nexthop_id not in self._foreign.objects:
+                self._unknown_objects.add(route.nexthop_id)
             first = not (is_ipv6(prefix) or message.flags & APPEND)
             self._foreign.add(prefix, route, bool(message.flags & REPLACE), first)
-            if is_ipv6(prefix) and len(hops) > 1:  # it may have swallowed routes of one hop
+            # It may have swallowed routes of one hop.
+            if is_ipv6(prefix) and len(hops) > 1 and self._foreign.holds(prefix, route.metric) > 1:
                 self._doubted.update(hop.ifindex for hop in hops)
         elif not self._foreign.remove(prefix, route):
             self._doubted.update([hop.ifindex for hop in hops] or [_EVERY_LINK])
+
+    def _read_objects(self) -> None:
+        found = nexthops.dump_nexthops(self._channel)
+        self._foreign.follow_objects(self._foreign.objects.replace_all(found))
+
+    def _read_doubted_objects(self) -> None:
+        """Only those: the kernel is ahead of its events, which will tell of the others in order."""
+        foreign, objects = self._foreign, self._foreign.objects
+        fallen, self._fallen = self._fallen, set()
+        unknown, self._unknown_objects = self._unknown_objects, set()
+        doubted = unknown.union(*map(objects.by_link, fallen))
+        if not doubted:
+            return
+        found = nexthops.dump_nexthops(self._channel)
+        doubted.update(n for group in doubted & found.keys() for n, _ in found[group].members)
+        affected = (objects.put(n, found[n]) if n in found else objects.remove(n) for n in doubted)
+        foreign.follow_objects(set().union(*affected))
+        # One that is there may have gone with its routes, and have been made again.
+        self._doubted.update(filter(foreign.by_objects, fallen))
 
     def _read_doubted_routes(self) -> None:
         """Each reading makes the kernel walk its whole table, so there are few."""
@@ -174,6 +212,10 @@ class Watcher:
         doubted, self._doubted = self._doubted, set()
         known = [found for ifindex in doubted for found in foreign.by_link(ifindex)]
         affected = {hop.ifindex for found in known for hop in found.route.hops}
+        for ifindex in doubted:
+            if by_objects := foreign.by_objects(ifindex):
+                known += by_objects
+                affected.add(ifindex)
         if _EVERY_LINK in doubted or len(affected) > _LINKS_READ_SINGLY:
             foreign.replace_all(read_foreign_routes(channel, foreign.protocols()))
             return
@@ -224,7 +266,9 @@ class Watcher:
 
     async def _read_everything(self) -> None:
         try:
-            self._foreign.replace_all(await asyncio.to_thread(_read_all_foreign_routes))
+            self._read_objects()
+            found = await asyncio.to_thread(_read_all_foreign_routes)
+            await in_slices(self._foreign.replace_in_steps(found))
         finally:
             self._resync = None
         asyncio.get_running_loop().add_reader(self._events, self.poll)

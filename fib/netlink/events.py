@@ -16,6 +16,8 @@ from fib.netlink.channel import (
     split_messages,
 )
 
+BACKLOG = 2 << 20  # bytes; some 5,000 events
+
 _ADD_MEMBERSHIP = 1
 _SO_ATTACH_FILTER = 26
 
@@ -44,9 +46,13 @@ class Subscription:
     """Those events of some multicast groups that pass the sieve."""
 
     def __init__(
-        self, groups: Iterable[int], sieve: Sieve, protocol: int = socket.NETLINK_ROUTE
+        self,
+        groups: Iterable[int],
+        sieve: Sieve,
+        protocol: int = socket.NETLINK_ROUTE,
+        backlog: int = BACKLOG,
     ) -> None:
-        self._socket = open_socket(2 << 20, protocol)
+        self._socket = open_socket(backlog, protocol)
         self._socket.setblocking(False)
         self._attach(sieve)
         for group in groups:

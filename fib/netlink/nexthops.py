@@ -68,17 +68,17 @@ def may_be_ours(message: Message) -> bool:
     return read_number(read_attributes(message.body, _HEAD.size), _ID) > FIRST_ID
 
 
+def decode_nexthop(message: Message) -> tuple[int, KernelNexthop]:
+    """With its ID."""
+    _, _, protocol, _, flags = _HEAD.unpack_from(message.body)
+    found = read_attributes(message.body, _HEAD.size)
+    members = tuple((n, weight + 1) for n, weight in _MEMBER.iter_unpack(found.get(_GROUP, b"")))
+    hop = None
+    if _INTERFACE in found:
+        gateway = unpack_address(found.get(_GATEWAY, b""))
+        hop = NextHop(read_number(found, _INTERFACE), gateway, 1, bool(flags & ONLINK))
+    return read_number(found, _ID), KernelNexthop(protocol, members, hop)
+
+
 def dump_nexthops(channel: Channel) -> dict[int, KernelNexthop]:
-    nexthops = {}
-    for message in channel.dump(_GET_NEXTHOP, bytes(_HEAD.size)):
-        _, _, protocol, _, flags = _HEAD.unpack_from(message.body)
-        found = read_attributes(message.body, _HEAD.size)
-        members = tuple(
-            (n, weight + 1) for n, weight in _MEMBER.iter_unpack(found.get(_GROUP, b""))
-        )
-        hop = None
-        if _INTERFACE in found:
-            gateway = unpack_address(found.get(_GATEWAY, b""))
-            hop = NextHop(read_number(found, _INTERFACE), gateway, 1, bool(flags & ONLINK))
-        nexthops[read_number(found, _ID)] = KernelNexthop(protocol, members, hop)
-    return nexthops
+    return dict(map(decode_nexthop, channel.dump(_GET_NEXTHOP, bytes(_HEAD.size))))

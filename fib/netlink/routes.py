@@ -33,11 +33,12 @@ ONLINK = 4
 
 _DESTINATION, _INTERFACE, _GATEWAY, _METRIC, _MULTIPATH = 1, 4, 5, 6, 9
 _SOURCE, _TABLE, _VIA, _NEXTHOP_ID = 7, 15, 18, 30
-_UNICAST, _UNREACHABLE = 1, 7
 _LINK_SCOPE, _ANY_SCOPE = 253, 255
+_UNICAST, _BLACKHOLE, _UNREACHABLE = 1, 6, 7
 _DEAD, _CLONED = 0x1, 0x200
 _KERNEL, _BOOT, _STATIC, ADVERTISED, _DHCP = 2, 3, 4, 9, 16
 _IPV6_DEFAULT_METRIC = 1024
+_REMEMBERED = 10_000  # distinct routes
 _HEAD = struct.Struct("=8BI")
 _HOP = struct.Struct("=HBBi")
 
@@ -48,6 +49,7 @@ class KernelRoute:
     protocol: int
     metric: int
     source: Address = 0  # for the host's own packets; an IPv4 route goes with that address
+    nexthop_id: int = 0  # of the object that has its hops
 
     @property
     def static(self) -> bool:
@@ -173,7 +175,11 @@ def live_hops(message: Message) -> tuple[NextHop, ...]:
 
 
 def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:
-    """Table, prefix and route; None for what is no plain destination route."""
+    """Table, prefix and route; None for what is no plain destination route.
+
+    One by a next-hop object gets no hops: the kernel lists them only in its compatibility mode, and
+    they change with no event for the route.
+    """
     family, length, source_length, tos, _, protocol, _, route_type, flags = _HEAD.unpack_from(
         message.body
     )
@@ -182,10 +188,35 @@ def decode_route(message: Message) -> tuple[int, Prefix, KernelRoute] | None:
     found = read_attributes(message.body, _HEAD.size)
     anywhere = bytes(4 if family == socket.AF_INET else 16)
     prefix = unpack_address(found.get(_DESTINATION, anywhere)) << 8 | length
-    hops = tuple(_decode_hops(found, flags)) if route_type == _UNICAST else ()
+    nexthop_id = read_number(found, _NEXTHOP_ID) if route_type in (_UNICAST, _BLACKHOLE) else 0
+    hops = tuple(_decode_hops(found, flags)) if route_type == _UNICAST and not nexthop_id else ()
     source = unpack_address(found.get(_SOURCE, b"")) if family == socket.AF_INET else 0
-    route = KernelRoute(Route(hops), protocol, read_number(found, _METRIC), source)
+    route = KernelRoute(Route(hops), protocol, read_number(found, _METRIC), source, nexthop_id)
     return read_number(found, _TABLE), prefix, route
+
+
+class RouteDecoder:
+    """`decode_route` for a full table, in which most messages differ only in the destination."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, tuple[int, KernelRoute]] = {}
+
+    def decode(self, message: Message) -> tuple[int, Prefix, KernelRoute] | None:
+        body = message.body
+        end = _DESTINATION_ENDS.get(body[20:24])  # it follows the table, except in a default route
+        if end is None or body[0] not in (socket.AF_INET, socket.AF_INET6):
+            return decode_route(message)
+        rest = body[2:24] + body[end:]
+        if known := self._known.get(rest):
+            return known[0], unpack_address(body[24:end]) << 8 | body[1], known[1]
+        if decoded := decode_route(message):
+            if len(self._known) >= _REMEMBERED:
+                self._known.clear()
+            self._known[rest] = decoded[0], decoded[2]
+        return decoded
+
+
+_DESTINATION_ENDS = {struct.pack("=HH", 4 + size, _DESTINATION): 24 + size for size in (4, 16)}
 
 
 def _decode_hops(found: dict[int, bytes], flags: int, skipped: int = 0) -> Iterator[NextHop]:

@@ -3,6 +3,7 @@
 import pytest
 
 from fib.entries import InterfaceAddress, Route, format_prefix, parse_address, parse_prefix
+from fib.host import watcher
 from tests.labs.fib.driver import Driver
 from tests.labs.fib.trunk import ONE, PREFIX, THREE, TWO, hop, many, ours
 from tests.labs.harness import wait_for
@@ -125,3 +126,31 @@ def test_a_foreign_route_that_goes_with_the_carrier_is_forgotten(lab, driver):
     wait_for(lambda: parse_prefix(PREFIX) in driver.kernel.host.routes.best)
     lab["far"].run("ip link set eth3 down")
     wait_for(lambda: parse_prefix(PREFIX) not in driver.kernel.host.routes.best)
+
+
+@pytest.mark.parametrize("compatible", [0, 1])
+def test_a_suites_next_hop_objects_are_followed_without_reading_its_table(
+    lab, driver, monkeypatch, compatible
+):
+    def hops():
+        driver.catch_up()
+        found = driver.kernel.host.routes.best.get(parse_prefix(PREFIX))
+        return found and found.route.hops
+
+    readings = []
+    monkeypatch.setattr(watcher, "read_foreign_routes", lambda *_: readings.append(1) or {})
+    run, one, two = driver.node.run, hop(driver, *ONE), hop(driver, *TWO)
+    run(f"sysctl net.ipv4.nexthop_compat_mode={compatible}")
+    for n in (1, 2, 3):
+        run(f"ip nexthop replace id {n} via 10.0.{n}.2 dev eth{n}")
+    run("ip nexthop add id 9 group 1/3")
+    run(f"ip route add {PREFIX} nhid 9")
+    run("ip nexthop replace id 9 group 1/2")
+    assert hops() == (one, two)
+    lab["far"].run("ip link set eth1 down")
+    wait_for(lambda: hops() == (two,) and "id 1 " not in run("ip nexthop"))
+    lab["far"].run("ip link set eth1 up")
+    wait_for(lambda: driver.kernel.interfaces["eth1"].up)
+    assert hops() == (two,)
+    run("ip nexthop del id 2")
+    assert (hops(), readings) == (None, [])

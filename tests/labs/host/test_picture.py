@@ -43,7 +43,9 @@ def draw_command(chance):
         f"{route} {prefix6} via {near6}:9 {dev}": 5,
         f"nexthop {'replace' if verb == 'add' else verb} id {byte} via {near}.9 {dev}": 2,
         f"nexthop del id {byte}": 0.5,
-        f"{route} 21.{byte}.0.0/16 nhid {byte}": 3,
+        f"nexthop {'replace' if verb == 'add' else verb} id 4 group {byte}/{byte % 3 + 1}": 2,
+        f"{route} 21.{byte}.0.0/16 nhid {chance.choice([byte, 4])}": 5,
+        f"{route} {prefix} nhid {byte}": 1,
     }
     return chance.choices(list(choices), list(choices.values()))[0]
 
@@ -87,6 +89,7 @@ def driver():
 @pytest.mark.parametrize("seed", range(6))
 def test_it_follows_any_series_of_changes(driver, seed):
     chance, checked = random.Random(seed), 0
+    driver.node.run(f"sysctl net.ipv4.nexthop_compat_mode={seed % 2}")
     for _ in range(60):
         batch = "\n".join(draw_command(chance) for _ in range(chance.choice([1, 3, 20])))
         driver.node.attempt("ip -force -batch -", input=batch + "\n")
