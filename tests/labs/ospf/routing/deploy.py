@@ -1,4 +1,4 @@
-"""Turns a described network into a lab, with manypath in some seats and FRR or BIRD in the others."""
+"""Turns a described network into a lab, with manypath, FRR or BIRD in each seat."""
 
 from fib.entries import format_address, format_prefix
 from tests.labs.harness import Net
@@ -134,7 +134,9 @@ def bird_config(network, router):
     for area in network.areas(router):
         lines.append(f"area {area} {{")
         if area in network.stub_areas:
-            lines.append("nssa; default nssa yes;" if area in network.nssas else "stub yes;")
+            lines.append("nssa;" if area in network.nssas else "stub yes;")
+            if area in network.nssas and network.stub_areas[area]:
+                lines.append("default nssa yes;")
             lines.append(f"summary {'yes' if network.stub_areas[area] else 'no'}; default cost 1;")
         if held := network.ranges.get((router, area)):
             lines.append(f"networks {{ {format_prefix(held[0])}{' hidden' * (not held[1])}; }};")
