@@ -3,6 +3,7 @@
 import contextlib
 import socket
 
+from manypath.lab.convergence import pending
 from manypath.lab.load.network import read_network
 from tests.labs.harness import wait_for
 
@@ -45,6 +46,17 @@ def isis(lab):
     assert len(lab["east"].routes()["10.128.1.0/24"]) == 1
     wait_for(lambda: all(ways(lab, "east-host", "east", "west-host", 5202)), "downhill")
     steers_until_stopped(lab)
+    # `lab up` would wait for a lost neighbour and a lost leaf, but not for west's stopped one.
+    lab["north"].vtysh("configure", "interface eth1", "isis password clear unlike")
+    lab["east"].vtysh("configure", "interface mp0", "isis passive")
+    lost = {
+        "north: no IS-IS adjacency on eth1 with west",
+        "east: no adjacency on mp0 with the manypath beside it",
+    }
+    wait_for(lambda: lost <= set(pending(lab.running).missing), "what is missing to be named")
+    assert not [
+        x for x in pending(lab.running).missing if x.startswith("west: no adjacency on mp0")
+    ]
 
 
 def bgp(lab):
