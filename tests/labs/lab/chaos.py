@@ -5,11 +5,14 @@ import signal
 
 import networkx as nx
 
-from tests.labs.harness import Net
+from tests.labs.harness import Net, wait_for
 
 ROUTERS = [f"r{n}" for n in range(20)]
 UPGRADED = ROUTERS[:8]
 SPARED = UPGRADED[:4]  # never restarted, so that any growth in them shows
+OWN = UPGRADED[4:6]
+HOSTS = UPGRADED[6:]  # beside BIRD and FRR
+BESIDE = [SPARED[-1], *HOSTS]
 STEERED = (10, 12)  # DSCPs
 ID = {name: f"10.255.0.{n}" for n, name in enumerate(ROUTERS, 1)}
 
@@ -34,9 +37,12 @@ class Chaos:
     def net(self):
         pairs = (x for a, b in self.links for x in ((a, b), (b, a)))
         text = "\n".join(f"{ID[a]} {ID[b]} {self.costs[a, b]}" for a, b in pairs)
-        net = Net.from_text(text, [ID[name] for name in UPGRADED])
+        upgraded, beside = ([ID[name] for name in names] for names in (UPGRADED, BESIDE))
+        suites = {"bird": beside[1:2], "frr": beside[::2]}
+        net = Net.from_text(text, upgraded, beside=beside, **suites)
         for name, settings in self.settings.items():
-            net.nodes[ID[name]].config |= settings
+            node = net.nodes[ID[name]]
+            (node.beside or node.config).update(settings)
         return net
 
     def distances(self, source):
@@ -48,8 +54,8 @@ class Chaos:
     def strike(self, lab):
         """Every kind of accident comes once before any comes again."""
         if not self._accidents:
-            kinds = [self.fail, self.fail, self.repair, self.flap, self.recost, self.agree]
-            kinds += [self.reload, self.kill, self.kill_legacy, self.restart]
+            kinds = [self.fail, self.freeze, self.repair, self.flap, self.recost, self.agree]
+            kinds += [self.reload, self.kill, self.kill_suite, self.restart]
             self._accidents = self.random.sample(kinds, len(kinds))
         return self._accidents.pop()(lab)
 
@@ -61,6 +67,17 @@ class Chaos:
         self.down.append((a, b))
         lab.set_link(ID[a], ID[b], up=False)
         return f"link {ID[a]} - {ID[b]} fails"
+
+    def freeze(self, lab):
+        """Each sleeps through a failure, and until the other half of its router has given it up."""
+        a, b = (lab[ID[name]] for name in self.random.sample(HOSTS, 2))
+        a.freeze()
+        b.freeze("suite")
+        failure = self.fail(lab)
+        wait_for(lambda: not b.show("status")["beside"]["active"], f"{b.name} to miss its suite")
+        a.thaw()
+        b.thaw("suite")
+        return f"{failure} while {a.name}'s manypath and {b.name}'s suite are frozen"
 
     def repair(self, lab):
         if not self.down:
@@ -100,14 +117,14 @@ class Chaos:
         return f"all reload with {common}"
 
     def kill(self, lab):
-        return self._revive(lab, UPGRADED[len(SPARED) :], signal.SIGKILL)
+        return self._revive(lab, (OWN, HOSTS), "manypath", signal.SIGKILL)
 
-    def kill_legacy(self, lab):
-        return self._revive(lab, ROUTERS[len(UPGRADED) :], signal.SIGKILL)
+    def kill_suite(self, lab):
+        return self._revive(lab, (ROUTERS[len(UPGRADED) :], HOSTS), "suite", signal.SIGKILL)
 
     def restart(self, lab):
         number = self.random.choice([signal.SIGTERM, signal.SIGUSR1])
-        return self._revive(lab, UPGRADED[len(SPARED) :], number)
+        return self._revive(lab, (OWN, HOSTS), "manypath", number)
 
     def restore(self, lab):
         """Undo all that was done."""
@@ -117,11 +134,14 @@ class Chaos:
         for name in ROUTERS:
             self._configure(lab, name)
 
-    def _revive(self, lab, candidates, number):
-        node = lab[ID[self.random.choice(candidates)]]
-        node.stop(number=number)
-        node.start()
-        return f"{node.name} ({node.daemon().name}) gets {number.name}, and starts again"
+    def _revive(self, lab, kinds, daemon, number):
+        """One router of each kind."""
+        nodes = [lab[ID[self.random.choice(names)]] for names in kinds]
+        for node in nodes:
+            node.stop(daemon, number)
+            node.start(daemon)
+        both = " and ".join(f"{node.name} ({node.daemon(daemon).name})" for node in nodes)
+        return f"{both} get {number.name}, and start again"
 
     def _spare_link(self):
         """One whose loss leaves the network whole, with its ends in either order."""
@@ -130,11 +150,12 @@ class Chaos:
         return self.random.sample(self.random.choice(spare), 2)
 
     def _configure(self, lab, name):
-        node, config = lab[ID[name]], self.net().nodes[ID[name]].config
-        is_frr = node.daemon().name == "ospfd"
-        node.configure(config, reload=not is_frr)
-        if is_frr:
-            node.run("vtysh -f /etc/frr/frr.conf")
+        node, draft = lab[ID[name]], self.net().nodes[ID[name]]
+        if name in UPGRADED:
+            node.configure(draft.beside or draft.config)
+        if draft.role != "manypath":
+            node.suite_file.write_text(draft.config)
+            node.run("vtysh -f /etc/frr/frr.conf" if draft.role == "frr" else "birdc configure")
 
     def _settings(self):
         pick = self.random.choice

@@ -1,4 +1,4 @@
-"""Twenty routers of three kinds, through seeded link failures, cost changes, kills and reloads.
+"""Twenty routers of five kinds, through seeded failures, cost changes, kills, freezes and reloads.
 
 The full run: CHAOS_EVENTS=100 CHAOS_SEED=1 scripts/test -s tests/labs/lab/test_chaos.py
 """
