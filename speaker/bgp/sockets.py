@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import struct
+from itertools import islice, takewhile
 
 from fib.entries import IPV6, Address, format_address, pack_address, parse_address
 from speaker.bgp.neighbor import Neighbor
@@ -12,6 +13,7 @@ from speaker.bgp.wire.message import PORT
 _TCP_MD5SIG, _TCP_SAVE_SYN, _TCP_SAVED_SYN = 14, 27, 28
 _IP_MINTTL, _IPV6_MINHOPCOUNT = 21, 73
 _NETWORK_CONTROL = 0xC0
+_LISTEN = "0A"
 
 
 def domain_of(address: Address) -> socket.AddressFamily:
@@ -78,6 +80,13 @@ def prepare_to_dial(sock: socket.socket, neighbor: Neighbor) -> None:
     prepare(sock, neighbor)
     if neighbor.local_address is not None:
         sock.bind((format_address(neighbor.local_address), 0))
+
+
+def is_listened_on() -> bool:
+    """Whether some program has BGP's port. The kernel lists listening sockets first."""
+    with open("/proc/net/tcp") as table:
+        rows = takewhile(lambda row: row[3] == _LISTEN, map(str.split, islice(table, 1, None)))
+        return any(row[1].endswith(f":{PORT:04X}") for row in rows)
 
 
 def listen(domain: socket.AddressFamily, neighbors: list[Neighbor]) -> socket.socket:

@@ -8,6 +8,7 @@ from manypath.router.beside.bgp.caller import NO_ANSWER, Caller
 from manypath.router.beside.bgp.handover import Fault
 from manypath.suites.bgp import CALLER, HOLD_TIME, WEIGHT
 from speaker.bgp.neighbor import Negotiated
+from speaker.bgp.sockets import is_listened_on
 
 _NEIGHBOR = f"neighbor {CALLER}"
 
@@ -32,9 +33,10 @@ def of_calls(caller: Caller) -> str:
         lines = f"{_NEIGHBOR} timers 1 {HOLD_TIME}", f"hold time {HOLD_TIME}"
     elif "(2/7)" in said:
         lines = f"{_NEIGHBOR} activate", "ipv4 { ... }"
-    elif all("refused" in why for why in failures):
-        return "nothing listens on port 179; is FRR's bgpd, or a BGP protocol of BIRD's, running?"
-    elif all(why == NO_ANSWER or "refused" in why for why in failures):
+    elif set(failures) == {NO_ANSWER}:
+        # A refusal is not signed, so we cannot hear it.
+        if not is_listened_on():
+            return "nothing listens on port 179; is FRR's bgpd, or BIRD's BGP, running?"
         lacking = _lacks(f"{_NEIGHBOR} password ...", 'password "..."')
         return f"it does not answer; {lacking}, with the password of beside.bgp"
     else:

@@ -2,7 +2,7 @@
 
 While the suite holds our route it prefers that, and its kernel route no longer shows what it would
 choose itself. So whenever that may have changed, we take the route back, pause, and look again:
-when the first member goes, and when a next hop offers the prefix for the first time.
+when the first member goes, and when a next hop appears that the suite has not weighed against it.
 
 Flows take a member only while the suite advertises all of that member's ASes.
 """
@@ -39,7 +39,8 @@ class Fault(enum.Enum):
 class Stage:
     """Shared by prefixes that came to it together."""
 
-    known: NextHops  # all that the suite has had the chance to prefer
+    leader: Address  # the next hop that the suite chose by itself, if that began a set
+    known: NextHops  # all that it has had the chance to prefer to the leader
     time: float  # with a merge, when that was handed back; otherwise, when the pause ends
     merge: Merge | None = None
     spread: Members = frozenset()
@@ -103,7 +104,7 @@ class Handover:
             self._move(prefixes, old, new, now)
             if (hops := _next_hops(new)) != _next_hops(old):
                 moves[hops] += prefixes
-            if new and not new.merge:
+            if new and new.time > now:
                 pauses[new.time] += prefixes
         for end, prefixes in pauses.items():
             self._set_timer(end, prefixes, None)
@@ -135,21 +136,25 @@ class Handover:
             return None
         present = frozenset([route.gateway.address for route in entry.routes])
         if stage and not present <= stage.known:
-            return Stage(stage.known | present, now + PAUSE)
+            return Stage(stage.leader, stage.known | present, now + PAUSE)
         if stage and not stage.merge and now < stage.time:
             return stage
         verdict = self._merge(entry, found)
         wanted = None if isinstance(verdict, str) else verdict
         if stage is None:
-            return wanted and Stage(present, now + PAUSE)
+            return wanted and Stage(0, present, now + PAUSE)
+        leader = wanted.route.next_hop if wanted else 0
         if stage.merge is None:
-            return replace(stage, time=now, merge=wanted, basis=entry) if wanted else stage
-        if wanted is None or wanted.route.next_hop != stage.merge.route.next_hop:
+            known = stage.known if leader and leader == stage.leader else present
+            if wanted is None and (leader, known) == (stage.leader, stage.known):
+                return stage
+            return Stage(leader, known, now, wanted, basis=wanted and entry, faults=stage.faults)
+        if wanted is None or leader != stage.leader:
             if entry is stage.basis and now < stage.time + TRIAL:
                 return _after(Fault.DISPLACED, stage, now)
-            return Stage(stage.known, now + PAUSE)
+            return Stage(stage.leader, stage.known, now + PAUSE)
         if wanted.route != stage.merge.route:
-            return Stage(stage.known, now, wanted, stage.spread & wanted.members, entry)
+            return Stage(leader, stage.known, now, wanted, stage.spread & wanted.members, entry)
         if not confirmed and self._overdue:
             return _after(Fault.UNREFLECTED, stage, now)
         spread = wanted.members if confirmed else stage.spread & wanted.members
@@ -170,7 +175,7 @@ class Handover:
         if (before and before.route) != (after and after.route):
             self._queue(prefixes, after, now)
         # Once may be chance: the kernel can tell of a withdrawal before the session does.
-        if new and not after and new.faults not in ((), (Fault.DISPLACED,)):
+        if new and new.time > now and new.faults not in ((), (Fault.DISPLACED,)):
             self.refused.update(dict.fromkeys(prefixes, new.faults[-1]))
         elif old and old.faults:
             for prefix in prefixes:
@@ -212,12 +217,12 @@ class Handover:
 def _after(fault: Fault, stage: Stage, now: float) -> Stage:
     faults = (*stage.faults, fault)[-len(_RETRIES) :]
     wait = _RETRIES[max(len(faults) - 1, fault is Fault.UNREFLECTED)]
-    return Stage(stage.known, now + wait, faults=faults)
+    return Stage(stage.leader, stage.known, now + wait, faults=faults)
 
 
 def _next_hops(stage: Stage | None) -> NextHops:
     """The suite's own route does for one member, and must be among several."""
-    if not (stage and stage.merge and len(stage.spread) > 1):
+    if not (stage and len(stage.spread) > 1):
         return frozenset()
     hops = frozenset([address for address, _ in stage.spread])
-    return hops if stage.merge.route.next_hop in hops else frozenset()
+    return hops if stage.leader in hops else frozenset()

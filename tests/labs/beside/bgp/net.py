@@ -18,10 +18,11 @@ ADDRESS = {name: f"10.1.{number}.2" for number, name in enumerate(ASES, 1)}
 EDGE = {name: f"10.1.{number}.1" for number, name in enumerate(ASES, 1)}
 PROVIDERS = "a", "b", "c"
 UPLINKS = [("edge", name) for name in PROVIDERS]
-SECTION = {"as": AS, "password": PASSWORD, "multipath": {"k": 3, "ulmp": 1}}
+MULTIPATH = {"k": 3, "ulmp": 1, "oscillation-guard": False}  # the tests keep changing one prefix
+SECTION = {"as": AS, "password": PASSWORD, "multipath": MULTIPATH}
 
 _BIRD = "log stderr all;\nprotocol device { }\nprotocol kernel { ipv4 { export all; }; }\n"
-_QUICK = "connect delay time 1; connect retry time 1; error wait time 1, 2;"
+QUICK = "connect delay time 1; connect retry time 1; error wait time 1, 2;"
 
 
 def neighbor(name, path=None, more="", prefixes=(PREFIX,)):
@@ -34,7 +35,7 @@ def neighbor(name, path=None, more="", prefixes=(PREFIX,)):
         routes = "".join(f"route {prefix} {way};\n" for prefix in prefixes)
     return f"""router id {ADDRESS[name]};
 {_BIRD}protocol static {{ ipv4 {{ preference 200; }};\n{routes}}}
-protocol bgp edge {{ local as {ASES[name]}; neighbor {EDGE[name]} as {AS}; direct; {_QUICK}
+protocol bgp edge {{ local as {ASES[name]}; neighbor {EDGE[name]} as {AS}; direct; {QUICK}
   ipv4 {{ import all; export {export}; next hop self; }}; }}
 """
 
@@ -57,7 +58,7 @@ router bgp {AS}
 def _bird():
     sessions = "".join(
         f"protocol bgp {name}_ {{ local as {AS}; neighbor {ADDRESS[name]} as {asn}; direct; "
-        f"{_QUICK}\n  ipv4 {{ import all; export where source = RTS_BGP; next hop self; }}; }}\n"
+        f"{QUICK}\n  ipv4 {{ import all; export where source = RTS_BGP; next hop self; }}; }}\n"
         for name, asn in ASES.items()
     )
     return f"router id {ID};\n{_BIRD}{sessions}"
