@@ -65,14 +65,35 @@ class Plane:
     def __init__(self, node: NodeState, tables: Tables) -> None:
         self._node = node
         self.tables = tables
+        self._lapsed = bool(node.labels and node.labels.lapsed)
 
     def decide(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
+        for plan in self._decide(packet, link, sender):
+            if self._lapsed:
+                yield replace(plan, hops=None if plan.hops is None else (), unknown=False)
+            else:
+                yield self._spread(plan) or plan
+
+    def _spread(self, plan: Plan) -> Plan | None:
+        """Routing protocols and some of the router's own packets keep to the usual route, whose
+        hops are among these.
+        """
+        packet = plan.packet
+        if plan.hops is not None or packet.label or packet.tunnel:
+            return None
+        hops = self.tables.spread.get(self._node.destinations.get(packet.address), ())
+        usual = self._node.routes.get(packet.address) or ()
+        links = {hop.ifindex for hop in hops}
+        others = tuple(hop for hop in usual if hop.ifindex not in links)
+        return replace(plan, hops=hops + others) if others != usual else None
+
+    def _decide(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
         if packet.tunnel:
             if packet.target not in self._node.addresses:
                 yield self._pass_tunnel(packet, link)
                 return
             self._admit_tunnel(packet.tunnel, link)
-            packet = replace(packet, tunnel=None)
+            packet = replace(packet.without_selector() if self._lapsed else packet, tunnel=None)
         peer = 0
         if packet.label and not (link.trusted and link.role is not Role.EXTERNAL):
             peer = sender.peer
@@ -124,10 +145,12 @@ class Plane:
             else replace(packet, label=None)
         )
 
-    def wrap(self, packet: Packet, landing: Address, ifindex: int) -> Packet:
+    def wrap(self, packet: Packet, landing: Address, ifindex: int, unwrapped: bool) -> Packet:
         """The packet in the carrier that it leaves by. `landing` serves a PathID that is not 0."""
         tables, label = self.tables, packet.label
         if not (tables.sends_tunnels and label and label.kind is Kind.HASH):
+            return packet
+        if self._lapsed and not unwrapped:
             return packet
         if tables.links.get(ifindex, Link()).role is not Role.CORE:
             return packet
@@ -177,6 +200,8 @@ class Plane:
                 yield from (replace(plan, unknown=to is not None) for plan in rest)
         elif label.kind is Kind.TAG and label.selector:
             yield from self._deflect(packet, link, sender)
+        elif self._lapsed:
+            yield Plan(packet, () if label.kind is Kind.INDEX and label.selector else None)
         elif self._changes_area(link, to):
             if label.stacked:
                 yield Plan(packet.without_selector())
@@ -224,6 +249,9 @@ class Plane:
         return {self.tables.links.get(hop.ifindex, Link()).role for hop in hops} == {Role.EXTERNAL}
 
     def _deflect(self, packet: Packet, link: Link, sender: Neighbor) -> Iterator[Plan]:
+        if self._lapsed:
+            yield Plan(packet, ())
+            return
         to = self._node.destinations.get(packet.address)
         inside = link.role is Role.CORE and not self._changes_area(link, to)
         for hops, last in self._members(to, sender.router if inside else ENTERING):
@@ -239,7 +267,7 @@ class Plane:
     def _steer(self, packet: Packet, link: Link) -> Iterator[Plan]:
         to = self._node.destinations.get(packet.address)
         earlier: list[Match] = []
-        for rule in self.tables.rules:
+        for rule in () if self._lapsed else self.tables.rules:
             match = rule.match
             flow = narrow(packet.flow, match)
             if flow is None or (match.local_only and link.role is not Role.HOST):

@@ -117,19 +117,20 @@ class Walker:
             landing = plan.action.landing if plan.action else plan.landing
             for hop in planned:
                 labelled = self.planes[name].put_label(packet, plan.action, hop.ifindex)
-                yield self._send(name, hop, packet if packet.tunnel else labelled, landing)
+                yield self._send(state, hop, packet if packet.tunnel else labelled, landing)
         else:
             if plan.hops is not None and not packet.tunnel:
                 packet = self.planes[name].abandon_plan(packet)
-            yield from (self._send(name, hop, packet, BY_OPTION) for hop in usual or ())
+            yield from (self._send(state, hop, packet, BY_OPTION) for hop in usual or ())
 
     def _is_passed_on(self, state: At, plan: Plan, hops: list[NextHop]) -> bool:
         if not (state.packet.tunnel and plan.swapped and not is_empty(plan.packet.label)):
             return False
         wrap = self.planes[state.node].wrap
-        return all(wrap(plan.packet, plan.landing, hop.ifindex).tunnel for hop in hops)
+        return all(wrap(plan.packet, plan.landing, hop.ifindex, True).tunnel for hop in hops)
 
-    def _send(self, name: str, hop: NextHop, packet: Packet, landing: Address) -> At | End:
+    def _send(self, state: At, hop: NextHop, packet: Packet, landing: Address) -> At | End:
+        name = state.node
         port = name, hop.ifindex
         device = self._nodes[name].devices[hop.ifindex]
         if not device.up:
@@ -152,7 +153,7 @@ class Walker:
                 )
             except DroppedError as error:
                 return End(name, str(error))
-            packet = self.planes[name].wrap(packet, landing, hop.ifindex)
+            packet = self.planes[name].wrap(packet, landing, hop.ifindex, bool(state.packet.tunnel))
         delivered = {packet.target, packet.address} <= receiver.addresses
         if not (delivered or receiver.forwards[packet.address >= IPV6]):
             return End(far[0], "has forwarding turned off")

@@ -8,6 +8,15 @@ from tests.labs.fib.hooks import hooks
 from tests.labs.fib.testbed import Testbed
 
 STEERED = "h1 a c b h2"
+STREAM = """
+import select, socket, sys
+sender, count = socket.socket(type=socket.SOCK_DGRAM), 0
+print("sending")
+while not select.select([sys.stdin], [], [], 0.0001)[0]:
+    sender.sendto(b"", (sys.argv[1], 9))
+    count += 1
+print(count)
+"""
 
 
 def steering(bed, selector=7):

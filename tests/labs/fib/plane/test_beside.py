@@ -9,13 +9,14 @@ from collections import Counter
 
 import pytest
 
+from fib.bpf import tcx
 from fib.entries import parse_prefix
 from fib.plane import plane
 from fib.readback import read_tables
 from fib.tables import Role
 from tests.labs.fib.hooks import hooks
 from tests.labs.fib.testbed import Testbed
-from tests.labs.fib.triangle import is_steered, kernel_state, steer
+from tests.labs.fib.triangle import STREAM, is_steered, kernel_state, steer
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -69,6 +70,20 @@ def test_the_suites_routes_and_settings_stay_as_they_are_and_a_stop_leaves_nothi
     assert changed <= {"send_redirects:1", "accept_local:0", "ignore_routes_with_linkdown:0"}
     bed.drivers["a"].close()
     assert (kernel_state(node), devices(node)) == (found, set())
+
+
+@pytest.mark.skipif(not tcx.is_available(), reason="Linux drops packets as it adds a qdisc")
+def test_starting_and_stopping_lose_no_packet(bed):
+    with bed.watching() as seen:
+        stream = bed.lab["h1"].spawn_python(STREAM, bed.address("h2"))
+        stream.stdout.readline()
+        for _ in range(2):
+            bed.drivers["a"].close()
+            bed.start("a")
+            steer(bed)
+        wait_for(lambda: any(link == "a>c" for link, _ in seen(protocol=17)))
+        sent = int(stream.communicate("\n")[0])
+        wait_for(lambda: sum(link == "b>h2" for link, _ in seen(protocol=17)) == sent, interval=1)
 
 
 def test_forwarding_is_left_off_with_a_warning(bed):
@@ -241,8 +256,9 @@ def test_a_link_that_is_disabled_for_a_moment_gets_its_slot_back(bed):
 
 def test_ports_may_be_left_out_of_the_hash(bed):
     bed.lab["a"].run("sysctl net.ipv4.fib_multipath_hash_policy=0")
-    bed.drivers["a"].do(lambda kernel: kernel.set_flow_hash(False))
     spread(bed)
+    assert len(first_hops(bed)) == 2
+    bed.drivers["a"].do(lambda kernel: kernel.set_flow_hash(False))
     assert len(first_hops(bed)) == 1
 
 
