@@ -17,6 +17,7 @@ DEAD_INTERVAL = Setting(f"ip ospf dead-interval {DEAD}", f"dead {DEAD};")
 # These two undo what FRR may have set for the whole area or router. BIRD has no such settings.
 OPEN = Setting("ip ospf authentication null", "authentication none;")
 ACTIVE = Setting("no ip ospf passive", "stub no;")
+BY_INDEX = "ptp address no;"  # BIRD then advertises the index, which differs between routers
 
 _COMMON = TYPE, HIGHEST_COST, HELLO_INTERVAL, DEAD_INTERVAL
 
@@ -45,5 +46,4 @@ def frr(device: str, area: str | None) -> list[str]:
 
 
 def bird(device: str) -> list[str]:
-    """`ptp address no` has it advertise the device's index, which differs between routers."""
-    return [f'interface "{device}" {{ {" ".join(x.bird for x in _COMMON)} ptp address no; }};']
+    return [f'interface "{device}" {{ {" ".join(x.bird for x in _COMMON)} {BY_INDEX} }};']

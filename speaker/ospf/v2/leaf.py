@@ -107,6 +107,11 @@ class LeafSpeaker(Speaker):
         return any(x.type != LinkType.STUB and not self._is_leaf(x) for x in self.host_links or ())
 
     @property
+    def host_is_border(self) -> bool:
+        lsa = self.scope.router(self.terms.host)
+        return lsa is not None and lsa.read(RouterLsa.decode).border
+
+    @property
     def holding(self) -> bool:
         """Whether the host has turned out to have no real neighbour in the area yet."""
         return not self.admitted and self.host_links is not None
@@ -120,7 +125,11 @@ class LeafSpeaker(Speaker):
     def in_step(self) -> bool:
         if not (self.loaded and (host := self.host)):
             return False
-        return not (self.quiet or host.helper.active or host.overflow.running)
+        return not (self.quiet or host.helper.active or self.overflowed)
+
+    @property
+    def overflowed(self) -> bool:
+        return any(host.overflow.running for host in self.neighbors())
 
     @property
     def quiet(self) -> bool:

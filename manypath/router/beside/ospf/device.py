@@ -1,8 +1,12 @@
 """The TUN device of one area, as a wire for OSPF packets."""
 
 import asyncio
+import re
+import socket
 import struct
+import sys
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 from fib.entries import InterfaceAddress, parse_address
 from fib.tun import TunDevice
@@ -12,6 +16,7 @@ from pathcalc.topology import RouterId
 from speaker.ospf.interface.state_machine import Interface
 from speaker.ospf.router import Transmit
 from speaker.ospf.settings import Binding
+from speaker.ospf.v2.packets import ALL_SPF_ROUTERS
 
 _MTU = 65000  # so that even the largest LSA comes in one piece
 _QUEUE = 10_000  # packets: what the suite floods at once must not be dropped
@@ -37,9 +42,10 @@ class Device:
         position: int,
         host: RouterId,
         deliver: Callable[[Datagram], None],
+        deserted: Callable[[], None],
         deleted: Callable[[], None],
     ) -> None:
-        self._deliver, self._deleted = deliver, deleted
+        self._deliver, self._deserted, self._deleted = deliver, deserted, deleted
         self._near, self._far = map(parse_address, addresses(position))
         self._tun = tun = TunDevice(name, ifindex=device_index(host, position))
         try:
@@ -90,5 +96,20 @@ class Device:
             self._deleted()
             return
         for packet in packets:
-            if self.up and len(packet) > _IP.size and (packet[0] >> 4, packet[9]) == (4, PROTOCOL):
+            if not self.up or len(packet) <= _IP.size or packet[0] >> 4 != 4:
+                continue
+            if packet[9] == PROTOCOL:
                 self._deliver(unwrap(packet))
+            elif packet[9] == socket.IPPROTO_IGMP and not _is_listened_to(self._tun.ifindex):
+                self._deserted()
+
+
+def _is_listened_to(ifindex: int) -> bool:
+    """When the suite dies, the kernel at once leaves OSPF's group for it, and says so by IGMP."""
+    try:
+        table = Path("/proc/net/igmp").read_text()
+    except OSError:
+        return True
+    groups = re.search(rf"(?m)^{ifindex}\t.*\n((?:\t.*\n)*)", table)
+    wanted = int.from_bytes(ALL_SPF_ROUTERS.to_bytes(4), sys.byteorder)
+    return groups is None or f"{wanted:08X}" in groups[1]

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from fib.entries import format_address
-from lsa.v2.bodies import LinkType
+from fib.entries import Address, format_address, parse_address
+from lsa.instance import LsaType
+from lsa.v2.bodies import ExternalLsa, LinkType
 from manypath.router.beside.ospf.own_links import OwnLinks
 from manypath.router.beside.ospf.port import Greeting, Port, Surroundings
 from manypath.suites import ospf as lines
@@ -27,7 +28,7 @@ def problems(port: Port, around: Surroundings) -> Iterator[str]:
     elif port.greeting:
         yield from _greeting_problems(port, port.greeting, around)
     elif not port.up:
-        yield f"the device is down until the suite has an OSPF neighbour. {_missing(port)}"
+        yield f"the device is down until the suite has an OSPF neighbour for it. {_missing(port)}"
     if leaf:
         yield from _leaf_problems(port, leaf)
 
@@ -73,14 +74,29 @@ def _leaf_problems(port: Port, leaf: LeafSpeaker) -> Iterator[str]:
         source = lines.addresses(port.position)[1]
         yield (
             "the suite does not hear our hellos; the firewall must let in OSPF (IP protocol 89) "
-            f"from {source} on this device"
+            f"from {source} on this device, and the suite must take it for point-to-point"
         )
-    if host.overflow.running:
+    if leaf.overflowed:
         yield f"the area has more LSAs than the limit of {leaf.router.settings.max_lsas}"
+    if _forwards_by_device(leaf, parse_address(lines.addresses(port.position)[0])):
+        yield (
+            "FRR gives the device's address as the forwarding address of its NSSA routes, which "
+            "other routers therefore cannot use; restart ospfd"
+        )
     for link in leaf.host_links or ():
         to_leaf = link[:2] == (LinkType.POINT_TO_POINT, leaf.router.settings.router_id)
         if to_leaf and link.metric != lines.COST:
             yield f"the suite gives it the cost {link.metric}; {_needs(lines.HIGHEST_COST)}"
+        if to_leaf and format_address(link.data) == lines.addresses(port.position)[0]:
+            yield (
+                "the suite names it by an address that other routers use too, which crashes an "
+                f"FRR 8.4 that has `mpls-te on`; BIRD needs `{lines.BY_INDEX}`"
+            )
+
+
+def _forwards_by_device(leaf: LeafSpeaker, address: Address) -> bool:
+    own = (x for x in leaf.scope.live[LsaType.NSSA].values() if x.advertiser == leaf.terms.host)
+    return any(lsa.read(ExternalLsa.decode).forwarding == address for lsa in own)
 
 
 def unserved_warning(area: int) -> str:

@@ -43,11 +43,13 @@ class Surroundings(Protocol):
 
     def announcement(self) -> LeafSettings: ...
 
-    def has_neighbor(self, area: AreaId | None) -> bool:
-        """Whether the host seems to have one there; None stands for anywhere."""
+    def has_neighbor(self, port: "Port") -> bool:
+        """Whether the host seems to have one in the port's area, which may be unknown yet."""
 
     def doubt(self, area: AreaId) -> None:
         """Let `has_neighbor` wait for new signs."""
+
+    def is_frr(self) -> bool: ...
 
     def rival(self, port: "Port", area: AreaId) -> "Port | None":
         """Another port that serves the area."""
@@ -95,10 +97,15 @@ class Port:
         patience = max(self.greeting.terms.dead, LOOK) if self.greeting else LOOK
         return self.up and time.monotonic() > max(self.moved, self._greeted) + patience
 
+    @property
+    def identified(self) -> bool:
+        """Whether we know its area, or that it has none."""
+        return self.greeting is not None or self.silent
+
     def open(self) -> None:
         """Raises OSError."""
         place = self.name, self.position, self._around.host
-        self.device = Device(*place, self._receive, self._on_deletion)
+        self.device = Device(*place, self._receive, self._on_desertion, self._on_deletion)
         self.failure = None
 
     def close(self) -> None:
@@ -118,11 +125,13 @@ class Port:
         self._review_leaf()
         leaf = self.leaf
         wanted = (
-            (leaf is not None and not leaf.holding)
+            (self.up and leaf is not None and not leaf.holding)
             or time.monotonic() < self._look_until
-            or self._around.has_neighbor(self.area)
+            or self._around.has_neighbor(self)
         )
         if wanted != self.up:
+            if not wanted:
+                self.end()
             self._set_up(wanted)
 
     def repair(self, link: Interface | None) -> None:
@@ -131,9 +140,11 @@ class Port:
         if device and device.up and not (link and link.up and device.is_intact(link.addresses)):
             self._set_up(True)
 
-    def end(self) -> None:
+    def end(self, reason: str = "") -> None:
         driver, self.driver = self.driver, None
         if driver:
+            if reason and self._loaded:
+                log.warning("OSPF: the leaf on %s ends: %s", self.name, reason)
             driver.wind().close()
             driver.close()
             self._loaded, self.moved = False, time.monotonic()
@@ -148,10 +159,10 @@ class Port:
             text = "OSPF: another router has the ID %s, so the leaf takes %s"
             log.warning(text, taken, format_address(self._leaf_id))
         if leaf.clashed or (leaf.lapsed and leaf.host):
-            self.end()
+            self.end("" if leaf.clashed else "the suite has begun anew")
             self.look()
         elif leaf.lapsed or (leaf.admitted and not leaf.host_is_attached and not _helping(leaf)):
-            self.end()
+            self.end("" if leaf.lapsed else "the host has no other neighbour in the area")
             self._around.doubt(leaf.terms.area)
         elif leaf.loaded != self._loaded:
             self._loaded = self.served = leaf.loaded
@@ -170,6 +181,18 @@ class Port:
                 self.failure = error.strerror
         return self.device is not None
 
+    def _on_desertion(self) -> None:
+        """Be down before the suite is back: FRR might make our address a forwarding address."""
+        if not (leaf := self.leaf):
+            return
+        if not _helping(leaf):
+            self.end("the suite no longer listens")
+        elif not (leaf.terms.settings.nssa and self._around.is_frr()):
+            return  # BIRD gives up a graceful restart if an interface is missing
+        self._around.doubt(leaf.terms.area)
+        self._look_until = -math.inf
+        self._set_up(False)
+
     def _on_deletion(self) -> None:
         log.warning("OSPF: the device %s was deleted, and is made again", self.name)
         if self.driver and self.driver.speaker.admitted:
@@ -178,8 +201,6 @@ class Port:
 
     def _set_up(self, up: bool) -> None:
         assert self.device
-        if not up:
-            self.end()
         if up != self.device.up:
             self.moved = time.monotonic()
         try:
@@ -195,7 +216,7 @@ class Port:
                 self.served = False
             if greeting != self.greeting:
                 self.greeting = greeting
-                self.end()
+                self.end("the suite's hello has changed")
             self._greeted = time.monotonic()
         self._deliver(datagram)
         if greeting and not self.driver:

@@ -45,7 +45,7 @@ def interfaces(ports: Sequence[Port], around: Surroundings, links: OwnLinks, hos
         else:
             row = reports.configured(port.name, InterfaceSettings(point_to_point=True), 0)
             row |= reports.down(problem or "the host has no neighbour in this area")
-            rows.append(row | _UNKNOWN | {"area": device(port)["area"]})
+            rows.append(row | _UNKNOWN | {key: device(port)[key] for key in ("area", "state")})
     return {"interfaces": [*rows, *_host_interfaces(links, host)]}
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from fib.host.picture import HostChanges
-from lsa.database import AreaId
+from lsa.database import BACKBONE, AreaId
 from lsa.v2.settings_link import LeafSettings
 from manypath.config.model import Config
 from manypath.errors import UserError
@@ -120,7 +120,10 @@ class OspfLeaves(Leaves):
     def warnings(self) -> Iterator[str]:
         for port in self._ports:
             yield from diagnosis.port_warnings(port, self)
-        yield from map(diagnosis.unserved_warning, sorted(self._unserved))
+        if not any(port.up or port.area is None for port in self._ports):
+            yield "the devices are down, as the suite has no OSPF neighbour in their areas"
+        if all(port.greeting for port in self._ports):  # or one of them may be meant for it
+            yield from map(diagnosis.unserved_warning, sorted(self._unserved))
         yield from diagnosis.link_warnings(self._calculation.links)
 
     def metrics(self) -> Iterator[Metric]:
@@ -134,12 +137,30 @@ class OspfLeaves(Leaves):
         tunnels = speaks and state.accepts_tunnels
         return LeafSettings(information, tunnels, config.paths.k, algorithm, speaks)
 
-    def has_neighbor(self, area: AreaId | None) -> bool:
-        return (self._routed or bool(self._heard)) if area is None else area in self._attended
+    def has_neighbor(self, port: Port) -> bool:
+        if port.area is not None:
+            return port.area in self._attended
+        if port is self._ports[0] and len(self._ports) > 1 and not port.up:
+            return self._backbone_is_safe()
+        return self._routed or bool(self._heard)
+
+    def _backbone_is_safe(self) -> bool:
+        """The first of several devices is taken for the backbone's until the suite has said.
+
+        Even a look at it would make a border router of a host whose real backbone links are down.
+        """
+        others = self._ports[1:]
+        lacking = self._attended - {port.area for port in others}
+        if BACKBONE in self._attended or (lacking and all(x.identified for x in others)):
+            return True
+        return any(leaf.host_is_border or leaf.terms.area == BACKBONE for leaf in self._leaves)
 
     def doubt(self, area: AreaId) -> None:
         self._overhearing.doubt(area)
         self._attended.discard(area)
+
+    def is_frr(self) -> bool:
+        return FRR_OSPF in self._core.host.routes.protocols()
 
     def rival(self, port: Port, area: AreaId) -> Port | None:
         others = (x for x in self._ports if x is not port and x.area == area)
@@ -150,7 +171,7 @@ class OspfLeaves(Leaves):
         if leaf and leaf.admitted:
             unlisted = all(x.id != leaf.router.settings.router_id for x in leaf.host_links or ())
             pending = leaf.busy or not leaf.acknowledged or unlisted or not leaf.in_step
-            return pending and not leaf.quiet
+            return pending and not (leaf.quiet or leaf.overflowed)
         if port.refuses:
             return False
         return waited < (_PATIENCE if leaf or not port.greeting else LOOK)
@@ -198,7 +219,7 @@ class OspfLeaves(Leaves):
     def _look_for_unserved(self) -> None:
         """The suite may have moved a device that is down to an area which lacks one."""
         ports, now = self._ports, time.monotonic()
-        known = all(port.greeting or port.silent for port in ports)
+        known = all(port.identified for port in ports)
         unserved = self._attended - {port.area for port in ports} if known else set()
         news, self._unserved = bool(unserved - self._unserved), unserved
         if news or (unserved and now > self._next_look):
