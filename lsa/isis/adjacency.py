@@ -1,14 +1,18 @@
 """The host's own neighbours. Its LSP names them, but not the link or the address of each."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple, TypeAlias
 
-from fib.entries import Address, NextHop, Prefix, enclosing, holds
+from fib.entries import Address, NextHop, Prefix, enclosing, holds, host_prefix
 from lsa.isis.contents import Neighbor
 from lsa.isis.graph import LevelGraph
 from lsa.isis.ids import NodeId, SystemId, is_pseudonode
+from lsa.isis.view import claimed_id
 from pathcalc.topology import Link
+
+SuiteHops: TypeAlias = Callable[[Prefix], Iterable[NextHop]]
+"""The next hops of the route that isisd has put into the kernel."""
 
 
 class HostAdjacency(NamedTuple):
@@ -29,9 +33,10 @@ class HostLinks:
         self.paired: list[tuple[Link, HostAdjacency, NextHop]] = []
         """Each link is between system IDs, and has the host's metric and a topology's key."""
         self.unheard: set[SystemId] = set()  # the host has a link to each without an adjacency
+        self.watched: set[Prefix] = set()  # the pairing follows the suite's routes to these
         self._graph = graph
 
-    def pair(self, host: SystemId, adjacencies: Iterable[HostAdjacency]) -> bool:
+    def pair(self, host: SystemId, adjacencies: Iterable[HostAdjacency], suite: SuiteHops) -> bool:
         """Whether that changes anything."""
         graph, before = self._graph, self.paired
         listed: defaultdict[tuple[SystemId, NodeId], list[Neighbor]] = defaultdict(list)
@@ -53,10 +58,30 @@ class HostLinks:
                     hop = NextHop(adjacency.ifindex, adjacency.address, onlink=subnet is None)
                     self.paired.append((found, adjacency, hop))
         self.unheard = {target for (target, _), links in listed.items() if links}
+        self._follow_suite(suite)
         return self.paired != before
 
     def first_hops(self, root: SystemId, own: object) -> Iterator[tuple[Link, NextHop]]:
         return ((link, hop) for link, _, hop in self.paired)
+
+    def _follow_suite(self, suite: SuiteHops) -> None:
+        """FRR deals out the metrics of parallel links in the order in which the adjacencies came
+        up, and so may take a dear link for the cheap one. Its route to the neighbour shows that."""
+        parallel = defaultdict(list)
+        for at, (link, _, _) in enumerate(self.paired):
+            parallel[link.target].append(at)
+        self.watched = set()
+        for target, places in parallel.items():
+            pairs = sorted((self.paired[at] for at in places), key=lambda pair: pair[0].cost)
+            cheapest = sum(link.cost == pairs[0][0].cost for link, _, _ in pairs)
+            if cheapest == len(pairs):
+                continue
+            self.watched.add(prefix := host_prefix(claimed_id(self.routers[target])))
+            used = {(hop.ifindex, hop.gateway) for hop in suite(prefix)}
+            ends = sorted(pairs, key=lambda pair: (pair[2].ifindex, pair[2].gateway) not in used)
+            if sum((hop.ifindex, hop.gateway) in used for _, _, hop in pairs) == cheapest:
+                for at, (link, _, _), (_, adjacency, hop) in zip(places, pairs, ends, strict=True):
+                    self.paired[at] = link, adjacency, hop
 
 
 def _subnet(adjacency: HostAdjacency, subnets: Mapping[Prefix, int]) -> Prefix | None:

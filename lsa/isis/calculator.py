@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from fib.entries import NextHop, Prefix
-from lsa.isis.adjacency import HostAdjacency
+from lsa.isis.adjacency import HostAdjacency, SuiteHops
 from lsa.isis.database import Database
 from lsa.isis.destinations import DestinationFinder, NoPaths
 from lsa.isis.graph import OVERLOAD_COST, Changes, LevelGraph, Node
@@ -24,7 +24,7 @@ NO_HOST: SystemId = 1 << 48
 
 
 class Calculator:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, suite: SuiteHops) -> None:
         self.host = NO_HOST
         self.graphs = {level: LevelGraph(level) for level in LEVELS}
         self.views = {level: LevelView(graph, NO_HOST) for level, graph in self.graphs.items()}
@@ -33,7 +33,7 @@ class Calculator:
         self.routes: dict[Prefix, IsisRoute] = {}
         self.one_way: dict[int, list[tuple[Vertex, Vertex]]] = {}  # by level, past their grace
         self.deadline = math.inf  # when to calculate again, though nothing has changed
-        self._database = database
+        self._database, self._suite = database, suite
         self._changes = {level: Changes() for level in LEVELS}
         self._one_way_since: dict[tuple[int, tuple[Vertex, Vertex]], float] = {}
         self._unrouted: set[Prefix] = set()
@@ -61,7 +61,7 @@ class Calculator:
                 yield
             self._unrouted |= changes.prefixes
             self._unsorted |= changes.prefixes
-            if self.levels[level].links.pair(host, adjacencies) or changes.shape:
+            if self.levels[level].links.pair(host, adjacencies, self._suite) or changes.shape:
                 self._grow(level, host)
                 yield
         self.host = host

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from fib.entries import parse_address
 from manypath.cli.client import ask
 from manypath.cli.output import json_option, notice, print_json
 from manypath.cli.study.offline import (
@@ -65,7 +66,7 @@ _FEW_PAIRS = 20_000  # with no more, starting processes takes longer than it sav
     help="The kind of PathID.  [default: hash; for a running router, its own]",
 )
 @click.option("--to", multiple=True, metavar="NAME", help="Only these destinations. Repeat it.")
-@click.option("--area", help="Of a running router.  [default: its lowest]")
+@click.option("--area", help="Of a running router.  [default: its lowest, or level 2]")
 @click.option("--title", help="The heading.  [default: the name of the file]")
 @jobs_option
 @json_option
@@ -178,18 +179,24 @@ def _not_on_offer(paths: Sequence[Sequence[RouterId]], network: "Network") -> st
 def _running_router(area: str | None) -> tuple["Network", str, dict[str, str], str | None]:
     """Its network, a title, the page's first view, and the router's encoding."""
     from manypath.study.formats.database import read_database
+    from manypath.study.formats.isis import read_isis
+    from manypath.study.formats.isis_dumps import json_listings
     from manypath.study.network import located
 
     status = ask("status")
     own = status["router_id"]
     with located(f"router {own}"):
-        documents = [ask("database", type=kind) for kind in ("router", "network")]
-        network = read_database(documents, area)
+        if "isis" in status:
+            network = read_isis(json_listings([ask("database")]), {}, area)
+        else:
+            documents = [ask("database", type=kind) for kind in ("router", "network")]
+            network = read_database(documents, area)
+    own = network.names.get(parse_address(own), own)
     for remark in network.notices:
         notice(remark)
     opening = {"from": own}
     for each in status.get("hop_by_hop", ()):
         if each["area"] == network.area:
             opening["mode"] = each["multipath"]
-    title = f"Area {network.area}, seen from {own}"
+    title = f"{'IS-IS' if 'isis' in status else 'Area'} {network.area}, seen from {own}"
     return network, title, opening, status.get("paths", {}).get("encoding")

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from fib.entries import Address, Prefix, Route, enclosing, format_address
+from fib.host.picture import HostChanges
 from fib.host.settings import name_some
 from fib.tables import Hops
 from lsa.isis.adjacency import HostAdjacency
@@ -23,6 +24,7 @@ from lsa.isis.routes import ATTACHED_DEFAULT, IsisRoute, metric_of
 from lsa.isis.view import LevelView, claimed_id
 from lsa.routing.graph import Vertex
 from manypath.config.model import Config
+from manypath.router.beside.rib import FRR_ISIS
 from manypath.router.beside.routes import Routes
 from manypath.router.core import Core
 from manypath.router.routes.link_state import Adjacency, AreaState, LinkState
@@ -41,7 +43,7 @@ class IsisLinkState(LinkState, Service):
     def __init__(self, core: Core, database: Database) -> None:
         super().__init__(core)
         self._core, self._database = core, database
-        self._calculator = Calculator(database)
+        self._calculator = Calculator(database, self._suite_hops)
         self._routes = Routes(core.rib)
         self._host, self._adjacencies = NO_HOST, tuple[HostAdjacency, ...]()
         self._due = asyncio.Event()
@@ -51,6 +53,7 @@ class IsisLinkState(LinkState, Service):
         self.both_levels: tuple[SystemId, ...] = ()
         """For the leaf's settings. `announcement_changed` tells of a change."""
         core.rib.resolve_igp = self._resolve
+        core.host_changed.connect(self._on_host)
 
     async def start(self) -> None:
         self._core.spawn(self._follow())
@@ -173,6 +176,14 @@ class IsisLinkState(LinkState, Service):
             where = f" ({name_some(named)})" if finder.fault is NoPaths.ONE_WAY and named else ""
             yield f"there are no paths, as {finder.fault.value}{where}"
 
+    def _suite_hops(self, prefix: Prefix) -> Hops:
+        found = self._core.rib.foreign.get(prefix)
+        return found.route.hops if found and found.protocol == FRR_ISIS else ()
+
+    def _on_host(self, changes: HostChanges) -> None:
+        if any(x.links.watched & changes.prefixes for x in self._calculator.levels.values()):
+            self._due.set()
+
     def _advertisers(self, route: IsisRoute) -> list[RouterId]:
         ids = self._calculator.views[route.level].ids
         return sorted(ids[system] for system in route.advertisers if system in ids)
@@ -195,7 +206,8 @@ class IsisLinkState(LinkState, Service):
         while True:
             wait = self._calculator.deadline - time.monotonic()
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._due.wait(), None if math.isinf(wait) else wait)
+                async with asyncio.timeout(None if math.isinf(wait) else wait):
+                    await self._due.wait()
             self._due.clear()
             self._calculating = True
             await self._calculate()

@@ -18,6 +18,7 @@ from pathcalc.topology import MAX_K
 
 USE_TEXT = "give the text of `show isis database detail`"
 
+_MAX_ENTRIES = 2000  # a jumbo frame has no room for more
 _SYSTEM = r"[0-9a-fA-F]{4}(?:\.[0-9a-fA-F]{4}){2}"
 _LSP_ID = re.compile(r"(.+)\.([0-9a-fA-F]{2})-([0-9a-fA-F]{2})")
 _LEVEL = re.compile(r"IS-IS Level-([12]) link-state database:")
@@ -118,6 +119,8 @@ def _frr_header(name: str, own: bool, sequence: str, holdtime: str, bits: str) -
 
 
 def _with(said: Contents, label: str, value: str) -> Contents:
+    if len(said.neighbors) + len(said.prefixes) + len(said.addresses) > _MAX_ENTRIES:
+        raise ValueError("more entries than an LSP can hold")
     match label:
         case "Extended Reachability" | "IS Reachability":
             name, metric, _ = _metric(value)

@@ -32,6 +32,14 @@ EVERYTHING = Contents(
     ),
     LEAF,
 )
+# From FRR 8.4 with `metric-style transition`.
+FRRS = bytes.fromhex(
+    "831b01001201000000d6048c00000000000200000000000247ae018101cc01040349000189027232f2050aff"
+    "00020086040aff00020217000a808080000000000004000a8080800000000000030016160000000000040000"
+    "000a000000000000030000000a00803c0a8080800aff0002ffffffff0a8080800a020002ffffffff14808080"
+    "0a010100ffffff000a8080800a010300ffffff000a8080800a010800ffffff0084040aff0002872a0000000a"
+    "200aff00020000000a200a02000200000014180a01010000000a180a01030000000a180a0108"
+)
 
 
 def build(tlvs=b"", lsp_id=0x10000, sequence=1, lifetime=1200):
@@ -43,6 +51,15 @@ def test_every_tlv_comes_back():
     assert Lsp.decode(lsp.with_lifetime(5) + b"padding").contents == EVERYTHING
     assert format_lsp_id(lsp.id) == "0000.0000.0001.00-00"
     assert [format_area(x) for x in lsp.contents.areas] == ["49.0001", "47"]
+
+
+def test_an_lsp_of_frrs_says_what_frr_prints_of_it():
+    lsp = Lsp.decode(FRRS)
+    said = lsp.contents
+    assert (lsp.level, lsp.sequence, lsp.checksum, with_checksum(FRRS)) == (1, 2, 0x47AE, FRRS)
+    assert (said.hostname, said.router_id, said.addresses) == ("r2", 0x0AFF0002, (0x0AFF0002,))
+    assert said.neighbors == tuple(Neighbor(x, 10, wide) for wide in (0, 1) for x in (0x400, 0x300))
+    assert said.prefixes[2::5] == tuple(Reach(parse_prefix("10.1.1.0/24"), 20, x) for x in (0, 1))
 
 
 def test_the_checksum_is_fletchers_and_covers_all_from_the_id_on():

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass, field
 
-from fib.entries import format_address, format_prefix, parse_address
+from fib.entries import NextHop, format_address, format_prefix, parse_address
 from lsa.isis.adjacency import HostAdjacency
 from lsa.isis.calculator import Calculator
 from lsa.isis.database import Database
@@ -50,10 +50,10 @@ class RandomLab:
         self._join(rng.sample(self.routers, 3), lan=True)
         for router in self.routers:
             self.net.nodes[router.name].config = self._config(router)
-            self.net.nodes[router.name].files["/etc/frr/daemons"] = "zebra=yes\nisisd=yes\n"
 
     def _join(self, members, lan):
         self._links += 1
+        metrics = [10, 10, 10, 20, 30] * 2 + [0xFFFFFE, 0xFFFFFF] * (self.style == "wide")
         ends = [(x, f"e{self._links}", f"10.1.{self._links}.{x.number}") for x in members]
         if lan:
             self.net.bridge("lan")
@@ -66,7 +66,7 @@ class RandomLab:
             router.lines += [f"interface {interface}", " ip router isis lab"]
             router.lines += [] if lan else [" isis network point-to-point"]
             router.lines += [" isis hello-interval 1", " isis csnp-interval 1"]
-            router.lines += [f" isis metric {self.rng.choice([10, 10, 10, 20, 30])}", "exit"]
+            router.lines += [f" isis metric {self.rng.choice(metrics)}", "exit"]
 
     def _config(self, router):
         rng, node = self.rng, self.net.nodes[router.name]
@@ -78,8 +78,10 @@ class RandomLab:
             "router isis lab",
             " lsp-gen-interval 1",
             " spf-interval 1",
-            f" metric-style {self.style}",
             f" is-type {TYPES[router.levels]}",
+            "exit",  # or the first LSP comes before the interval, and the next 30 s later
+            "router isis lab",
+            f" metric-style {self.style}",
             f" net 49.000{router.area}.0000.0000.{router.number:04x}.00",
             *[" set-overload-bit"] * router.overload,
         ]
@@ -115,7 +117,7 @@ def printed_database(text):
     return database
 
 
-def calculated(router, database):
+def calculated(router, database, routes):
     """The calculator of a leaf on that router. Interface eN has the index N."""
     adjacencies = []
     for interface, (address, others) in router.ports.items():
@@ -126,19 +128,23 @@ def calculated(router, database):
                 lan = next(lans, None) if len(others) > 1 else None
                 who = interface, int(interface[1:]), other.number, frozenset({level})
                 adjacencies.append(HostAdjacency(*who, *map(parse_address, (theirs, address)), lan))
-    calculator = Calculator(database)
+
+    def suite(prefix):
+        hops = routes.get(format_prefix(prefix), ())
+        return [NextHop(int(link[1:]), parse_address(gateway)) for gateway, link in hops]
+
+    calculator = Calculator(database, suite)
     calculate(calculator, router.number, adjacencies)
     return calculator
 
 
-def differences(calculator, routes):
-    """Between our routes and isisd's in the kernel. It has its own way with its own prefixes."""
-    own = {
-        x for graph in calculator.graphs.values() for x in graph.prefixes.get(calculator.host, ())
-    }
+def differences(calculator, routes, own):
+    """Between our routes and isisd's in the kernel, but for the prefixes that are the router's."""
     ours = {
         format_prefix(prefix): {(format_address(x.gateway), f"e{x.ifindex}") for x in route.hops}
         for prefix, route in calculator.routes.items()
+        if route.hops
     }
-    compared = (ours.keys() | routes.keys()) - set(map(format_prefix, own))
+    compared = (ours.keys() | routes.keys()) - set(own)
+    compared -= {format_prefix(x) for x, route in calculator.routes.items() if not route.hops}
     return {x: (ours.get(x), routes.get(x)) for x in compared if ours.get(x) != routes.get(x)}
