@@ -1,6 +1,6 @@
 """One route calculation, rooted at the host, on what all the leaves have learnt."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from fib.entries import IPV6
 from lsa.database import Database, Scope
@@ -22,8 +22,12 @@ class Calculation:
         self._routes = Routes(core.rib)
         self._local = LocalRouter(core.config.router_id, {}, (), suite=True)
         self.links = OwnLinks()
-        self.state = OspfLinkState(core, self._calculator, lambda: self.links.interfaces)
+        self._interfaces: Mapping[str, bool] = {}
+        self.state = OspfLinkState(core, self._calculator, lambda: self._interfaces)
         self.count = 0
+
+    def covers(self, leaf: LeafSpeaker) -> bool:
+        return self._database.areas.get(leaf.terms.area) is leaf.scope
 
     def run(self, leaves: Sequence[LeafSpeaker], heard: Sequence[Heard]) -> None:
         """`leaves` are those that have their whole area."""
@@ -31,16 +35,17 @@ class Calculation:
         areas = {leaf.terms.area: leaf.scope for leaf in leaves}
         regrouped, database.areas = areas != database.areas, areas
         self._follow_externals([x.external.scope for x in leaves if not x.terms.settings.stub])
-        before, self.links = self.links, OwnLinks()
+        self.links = OwnLinks()
         for area, scope in sorted(areas.items()):
             self.links.read(self._core.host, us, area, scope, heard)
         addresses = frozenset(x for x in self._core.host.links.owners if x < IPV6)
         settings = {leaf.terms.area: leaf.terms.settings for leaf in leaves}
         attachments = tuple(self.links.attachments)
         local = LocalRouter(us, settings, attachments, addresses=addresses, suite=True)
-        neighbors = tuple(sorted(self.links.neighbors))
-        if (neighbors, self.links.interfaces) != (state.neighbors, before.interfaces):
-            state.neighbors = neighbors
+        named = tuple(sorted(self.links.neighbors)), self.links.interfaces
+        # With no leaf, the programs stay on the last links for the labels that others still send.
+        if leaves and named != (state.neighbors, self._interfaces):
+            state.neighbors, self._interfaces = named
             state.neighbors_changed.emit()
         if not (regrouped or database.changed or local != self._local):
             state.read_announcements(database)

@@ -104,7 +104,7 @@ class OspfLeaves(Leaves):
         """An area in which the host has no neighbour, or that has no leaf, has no paths either."""
         leaves = [leaf for leaf in self._leaves if leaf.admitted]
         whole = bool(leaves) and not self._calculation.links.unplaced
-        return whole and all(leaf.in_step for leaf in leaves)
+        return whole and all(x.in_step and self._calculation.covers(x) for x in leaves)
 
     @property
     def busy(self) -> bool:

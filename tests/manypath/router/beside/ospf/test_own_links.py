@@ -1,5 +1,8 @@
 """The host's interfaces and neighbours, from LSAs, addresses, hellos and routes."""
 
+from types import SimpleNamespace
+from unittest.mock import Mock
+
 from fib.entries import (
     Interface,
     InterfaceAddress,
@@ -13,10 +16,14 @@ from fib.host.picture import Host
 from fib.netlink.routes import KernelRoute
 from lsa.database import Scope
 from lsa.instance import Lsa, LsaType, make_key
+from lsa.routing.local import AreaSettings
 from lsa.v2.bodies import LinkType, NetworkLsa, RouterLink, RouterLsa, SummaryLsa, mask_of
+from manypath.config.model import Config
+from manypath.router.beside.ospf.calculation import Calculation
 from manypath.router.beside.ospf.overhearing import Heard
 from manypath.router.beside.ospf.own_links import OwnLinks
 from manypath.router.beside.rib import FRR_OSPF
+from speaker.ospf.v2.leaf import Terms
 
 US, B, C = ip("10.255.0.1"), ip("10.255.0.2"), ip("10.255.0.3")
 
@@ -117,6 +124,20 @@ def test_a_link_that_is_down_a_device_and_a_virtual_link_give_no_neighbour():
     site.router(B, to(US, "10.0.1.2"))
     assert site.read() == {} and site.found.interfaces == {}
     assert site.found.virtual == [C]
+
+
+def test_the_links_stay_named_while_no_leaf_has_its_area():
+    site = Site("10.0.1.1/24")
+    site.router(US, to(B, "10.0.1.1"))
+    site.router(B, to(US, "10.0.1.2"))
+    config = Config.model_validate({"router-id": "10.255.0.1", "beside": {"ospf": "mp0"}})
+    core = SimpleNamespace(config=config, host=site.host, rib=Mock(), host_changed=Mock())
+    terms = Terms(US, 0, 1, 4, AreaSettings(stub=True))
+    calculation = Calculation(core)
+    for leaves in [SimpleNamespace(terms=terms, scope=site.scope)], []:
+        calculation.run(leaves, [])
+        assert calculation.state.interfaces() == {"eth2": True}
+        assert [x.router_id for x in calculation.state.neighbors] == [B]
 
 
 def test_a_subnet_in_an_area_without_routers_is_a_host_link():
