@@ -10,6 +10,8 @@ from manypath.cli.output import json_option, notice, print_json
 from manypath.errors import UserError
 
 DEFAULT_CONFIG = "/etc/manypath/manypath.yaml"
+FRR_CONF = "/etc/frr/frr.conf"
+MAX_FRR_CONF = 64 << 20  # bytes
 
 
 @click.command()
@@ -38,18 +40,28 @@ def run(file: str, log_level: str) -> None:
 
 @click.command()
 @click.argument("file", default=DEFAULT_CONFIG)
+@click.option(
+    "--frr-conf",
+    metavar="FILE",
+    help=f"Fit FRR's lines to this file.  [default: {FRR_CONF}, if it can be read]",
+)
 @json_option
-def check(file: str, as_json: bool) -> None:
+def check(file: str, frr_conf: str | None, as_json: bool) -> None:
     """Validate a config file. Needs no root.
 
     With a `beside` section, it also prints the lines that frr.conf or bird.conf needs. It never
-    reads or edits those files.
+    edits those files.
     """
     from manypath.config.load import load_config
-    from manypath.suites.advice import lines_to_add
 
     loaded = load_config(Path(file))
-    add = lines_to_add(loaded.config.beside) if loaded.config.beside else {}
+    add = {}
+    if loaded.config.beside:
+        from manypath.suites.advice import lines_to_add
+        from manypath.suites.frr_conf import FrrConf
+
+        frr = FrrConf.parse(_read_frr_conf(frr_conf))
+        add = lines_to_add(loaded.config.beside, loaded.config.router_id, frr)
     if as_json:
         report = {"file": file, "valid": True, "warnings": loaded.warnings}
         print_json(report | ({"add": add} if add else {}))
@@ -60,6 +72,22 @@ def check(file: str, as_json: bool) -> None:
     for name, lines in add.items():
         click.secho(f"\nThe lines to add to {name}:\n", bold=True)
         click.echo("\n".join(lines))
+
+
+def _read_frr_conf(named: str | None) -> str:
+    """Only keywords and names matter, so a description may be in any code page."""
+    from manypath.textfile import decode, read_bytes
+
+    try:
+        data = read_bytes(Path(named or FRR_CONF), MAX_FRR_CONF)
+    except UserError:
+        if named:
+            raise
+        return ""
+    try:
+        return decode(data, "")
+    except UserError:
+        return data.decode("latin-1")
 
 
 @click.command()

@@ -7,9 +7,9 @@ from typing import Any
 from manypath.config.beside_bgp import BesideBgp
 from manypath.lab.draft import DraftNode
 from manypath.lab.model import Role
-from manypath.suites import bgp, isis, ospf
+from manypath.suites import bgp, ospf
+from manypath.suites.frr_conf import FrrConf
 
-_FRR_AREA = r"(?m)^\s*(?:ip ospf|network \S+) area (\S+)"
 _BIRD_AREA = r"\barea\s+([\d.]+)\s*\{"
 
 
@@ -35,18 +35,14 @@ def put_beside(
 
 
 def _frr_devices(text: str, section: dict[str, Any]) -> str:
-    instance = re.search(r"(?m)^\s*router isis (\S+)", text)
-    if instance and not section.get("ospf"):
+    conf = FrrConf.parse(text)
+    if conf.isis_instance and not section.get("ospf"):
         devices = section.setdefault("isis", ["mp0"])
-        wide = not re.search(r"metric-style (narrow|transition)", text)
-        return text + "".join(_frr_block(isis.frr(device, instance[1], wide)) for device in devices)
-    areas = list(dict.fromkeys(re.findall(_FRR_AREA, text)))
-    pairs = zip(_ospf_devices(section, len(areas)), areas, strict=False)
-    by_network = re.search(r"(?m)^\s*network \S+ area ", text)
-    for position, (device, area) in enumerate(pairs):
-        text += _frr_block(ospf.frr(device, None if by_network else area))
-        if by_network:
-            text += _frr_block(["router ospf", f" {ospf.frr_network(position, area)}"])
+        return text + "".join(_frr_block(conf.isis_lines(device)) for device in devices)
+    devices = _ospf_devices(section, len(conf.areas))
+    for position, area in enumerate(conf.areas_of(devices)):
+        if area:
+            text += _frr_block(conf.ospf_lines(position, devices[position], area))
     return text
 
 

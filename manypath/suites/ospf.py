@@ -34,9 +34,13 @@ def frr_area(area: str) -> str:
     return f"ip ospf area {area}"
 
 
+def network(position: int) -> str:
+    return f"{addresses(position)[1]}/32"
+
+
 def frr_network(position: int, area: str) -> str:
     """For `router ospf`, in place of `frr_area`: FRR refuses to mix the two kinds."""
-    return f"network {addresses(position)[1]}/32 area {area}"
+    return f"network {network(position)} area {area}"
 
 
 def frr(device: str, area: str | None) -> list[str]:

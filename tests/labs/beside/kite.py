@@ -14,6 +14,7 @@ import struct
 from fib.entries import format_address, format_prefix
 from fib.netlink.channel import split_messages
 from fib.netlink.routes import MAIN_TABLE, NEW_ROUTE, PROTOCOL, decode_route
+from fib.routes import METRIC
 from tests.labs.harness import Net, wait_for
 
 LINKS = "b z 10\nc z 15\nm f 30\nm g 31\nf b 10\nf c 10\ng b 10\ng c 11"
@@ -71,7 +72,7 @@ def await_exits(lab, router, expected, *arguments, **options):
 
 @contextlib.contextmanager
 def unchanged_main_tables(lab, routers):
-    """Not even for a moment. A router of our own may rewrite a route for a new alternate."""
+    """Not even for a moment. A router of our own may choose other alternates."""
     with contextlib.ExitStack() as stack:
         listeners = {}
         for name in routers:
@@ -90,6 +91,6 @@ def _changes(listener, before):
                 table, prefix, found = decode_route(message)
                 now = {format_address(hop.gateway) for hop in found.route.hops}
                 same = now == {gateway for gateway, _ in before.get(format_prefix(prefix), ())}
-                rewritten = same and message.kind == NEW_ROUTE and found.protocol == PROTOCOL
-                if table == MAIN_TABLE and not rewritten:
-                    yield format_prefix(prefix), message.kind, now
+                harmless = found.metric > METRIC or (same and message.kind == NEW_ROUTE)
+                if table == MAIN_TABLE and not (found.protocol == PROTOCOL and harmless):
+                    yield format_prefix(prefix), message.kind, found

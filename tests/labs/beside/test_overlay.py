@@ -25,7 +25,7 @@ from tests.manypath.splits_files import splits_text
 pytestmark = pytest.mark.lab
 
 both_suites = pytest.mark.parametrize("host", "fg", ids=["frr", "bird"])
-FAR_LAN = "10.128.4.0/24"
+FAR_LAN = "10.128.1.0/24"
 FALLBACK = 2.0  # seconds
 
 
@@ -58,7 +58,7 @@ def test_the_reports_are_those_of_any_upgraded_router(lab, host, tmp_path):
     settle(lab)
     status = node.show("status")
     assert status["beside"]["active"] and status["warnings"] == []
-    assert "mp0  ospf area 0.0.0.0" in " ".join(node.run("manypath show status").split(" " * 9))
+    assert "mp0 ospf area 0.0.0.0" in " ".join(node.run("manypath show status").split())
     (route,) = node.show("routes", destination=address)["routes"]
     assert (route["protocol"], route["cost"], len(route["next_hops"])) == ("ospf", 30, 2)
     assert len(node.routes()[FAR_LAN]) == 1
@@ -70,9 +70,11 @@ def test_the_reports_are_those_of_any_upgraded_router(lab, host, tmp_path):
     database = tmp_path / "database.json"
     database.write_text(node.run("manypath show database --json"))
     command("map", database, "-o", tmp_path / "map.html")
-    offline = json.loads(
-        command("paths", database, "--from", ID[host], "--to", ID["z"], "--json").stdout
-    )
+    assert ID[host] in (page := (tmp_path / "map.html").read_text())
+    assert status["beside"]["devices"][0]["router_id"] not in page
+    upgrades = [word for name in "mfgz" for word in ("--upgrade", ID[name])]
+    ends = "--from", ID[host], "--to", ID["z"]
+    offline = json.loads(command("paths", database, *ends, *upgrades, "--json").stdout)
     offered = node.show("paths", destination=ID["z"])["paths"]
     assert [x["path_id"] for x in offline["paths"]] == [x["path_id"] for x in offered]
 
@@ -162,11 +164,11 @@ def test_frrs_static_routes_and_filters_win(lab):
     node = lab["f"]
     await_overlay(lab, "f")
     gateway = lab["b"].address(lab.interface("b", "f"))
-    for route in (f"ip route {FAR_LAN} {gateway}", f"ip route 10.128.4.0/25 {gateway}"):
+    for route in (f"ip route {FAR_LAN} {gateway}", f"ip route 10.128.1.0/25 {gateway}"):
         node.vtysh("configure", route)
         await_exits(lab, "f", "b")
         assert exits(lab, "f", STEERED) == {"b"}
-        assert node.show("routes", destination="10.128.4.2")["routes"][0]["protocol"] == "static"
+        assert node.show("routes", destination="10.128.1.2")["routes"][0]["protocol"] == "static"
         node.vtysh("configure", f"no {route}")
         await_exits(lab, "f", "c", STEERED)
 

@@ -14,14 +14,15 @@ pytestmark = pytest.mark.lab
 ROUTER1 = """\
 router-id: 10.10.10.1
 beside: {ospf: [mp0]}
-steer: [{match: {to: 192.168.12.0/24, protocol: udp}, use: {via: 10.10.10.3}}]
 """
 
 
 def add_manypath(folder):
     config, suite = folder / "router1/manypath.yaml", folder / "router1/frr.conf"
     config.write_text(ROUTER1)
-    lines = json.loads(manypath("check", config, "--json").stdout)["add"]["frr.conf"]
+    lines = json.loads(manypath("check", config, "--frr-conf", suite, "--json").stdout)["add"][
+        "frr.conf"
+    ]
     suite.write_text("\n".join([suite.read_text(), *lines, ""]))
     file, head = folder / "frr01.clab.yml", "    router1:\n      group: routers\n"
     beside = "      image: manypath-frr:latest\n      binds:\n"
@@ -40,6 +41,10 @@ def await_way(lab, sender, receiver, way, address=None):
 
 def test_frr01_gains_a_steered_path():
     with start(shared("clab/frr01/frr01.clab.yml"), edit=add_manypath) as lab:
+        router3 = lab["router3"].vtysh("show ip ospf json")["routerId"]
+        lab["router1"].configure(
+            steer={"match": {"to": "192.168.12.0/24"}, "use": {"via": router3}}
+        )
         await_way(lab, "PC1", "PC2", "router1 router3 router2 PC2")
         await_way(lab, "PC1", "PC3", "router1 router3 PC3")
         assert lab["router1"].routes()["192.168.12.0/24"] == {("192.168.1.2", "eth1")}

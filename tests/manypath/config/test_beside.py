@@ -46,7 +46,7 @@ def test_keys_that_the_suite_looks_after_are_warned_of():
 
 def check(tmp_path, section, *options):
     (tmp_path / "r.yaml").write_text(f"{HEAD}beside: {section}")
-    return manypath("check", "r.yaml", *options, cwd=tmp_path).stdout
+    return manypath("check", "r.yaml", "--frr-conf", "/dev/null", *options, cwd=tmp_path).stdout
 
 
 def test_check_prints_the_lines_for_both_suites(tmp_path):
