@@ -110,6 +110,8 @@ class Reports(Service):
             return "this router counts as a legacy one just now; see `show status`"
         if prefix in self._rib.connected:
             return "it is directly connected"
+        if group is None and beside and not beside.devices:
+            return "explicit paths need beside.ospf or beside.isis"
         if group is None and beside:
             return f"the suite does not route it by the shortest paths of {self._state.protocol}"
         if group is None:

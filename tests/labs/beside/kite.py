@@ -11,10 +11,9 @@ import contextlib
 import socket
 import struct
 
-from fib.entries import format_address, format_prefix
+from fib.entries import format_prefix
 from fib.netlink.channel import split_messages
-from fib.netlink.routes import MAIN_TABLE, NEW_ROUTE, PROTOCOL, decode_route
-from fib.routes import METRIC
+from fib.netlink.routes import MAIN_TABLE, decode_route
 from tests.labs.harness import Net, wait_for
 
 LINKS = "b z 10\nc z 15\nm f 30\nm g 31\nf b 10\nf c 10\ng b 10\ng c 11"
@@ -27,6 +26,8 @@ def kite():
     """f's zebra uses next-hop objects, as it does by default."""
     net = Net.from_text(LINKS, list("mz"), beside="fg", frr="fb", bird="gc", carrier="udp")
     net.nodes["f"].config = net.nodes["f"].config.replace("no zebra nexthop", "zebra nexthop")
+    for name in "mz":  # which alternates are safe depends on how the neighbours spread
+        net.nodes[name].config["alternates"] = False
     return net
 
 
@@ -72,25 +73,22 @@ def await_exits(lab, router, expected, *arguments, **options):
 
 @contextlib.contextmanager
 def unchanged_main_tables(lab, routers):
-    """Not even for a moment. A router of our own may choose other alternates."""
+    """Not even for a moment."""
     with contextlib.ExitStack() as stack:
         listeners = {}
         for name in routers:
             listener = stack.enter_context(lab[name].socket(socket.AF_NETLINK, socket.SOCK_RAW))
             listener.bind((0, _IPV4_ROUTES))
             listener.setblocking(False)
-            listeners[name] = listener, lab[name].routes()
+            listeners[name] = listener
         yield
-        assert [(name, x) for name, each in listeners.items() for x in _changes(*each)] == []
+        assert [(name, x) for name, each in listeners.items() for x in _changes(each)] == []
 
 
-def _changes(listener, before):
+def _changes(listener):
     with contextlib.suppress(BlockingIOError):
         while True:
             for _, message in split_messages(listener.recv(1 << 16)):
                 table, prefix, found = decode_route(message)
-                now = {format_address(hop.gateway) for hop in found.route.hops}
-                same = now == {gateway for gateway, _ in before.get(format_prefix(prefix), ())}
-                harmless = found.metric > METRIC or (same and message.kind == NEW_ROUTE)
-                if table == MAIN_TABLE and not (found.protocol == PROTOCOL and harmless):
+                if table == MAIN_TABLE:
                     yield format_prefix(prefix), message.kind, found
