@@ -11,6 +11,8 @@ from manypath.config.document import read_document
 from manypath.config.load import check_config, load_config
 from manypath.errors import UserError
 from manypath.lab import running
+from manypath.lab.beside import put_beside
+from manypath.lab.draft import DraftNode
 from manypath.lab.model import MANYPATH_CONFIG, SPLITS
 from manypath.lab.reader import read_lab
 from manypath.lab.shipped import locate, shipped_labs, summary
@@ -232,6 +234,19 @@ def test_a_shipped_lab_reads_cleanly(name):
     for file in configs(lab):
         loaded = check_config(read_document(file), lambda _: read_splits(splits))
         assert not loaded.warnings
+
+
+@pytest.mark.parametrize("name", ["abilene", "beside-ospf", "beside-isis", "beside-bgp"])
+def test_a_shipped_suite_has_the_lines_that_manypath_asks_for(name):
+    lab = read_lab(locate(name))
+    hosts = [node for node in lab.nodes if node.beside]
+    assert hosts
+    for node in hosts:
+        folder = lab.file.with_name(node.name)
+        text = (folder / f"{node.role}.conf").read_text()
+        draft = DraftNode(node.role, text)
+        put_beside(draft, read_document(folder / "manypath.yaml").value)
+        assert set(draft.config.splitlines()) == set(text.splitlines()), node.name
 
 
 @pytest.mark.parametrize("name", shipped_labs())
