@@ -17,7 +17,7 @@ from tests.labs.harness.wiretap import Wiretap
 pytestmark = pytest.mark.lab
 
 ROUTERS, CHORDS = "abcdefgh", 6
-SEEDS = range(int(os.environ.get("SEEDS", "2")))
+SEEDS = range(int(os.environ.get("SEEDS", "3")))  # every third network runs IS-IS
 
 
 def random_links(rng):
@@ -44,12 +44,11 @@ def follows(way, path):
 def test_packets_follow_every_path_that_the_offline_command_gives(seed, tmp_path):
     rng, file = random.Random(seed), tmp_path / "network.txt"
     file.write_text(random_links(rng))
-    own, frr, bird, fourth = chosen = rng.sample(ROUTERS, 4)
+    chosen = rng.sample(ROUTERS, 4)
+    suites = {"protocol": "isis"} if seed % 3 == 2 else {"frr": chosen[1], "bird": chosen[2]}
     upgrades = [f"{name}={rng.randint(2, 6)}" for name in chosen]
     carrier = ("udp", "option")[seed % 2]
-    net = Net.from_text(
-        file, upgrades[:1], beside=upgrades[1:], frr=frr, bird=bird, carrier=carrier
-    )
+    net = Net.from_text(file, upgrades[:1], beside=upgrades[1:], carrier=carrier, **suites)
     with net.up() as lab, Wiretap(lab) as tap:
         names = {lab[name].address(): name for name in ROUTERS}
         tunnelled, longer = 0, 0
@@ -74,7 +73,5 @@ def test_packets_follow_every_path_that_the_offline_command_gives(seed, tmp_path
                 tunnelled += any(packet.outer for _, packet in wait_for(taken, timeout=10))
             longer += len(expected) - 1
         assert longer >= 20 and bool(tunnelled) == (carrier == "udp")
-        assert [lab[name].show("status")["warnings"] for name in (own, frr, bird, fourth)] == [
-            []
-        ] * 4
+        assert [x for name in chosen for x in lab[name].show("status")["warnings"]] == []
         lab.verify()
