@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from fib.entries import Prefix
 from lsa.isis.contents import Contents, Neighbor, Reach
 from lsa.isis.ids import NodeId, SystemId, is_pseudonode
-from lsa.isis.lsp import ATTACHED, LEVEL_2_ROUTER, OVERLOAD, Lsp
+from lsa.isis.lsp import Flagged, Lsp
 from lsa.isis.tlvs import IPV4
 from lsa.routing.graph import Vertex, discard
 from lsa.routing.martians import is_martian
@@ -22,7 +22,7 @@ def vertex_of(node: NodeId) -> Vertex:
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class Node(Flagged):
     """What a router or a LAN says in all its fragments."""
 
     contents: Contents
@@ -33,18 +33,6 @@ class Node:
         if not fragments:
             return None
         return cls(Contents.join([lsp.contents for lsp in fragments]), fragments[0].flags)
-
-    @property
-    def overload(self) -> bool:
-        return bool(self.flags & OVERLOAD)
-
-    @property
-    def attached(self) -> bool:
-        return bool(self.flags & ATTACHED)
-
-    @property
-    def runs_level_2(self) -> bool:
-        return self.flags & LEVEL_2_ROUTER == LEVEL_2_ROUTER
 
     @property
     def styles(self) -> set[bool]:

@@ -22,8 +22,27 @@ _LIFETIME, _COVERED, _CHECKSUM = 10, 12, 24  # offsets; the checksum leaves out 
 _NOTHING = Contents()
 
 
+class Flagged:
+    """Reads the last byte of the header."""
+
+    __slots__ = ()
+    flags: int
+
+    @property
+    def overload(self) -> bool:
+        return bool(self.flags & OVERLOAD)
+
+    @property
+    def attached(self) -> bool:
+        return bool(self.flags & ATTACHED)
+
+    @property
+    def runs_level_2(self) -> bool:
+        return self.flags & LEVEL_2_ROUTER == LEVEL_2_ROUTER
+
+
 @dataclass(frozen=True, slots=True)
-class Lsp:
+class Lsp(Flagged):
     data: bytes
     level: int
     id: LspId
@@ -64,14 +83,6 @@ class Lsp:
     @property
     def purged(self) -> bool:
         return self.lifetime == 0
-
-    @property
-    def overload(self) -> bool:
-        return bool(self.flags & OVERLOAD)
-
-    @property
-    def attached(self) -> bool:
-        return bool(self.flags & ATTACHED)
 
     def with_lifetime(self, seconds: int) -> bytes:
         return self.data[:_LIFETIME] + seconds.to_bytes(2) + self.data[_COVERED:]
