@@ -31,12 +31,12 @@ def network_for(seed):
 
 
 def differences(node):
-    connected = node.routes("proto kernel")
+    preferred = node.routes("proto kernel") | node.routes("proto static")
     theirs = {
         prefix: {gateway for gateway, _ in hops}
         for protocol in ("ospf", "bird")
         for prefix, hops in node.routes(f"proto {protocol}").items()
-        if hops and all(gateway for gateway, _ in hops) and prefix not in connected
+        if hops and all(gateway for gateway, _ in hops) and prefix not in preferred
     }
     rows = [row for row in node.show("routes")["routes"] if row["protocol"] == "ospf"]
     ours = {row["prefix"]: {hop["gateway"] for hop in row["next_hops"]} for row in rows}
