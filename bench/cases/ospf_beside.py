@@ -1,7 +1,7 @@
 """What manypath adds beside FRR and beside BIRD, and whether the suite converges any later for it.
 
 The area and its changes are those of `ospf-start` and `ospf-change`. Each suite runs alone and
-with manypath, in turn. `wall` runs until the kernel's routes are right: from the start of the
+with manypath, in turn. `wall` runs until a thousand of the routes are right: from the start of the
 database exchange, or from the changed LSA. BIRD calculates once a second, so each change comes
 half a second before that. The other figures run until all processes rest, and `added` ones are
 manypath's, which must come to agree with every route of the suite.
@@ -75,7 +75,7 @@ def _start(suite, area, beside):
     gates = area.gates()
     with router(suite, area, beside=beside) as under_test:
         wait_for(lambda: any(x.exchanges for x in under_test.feeders), "an exchange", 60, 0.005)
-        figures = {"wall_s": under_test.cost_of_routes(gates)[1]}
+        figures = {"wall_s": under_test.seconds_until_routes(gates)}
         _settle(under_test)
         figures |= {f"{name}_s": seconds for name, seconds in _cpu(under_test).items()}
         figures["added_memory_mb"] = peak_megabytes(under_test.added_pids())
@@ -108,7 +108,7 @@ def _change(under_test, beat, change):
     time.sleep((beat + 0.5 - time.monotonic()) % 1)
     cpu = _cpu(under_test)
     under_test.feeders[0].flood(lsa)
-    figures = {"wall_ms": under_test.cost_of_routes(moved)[1] * 1000}
+    figures = {"wall_ms": under_test.seconds_until_routes(moved) * 1000}
     under_test.wait_idle()
     figures |= {f"{name}_ms": (now - cpu[name]) * 1000 for name, now in _cpu(under_test).items()}
     if under_test.added_pids():

@@ -70,9 +70,16 @@ class Router:
                 wrong = self.node.call(lambda: [x for x in gates if not _goes_to(x, gates[x])])
         return cpu, elapsed
 
+    def seconds_until_routes(self, gates):
+        """By a larger sample, and without stopping the router, which a leaf would notice."""
+        sample = dict(list(gates.items())[:: -(len(gates) // (10 * _SAMPLE) + 1)][::-1])
+        start = time.monotonic()
+        self.wait_for_routes(sample)
+        return time.monotonic() - start
+
     @contextlib.contextmanager
     def _stopped(self):
-        pids = self.pids() + self.added_pids()
+        pids = self.pids()
         for pid in pids:
             os.kill(pid, signal.SIGSTOP)
         try:
