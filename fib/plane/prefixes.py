@@ -122,10 +122,11 @@ class PrefixTable:
             return
         octets = {octet for prefix in moved for octet in _first_octets(prefix)}
         settled = self._wanted  # a prefix with a destination of its own is no hole
+        rivals = () if self._beside else tables[1]  # unless another program's route outranks it
         everything = [*tables[0], *tables[1]]
         for start in range(0, len(everything), _SCANNED_AT_ONCE):
             part = everything[start : start + _SCANNED_AT_ONCE]
-            near = [p for p in part if p >> 32 in octets and (p not in settled or p in tables[1])]
+            near = [p for p in part if p >> 32 in octets and (p not in settled or p in rivals)]
             self._queue.update((p, None) for p in near if _lies_under(p, moved, lengths))
             yield
 
