@@ -18,11 +18,13 @@ from bench.ospf.network import Area
 from fib.entries import format_address
 from tests.labs.harness import wait_for
 
+SUITES = ("frr", "bird")
+
 
 def run(scale, rounds):
     size = round(1000 * scale), round(50_000 * scale)
     work = "{:,} routers and {:,} externals".format(*size)
-    for suite in ("frr", "bird"):
+    for suite in SUITES:
         both = f"{suite} with manypath"
         sides = {suite: False, both: True}
         yield compare(
