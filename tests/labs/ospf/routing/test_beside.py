@@ -1,17 +1,14 @@
 """In a random network of FRR and BIRD, manypath beside them computes the routes that they do."""
 
-import os
-
 import pytest
 
-from fib.entries import format_prefix, parse_prefix
-from tests.labs.harness import wait_for
+from fib.entries import parse_prefix
+from tests.labs.harness import Net, wait_for
 from tests.labs.ospf.routing.deploy import build, name_of
+from tests.labs.ospf.routing.ways import has_way
 from tests.lsa.routing.networks import External, random_network
 
 pytestmark = pytest.mark.lab
-
-SEEDS = [int(seed) for seed in os.environ.get("SEEDS", "1").split()]
 
 
 def network_for(seed):
@@ -44,7 +41,7 @@ def differences(node):
     return found if theirs else ["the suite has no routes"]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [1])
 def test_inner_and_border_routers_of_both_suites(seed):
     network = network_for(seed)
     net = build(network, birds=network.routers[seed % 2 :: 2])
@@ -60,8 +57,22 @@ def test_inner_and_border_routers_of_both_suites(seed):
             return True
 
         wait_for(same, "the suites' routes", timeout=60, interval=1)
-        in_nssa = lab[name_of(seats[-2])]
-        others = [x for x in network.externals if x.router in network.members(1)]
-        own = {x.prefix for x in others if x.router == seats[-2]}
-        prefix = format_prefix(min({x.prefix for x in others} - own))
-        assert wait_for(lambda: in_nssa.manypath(f"show paths {prefix}")["paths"], "paths")
+
+
+def test_packets_are_steered_to_an_nssas_own_external():
+    """t redistributes its host's network, and the shortest way there is by a."""
+    net = Net.from_text("s a 1\na t 1\ns b 2\nb t 2", beside="s", frr="sat", bird="b")
+    for name in "sat":
+        text = net.nodes[name].config.replace("ospf area 0", "ospf area 1")
+        net.nodes[name].config = text + "router ospf\n area 1 nssa\nexit\n"
+    net.nodes["b"].config = net.nodes["b"].config.replace("area 0 {", "area 1 { nssa;")
+    net.nodes["t"].config += "router ospf\n redistribute connected\nexit\n"
+    net.host("far", gateway="192.0.2.1")
+    net.link("t", "far", "192.0.2.1/24", "192.0.2.2/24")
+    rule = {"match": {"to": "192.0.2.0/24"}, "use": {"via": ["10.255.0.4"]}}
+    net.nodes["s"].beside["steer"] = [rule]
+    with net.up() as lab:
+        lsas = wait_for(lambda: lab["s"].show("database", type="nssa")["lsas"], "t's LSA")
+        assert "192.0.2.0/24" in {lsa["prefix"] for lsa in lsas}
+        wait_for(lambda: has_way(lab, "s-host s b t far"), "the steered path")
+        assert {link for _, link in lab["s"].routes()["192.0.2.0/24"]} == {lab.interface("s", "a")}
