@@ -44,6 +44,7 @@ class Flooder:
     def clear(self) -> None:
         self.store.clear()
         self.own.suspend()
+        self.own.promised = False
         self.pause()
 
     @property
@@ -84,6 +85,8 @@ class Flooder:
         elif lsp.id == self.own.id:
             self._repeat_at = math.inf
             self.own.overtake(lsp, now)
+        elif held and held.sequence == lsp.sequence and not lsp.purged:
+            return  # only the checksum differs, which the suite settles by a purge
         elif (old := self.store.get(lsp.id)) or not lsp.purged:
             if divmod(lsp.id, 1 << 16) == (self._host, 0) and not (
                 old and old.sequence == lsp.sequence
@@ -130,13 +133,16 @@ class Flooder:
                 self.store.remove(lsp_id)
             self._doubted = set()
 
-    def withdraw(self) -> list[bytes]:
-        """The purge of our LSP, if there is one."""
-        purges = [self.own.purge().data] if self.own.current else []
+    def withdraw(self, now: float) -> list[bytes]:
+        """The purge of our LSP, and a request for it, which FRR answers at once."""
+        packets = []
+        if self.own.current:
+            self.store.install(purge := self.own.purge(), now)
+            self._repeat_at = now + RETRANSMIT
+            request = Snp(self.level, self._system, [Entry(1, purge.id, 0, 0)])
+            packets = [purge.data, self.key.sign(request.encode(self.key.tlv))]
         self.own.suspend()
-        self.store.remove(self.own.id)
-        self._repeat_at = math.inf
-        return purges
+        return packets
 
     def poll(self, now: float) -> list[bytes]:
         if self._host is None:

@@ -18,6 +18,7 @@ from speaker.isis.flooding import Flooder
 from speaker.isis.packets import Hello, Snp, State, decode
 
 HELLOS = 0  # among the keys, beside each level's
+_ABSENCE = 60.0  # seconds
 
 
 def system_id(host: RouterId) -> SystemId:
@@ -37,6 +38,8 @@ class Leaf:
         self.sent = self.received = 0
         self.dropped: Counter[str] = Counter()
         self._refusal_ends = math.inf
+        self._away_until = -math.inf
+        self._withdrawn = False
         self._state = State.DOWN  # as the flooders know it
 
     @property
@@ -60,10 +63,19 @@ class Leaf:
         return self.adjacency.state is State.UP and all(self.system << 8 in x for x in named)
 
     @property
+    def acknowledged(self) -> bool:
+        return all(flooder.acknowledged for flooder in self.active)
+
+    @property
     def deadline(self) -> float:
         levels = (flooder.deadline for flooder in self.flooders.values())
         listening = self.attachment.deadline if self.adjacency.suite else math.inf
         return min(self._refusal_ends, listening, self.adjacency.deadline, *levels)
+
+    def set_secret(self, scope: int, secret: bytes | None) -> None:
+        if secret != self.keys[scope].secret:
+            self.keys[scope].set_secret(secret)
+            self._away_until = -math.inf
 
     def receive(self, pdu: bytes, now: float) -> None:
         try:
@@ -103,9 +115,10 @@ class Leaf:
         for flooder in self.flooders.values():
             flooder.clear()
 
-    def withdraw(self) -> list[bytes]:
-        """The last packets: the purges of our LSPs."""
-        return [purge for flooder in self.active for purge in flooder.withdraw()]
+    def withdraw(self, now: float) -> list[bytes]:
+        """The packets that purge our LSPs, for good."""
+        self._withdrawn = True
+        return [packet for flooder in self.active for packet in flooder.withdraw(now)]
 
     def _on_hello(self, hello: Hello, data: bytes, now: float) -> str | None:
         key = replace(self.keys[HELLOS])
@@ -146,9 +159,13 @@ class Leaf:
             return []
         present = self.adjacency.levels
         levels = self.attachment.choose(suite.levels, present, self.flooders, now)
+        if any(x.key.fault and x.own.promised for x in self.active):
+            self._away_until = now + _ABSENCE  # only so can an LSP be taken back without its key
+        if now < self._away_until:
+            levels = frozenset()
         purges = []
         for level in present - levels:
-            purges += self.flooders[level].withdraw()
+            purges += self.flooders[level].withdraw(now)
             self.flooders[level].clear()
         self.adjacency.take_part(levels, now)
         self._follow_adjacency(now)
@@ -166,11 +183,12 @@ class Leaf:
     def _originate(self, flooder: Flooder) -> None:
         """The leaf stands by until it is ready, which soon replaces a dead process's promises."""
         lsp, suite = flooder.host_lsp, self.adjacency.suite
-        if not (lsp and suite):
+        if self._withdrawn or not (lsp and suite):
             return
         flooder.key.learn(lsp.data)
         if flooder.key.fault:
-            flooder.withdraw()
+            flooder.own.suspend()
+            flooder.store.remove(flooder.own.id)
             return
         settings = self.settings if self.ready else replace(self.settings, speaks=False)
         tlvs = own_lsp.describe(suite.system, flooder.host_says, suite.areas, settings)

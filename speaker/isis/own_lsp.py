@@ -26,10 +26,15 @@ def describe(host: SystemId, said: Contents, areas: tuple[bytes, ...], leaf: Lea
     return Contents(areas, bytes([IPV4]), neighbors=links, leaf=leaf).encode()
 
 
+def _speaks(lsp: Lsp) -> bool:
+    return bool(lsp.contents.leaf and lsp.contents.leaf.speaks)
+
+
 class OwnLsp:
     def __init__(self, system: SystemId, level: int, key: Key) -> None:
         self.id = system << 16
         self.current: Lsp | None = None
+        self.promised = False  # the last instance that we know of speaks for the host
         self._level, self._key = level, key
         self._wanted: tuple[bytes, int, bytes, bytes | None] | None = None
         self._sequence = 0  # the highest that we know of, from an earlier process too
@@ -63,6 +68,7 @@ class OwnLsp:
         """The suite holds an instance that is not older than ours, and not ours."""
         self._sequence, self._due = max(self._sequence, lsp.sequence), -math.inf
         self._overtaken.append(now)
+        self.promised = _speaks(lsp)
 
     def poll(self, now: float) -> Lsp | None:
         """A new instance, if one is due."""
@@ -76,6 +82,7 @@ class OwnLsp:
         self._due = now + REFRESH
         self._earliest = now + (_CONTESTED_PAUSE if self.contested(now) else _PAUSE)
         self.current = self._build(LIFETIME, *self._wanted[:2])
+        self.promised = _speaks(self.current)
         return self.current
 
     def purge(self) -> Lsp:

@@ -25,9 +25,10 @@ def obstacle(driver: Driver, waited: float) -> str | None:
         return f"isisd needs an address on {name}: put the router ID on the loopback, as a /32"
     if leaf.refused and leaf.adjacency.state is not State.UP:
         return _refusal(leaf, leaf.refused, name)
-    for flooder in leaf.active:
-        if flooder.key.fault:
-            return _key_fault(flooder.key, flooder.level, f"level {flooder.level}")
+    suite = leaf.adjacency.suite
+    for level in sorted(leaf.adjacency.levels or (suite.levels if suite else ())):
+        if leaf.keys[level].fault:
+            return _key_fault(leaf.keys[level], level, f"level {level}")
     if waited < PATIENCE:
         return None
     if link and not link.up:
@@ -92,7 +93,7 @@ def remarks(driver: Driver, now: float) -> Iterator[str]:
             "has a second manypath the same router-id?"
         )
     address = driver.device.address
-    if address and leaf.listed and all(_only_by_device(x, address) for x in leaf.active):
+    if address and leaf.listed and any(_only_by_device(x, address) for x in leaf.active):
         yield (
             f"the suite advertises {format_address(address)}/32 only because it is on {name}, so "
             "that route comes and goes with manypath; add `ip router isis NAME` to the loopback"

@@ -27,7 +27,7 @@ log = logging.getLogger("manypath.isis")
 _BUSY_LIMIT = 10.0  # seconds; after that, the suite's silence is only a warning
 _LABELS_END, _TUNNELS_END = 0.5, 2.0  # for the area to learn that the leaf stands by
 _LISTENING_LIMIT = 11.0  # for a neighbour's hello, which many routers send every 10 s
-_PURGE_READ = 0.1
+_PURGE_WAIT = 2.0
 
 
 class IsisLeaf(Leaves):
@@ -68,9 +68,10 @@ class IsisLeaf(Leaves):
         self._announce()
         if self._leaf.ready and said.speaks:
             await asyncio.sleep(_TUNNELS_END if said.accepts_tunnels else _LABELS_END)
-        if purges := self._leaf.withdraw():
-            self._driver.device.send(purges)
-            await asyncio.sleep(_PURGE_READ)
+        give_up = time.monotonic() + _PURGE_WAIT
+        self._driver.device.send(self._leaf.withdraw(time.monotonic()))
+        while not self._leaf.acknowledged and time.monotonic() < give_up:
+            await asyncio.sleep(0.02)
         self._driver.close()
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
@@ -131,9 +132,7 @@ class IsisLeaf(Leaves):
         given = beside.isis_authentication if beside else IsisAuthentication()
         secrets = {HELLOS: given.password, 1: given.area_password, 2: given.domain_password}
         for scope, secret in secrets.items():
-            self._leaf.keys[scope].set_secret(
-                secret.get_secret_value().encode() if secret else None
-            )
+            self._leaf.set_secret(scope, secret.get_secret_value().encode() if secret else None)
         self._announce()
 
     def _announce(self) -> None:
