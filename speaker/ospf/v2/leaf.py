@@ -164,6 +164,7 @@ class LeafSpeaker(Speaker):
         if not self.admitted and self.host_is_attached:
             self.admitted = True
             host.exchange.release()
+            self.router.links_changed()
         elif not self.admitted:
             host.exchange.hold()
         if host.state >= State.EXCHANGE and not self._exchanged:

@@ -4,15 +4,16 @@ import dataclasses
 
 import pytest
 
-from fib.entries import InterfaceAddress, format_address, parse_address, parse_prefix
+from fib.entries import InterfaceAddress, format_address, parse_address
 from lsa.information import RouterInformation
 from lsa.instance import LsaType
 from lsa.routing.local import AreaSettings
 from lsa.v2.bodies import RouterLsa
 from lsa.v2.settings_link import LeafSettings
 from speaker.ospf.neighbor.state_machine import State
-from speaker.ospf.settings import Binding, External
+from speaker.ospf.settings import Binding
 from speaker.ospf.v2.leaf import LeafSpeaker, Terms, leaf_id
+from tests.speaker.ospf.lsas import externals
 from tests.speaker.ospf.network import EPOCH, FAST, Network, Node
 
 NEAR, FAR = parse_address("169.254.158.1"), parse_address("127.158.0.1")
@@ -76,10 +77,11 @@ def test_it_advertises_one_link_and_its_settings_and_calculates_nothing(network)
     assert LeafSettings.of(other.scope().router(leaf.id).read(RouterLsa.decode)) == said
 
 
+@pytest.mark.parametrize("routes", [0, 200])
 @pytest.mark.parametrize("own_id", [None, 1], ids=["master", "slave"])
-def test_the_host_is_not_full_with_it_until_it_has_a_real_neighbour(network, own_id):
+def test_the_host_is_not_full_with_it_until_it_has_a_real_neighbour(network, own_id, routes):
     host = network.add()
-    host.speaker.redistribute({parse_prefix(f"172.16.{n}.0/24"): External() for n in range(200)})
+    host.speaker.redistribute(externals(routes))
     leaf = Leaf(network, host, own_id)
     network.run(30)
     assert leaf.speaker.holding and not leaf.speaker.lapsed
@@ -87,7 +89,8 @@ def test_the_host_is_not_full_with_it_until_it_has_a_real_neighbour(network, own
 
     network.link(host, network.add())
     network.until(lambda: leaf.speaker.in_step and leaf.state_at_host is State.FULL, limit=4)
-    assert len(leaf.lsas(LsaType.EXTERNAL)) == 200
+    assert len(leaf.lsas(LsaType.EXTERNAL)) == routes
+    network.until(lambda: host.scope().router(leaf.id), limit=2)
 
 
 def test_it_is_out_of_step_well_before_a_silent_host_is_dead(network):
@@ -117,7 +120,7 @@ def test_the_lsa_of_an_earlier_life_is_no_clash(network):
 
 def test_it_leaves_the_lsas_of_a_router_with_its_id_alone(network):
     host, middle, owner = network.chain(3)
-    owner.speaker.redistribute({parse_prefix("172.16.0.0/24"): External()})
+    owner.speaker.redistribute(externals(1))
     network.converge()
     before = middle.contents(None), middle.scope().router(owner.id)
     leaf = Leaf(network, host, owner.id)

@@ -145,3 +145,14 @@ async def test_the_first_device_is_tried_for_an_area_that_the_others_do_not_serv
     assert site.up == [False, True]
     site.greet(1, 2)
     assert site.up == [True, True]
+
+
+@in_loop
+async def test_after_a_clash_the_next_leaf_has_another_id(monkeypatch):
+    site = Site("mp0")
+    site.neighbor(0)
+    site.greet(0, 0)
+    assert site.leaves.devices()[0]["router_id"] == "250.255.0.1"
+    site.ports[0].leaf.clashed = True
+    site.greet(0, 0)
+    assert site.leaves.devices()[0]["router_id"] == "241.133.136.117"
