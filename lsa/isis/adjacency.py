@@ -66,8 +66,7 @@ class HostLinks:
 
     def _follow_suite(self, suite: SuiteHops) -> None:
         """FRR deals out the metrics of parallel links in the order in which the adjacencies came
-        up, and in transition each metric twice. So it may take a dear link for a cheap one, which
-        its route to the neighbour shows."""
+        up, and so may take a dear link for the cheap one. Its route to the neighbour shows that."""
         parallel = defaultdict(list)
         for at, (link, _, _) in enumerate(self.paired):
             parallel[link.target].append(at)
@@ -80,11 +79,8 @@ class HostLinks:
             self.watched.add(prefix := host_prefix(claimed_id(self.routers[target])))
             used = {(hop.ifindex, hop.gateway) for hop in suite(prefix)}
             ends = sorted(pairs, key=lambda pair: (pair[2].ifindex, pair[2].gateway) not in used)
-            taken = sum((hop.ifindex, hop.gateway) in used for _, _, hop in pairs)
-            if taken >= cheapest:
-                links = [link for link, _, _ in pairs]
-                links[cheapest:taken] = [links[0]] * (taken - cheapest)
-                for at, link, (_, adjacency, hop) in zip(places, links, ends, strict=True):
+            if sum((hop.ifindex, hop.gateway) in used for _, _, hop in pairs) == cheapest:
+                for at, (link, _, _), (_, adjacency, hop) in zip(places, pairs, ends, strict=True):
                     self.paired[at] = link, adjacency, hop
 
 

@@ -94,9 +94,6 @@ def test_parallel_links_are_told_apart_and_follow_the_suite_where_it_mixes_them_
     seat.suite[loopback(2)] = NextHop(1, 0x0A000002), NextHop(3, 0x0A000202)
     seat.follow()
     assert seat.links(loopback(2)) == [1, 3]
-    seat.suite[loopback(2)] += (NextHop(4, 0x0A000302),)
-    seat.follow()
-    assert seat.links(loopback(2)) == [1, 3, 4]
 
 
 def test_a_link_that_one_end_lists_is_not_used_and_ends_the_paths_if_it_stays():
