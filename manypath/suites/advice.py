@@ -65,4 +65,6 @@ def _frr_rest(beside: Beside, frr: FrrConf) -> Iterator[str]:
 def _bird_ospf(devices: Sequence[str]) -> Iterator[str]:
     for device in devices:
         yield f"# In the area that {device} is to serve, before any pattern that matches it:"
+        if devices[1:] and device == devices[0]:
+            yield "# The first device is the backbone's."
         yield from ospf.bird(device)

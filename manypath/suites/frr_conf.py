@@ -41,13 +41,13 @@ class FrrConf:
         return found
 
     def areas_of(self, devices: Sequence[str]) -> list[str | None]:
-        """A device keeps the area that it has. The others get the rest, in the file's order."""
+        """A device keeps the area that it has. The others get the rest, the backbone first."""
         area_of = {member: area for area, members in self.areas.items() for member in members}
         had = [
             area_of.get(device) or area_of.get(ospf.network(position))
             for position, device in enumerate(devices)
         ]
-        rest = (area for area in self.areas if area not in had)
+        rest = iter(sorted((x for x in self.areas if x not in had), key=lambda area: area != "0"))
         return [area or next(rest, None) for area in had]
 
     def ospf_lines(self, position: int, device: str, area: str) -> list[str]:

@@ -96,7 +96,8 @@ class Carrier(Service, LabelSource):
     def _is_advertised(self) -> bool:
         """A database without our links may still be being learnt, and so proves nothing."""
         state, own = self._state, self._core.config.router_id
-        if not state.interfaces():
+        beside = self._core.config.beside  # its interfaces are learnt with the database
+        if not (state.interfaces() or (beside and beside.devices)):
             self._advertised = False
         elif state.lookup(own) == (host_prefix(own), own):
             self._advertised = True

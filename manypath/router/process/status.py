@@ -17,6 +17,7 @@ from manypath.router.service import Json, Metric, Service
 log = logging.getLogger("manypath")
 
 WARNING_INTERVAL = 2.0
+START_QUIET = 10.0  # seconds
 
 
 class Status:
@@ -47,6 +48,10 @@ class Status:
         self._internal_errors += 1
         log.error("internal error: %s", context["message"], exc_info=context.get("exception"))
 
+    @property
+    def _uptime(self) -> float:
+        return time.monotonic() - self._started
+
     def _pending(self) -> list[str]:
         own = {"start": not self.recovered, "kernel": self._kernel.busy}
         pending = {service.work for service in self._services if service.busy}
@@ -63,6 +68,9 @@ class Status:
             yield from service.warnings()
 
     async def log_warnings(self) -> None:
+        """Beside a suite, much is amiss for a moment at every start, until the suite answers."""
+        while self._core.config.beside and self._pending() and self._uptime < START_QUIET:
+            await asyncio.sleep(0.5)
         while True:
             self._log_new_warnings()
             await asyncio.sleep(WARNING_INTERVAL)
@@ -81,7 +89,7 @@ class Status:
             "version": _version(),
             "pid": os.getpid(),
             "config": str(self._config_file),
-            "uptime": round(time.monotonic() - self._started),
+            "uptime": round(self._uptime),
             "converged": not pending,
             "pending": pending,
             "upgraded": self._core.upgraded,

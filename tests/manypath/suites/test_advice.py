@@ -31,14 +31,13 @@ def lines(text, **section):
 def test_network_statements_are_never_mixed_with_areas_on_interfaces():
     added = lines(BY_NETWORK, ospf=["mp0", "mp1"])
     areas = [line for line in added if "area" in line]
-    assert areas == [" network 127.158.0.1/32 area 1", " network 127.158.0.2/32 area 0"]
+    assert areas == [" network 127.158.0.1/32 area 0", " network 127.158.0.2/32 area 1"]
 
 
 @pytest.mark.parametrize("text", [BY_NETWORK, BY_INTERFACE])
 def test_a_device_keeps_the_area_that_it_was_given(text):
-    first = lines(text, ospf=["mp0", "mp1"])
-    reordered = "\n".join([*first[len(first) // 2 :], text, *first[: len(first) // 2]])
-    assert lines(reordered, ospf=["mp0", "mp1"]) == first
+    given = "\n".join(FrrConf.parse(text).ospf_lines(0, "mp0", "1"))
+    assert FrrConf.parse(f"{text}{given}").areas_of(["mp0", "mp1"]) == ["1", "0"]
 
 
 def test_a_router_id_that_is_left_to_chance_is_fixed():
@@ -48,7 +47,7 @@ def test_a_router_id_that_is_left_to_chance_is_fixed():
 
 
 def test_too_few_or_too_many_devices_are_named():
-    assert lines(BY_NETWORK, ospf=["mp0"])[-1].startswith("! Area 0 has no device")
+    assert lines(BY_NETWORK, ospf=["mp0"])[-1].startswith("! Area 1 has no device")
     assert "no area left for mp2" in lines(BY_NETWORK, ospf=["mp0", "mp1", "mp2"])[-1]
 
 
