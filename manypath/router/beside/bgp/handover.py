@@ -25,6 +25,7 @@ from manypath.router.beside.bgp.merging import Members, Merge
 PAUSE = 1.0  # seconds for the suite to make its own choice, and to install it
 LEAD = 0.3  # seconds for the suite to advertise a route that it has been given
 TRIAL = 5.0  # seconds within which the suite shows whether it takes a route as it should
+LANDSLIDE = 5000  # first members that go with no pause, before we give up taking routes back singly
 _RETRIES = PAUSE, 10.0, 60.0, 300.0  # after the first fault in a row, the second, and so on
 
 NextHops = frozenset[Address]
@@ -69,6 +70,12 @@ class Handover:
         self._timers: list[tuple[float, int, Sequence[Prefix], AsPath | None]] = []
         self._numbers = itertools.count()
         self._settled = 0.0
+        self._orphans, self._last_orphan = 0, 0.0
+
+    @property
+    def swamped(self) -> bool:
+        """Whether a neighbour's whole table seems to be going, while our routes lead there."""
+        return min(self._orphans, self.handed) > LANDSLIDE
 
     @property
     def deadline(self) -> float | None:
@@ -82,8 +89,12 @@ class Handover:
 
     def taken(self, path: AsPath, prefixes: Sequence[Prefix], now: float) -> None:
         """The suite has our route with this path."""
-        self._progress, self._overdue = now, False
+        self.delayed(now)
         self._set_timer(now + LEAD, prefixes, path)
+
+    def delayed(self, now: float) -> None:
+        """The suite is sending in bulk, and its echoes wait behind that."""
+        self._progress, self._overdue = now, False
 
     def repeat(self) -> None:
         """The suite asks for our routes again, as it does when its import policy changes."""
@@ -102,6 +113,8 @@ class Handover:
             if new is old:
                 continue
             self._move(prefixes, old, new, now)
+            if old and old.merge and not (new and new.merge):
+                self._count_orphans(prefixes, old.leader, now)
             if (hops := _next_hops(new)) != _next_hops(old):
                 moves[hops] += prefixes
             if new and new.time > now:
@@ -196,6 +209,12 @@ class Handover:
         for prefix in prefixes if self._table.settings.guard else ():
             if self._table.guard.lost_route(prefix, now):
                 self._table.reclassify(prefix)
+
+    def _count_orphans(self, prefixes: list[Prefix], leader: Address, now: float) -> None:
+        entry = self._table.entries.get(prefixes[0])
+        if not (entry and any(route.gateway.address == leader for route in entry.routes)):
+            earlier = self._orphans if now < self._last_orphan + PAUSE else 0
+            self._orphans, self._last_orphan = earlier + len(prefixes), now
 
     def _set_timer(self, due: float, prefixes: Sequence[Prefix], path: AsPath | None) -> None:
         heapq.heappush(self._timers, (due, next(self._numbers), prefixes, path))

@@ -24,12 +24,14 @@ from manypath.router.beside.bgp.merging import Merge, merge
 from manypath.router.bgp.speaker import Session
 from manypath.router.core import Core
 from speaker.bgp import events
+from speaker.bgp.engine import Cease
 from speaker.bgp.neighbor import Family
 
 log = logging.getLogger("manypath.bgp")
 
 _SLICE = SLICE // 4  # a prefix may need a selection and an assembly of its own
 _POLL = 0.05
+_BULK = 100  # prefixes in one read
 
 
 class Merger:
@@ -95,7 +97,7 @@ class Merger:
         match event:
             case events.Up():
                 self._up(event)
-            case events.Down():
+            case events.Down() if self.session:
                 self._down(event)
             case events.Received():
                 self._receive(event.updates)
@@ -123,9 +125,17 @@ class Merger:
         self.handover = Handover(self.table, self.core.rib.foreign, self.merge)
         self.alone_since = time.monotonic()
 
+    def _start_afresh(self) -> None:
+        """The suite drops our routes with the session, far sooner than we could withdraw them."""
+        self._down(events.Down(self.caller.address, "we end it, as so many routes are withdrawn"))
+        self.caller.engine.reset(self.caller.address, Cease.RESET)
+        self.wake()
+
     def _receive(self, updates: Sequence[events.Update]) -> None:
         assert self.source
         now = self._loop.time()
+        if sum(len(update.prefixes) for update in updates) > _BULK:
+            self.handover.delayed(now)
         for route, prefixes, path_id in updates:
             if route and is_echo(route, self._identifier):
                 self.handover.taken(route.as_path, prefixes, now)
@@ -144,6 +154,9 @@ class Merger:
         self.members.tidy(_SLICE)
         if moves := handover.work(now, _SLICE):
             self.members.place(moves)
+        if handover.swamped:
+            self._start_afresh()
+            return
         if handover.outbox and not self._sending:
             self._sending = self.core.spawn(self._send())
         if self._timer:

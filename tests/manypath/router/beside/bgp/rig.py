@@ -1,7 +1,10 @@
 """The table and the handover on a fake clock, beside a model of a suite."""
 
+import math
+
 from bgpxm.aspath import format_path, members
 from bgpxm.attributes import Attributes
+from bgpxm.process import SLICE
 from bgpxm.routes import Source
 from bgpxm.settings import Peer
 from fib.entries import NextHop, Route, parse_prefix
@@ -88,10 +91,10 @@ class Rig:
         handover.backlog.add(table.touched)
         table.touched.clear()
         while True:
-            for next_hops in handover.work(self.now, 10):
-                self.spread = next_hops
+            for next_hops, prefixes in handover.work(self.now, SLICE).items():
+                self.spread = next_hops if PREFIX in prefixes else self.spread
                 self._check_spread()
-            if not handover.backlog:
+            if not handover.backlog and (handover.deadline or math.inf) > self.now:
                 break
         if PREFIX in handover.outbox:
             merged = handover.outbox.pop(PREFIX)

@@ -6,7 +6,8 @@ import pytest
 
 from bgpxm.guard import FIRST_HOLD, LOSSES
 from manypath.router.beside.bgp.advice import of_refusals
-from tests.manypath.router.beside.bgp.rig import INTERNAL, Rig
+from manypath.router.beside.bgp.handover import LANDSLIDE
+from tests.manypath.router.beside.bgp.rig import INTERNAL, PREFIX, Rig
 from tests.manypath.router.beside.bgp.test_merging import ALONE, two
 
 
@@ -15,6 +16,14 @@ def test_flows_wait_for_the_advertisement():
     rig.echoes = False
     assert rig.run(0.9) == ALONE
     assert rig.run() == ("1 2 9", set())
+
+
+def test_an_echo_may_wait_behind_a_table():
+    rig = two()
+    rig.echoes = False
+    for _ in range(5):
+        assert rig.run() == ("1 2 9", set())
+        rig.handover.delayed(rig.now)
 
 
 def test_a_member_that_goes_and_returns_disturbs_no_other():
@@ -69,6 +78,24 @@ def test_a_route_that_the_suite_mishandles_is_taken_back_and_seldom_tried_again(
     setattr(rig, flaw, True)
     assert rig.run(300) == ("1 2 9", {1, 2})
     assert not rig.handover.refused
+
+
+@pytest.mark.parametrize(
+    ("neighbor", "gap", "swamped"), [(1, 0.1, True), (1, 2, False), (2, 0.1, False)]
+)
+def test_only_a_rush_of_lost_first_members_calls_for_a_new_session(neighbor, gap, swamped):
+    rig, prefixes = two(), [PREFIX + (n << 16) for n in range(1, 3 * LANDSLIDE)]
+    rig.run()
+    rig.kernel.update(dict.fromkeys(prefixes, rig.kernel[PREFIX]))
+    for path_id, route in rig.routes.items():
+        rig.table.update(rig.source, route, prefixes, path_id, rig.now)
+    rig.run(1.5)
+    assert rig.handover.handed == 3 * LANDSLIDE
+    for part in prefixes[:LANDSLIDE], prefixes[-1:]:
+        assert not rig.handover.swamped
+        rig.table.update(rig.source, None, part, neighbor, rig.now)
+        rig.run(gap)
+    assert rig.handover.swamped == swamped
 
 
 def expected_members(rig):
