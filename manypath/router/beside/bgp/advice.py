@@ -39,6 +39,8 @@ def of_calls(caller: Caller) -> str:
             return "nothing listens on port 179; is FRR's bgpd, or BIRD's BGP, running?"
         lacking = _lacks(f"{_NEIGHBOR} password ...", 'password "..."')
         return f"it does not answer; {lacking}, with the password of beside.bgp"
+    elif caller.has_answered:
+        return f"it turns our calls away, as it does for a while after a session ends ({said})"
     else:
         lines = f"{_NEIGHBOR} passive", f"local 127.0.0.1 as {asn}"
     return f"{_lacks(*lines)} ({said})"

@@ -30,6 +30,7 @@ class Caller:
         self.engine = NativeEngine(listener, calls_only=True)
         self.address = LOCALHOST  # the one that is being called, or has answered
         self.failures: dict[Address, str] = {}  # of the latest round of calls
+        self.has_answered = False
         self._core = core
         self._task = core.spawn(self._run())
 
@@ -64,7 +65,7 @@ class Caller:
             failures: dict[Address, str] = {}
             for address in sorted(self._addresses(), key=lambda x: x != self.address):
                 while await self._call(address):
-                    failures = self.failures = {}
+                    failures, self.failures, self.has_answered = {}, {}, True
                 failures[address] = self.status.last_error or NO_ANSWER
             self.failures = failures
             await asyncio.sleep(_POLL)
