@@ -38,11 +38,17 @@ for node in frr:west bird2:east; do
     fi
     docker run --detach --name "$suite" --network none --device /dev/net/tun \\
         --cap-add NET_ADMIN --cap-add SYS_ADMIN "${{binds[@]}}" "$suite"
+done
+pid() {{ docker inspect --format '{{{{.State.Pid}}}}' "$1"; }}
+ip link add eth1 netns "$(pid frr)" type veth peer eth1 netns "$(pid bird2)"
+docker exec frr sh -ec 'ip address add 10.0.1.1/24 dev eth1; ip link set eth1 up'
+docker exec bird2 sh -ec 'ip address add 10.0.1.2/24 dev eth1; ip link set eth1 up'
+for suite in frr bird2; do
     docker exec "$suite" timeout 120 sh -c \\
         'until manypath show neighbors 2>&1 | grep -i "mp0.*full"; do sleep 1; done' ||
         {{ docker logs "$suite"; exit 1; }}
-    docker rm --force "$suite"
 done
+docker rm --force frr bird2
 docker images
 """
 
@@ -54,5 +60,5 @@ def check_image():
         archive = system.root.with_name("base.tar")
         run("tar", "-C", system.root, f"--exclude=.{CLONE}", "-cf", archive, ".")
         archive.rename(system.path("/base.tar"))
-        system.install("docker.io")
+        system.install("docker.io", "iproute2")
         system.run(_SCRIPT)
