@@ -1,6 +1,7 @@
 """Which of the suite's lines seems to be missing, going by what it does."""
 
 import re
+import time
 from collections.abc import Iterator, Mapping
 
 from fib.entries import Prefix, format_address, format_prefix
@@ -10,6 +11,7 @@ from manypath.suites.bgp import CALLER, HOLD_TIME, WEIGHT
 from speaker.bgp.neighbor import Negotiated
 from speaker.bgp.sockets import is_listened_on
 
+_RESTING = 10.0  # seconds that a suite may turn calls away after a session has ended
 _NEIGHBOR = f"neighbor {CALLER}"
 
 
@@ -33,14 +35,13 @@ def of_calls(caller: Caller) -> str:
         lines = f"{_NEIGHBOR} timers 1 {HOLD_TIME}", f"hold time {HOLD_TIME}"
     elif "(2/7)" in said:
         lines = f"{_NEIGHBOR} activate", "ipv4 { ... }"
+    elif not is_listened_on():  # a refusal is not signed, so we cannot hear it
+        return "nothing listens on port 179; is FRR's bgpd, or BIRD's BGP, running?"
+    elif time.monotonic() < caller.last_session + _RESTING:
+        return "it does not yet take calls again"
     elif set(failures) == {NO_ANSWER}:
-        # A refusal is not signed, so we cannot hear it.
-        if not is_listened_on():
-            return "nothing listens on port 179; is FRR's bgpd, or BIRD's BGP, running?"
         lacking = _lacks(f"{_NEIGHBOR} password ...", 'password "..."')
         return f"it does not answer; {lacking}, with the password of beside.bgp"
-    elif caller.has_answered:
-        return f"it turns our calls away, as it does for a while after a session ends ({said})"
     else:
         lines = f"{_NEIGHBOR} passive", f"local 127.0.0.1 as {asn}"
     return f"{_lacks(*lines)} ({said})"

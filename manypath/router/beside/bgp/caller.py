@@ -1,6 +1,8 @@
 """Calls the suite until it answers. FRR refuses 127.0.0.1, and BIRD is set to take only that."""
 
 import asyncio
+import math
+import time
 
 from fib.entries import IPV6, Address, is_loopback, parse_address
 from manypath.config.beside_bgp import BesideBgp
@@ -30,7 +32,7 @@ class Caller:
         self.engine = NativeEngine(listener, calls_only=True)
         self.address = LOCALHOST  # the one that is being called, or has answered
         self.failures: dict[Address, str] = {}  # of the latest round of calls
-        self.has_answered = False
+        self.last_session = -math.inf  # when it ended
         self._core = core
         self._task = core.spawn(self._run())
 
@@ -65,7 +67,7 @@ class Caller:
             failures: dict[Address, str] = {}
             for address in sorted(self._addresses(), key=lambda x: x != self.address):
                 while await self._call(address):
-                    failures, self.failures, self.has_answered = {}, {}, True
+                    failures, self.failures, self.last_session = {}, {}, time.monotonic()
                 failures[address] = self.status.last_error or NO_ANSWER
             self.failures = failures
             await asyncio.sleep(_POLL)
