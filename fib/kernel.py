@@ -149,7 +149,8 @@ class Kernel:
     def _on_changes(self, changes: KernelChanges) -> None:
         changes.nexthops = changes.nexthops or self._concerns_next_hops(changes.host)
         self._audit_due |= changes.nexthops
-        self.routes.repair(changes.damaged | changes.host.prefixes)
+        if not self.beside:
+            self.routes.repair(changes.damaged | changes.host.prefixes)
         if changes.lost:
             self.routes.repair_all()
         if changes.nexthops or changes.damaged or changes.host.prefixes:
@@ -164,7 +165,7 @@ class Kernel:
 
         A gateway may become valid or invalid with any route or address that covers it.
         """
-        if not changes:
+        if self.beside or not changes:
             return False
         links, hops = changes.links | changes.fallen, self._groups.hops()
         if any(link.loopback for n in links if (link := self.host.links.by_index.get(n))):

@@ -52,5 +52,7 @@ class Worker:
                 log.exception("cannot bring the kernel to the wanted state; trying again")
                 recover()
                 await asyncio.sleep(_RETRY)
-            if not self._due.is_set():
+            if self._due.is_set():
+                await asyncio.sleep(0)  # or a stream of short rounds would keep the loop to itself
+            else:
                 self.idle.set()

@@ -67,7 +67,8 @@ class Host:
         fallen, self.links.fallen = self.links.fallen, set()
         for ifindex in links | fallen:
             self.routes.follow_link(ifindex)
-        prefixes, self.routes.changed = prefixes | self.routes.changed, set()
+        self.routes.changed |= prefixes
+        prefixes, self.routes.changed = self.routes.changed, set()
         tables = self.connected, self.routes.connected, self.links.networks
         for prefix in {x for table in tables for x in _common(prefixes, table)}:
             if ifindex := self._connection(prefix):
