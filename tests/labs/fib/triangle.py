@@ -8,15 +8,6 @@ from tests.labs.fib.hooks import hooks
 from tests.labs.fib.testbed import Testbed
 
 STEERED = "h1 a c b h2"
-STREAM = """
-import select, socket, sys
-sender, count = socket.socket(type=socket.SOCK_DGRAM), 0
-print("sending")
-while not select.select([sys.stdin], [], [], 0.0001)[0]:
-    sender.sendto(b"", (sys.argv[1], 9))
-    count += 1
-print(count)
-"""
 
 
 def steering(bed, selector=7):
@@ -43,8 +34,8 @@ def kernel_state(node):
 
 
 @contextlib.contextmanager
-def triangle():
-    with Testbed("h1-a a-b b-h2 a-c c-b c-b", upgraded="a c").up() as bed:
+def triangle(beside=""):
+    with Testbed("h1-a a-b b-h2 a-c c-b c-b", upgraded="a c", beside=beside).up() as bed:
         bed.apply("c", paths={("h2", 7): (bed.hops("c", "b"), 0)})
         steer(bed)
         yield bed

@@ -5,7 +5,10 @@ h1 - a - b - h2
        c
 """
 
+import socket
+import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -16,7 +19,7 @@ from fib.readback import read_tables
 from fib.tables import Role
 from tests.labs.fib.hooks import hooks
 from tests.labs.fib.testbed import Testbed
-from tests.labs.fib.triangle import STREAM, is_steered, kernel_state, steer
+from tests.labs.fib.triangle import is_steered, kernel_state, steer
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -70,20 +73,6 @@ def test_the_suites_routes_and_settings_stay_as_they_are_and_a_stop_leaves_nothi
     assert changed <= {"send_redirects:1", "accept_local:0", "ignore_routes_with_linkdown:0"}
     bed.drivers["a"].close()
     assert (kernel_state(node), devices(node)) == (found, set())
-
-
-@pytest.mark.skipif(not tcx.is_available(), reason="Linux drops packets as it adds a qdisc")
-def test_starting_and_stopping_lose_no_packet(bed):
-    with bed.watching() as seen:
-        stream = bed.lab["h1"].spawn_python(STREAM, bed.address("h2"))
-        stream.stdout.readline()
-        for _ in range(2):
-            bed.drivers["a"].close()
-            bed.start("a")
-            steer(bed)
-        wait_for(lambda: any(link == "a>c" for link, _ in seen(protocol=17)))
-        sent = int(stream.communicate("\n")[0])
-        wait_for(lambda: sum(link == "b>h2" for link, _ in seen(protocol=17)) == sent, interval=1)
 
 
 def test_forwarding_is_left_off_with_a_warning(bed):
@@ -279,3 +268,32 @@ def test_nat_sees_the_uplink_that_a_flow_is_spread_to(bed, role):
         assert (seen("h1"), seen("a")) == ({usual, other}, {usual})
         bed.drivers["a"].kernel.labels.renew(0)
         assert seen("h1") == {usual}
+
+
+@pytest.mark.skipif(not tcx.is_available(), reason="Linux drops packets as it adds a qdisc")
+def test_starting_and_stopping_lose_no_packet(bed):
+    """It comes last, as its packets would slow every later look at the captures."""
+    done = threading.Event()
+
+    def stream():
+        while not done.wait(0.001):
+            sender.sendto(b"x", (bed.address("h2"), 9))
+            assert receiver.recv(1) == b"x"
+
+    with (
+        bed.lab["h1"].socket(socket.AF_INET, socket.SOCK_DGRAM) as sender,
+        bed.lab["h2"].socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver,
+        ThreadPoolExecutor() as pool,
+    ):
+        receiver.bind(("", 9))
+        receiver.settimeout(20)
+        streaming = pool.submit(stream)
+        try:
+            for _ in range(2):
+                steer(bed)
+                wait_for(lambda: bed.drivers["a"].counters().events["inserted"])
+                bed.drivers["a"].close()
+                bed.start("a")
+        finally:
+            done.set()
+        streaming.result()

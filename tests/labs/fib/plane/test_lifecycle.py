@@ -9,7 +9,7 @@ from fib.bpf import layout, program
 from fib.entries import NextHop, parse_address
 from fib.readback import read_tables
 from tests.labs.fib.driver import CAP_BPF, CAP_NET_ADMIN, Driver, keep_capabilities
-from tests.labs.fib.triangle import STREAM, is_steered, kernel_state, steer, steering, triangle
+from tests.labs.fib.triangle import is_steered, kernel_state, steer, steering, triangle
 from tests.labs.harness import wait_for
 
 pytestmark = pytest.mark.lab
@@ -19,6 +19,17 @@ pytestmark = pytest.mark.lab
 def bed():
     with triangle() as bed:
         yield bed
+
+
+STREAM = """
+import select, socket, sys
+sender, count = socket.socket(type=socket.SOCK_DGRAM), 0
+print("sending")
+while not select.select([sys.stdin], [], [], 0.0001)[0]:
+    sender.sendto(b"", (sys.argv[1], 9))
+    count += 1
+print(count)
+"""
 
 
 def test_no_packet_strays_while_tables_and_processes_are_replaced(bed):
