@@ -68,4 +68,5 @@ def _contents(lsp: Row) -> Iterator[str]:
         for key, one, many in ("neighbors", "link", "links"), ("prefixes", "prefix", "prefixes"):
             if count := len(lsp[key]):
                 yield f"{count} {one if count == 1 else many}"
-        yield from (flag for flag in ("overload", "attached") if lsp[flag])
+        if lsp["id"].endswith(".00-00"):  # the bits of other fragments do not count
+            yield from (flag for flag in ("overload", "attached") if lsp[flag])
