@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import pytest
 
+from fib.entries import parse_prefix
 from lsa.database import Scope
 from lsa.routing.destinations import NoPaths
 from lsa.routing.local import AreaSettings
 from pathcalc.topology import Destination
 from tests.lsa.routing.memory import Simulation
-from tests.lsa.routing.networks import disturb, nssa_network, random_network
+from tests.lsa.routing.networks import Network, disturb, nssa_network, random_network
 from tests.lsa.routing.reference import Reference, best
 from tests.lsa.routing.test_random import as_entry, comparable, destinations
 
@@ -72,6 +73,20 @@ def test_a_hosts_routes_equal_the_reference(make, seed):
                 continue  # no LSA tells of a hidden range
             ours = ((prefix, as_entry(route)) for prefix, route in calculator.table.items())
             assert routed(ours) == routed(simulation.reference.table(router).items())
+
+
+def test_a_host_takes_no_route_for_its_own_range_from_another_border_router():
+    network, held = Network(), parse_prefix("10.1.0.0/16")
+    a, b, inner = network.add_router(0), network.add_router(0), network.add_router(1)
+    network.connect("p2p", 0, {a: 1, b: 1})
+    for border in (a, b):
+        network.connect("p2p", 1, {border: 1, inner: 1})
+    network.ranges = {(b, 1): (held, True, None)}
+    simulation = Suites(network, 0)
+    assert simulation.calculators[a].table[held].advertisers == (b,)
+    network.ranges[a, 1] = held, True, None
+    simulation.converge()
+    assert held not in simulation.calculators[a].table
 
 
 def outside_rivals(network, area, prefix):
