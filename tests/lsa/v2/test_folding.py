@@ -95,7 +95,7 @@ class Area:
             interfaces={},
             external=SimpleNamespace(scope=Scope()),
         )
-        shown = json.dumps(asyncio.run(show_database(speaker, None, None, None)))
+        shown = json.dumps(asyncio.run(show_database([speaker], None, None, None)))
         network = read_database([json.loads(shown)])
         saved = network.as_running({})
         assert saved.routers == self.topology.routers
