@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Iterator
 
+from fib.tables import Link
 from manypath.config.model import Config
 from manypath.errors import UserError
 from manypath.router.beside.disputes import disputes
@@ -26,6 +27,8 @@ class Lease(Service, LabelSource):
         self._core, self._rib, self._leaves, self._state = core, core.rib, leaves, leaves.state
         self._until = 0.0
         self._lapses = 0
+        self._present = False
+        self._links: dict[int, Link] = {}
         self._calculated = 0.0  # when our routes last changed
         self._state.speaks_for_host = core.upgraded
         self._state.settings_changed.connect(self._review)
@@ -57,7 +60,11 @@ class Lease(Service, LabelSource):
         return time.monotonic() > self._calculated + SETTLING
 
     def fill(self, draft: Draft) -> None:
-        draft.dormant = not self._state.speaks_for_host
+        """Until dormant programs are detached, they must still know whose labels count."""
+        draft.dormant = not (self._state.speaks_for_host and self._present)
+        if draft.dormant:
+            draft.links = self._links
+        self._links = draft.links
 
     def status(self) -> Json:
         return {
@@ -95,6 +102,9 @@ class Lease(Service, LabelSource):
         while True:
             if self._until and not self.held:
                 self._lapses, self._until = self._lapses + 1, 0.0
+            if self._present != self._leaves.present:
+                self._present = not self._present
+                self._core.labels.refresh()
             if self._leaves.in_step:
                 self._until = time.monotonic() + LEASE
                 self._core.labels.renew(LEASE)

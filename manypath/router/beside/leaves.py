@@ -23,6 +23,11 @@ class Leaves(Service, ABC):
     def in_step(self) -> bool:
         """Whether the suite keeps `state` current. The lease is renewed only while it does."""
 
+    @property
+    @abstractmethod
+    def present(self) -> bool:
+        """Whether the suite has some leaf for a neighbour. If not, the host is a legacy router."""
+
     @abstractmethod
     def devices(self) -> list[Json]:
         """For `show status`: at least each one's `name`, `protocol`, `area` and `state`."""
@@ -36,6 +41,10 @@ class NoLeaves(Leaves):
 
     @property
     def in_step(self) -> bool:
+        return True
+
+    @property
+    def present(self) -> bool:
         return True
 
     def devices(self) -> list[Json]:

@@ -87,6 +87,10 @@ class IsisLeaf(Leaves):
         return alive and self._leaf.ready and self._informed
 
     @property
+    def present(self) -> bool:
+        return self._leaf.ready
+
+    @property
     def busy(self) -> bool:
         now = time.monotonic()
         if any(x.own.pending and not x.own.contested(now) for x in self._leaf.active):

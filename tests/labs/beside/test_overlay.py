@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 import manypath
+from fib.readback import read_tables
 from tests.commands import manypath as command
 from tests.labs.beside.kite import (
     ID,
@@ -155,6 +156,7 @@ def test_it_recovers_when_the_suite_restarts(lab, host):
     await_overlay(lab, host)
     lab[host].kill("suite")
     wait_for(lambda: not lab[host].show("status")["beside"]["active"], "the lease to lapse")
+    wait_for(lambda: lab[host].call(read_tables) is None, "the programs to go, as it is legacy now")
     lab[host].start("suite")
     lab.converge()
     await_overlay(lab, host)

@@ -107,6 +107,10 @@ class OspfLeaves(Leaves):
         return whole and all(x.in_step and self._calculation.covers(x) for x in leaves)
 
     @property
+    def present(self) -> bool:
+        return any(leaf.loaded for leaf in self._leaves)
+
+    @property
     def busy(self) -> bool:
         pending = self._due is not None or bool(self._calculation.links.unplaced)
         return pending or any(map(self._is_busy, self._ports))

@@ -4,6 +4,7 @@ import asyncio
 from types import SimpleNamespace
 
 from fib.entries import Route
+from fib.tables import Link, Role
 from manypath.router.beside import lease, spreading
 from manypath.router.beside.leaves import EmptyState, NoLeaves
 from manypath.router.beside.routes import Routes
@@ -17,7 +18,7 @@ WIDER = {FAR: Override((BY_2,), Route((BY_2, BY_3)))}
 
 
 class Fickle(NoLeaves):
-    in_step = True
+    in_step = present = True
 
 
 def rig(folder):
@@ -78,6 +79,10 @@ def test_the_lease_is_renewed_only_in_step_and_an_earlier_release_makes_us_dorma
             made.state.cannot_fold = {0: (), 1: routers}
             made.state.settings_changed.emit()
             assert filled(held).dormant == bool(routers) != made.state.speaks_for_host
+        links = {2: Link(Role.CORE, trusted=True)}
+        leaves.present = False
+        await until(lambda: held.fill(draft := Draft(links=links)) or draft.dormant)
+        assert filled(held).links == links
         await made.core.cancel_tasks()
 
     monkeypatch.setattr(lease, "LEASE", 0.1)
