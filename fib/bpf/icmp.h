@@ -4,6 +4,7 @@
 #pragma once
 #include "tunnel.h"
 
+#define PORT_UNREACHABLE 3
 enum { UNREACHABLE = 3, TIME_EXCEEDED = 11, PARAMETER_PROBLEM = 12 };
 #define FRAGMENTATION_NEEDED 4
 #define SMALLEST_MTU 68
@@ -76,6 +77,9 @@ INLINE enum verdict relay_icmp(struct skb *skb, void *bank, const struct setting
     if (quoted->version_and_words != 0x45 || quoted->source != set->router_id
         || !has_tunnel_port(quoted, error.outer.ports)
         || !find(bank, TUNNEL_ENDS, quoted->destination, 0, 0))
+        return PASS;
+    /* That port is the tunnel's, and the sender would take it for its peer's (RFC 2003 4.1). */
+    if (error.icmp.type == UNREACHABLE && error.icmp.code == PORT_UNREACHABLE)
         return PASS;
     if (swap16(ip->length) < IP_HEADER + sizeof error
         || load_bytes(skb, at, &error, sizeof error)) {

@@ -1,9 +1,10 @@
-"""IPv4 policy rules that carry our protocol number."""
+"""IPv4 policy rules that carry our protocol number, and those of other programs."""
 
 import socket
 import struct
 from typing import NamedTuple
 
+from fib.entries import Prefix
 from fib.netlink.channel import (
     CREATE,
     EXCLUSIVE,
@@ -14,12 +15,15 @@ from fib.netlink.channel import (
     read_attributes,
     read_number,
 )
-from fib.netlink.routes import PROTOCOL
+from fib.netlink.routes import LOCAL_TABLE, MAIN_TABLE, PROTOCOL
 
 _NEW_RULE, _DELETE_RULE, _GET_RULE = 32, 33, 34
 _RULE = struct.Struct("=B6xB4x")  # family and action
 _LOOK_UP = 1
 _INPUT_LINK, _ORDER, _MARK, _TABLE, _MASK, _OWNER = 3, 6, 10, 15, 16, 21
+_TO, _FROM, _OF_VRFS = 1, 2, 19
+_INVERTED = 2
+_MAIN_PRIORITY = 32766
 _OURS = bytes([PROTOCOL])
 _PRIORITY = 32765  # the last before the main table's rule, so that other programs' rules win
 
@@ -29,6 +33,12 @@ class PolicyRule(NamedTuple):
     mark: int = 0
     mask: int = 0
     own_traffic: bool = False  # as in a rule that earlier releases leave
+
+
+class ForeignRule(NamedTuple):
+    priority: int
+    to: Prefix | None
+    source: Prefix | None
 
 
 def _encode(rule: PolicyRule) -> bytes:
@@ -50,6 +60,25 @@ def _dump(channel: Channel) -> list[dict[int, bytes]]:
     messages = channel.dump(_GET_RULE, _RULE.pack(socket.AF_INET, 0))
     rules = (read_attributes(message.body, _RULE.size) for message in messages)
     return [rule for rule in rules if read_number(rule, _ORDER) == _PRIORITY]
+
+
+def foreign_rules(channel: Channel) -> list[ForeignRule]:
+    """Those that send some packets to another table before the main one is tried."""
+    rules = []
+    for message in channel.dump(_GET_RULE, _RULE.pack(socket.AF_INET, 0)):
+        found = read_attributes(message.body, _RULE.size)
+        _, to_length, from_length, action, flags = struct.unpack_from("=3B4xBI", message.body)
+        priority, table = read_number(found, _ORDER), read_number(found, _TABLE)
+        usual = table in (LOCAL_TABLE, MAIN_TABLE) or _OF_VRFS in found or priority > _MAIN_PRIORITY
+        if action == _LOOK_UP and not usual and found.get(_OWNER) != _OURS:
+            to, source = (
+                int.from_bytes(found[kind]) << 8 | length
+                if length and not flags & _INVERTED
+                else None
+                for kind, length in ((_TO, to_length), (_FROM, from_length))
+            )
+            rules.append(ForeignRule(priority, to, source))
+    return rules
 
 
 def shadows_a_rule(channel: Channel) -> bool:

@@ -17,6 +17,7 @@ from fib.host.firewall import Firewall
 from fib.host.watcher import KernelChanges, Watcher
 from fib.label import TUNNEL_PORT
 from fib.netlink.channel import Channel
+from fib.netlink.rules import foreign_rules
 from fib.plane.amendment import Encoded, amendment
 from fib.plane.attachment import Attachment
 from fib.plane.encoder import Encoder, Numberings, Surroundings, outward_spreads
@@ -26,6 +27,7 @@ from fib.plane.lease import Lease
 from fib.plane.ledger import Ledger
 from fib.plane.link_sysctls import LinkSysctls
 from fib.plane.neighbors import Neighbors
+from fib.plane.policy_routing import overruled
 from fib.plane.prefixes import PrefixTable
 from fib.plane.slots import PlainSlots, Slots
 from fib.plane.snapshot import snapshot
@@ -171,6 +173,8 @@ class DataPlane:
         if self._program and self._tables:
             dropped = bool(self._firewall and self._firewall.may_drop_input(TUNNEL_PORT))
             yield from interference(self._program, self._tables, dropped)
+        if self._beside and self._tables and self._tables.rules:
+            yield from overruled(self._tables.rules, foreign_rules(self._channel))
         for reason in dict.fromkeys(self._slots.refused.values()):
             yield f"some paths fall back to the usual route, as the kernel refuses them: {reason}"
         if self._uplinks.exhausted:

@@ -55,18 +55,22 @@ def check(file: str, frr_conf: str | None, as_json: bool) -> None:
     from manypath.config.load import load_config
 
     loaded = load_config(Path(file))
-    add = {}
+    add, warnings = {}, list(loaded.warnings)
     if loaded.config.beside:
+        from fib.entries import format_address
         from manypath.suites.advice import lines_to_add
         from manypath.suites.frr_conf import FrrConf
 
         frr = FrrConf.parse(_read_frr_conf(frr_conf))
         add = lines_to_add(loaded.config.beside, loaded.config.router_id, frr)
+        own = format_address(loaded.config.router_id)
+        if loaded.config.beside.ospf and frr.areas and frr.router_id not in (None, own):
+            warnings.append(f"{file}: router-id is {own}, but frr.conf has {frr.router_id}")
     if as_json:
-        report = {"file": file, "valid": True, "warnings": loaded.warnings}
+        report = {"file": file, "valid": True, "warnings": warnings}
         print_json(report | ({"add": add} if add else {}))
         return
-    for warning in loaded.warnings:
+    for warning in warnings:
         notice(f"warning: {warning}")
     click.echo(f"{file} is valid")
     for name, lines in add.items():

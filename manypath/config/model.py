@@ -56,11 +56,17 @@ def _switch(value: Any) -> Any:
     return {} if value is True or value is None else None if value is False else value
 
 
+def _beside(value: Any) -> Any:
+    if not isinstance(value, dict | Section | None):
+        raise ValueError("expected the protocols to follow, such as {ospf: [mp0]} or {isis: [mp0]}")
+    return {} if value is None else value
+
+
 class Config(Section):
     router_id: RouterId
     ospf: Annotated[Ospf | None, BeforeValidator(_switch)] = None
     bgp: Bgp | None = None
-    beside: Annotated[Beside | None, BeforeValidator(_switch)] = None
+    beside: Annotated[Beside | None, BeforeValidator(_beside)] = None
     bfd: Bfd = Bfd()
     trust_labels: OneOrMore[InterfaceName] = ()
     distrust_labels: OneOrMore[InterfaceName] = ()

@@ -39,6 +39,7 @@ class Service:
     """
 
     work = "paths"  # what `show status` lists as pending while it is busy
+    fundamental = False  # its warnings come first, as they may be the cause of the others
 
     def commands(self) -> Mapping[str, Callable[..., Any]]:
         """Control commands by name: functions or coroutines that take keywords and return JSON."""

@@ -11,7 +11,7 @@ from manypath.suites.frr_conf import FrrConf
 def lines_to_add(beside: Beside, router_id: int, frr: FrrConf) -> dict[str, list[str]]:
     """By the name of the suite's config file."""
     lines = {"frr.conf": [*_frr_ospf(beside.ospf, frr)]}
-    if beside.ospf and frr.areas and not frr.has_router_id:
+    if beside.ospf and frr.areas and not frr.router_id:
         lines["frr.conf"] += [
             "! Without this, FRR may pick another ID at each start. It should be the one in use.",
             "router ospf",

@@ -14,7 +14,7 @@ _OPENERS = ("interface", "router", "vrf")
 class FrrConf:
     areas: dict[str, list[str]] = field(default_factory=dict)  # each with what is put into it
     by_network: bool = False  # FRR refuses to mix `network` statements with `ip ospf area`
-    has_router_id: bool = False  # else FRR picks an address, and another at its next start
+    router_id: str | None = None  # OSPF's. With none FRR picks an address, maybe anew at a start
     isis_instance: str | None = None
     wide: bool = True
     internal_peers: list[str] = field(default_factory=list)
@@ -29,8 +29,10 @@ class FrrConf:
                 case ["router", "ospf"], ["network", network, "area", area]:
                     found.areas.setdefault(_area(area), []).append(network)
                     found.by_network = True
-                case _, ["ospf" | "ip", "router-id", _] | ["router-id", _]:
-                    found.has_router_id = True
+                case ["router", "ospf"], ["ospf", "router-id", own]:
+                    found.router_id = own
+                case _, ["ip", "router-id", own] | ["router-id", own]:
+                    found.router_id = found.router_id or own
                 case ["router", "isis", name], ["router", *_]:
                     found.isis_instance = found.isis_instance or name
                 case ["router", "isis", _], ["metric-style", style]:

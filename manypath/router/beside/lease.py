@@ -1,6 +1,7 @@
 """The overlay's life: it is renewed while all is well, and lapses by itself otherwise."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Iterator
 
@@ -13,6 +14,8 @@ from manypath.router.beside.rib import SuiteRib
 from manypath.router.core import Core
 from manypath.router.paths.labels import Draft, LabelSource
 from manypath.router.service import Json, Metric, Service
+
+log = logging.getLogger("manypath")
 
 LEASE = 1.0  # seconds
 RENEWAL = 0.2
@@ -99,8 +102,12 @@ class Lease(Service, LabelSource):
             self._core.labels.refresh()
 
     async def _renew(self) -> None:
+        tick = time.monotonic()
         while True:
             if self._until and not self.held:
+                stalled = time.monotonic() - tick > LEASE - RENEWAL
+                cause = "was held up" if stalled else "is not in step with the suite"
+                log.warning("the lease has lapsed, as manypath %s; the suite's routes apply", cause)
                 self._lapses, self._until = self._lapses + 1, 0.0
             if self._present != self._leaves.present:
                 self._present = not self._present
@@ -108,4 +115,5 @@ class Lease(Service, LabelSource):
             if self._leaves.in_step:
                 self._until = time.monotonic() + LEASE
                 self._core.labels.renew(LEASE)
+            tick = time.monotonic()
             await asyncio.sleep(RENEWAL)

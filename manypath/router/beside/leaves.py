@@ -16,6 +16,7 @@ class Leaves(Service, ABC):
     sees it. Its leaves say what `state.speaks_for_host` and `state.accepts_tunnels` ask for.
     """
 
+    fundamental = True
     state: LinkState
 
     @property

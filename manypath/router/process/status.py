@@ -64,7 +64,7 @@ class Status:
             yield self._refused_reload
         yield from self._config_warnings
         yield from self._kernel.warnings()
-        for service in self._services:
+        for service in sorted(self._services, key=lambda each: not each.fundamental):
             yield from service.warnings()
 
     async def log_warnings(self) -> None:

@@ -112,6 +112,8 @@ class Reports(Service):
             return "it is directly connected"
         if group is None and beside and not beside.devices:
             return "explicit paths need beside.ospf or beside.isis"
+        if group is None and beside and not self._rib.igp:
+            return "manypath has learnt no routes from the suite; see `show status`"
         if group is None and beside:
             return f"the suite does not route it by the shortest paths of {self._state.protocol}"
         if group is None:

@@ -213,3 +213,29 @@ def test_birds_static_routes_win(lab):
         node.suite_file.write_text(before)
         node.birdc("configure")
     await_exits(lab, "g", "b", STEERED)
+
+
+def test_a_policy_rule_that_a_steer_rule_overrides_is_named(lab):
+    node = lab["f"]
+    node.configure(steer=[{"match": {"to": FAR_LAN}, "use": "spread"}])
+    rules = {100: "to 10.128.0.0/16", 101: "from 10.1.0.0/16 to 10.7.0.0/16", 102: "fwmark 1"}
+    for priority, selector in rules.items():
+        node.run(f"ip rule add priority {priority} {selector} table 7")
+    try:
+        warning = "steer rule 1 overrides the policy routing of `ip rule` 100, 102 for"
+        wait_for(lambda: warning in "".join(node.show("status")["warnings"]), "the warning")
+    finally:
+        for priority in rules:
+            node.run(f"ip rule delete priority {priority}")
+    assert "policy routing" not in "".join(node.show("status")["warnings"])
+
+
+def test_beside_bird_tunnels_are_invited_only_once_it_could_tell_of_a_death(lab):
+    """Its router-LSA, which has just gained the leaf, cannot change again for five seconds."""
+    await_overlay(lab, "g")
+    lab["g"].kill()
+    wait_for(lambda: ID["g"] not in lab["m"].show("status")["tunnels"]["by_tunnel"], "the news")
+    started = time.monotonic()
+    lab["g"].start()
+    wait_for(lambda: ID["g"] in lab["m"].show("status")["tunnels"]["by_tunnel"], "tunnels")
+    assert time.monotonic() - started > 5

@@ -16,6 +16,7 @@ BGP = "bgp: {as: 65000, password: sesame, multipath: {k: 3, ulmp: 1}}"
     ("text", "message"),
     [
         ("beside: {}", "name at least one of ospf, isis and bgp"),
+        ("beside: frr", "the protocols to follow, such as"),
         ("beside:", "name at least one of ospf, isis and bgp"),
         ("beside: {ospf: [mp0], isis: [mp1]}", "beside.isis: manypath follows OSPF or IS-IS"),
         ("beside: {ospf: [mp0, mp0]}", r"beside.ospf\[1\]: mp0 is named twice"),

@@ -75,6 +75,7 @@ def test_check_reads_the_file_however_it_was_saved_and_leaves_it_alone(tmp_path)
         (tmp_path / "frr.conf").write_bytes(
             data := BY_NETWORK.replace("\n", "\r\n").encode(encoding)
         )
-        added = json.loads(manypath(*command, cwd=tmp_path).stdout)["add"]["frr.conf"]
-        assert added == lines(BY_NETWORK, ospf=["mp0", "mp1"])
+        report = json.loads(manypath(*command, cwd=tmp_path).stdout)
+        assert report["warnings"] == ["r.yaml: router-id is 10.255.0.1, but frr.conf has 0.0.0.1"]
+        assert report["add"]["frr.conf"] == lines(BY_NETWORK, ospf=["mp0", "mp1"])
         assert (tmp_path / "frr.conf").read_bytes() == data

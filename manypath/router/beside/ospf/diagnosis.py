@@ -102,7 +102,8 @@ def _forwards_by_device(leaf: LeafSpeaker, address: Address) -> bool:
 def unserved_warning(area: int) -> str:
     return (
         f"the host has OSPF neighbours in area {format_address(area)}, which no device serves, so "
-        "it has no paths there; name a device in beside.ospf, and give it to the suite in that area"
+        "it has no paths there; in the suite's config, move a device to that area, or add one "
+        "there and in beside.ospf"
     )
 
 

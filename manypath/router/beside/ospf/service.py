@@ -31,6 +31,7 @@ _PATIENCE = 12.0  # seconds that we are busy for a suite that does not answer: o
 _FIRST_LOOK, _LAST_LOOK = 5.0, 600.0  # between looks at a device that may be in another area now
 _ROUTES_SAMPLED = 2000  # of a full table
 _ACKNOWLEDGMENT_WAIT = 3.0
+_MIN_LS_INTERVAL = 5.0
 _LABELS_DRAIN, _TUNNELS_DRAIN = 0.5, 2.0  # for the area to stop sending them here
 
 
@@ -52,6 +53,8 @@ class OspfLeaves(Leaves):
         self._next_look, self._look_gap = math.inf, _FIRST_LOOK
         self._due: asyncio.Handle | None = None
         self._running = self._standing_by = False
+        self._absent = time.monotonic()  # when there was last no leaf
+        self._mature = False  # the suite could tell of our death at once
 
     @property
     def _leaves(self) -> list[LeafSpeaker]:
@@ -124,7 +127,7 @@ class OspfLeaves(Leaves):
     def warnings(self) -> Iterator[str]:
         for port in self._ports:
             yield from diagnosis.port_warnings(port, self)
-        if not any(port.up or port.area is None for port in self._ports):
+        if not any(port.up or port.area is None or port.refuses for port in self._ports):
             yield "the devices are down, as the suite has no OSPF neighbour in their areas"
         if all(port.greeting for port in self._ports):  # or one of them may be meant for it
             yield from map(diagnosis.unserved_warning, sorted(self._unserved))
@@ -138,7 +141,7 @@ class OspfLeaves(Leaves):
         speaks = state.speaks_for_host and not self._standing_by
         information = router_information(config, self._core.upgraded)
         algorithm = Algorithm[config.paths.algorithm.upper()]
-        tunnels = speaks and state.accepts_tunnels
+        tunnels = speaks and state.accepts_tunnels and self._mature
         return LeafSettings(information, tunnels, config.paths.k, algorithm, speaks)
 
     def has_neighbor(self, port: Port) -> bool:
@@ -203,7 +206,17 @@ class OspfLeaves(Leaves):
             if not self._routed and any(port.area is None for port in self._ports):
                 self._routed = self._finds_suite_routes()
             self._review()
+            self._review_maturity()
             await asyncio.sleep(_TICK)
+
+    def _review_maturity(self) -> None:
+        """Tunnels to a dead manypath are lost, and BIRD is silent for a while after a new LSA."""
+        if not self.present:
+            self._absent = time.monotonic()
+        mature = self.is_frr() or time.monotonic() > self._absent + _MIN_LS_INTERVAL
+        if mature != self._mature and not (self._mature and self.present):
+            self._mature = mature
+            self._announce()
 
     def _finds_suite_routes(self) -> bool:
         """At a start this tells at once what the next hello would, in up to ten seconds."""

@@ -121,6 +121,7 @@ def test_repair(router, row):
     untouched("another router's tunnel", error(ME, tunnel(WEST, LANDING, NEXT, SENT), 64)),
     untouched("no tunnel", error(ME, SENT.but(source=ME), 64)),
     untouched("another use of the port", error(ME, udp(TUNNEL_PORT).but(source=ME), 64, (3, 3))),
+    untouched("a landing that has died", error(ME, IN_TUNNEL, 64, (3, 3))),
     untouched("an echo", error(ME, IN_TUNNEL, 64, (8, 0))),
     untouched("from a group", error(ME, tunnel(ME, LANDING, 1, SENT.but(source="224.0.0.5")), 64)),
     *(
