@@ -30,9 +30,9 @@ def add_manypath(folder):
     file.write_text(file.read_text().replace(f"{head}      binds:\n", head + beside))
 
 
-def await_way(lab, sender, receiver, way, address=None):
+def await_way(lab, sender, receiver, way):
     def taken():
-        assert tap.way(sender, receiver, address=address) == way.split()
+        assert tap.way(sender, receiver) == way.split()
         return True
 
     with Wiretap(lab) as tap:
@@ -91,12 +91,13 @@ def test_a_route_reflector_in_an_nssa_gains_steered_paths():
     net.link("w", "outside", "192.0.2.1/24", "192.0.2.2/24")
     net.nodes["r"].config += REFLECTOR
     net.nodes["x"].config += client(2, " network 198.51.100.0/24\n")
-    net.nodes["x"].add_address("lo", "198.51.100.1/32")
+    net.host("customer", gateway="198.51.100.1")
+    net.link("x", "customer", "198.51.100.1/24", "198.51.100.2/24")
     net.nodes["y"].config += client(3)
     net.beside("r", {"steer": [{"use": {"via": "10.255.0.3"}}]})
     with net.up() as lab:
         wait_for(lambda: "198.51.100.0/24" in lab["y"].routes("proto bgp"), "the reflected route")
         await_way(lab, "r-host", "z-host", "r y a z z-host")
         await_way(lab, "r-host", "outside", "r y w outside")
-        await_way(lab, "r-host", "x", "r x", "198.51.100.1")
+        await_way(lab, "r-host", "customer", "r x customer")  # by BGP's route
         assert lab["r"].show("status")["warnings"] == []

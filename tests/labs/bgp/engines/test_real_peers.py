@@ -54,7 +54,8 @@ def hub(request, lab):
         for family in Family:  # FRR selects no route before this
             engine.send_end_of_rib(address, family)
     yield engine
-    downs = engine.seen(Down)
+    # A spoke's first call may cross ours and come late, which RFC 4724 takes for a restart.
+    downs = [down for down in engine.seen(Down) if down.reason != "it has restarted"]
     engine.close()
     assert not downs
 

@@ -10,6 +10,7 @@ from lsa.routing.calculator import Update
 from lsa.routing.table import Change, OspfRoute, RouteType
 from lsa.v2.calculator import create_calculator
 from manypath.router.ospf import installer
+from manypath.router.ospf.link_state import OspfLinkState
 from manypath.router.routes.link_state import Override
 from manypath.router.routes.rib import Group, Rib, Source
 from manypath.router.service import Signal
@@ -31,6 +32,7 @@ class Router:
             destinations=self.sorted, changed=Signal(), overridden=Signal()
         )
         core = SimpleNamespace(rib=self.rib, host_changed=Signal())
+        OspfLinkState(core, self.calculator, dict)  # it resolves next hops for the Rib
         self.igp = installer.Installer(core, self.calculator, self.state, lambda route: False)
 
     def learn(self, prefixes, hops, kind=RouteType.INTRA_AREA):
